@@ -1,0 +1,37 @@
+/** Stable: clients see these codes. Each front end maps all of them to its own wire. */
+export type ErrorCode =
+  | 'unauthenticated'
+  | 'forbidden'
+  | 'invalid_request'
+  | 'too_large'
+  | 'not_found'
+  | 'invalid_sql'
+  | 'unknown_object'
+  | 'constraint_violated'
+  | 'transaction_conflict'
+  | 'transaction_state'
+  | 'query_failed'
+  | 'unsupported_value'
+  | 'out_of_memory'
+  | 'timed_out'
+  | 'cancelled'
+  | 'overloaded'
+  | 'unavailable'
+  | 'internal';
+
+/** A failure whose message is meant for the caller. */
+export class DomainError extends Error {
+  override readonly name: string = 'DomainError';
+
+  constructor(
+    readonly code: ErrorCode,
+    message: string,
+    options?: ErrorOptions,
+  ) {
+    super(message, options);
+  }
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}

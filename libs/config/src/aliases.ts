@@ -1,0 +1,76 @@
+import { onOff, WrongValue } from './kinds.js';
+import type { SettingKey } from './settings-table.js';
+
+export type Assignments = Partial<Record<SettingKey, string>>;
+
+/** A flag of a server that Perigee replaces. It gets no `PERIGEE_` variable. */
+export interface Alias {
+  readonly name: string;
+  readonly short?: string;
+  readonly placeholder?: string;
+  readonly server: string;
+  readonly meaning: string;
+  /** Absent when the flag is accepted and has no effect. */
+  readonly assign?: (text: string) => Assignments;
+}
+
+// Luna writes `?` for "not set".
+const LUNA_UNSET = '?';
+
+function splitAddress(text: string): Assignments {
+  const [, respHost, respPort] = /^(.*):(\d+)$/.exec(text) ?? [];
+  if (respPort === undefined) throw new WrongValue('a host and a port, such as 127.0.0.1:7688');
+  return { respHost: respHost || '0.0.0.0', respPort };
+}
+
+export const ALIASES: readonly Alias[] = [
+  {
+    name: 'api-host-port',
+    placeholder: 'HOST:PORT',
+    server: 'Luna',
+    meaning: '--resp-host and --resp-port',
+    assign: splitAddress,
+  },
+  {
+    name: 'passwd',
+    placeholder: 'TOKEN',
+    server: 'Luna',
+    meaning: '--auth-token',
+    assign: (text) => (text === LUNA_UNSET ? {} : { authToken: text }),
+  },
+  ...['node-id', 'hedge-db', 'hedge-table', 'hedge-lockname', 'scratch'].map((name) => ({
+    name,
+    placeholder: 'TEXT',
+    server: 'Luna',
+    meaning: 'ignored',
+  })),
+  {
+    name: 'port',
+    short: 'l',
+    placeholder: 'PORT',
+    server: 'duckdb-proxy',
+    meaning: '--http-port',
+    assign: (httpPort) => ({ httpPort }),
+  },
+  {
+    name: 'address',
+    short: 'a',
+    placeholder: 'HOST',
+    server: 'duckdb-proxy',
+    meaning: '--host',
+    assign: (host) => ({ host }),
+  },
+  {
+    name: 'pool-size',
+    placeholder: 'N',
+    server: 'duckdb-proxy',
+    meaning: '--max-concurrent-queries',
+    assign: (maxConcurrentQueries) => ({ maxConcurrentQueries }),
+  },
+  {
+    name: 'external-access',
+    server: 'duckdb-proxy',
+    meaning: 'the opposite of --no-external-access',
+    assign: (text) => ({ noExternalAccess: String(!onOff.parse(text)) }),
+  },
+];

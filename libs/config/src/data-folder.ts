@@ -1,0 +1,116 @@
+import { randomBytes } from 'node:crypto';
+import * as fs from 'node:fs';
+import { join } from 'node:path';
+import envPaths from 'env-paths';
+import { describeSystemError, readTextFile, systemErrorCode } from './text-files.js';
+import { UsageError } from './usage-error.js';
+
+/** How the CLI finds the server that runs on this machine. */
+export interface LocalServer {
+  readonly pid: number;
+  readonly url: string;
+}
+
+const OWNER_ONLY_FILE = 0o600;
+const OWNER_ONLY_FOLDER = 0o700;
+
+export function defaultDataDir(): string {
+  return envPaths('perigee', { suffix: '' }).data;
+}
+
+/** The files in `--data-dir`. docs/operating.md describes them. */
+export class DataFolder {
+  readonly tokenFile: string;
+  readonly historyFile: string;
+  private readonly serverFile: string;
+  private readonly spillRoot: string;
+
+  constructor(readonly path: string) {
+    this.tokenFile = join(path, 'operator-token');
+    this.historyFile = join(path, 'shell-history');
+    this.serverFile = join(path, 'server.json');
+    this.spillRoot = join(path, 'spill');
+  }
+
+  create(): void {
+    this.writing(() => fs.mkdirSync(this.path, { recursive: true, mode: OWNER_ONLY_FOLDER }));
+  }
+
+  readOperatorToken(): string | undefined {
+    if (!fs.existsSync(this.tokenFile)) return undefined;
+    return readTextFile(this.tokenFile, 'The operator token').trim() || undefined;
+  }
+
+  /** The token outlives a restart, so that scripts holding it keep working. */
+  ensureOperatorToken(): string {
+    const kept = this.readOperatorToken();
+    if (kept === undefined) {
+      const token = `pgo_${randomBytes(32).toString('base64url')}`;
+      this.replaceFile(this.tokenFile, `${token}\n`);
+      return token;
+    }
+    this.writing(() => fs.chmodSync(this.tokenFile, OWNER_ONLY_FILE));
+    return kept;
+  }
+
+  /** Makes this server's own folder for spilled data, and removes those of servers that were killed. */
+  createSpillFolder(): string {
+    return this.writing(() => {
+      fs.mkdirSync(this.spillRoot, { recursive: true, mode: OWNER_ONLY_FOLDER });
+      for (const name of fs.readdirSync(this.spillRoot)) {
+        const owner = Number(/^(\d+)-\w{6}$/.exec(name)?.[1]);
+        // In a container every start has the same process id.
+        if (owner === process.pid || (owner > 0 && !isRunning(owner))) {
+          fs.rmSync(join(this.spillRoot, name), { recursive: true, force: true });
+        }
+      }
+      return fs.mkdtempSync(join(this.spillRoot, `${process.pid}-`));
+    });
+  }
+
+  announce(server: LocalServer): void {
+    this.replaceFile(this.serverFile, `${JSON.stringify(server)}\n`);
+  }
+
+  withdraw(server: LocalServer): void {
+    if (this.findServer()?.url === server.url) fs.rmSync(this.serverFile, { force: true });
+  }
+
+  findServer(): LocalServer | undefined {
+    try {
+      const { pid, url } = JSON.parse(fs.readFileSync(this.serverFile, 'utf8')) as Partial<LocalServer>;
+      return typeof pid === 'number' && typeof url === 'string' && isRunning(pid) ? { pid, url } : undefined;
+    } catch {
+      // Missing or damaged: either way it names no server.
+      return undefined;
+    }
+  }
+
+  private replaceFile(path: string, text: string): void {
+    const draft = `${path}.${process.pid}`;
+    this.writing(() => {
+      fs.writeFileSync(draft, text, { mode: OWNER_ONLY_FILE });
+      fs.renameSync(draft, path);
+    });
+  }
+
+  private writing<T>(write: () => T): T {
+    try {
+      return write();
+    } catch (error) {
+      const reason = describeSystemError(error);
+      throw new UsageError(`Cannot write to the data folder ${this.path}: ${reason}. Set --data-dir.`, {
+        cause: error,
+      });
+    }
+  }
+}
+
+function isRunning(pid: number): boolean {
+  try {
+    // Signal 0 only asks whether the process exists.
+    return process.kill(pid, 0);
+  } catch (error) {
+    return systemErrorCode(error) === 'EPERM';
+  }
+}

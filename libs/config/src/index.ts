@@ -1,0 +1,17 @@
+export { DataFolder, defaultDataDir, type LocalServer } from './data-folder.js';
+export { lookUpVariable, readVariableSources, type VariableSource } from './environment.js';
+export { type FlagSpec, parseCommandLine } from './flags.js';
+export { type Kind, parseValue } from './kinds.js';
+export * as kinds from './kinds.js';
+export { isLoopback, type LoadedSettings, loadSettings, type Settings } from './load-settings.js';
+export { envExample, helpLine, referencePage, serveHelp } from './reference.js';
+export {
+  decodeText,
+  describeSystemError,
+  readTextFile,
+  requireText,
+  systemErrorCode,
+  TEXT_FILE_BYTES_MAX,
+} from './text-files.js';
+export { didYouMean, UsageError } from './usage-error.js';
+export { VERSION } from './version.js';

@@ -1,0 +1,161 @@
+import { isIP } from 'node:net';
+import { homedir } from 'node:os';
+import { didYouMean, UsageError } from './usage-error.js';
+
+/** How one kind of value is written. */
+export interface Kind<T> {
+  /** Stands for the value in `--help`. A switch has none. */
+  readonly placeholder?: string;
+  /** Joins the values of a repeated flag. Without it, the last one wins. */
+  readonly joiner?: string;
+  /** Throws `WrongValue`. */
+  parse(text: string): T;
+}
+
+/** Its message completes the sentence "--flag must be …". */
+export class WrongValue extends Error {
+  constructor(
+    expected: string,
+    readonly hint: string = '',
+  ) {
+    super(expected);
+  }
+}
+
+/** `source` is the flag or variable that gave the text. */
+export function parseValue<T>(kind: Kind<T>, text: string, source: string, isSecret: boolean = false): T {
+  try {
+    return kind.parse(text);
+  } catch (error) {
+    if (!(error instanceof WrongValue)) throw error;
+    const instead = isSecret ? '' : `, not ${JSON.stringify(text)}`;
+    throw new UsageError(`${source} must be ${error.message}${instead}.${error.hint}`);
+  }
+}
+
+export const onOff: Kind<boolean> = {
+  parse(text: string): boolean {
+    const word = text.trim().toLowerCase();
+    if (['true', '1', 'yes', 'on'].includes(word)) return true;
+    if (['false', '0', 'no', 'off'].includes(word)) return false;
+    throw new WrongValue('true or false', didYouMean(word, ['true', 'false']));
+  },
+};
+
+export function matching(placeholder: string, pattern: RegExp, expected: string): Kind<string> {
+  return {
+    placeholder,
+    parse(text: string): string {
+      if (!pattern.test(text.trim())) throw new WrongValue(expected);
+      return text.trim();
+    },
+  };
+}
+
+export const sql: Kind<string> = { placeholder: 'SQL', joiner: '\n;', parse: (text: string): string => text };
+
+export function path(placeholder: string): Kind<string> {
+  return {
+    placeholder,
+    parse(text: string): string {
+      if (text.trim() === '') throw new WrongValue('a path');
+      // No shell expands the tilde in `--flag=~/x` or in a `.env` file.
+      return text.replace(/^~(?=$|[/\\])/, () => homedir());
+    },
+  };
+}
+
+export function integer(min: number, max: number, placeholder: string = 'N'): Kind<number> {
+  return {
+    placeholder,
+    parse(text: string): number {
+      const value = /^[-+]?\d+$/.test(text.trim()) ? Number(text) : NaN;
+      if (value >= min && value <= max) return value;
+      const hint = Number.isNaN(value) ? '' : ` The nearest is ${value < min ? min : max}.`;
+      throw new WrongValue(`a whole number from ${min} to ${max}`, hint);
+    },
+  };
+}
+
+export const port: Kind<number> = integer(0, 65_535, 'PORT');
+
+export const host: Kind<string> = {
+  placeholder: 'HOST',
+  parse(text: string): string {
+    const name = text.trim().replace(/^\[(.*)\]$/, '$1');
+    if (isIP(name) !== 0 || /^(?![\d.]+$)[\w.-]+$/.test(name)) return name.toLowerCase();
+    throw new WrongValue('an IP address or a host name, without a port');
+  },
+};
+
+export const origin: Kind<string> = {
+  placeholder: 'ORIGIN',
+  parse(text: string): string {
+    if (text === '*') return text;
+    const url = URL.canParse(text) ? new URL(text) : undefined;
+    if (url?.host && ['', '/'].includes(url.pathname)) return `${url.protocol}//${url.host}`;
+    throw new WrongValue('an origin such as https://app.example.com, or *');
+  },
+};
+
+export function choice<const Word extends string>(placeholder: string, words: readonly Word[]): Kind<Word> {
+  return {
+    placeholder,
+    parse(text: string): Word {
+      const word = words.find((known) => known === text.trim().toLowerCase());
+      if (word === undefined) throw new WrongValue(`one of ${words.join(', ')}`, didYouMean(text, words));
+      return word;
+    },
+  };
+}
+
+export function listOf<T>(item: Kind<T>): Kind<readonly T[]> {
+  return {
+    placeholder: `${item.placeholder},…`,
+    joiner: ',',
+    parse: (text: string): T[] =>
+      text
+        .split(/[\s,]+/)
+        .filter((part) => part !== '')
+        .map((part) => item.parse(part)),
+  };
+}
+
+/** A number and a unit, in multiples of the smallest unit. NaN when the text is neither. */
+function quantity(text: string, units: Readonly<Record<string, number>>): number {
+  const [, amount, unit = ''] = /^(\d+(?:\.\d+)?)\s*([a-z]*)$/.exec(text.trim().toLowerCase()) ?? [];
+  return Math.round(Number(amount) * (Object.hasOwn(units, unit) ? units[unit]! : NaN));
+}
+
+// Kubernetes writes 4Gi and 4G where DuckDB writes 4GiB and 4GB.
+const BYTE_UNITS: Record<string, number> = { '': 1, b: 1 };
+for (const [index, letter] of ['k', 'm', 'g', 't'].entries()) {
+  BYTE_UNITS[letter] = BYTE_UNITS[`${letter}b`] = 1000 ** (index + 1);
+  BYTE_UNITS[`${letter}i`] = BYTE_UNITS[`${letter}ib`] = 1024 ** (index + 1);
+}
+
+/** Parses to bytes. */
+export function size(min: string, max: string): Kind<number> {
+  return {
+    placeholder: 'SIZE',
+    parse(text: string): number {
+      const bytes = quantity(text, BYTE_UNITS);
+      if (bytes >= quantity(min, BYTE_UNITS) && bytes <= quantity(max, BYTE_UNITS)) return bytes;
+      throw new WrongValue(`a size from ${min} to ${max}, such as 64MB or 128MiB`);
+    },
+  };
+}
+
+const TIME_UNITS = { ms: 1, '': 1000, s: 1000, m: 60_000, min: 60_000, h: 3_600_000, d: 86_400_000 };
+
+/** Parses to milliseconds. Node's timers overflow a little past 24 days. */
+export function duration(min: string): Kind<number> {
+  return {
+    placeholder: 'TIME',
+    parse(text: string): number {
+      const ms = quantity(text, TIME_UNITS);
+      if (ms >= quantity(min, TIME_UNITS) && ms <= 24 * TIME_UNITS.d) return ms;
+      throw new WrongValue(`a time from ${min} to 24d, such as 500ms, 30s, 5m or 2h`);
+    },
+  };
+}

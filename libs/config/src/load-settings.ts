@@ -1,0 +1,150 @@
+import { BlockList, isIP } from 'node:net';
+import { resolve } from 'node:path';
+import { ALIASES, type Assignments } from './aliases.js';
+import { defaultDataDir } from './data-folder.js';
+import type { VariableSource } from './environment.js';
+import { type FlagSpec, parseCommandLine } from './flags.js';
+import { parseValue } from './kinds.js';
+import { flagName, type ParsedSettings, SETTINGS_BY_KEY, variableName } from './settings-table.js';
+import { readTextFile } from './text-files.js';
+import { didYouMean, UsageError } from './usage-error.js';
+
+export type Settings = ParsedSettings & { readonly dataDir: string; readonly respHost: string };
+
+export interface LoadedSettings {
+  readonly settings: Settings;
+  readonly warnings: readonly string[];
+}
+
+/** A value that is still text, with the flag or variable that gave it. */
+interface Given {
+  readonly text: string;
+  readonly source: string;
+}
+
+type GivenByKey = Map<string, Given>;
+
+interface ServeFlag extends FlagSpec {
+  readonly assign?: (text: string) => Assignments;
+}
+
+const SERVE_FLAGS: readonly ServeFlag[] = [
+  ...[...SETTINGS_BY_KEY].map(([key, { kind }]) => ({
+    name: flagName(key),
+    takesValue: kind.placeholder !== undefined,
+    assign: (text: string) => ({ [key]: text }),
+  })),
+  ...ALIASES.map((alias) => ({ ...alias, takesValue: alias.placeholder !== undefined })),
+];
+
+/** Read by `perigee query` and `perigee shell`, which may share an environment with the server. */
+const CLIENT_VARIABLES = ['PERIGEE_URL', 'PERIGEE_TOKEN', 'PERIGEE_TOKEN_FILE'];
+
+/** What Kubernetes sets for a Service named `perigee` or `perigee-something`. */
+const SERVICE_LINK = /_SERVICE_(HOST|PORT)|_PORT_\d+_(TCP|UDP)/;
+
+/** A flag beats a variable, and a later source of variables beats an earlier one. */
+export function loadSettings(args: readonly string[], sources: readonly VariableSource[]): LoadedSettings {
+  const warnings: string[] = [];
+  const given: GivenByKey = new Map([
+    ...sources.flatMap((source) => [...fromVariables(source, warnings)]),
+    ...fromFlags(args, warnings),
+  ]);
+  const parsed = parseAll(given);
+  const settings: Settings = {
+    ...parsed,
+    dataDir: resolve(parsed.dataDir ?? defaultDataDir()),
+    respHost: parsed.respHost ?? parsed.host,
+    database: parsed.database === ':memory:' ? undefined : parsed.database,
+  };
+  checkCombinations(settings);
+  return { settings, warnings };
+}
+
+function fromFlags(args: readonly string[], warnings: string[]): GivenByKey {
+  const { flags, positionals } = parseCommandLine(args, SERVE_FLAGS);
+  const given: GivenByKey = new Map();
+  for (const { spec, typed, value } of flags) {
+    if (!spec.assign) warnings.push(`${typed} has no effect in Perigee.`);
+    const assignments = parseValue<Assignments>({ parse: spec.assign ?? (() => ({})) }, value, typed);
+    for (const [key, text] of Object.entries(assignments)) {
+      const { joiner } = SETTINGS_BY_KEY.get(key)!.kind;
+      const earlier = joiner === undefined ? undefined : given.get(key);
+      given.set(key, { text: earlier ? `${earlier.text}${joiner}${text}` : text, source: typed });
+    }
+  }
+
+  // duckdb-proxy takes the database as its one bare argument.
+  const [database, ...extra] = positionals;
+  if (database === undefined) return given;
+  if (/^(true|false)$/i.test(database)) {
+    throw new UsageError(`A switch takes its value after "=", as in --readonly=${database}.`);
+  }
+  if (extra.length > 0 || given.has('database')) {
+    throw new UsageError(
+      'Too many arguments: only the database may be given without a flag. Check your quotes.',
+    );
+  }
+  return given.set('database', { text: database, source: 'The database' });
+}
+
+function fromVariables({ where, variables }: VariableSource, warnings: string[]): GivenByKey {
+  const given: GivenByKey = new Map();
+  const known = new Set(CLIENT_VARIABLES);
+  const ownNames = new Set([...SETTINGS_BY_KEY.keys()].map(variableName));
+  for (const [key, setting] of SETTINGS_BY_KEY) {
+    const name = variableName(key);
+    const text = variables[name];
+    known.add(name);
+    if (text && !text.startsWith('tcp://')) given.set(key, { text, source: name + where });
+
+    const fileName = `${name}_FILE`;
+    if (!setting.secret || ownNames.has(fileName)) continue;
+    known.add(fileName);
+    const file = variables[fileName];
+    if (!file) continue;
+    if (text) throw new UsageError(`Set ${name} or ${fileName}${where}, not both.`);
+    given.set(key, { text: readTextFile(file, fileName).trim(), source: `The content of ${fileName}` });
+  }
+
+  for (const [name, text] of Object.entries(variables)) {
+    if (!/^PERIGEE_/i.test(name) || known.has(name)) continue;
+    if (SERVICE_LINK.test(name) || text?.startsWith('tcp://')) continue;
+    warnings.push(`Unknown variable ${name}${where} is ignored.${didYouMean(name, known)}`);
+  }
+  return given;
+}
+
+function parseAll(given: GivenByKey): ParsedSettings {
+  const entries = [...SETTINGS_BY_KEY].map(([key, setting]) => {
+    const value = given.get(key);
+    if (!value) return [key, setting.default === undefined ? undefined : setting.kind.parse(setting.default)];
+    return [key, parseValue(setting.kind, value.text, value.source, setting.secret)];
+  });
+  return Object.fromEntries(entries) as ParsedSettings;
+}
+
+function checkCombinations(settings: Settings): void {
+  if (settings.noAuth && settings.authToken !== undefined) {
+    throw new UsageError('--no-auth and --auth-token contradict each other. Give one of them.');
+  }
+  const exposed = [settings.host, settings.respHost].find((host) => !isLoopback(host));
+  if (settings.noAuth && exposed !== undefined && !settings.exposeWithoutAuth) {
+    throw new UsageError(
+      `--no-auth on ${exposed} lets anyone on the network run SQL and read this machine's files. ` +
+        'Use --auth-token instead, or add --expose-without-auth.',
+    );
+  }
+  if (settings.readonly && settings.database === undefined) {
+    throw new UsageError('--readonly needs --database: an empty in-memory database has nothing to read.');
+  }
+}
+
+const LOOPBACK = new BlockList();
+LOOPBACK.addSubnet('127.0.0.0', 8);
+LOOPBACK.addAddress('::1', 'ipv6');
+
+export function isLoopback(host: string): boolean {
+  const family = isIP(host);
+  return family === 0 ? host === 'localhost' : LOOPBACK.check(host, family === 4 ? 'ipv4' : 'ipv6');
+}

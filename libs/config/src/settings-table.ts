@@ -1,0 +1,188 @@
+import * as kind from './kinds.js';
+
+export interface Setting<T> {
+  readonly kind: kind.Kind<T>;
+  readonly description: string;
+  /** Written as a user would write it, and parsed like any other value. */
+  readonly default?: string;
+  /** What happens when the setting has no default and is not given. */
+  readonly unset?: string;
+  /** Never printed, and also read from the file that `PERIGEE_…_FILE` names. */
+  readonly secret?: true;
+}
+
+const switchOff = { kind: kind.onOff, default: 'false' } as const;
+
+const network = {
+  host: {
+    kind: kind.host,
+    default: '127.0.0.1',
+    description: 'Address to listen on. Use 0.0.0.0 or :: for every interface.',
+  },
+  httpPort: { kind: kind.port, default: '8012', description: 'HTTP port. 0 picks a free one.' },
+  respPort: { kind: kind.port, default: '7688', description: "Port of Luna's protocol. 0 picks a free one." },
+  respHost: { kind: kind.host, unset: 'as --host', description: "Address of Luna's protocol." },
+  allowedHosts: {
+    kind: kind.listOf(kind.host),
+    default: '',
+    description: 'Names that HTTP clients may call this server by, besides localhost and IP addresses.',
+  },
+  corsOrigin: {
+    kind: kind.listOf(kind.origin),
+    default: '',
+    description: 'Other origins whose web pages may call the HTTP API. * allows all.',
+  },
+} as const;
+
+const authentication = {
+  authToken: {
+    kind: kind.matching('TOKEN', /^[^\s\p{Cc}]{1,1024}$/u, 'up to 1024 characters without spaces'),
+    secret: true,
+    description: 'A static administrator token, valid on every protocol.',
+  },
+  noAuth: { ...switchOff, description: 'Let anyone who can connect run SQL.' },
+  exposeWithoutAuth: { ...switchOff, description: 'Allow --no-auth on an address other than loopback.' },
+} as const;
+
+const database = {
+  dataDir: {
+    kind: kind.path('DIR'),
+    unset: "the platform's usual place",
+    description: 'Folder for the operator token and for data that spills from memory.',
+  },
+  database: {
+    kind: kind.path('FILE'),
+    unset: 'in memory',
+    description: 'DuckDB file that keeps the tables. Created if missing.',
+  },
+  readonly: { ...switchOff, description: 'Open --database for reading only.' },
+  memoryLimit: {
+    kind: kind.size('16MB', '1000TB'),
+    unset: '80% of memory',
+    description: 'Memory that DuckDB uses before it spills to disk.',
+  },
+  maxSpillSize: {
+    kind: kind.size('0', '1000TB'),
+    unset: '90% of free space',
+    description: 'Disk space for data that spills from memory.',
+  },
+  threads: { kind: kind.integer(1, 1024), unset: 'one per core', description: "DuckDB's worker threads." },
+  initSqlFile: { kind: kind.path('FILE'), description: 'SQL file to run at start, before --init-sql.' },
+  initSql: { kind: kind.sql, secret: true, description: 'SQL to run at start, before any query.' },
+  extensions: {
+    kind: kind.listOf(kind.matching('NAME', /^\w+(@\w+)?$/, 'extension names, such as httpfs,h3@community')),
+    default: '',
+    description: 'DuckDB extensions to load at start, such as httpfs,h3@community.',
+  },
+  extensionDir: {
+    kind: kind.path('DIR'),
+    unset: "DuckDB's own",
+    description: 'Folder that holds extensions, for machines without a network.',
+  },
+  extensionRepository: {
+    kind: kind.path('URL'),
+    unset: "DuckDB's own",
+    description: 'URL or folder from which missing extensions are installed.',
+  },
+  dbHomeDir: { kind: kind.path('DIR'), unset: 'your home', description: 'What ~ stands for in SQL.' },
+  noExternalAccess: {
+    ...switchOff,
+    description: 'Once the start-up SQL has run, stop SQL from reaching files, URLs and new extensions.',
+  },
+} as const;
+
+const limits = {
+  maxConcurrentQueries: {
+    kind: kind.integer(1, 1000),
+    default: '32',
+    description: 'Queries that run at once.',
+  },
+  maxQueuedQueries: {
+    kind: kind.integer(0, 1_000_000),
+    default: '1024',
+    description: 'Queries that wait for their turn. More are refused.',
+  },
+  queueTimeout: { kind: kind.duration('1ms'), default: '5m', description: 'Longest wait for a turn.' },
+  queryTimeout: {
+    kind: kind.duration('0'),
+    default: '6h',
+    description: 'Longest time to run a query and send its result. 0 means no limit.',
+  },
+  maxRequestSize: { kind: kind.size('16', '256MiB'), default: '16MiB', description: 'Largest request.' },
+  maxParams: { kind: kind.integer(0, 1_000_000), default: '65535', description: 'Parameters in one query.' },
+  maxConnections: {
+    kind: kind.integer(1, 1_000_000),
+    default: '4096',
+    description: 'Open connections on each port, and open sessions.',
+  },
+  idleTimeout: {
+    kind: kind.duration('1ms'),
+    default: '8h',
+    description: 'Time after which an unused session or RESP connection is closed and rolled back.',
+  },
+  stallTimeout: {
+    kind: kind.duration('1ms'),
+    default: '5m',
+    description: 'Time a client may take to log in, to finish a request, or to read on in a result.',
+  },
+  shutdownGrace: {
+    kind: kind.duration('0'),
+    default: '20s',
+    description: 'Time that running queries get to finish after SIGTERM.',
+  },
+} as const;
+
+const execRoute = {
+  withWrap: { ...switchOff, description: 'Run only queries on /api/1/exec.' },
+  maxLimit: {
+    kind: kind.integer(0, Number.MAX_SAFE_INTEGER),
+    description: 'Cut results of /api/1/exec to this many rows, silently. Implies --with-wrap.',
+  },
+} as const;
+
+const logs = {
+  logLevel: {
+    kind: kind.choice('LEVEL', ['debug', 'info', 'warn', 'error', 'fatal', 'none']),
+    default: 'info',
+    description: 'Least severe level to log: debug, info, warn, error, fatal or none.',
+  },
+  printQueries: { ...switchOff, description: 'Log each query, with credentials masked.' },
+  logHttp: { ...switchOff, description: 'Log each HTTP request.' },
+} as const;
+
+/** The one table behind flags, variables, `--help`, `.env.example` and the reference page. */
+export const SETTING_GROUPS: Readonly<Record<string, Readonly<Record<string, Setting<unknown>>>>> = {
+  Network: network,
+  Authentication: authentication,
+  Database: database,
+  Limits: limits,
+  "duckdb-proxy's route": execRoute,
+  Logs: logs,
+};
+
+type Table = typeof network &
+  typeof authentication &
+  typeof database &
+  typeof limits &
+  typeof execRoute &
+  typeof logs;
+
+export type SettingKey = keyof Table;
+
+/** Sizes are in bytes and times in milliseconds. */
+export type ParsedSettings = {
+  readonly [Key in SettingKey]:
+    ReturnType<Table[Key]['kind']['parse']> | (Table[Key] extends { default: string } ? never : undefined);
+};
+
+export const SETTINGS_BY_KEY: ReadonlyMap<string, Setting<unknown>> = new Map(
+  Object.values(SETTING_GROUPS).flatMap((group) => Object.entries(group)),
+);
+
+export function flagName(key: string): string {
+  return key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+}
+
+export function variableName(key: string): string {
+  return `PERIGEE_${flagName(key).replaceAll('-', '_').toUpperCase()}`;
+}
