@@ -1,0 +1,44 @@
+import type { Schema } from 'apache-arrow';
+import type { Encoder } from '../encoder.js';
+import type { SqlField } from '../sql-type.js';
+import { batchMessage, type IpcMessage, padded, schemaMessage, writeBody } from './messages.js';
+import { toArrowSchema } from './schema.js';
+
+const PREFIX_BYTES = 8;
+const CONTINUATION = 0xffff_ffff;
+
+/** One buffer for message after message. */
+class ReusedBuffer {
+  private buffer: Buffer = Buffer.alloc(0);
+
+  take(size: number): Buffer {
+    // The spare eighth saves growing again for a batch that is only a little larger.
+    if (size > this.buffer.length) this.buffer = Buffer.allocUnsafe(size + Math.floor(size / 8));
+    return this.buffer.subarray(0, size);
+  }
+}
+
+/** A message as it stands in a stream: a marker, the metadata's length, the metadata and the body. */
+export function encapsulate(message: IpcMessage, space?: ReusedBuffer): Buffer {
+  const bodyStart = PREFIX_BYTES + padded(message.metadata.length);
+  const size = bodyStart + message.bodyBytes;
+  const bytes = (space ? space.take(size) : Buffer.allocUnsafe(size)).fill(0, 0, bodyStart);
+  bytes.writeUInt32LE(CONTINUATION, 0);
+  bytes.writeUInt32LE(bodyStart - PREFIX_BYTES, 4);
+  bytes.set(message.metadata, PREFIX_BYTES);
+  writeBody(message, bytes, bodyStart);
+  return bytes;
+}
+
+const messageOf = (metadata: Uint8Array): Buffer => encapsulate({ metadata, buffers: [], bodyBytes: 0 });
+
+export function arrowEncoder(fields: readonly SqlField[], schema: Schema = toArrowSchema(fields)): Encoder {
+  const reused = new ReusedBuffer();
+  return {
+    begin: () => encapsulate(schemaMessage(schema)),
+    encode: (batch) => encapsulate(batchMessage(fields, batch), reused),
+    end: () => messageOf(new Uint8Array()),
+    // Readers take an end between two messages for the end of the stream, so stop inside one.
+    breakOff: (reason) => messageOf(Buffer.from(`INCOMPLETE RESULT: ${reason} `)).subarray(0, -1),
+  };
+}

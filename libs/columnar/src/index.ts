@@ -1,0 +1,26 @@
+export { toArrowField, toArrowSchema } from './arrow/schema.js';
+export { arrowEncoder } from './arrow/stream.js';
+export type { Batch, Column } from './column.js';
+export { encodeAll, type Encoder } from './encoder.js';
+export { fromLogicalType, toLogicalType } from './logical-type.js';
+export {
+  isUnnamed,
+  mapLeaves,
+  quoteIdentifier,
+  quoteString,
+  type SqlField,
+  type SqlType,
+  typeName,
+  type TypeOf,
+  UnsupportedValueError,
+} from './sql-type.js';
+export { textColumn } from './text-column.js';
+export { csvEncoder, type CsvOptions } from './text/csv.js';
+export { type JsonDialect, quoted } from './text/json-cells.js';
+export { jsonEncoder, jsonRowsEncoder, ndjsonEncoder, withDistinctNames } from './text/json.js';
+export { writeDecimal, writeInteger } from './text/numbers.js';
+export { intervalAt, scalarOf, wideIntegers } from './text/scalars.js';
+export { writeClock } from './text/temporal.js';
+export type { CellWriter } from './text/text-buffer.js';
+export { readChunk } from './vectors/read-chunk.js';
+export { Workspace } from './vectors/workspace.js';

@@ -1,0 +1,47 @@
+import duckdb, { type DataChunk } from '@duckdb/node-bindings';
+import type { Batch } from '../column.js';
+import { type SqlField, UnsupportedValueError } from '../sql-type.js';
+import { openVector } from './open-vector.js';
+import { OverBudget, type Workspace } from './workspace.js';
+
+/** Keeps memory flat when rows are wide, and a batch within gRPC's default of 4 MiB a message. */
+export const BATCH_BYTES_MAX: number = 3 * 2 ** 20;
+
+/** A row is never split. This bound keeps it within Arrow's 32-bit offsets. */
+export const ROW_BYTES_MAX: number = 2 ** 30;
+
+/** A chunk is one batch, unless its rows are wide. Each batch lives in `space`, until the next is read. */
+export function* readChunk(
+  chunk: DataChunk,
+  fields: readonly SqlField[],
+  space: Workspace,
+  batchBytesMax: number = BATCH_BYTES_MAX,
+): Generator<Batch> {
+  const size = duckdb.data_chunk_get_size(chunk);
+  const readers = fields.map(({ type }, at) =>
+    openVector(type, duckdb.data_chunk_get_vector(chunk, at), size),
+  );
+
+  const tryRead = (start: number, count: number): Batch | undefined => {
+    space.begin(count === 1 ? ROW_BYTES_MAX : batchBytesMax);
+    try {
+      return { rowCount: count, columns: readers.map((read) => read({ start, count }, space)) };
+    } catch (error) {
+      if (!(error instanceof OverBudget)) throw error;
+      if (count === 1) throw new UnsupportedValueError('A row is larger than the limit of 1 GiB.');
+      return undefined;
+    }
+  };
+
+  // Asking the chunk again on each turn keeps it, and the strings it owns, from being collected.
+  for (let start = 0, step = size; start < duckdb.data_chunk_get_size(chunk);) {
+    const count = Math.min(step, size - start);
+    const batch = tryRead(start, count);
+    if (batch) {
+      start += count;
+      yield batch;
+    } else {
+      step = Math.ceil(count / 2);
+    }
+  }
+}

@@ -1,0 +1,47 @@
+/** Thrown to abandon a batch that has grown too large, so that it is read again with fewer rows. */
+export class OverBudget extends Error {}
+
+/**
+ * The memory of one batch at a time, and the bytes that it may still take. Reusing it keeps the processor's
+ * caches warm and the garbage collector idle.
+ */
+export class Workspace {
+  private slab: ArrayBufferLike = new ArrayBuffer(0);
+  private used: number = 0;
+  private bytesLeft: number = 0;
+
+  /** Starts a batch, which overwrites the one before. */
+  begin(budget: number): void {
+    this.used = 0;
+    this.bytesLeft = budget;
+  }
+
+  /** Readers spend before they allocate. */
+  spend(bytes: number): void {
+    this.bytesLeft -= bytes;
+    if (this.bytesLeft < 0) throw new OverBudget();
+  }
+
+  /** Holds leftovers of earlier batches: write every byte that is kept. */
+  bytes(count: number): Uint8Array {
+    const start = this.claim(count);
+    return new Uint8Array(this.slab, start, count);
+  }
+
+  /** Holds leftovers too. */
+  words(count: number): Int32Array {
+    const start = this.claim(count * 4);
+    return new Int32Array(this.slab, start, count);
+  }
+
+  private claim(bytes: number): number {
+    const aligned = Math.ceil(bytes / 8) * 8;
+    if (this.used + aligned > this.slab.byteLength) {
+      // What was handed out keeps the old slab alive for as long as it is needed.
+      this.slab = Buffer.allocUnsafeSlow(this.slab.byteLength + aligned).buffer;
+      this.used = 0;
+    }
+    this.used += aligned;
+    return this.used - aligned;
+  }
+}
