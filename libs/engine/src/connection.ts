@@ -1,0 +1,85 @@
+import duckdb from '@duckdb/node-bindings';
+import { DomainError } from '#common';
+import { maskMessage } from '#sql-text';
+import { fromColumnarError } from './duckdb-errors.js';
+import { Execution, type SqlRequest } from './execution.js';
+import type { NativeConnection } from './native-connection.js';
+import type { Result } from './result.js';
+import { Transaction } from './transaction.js';
+
+/** A DuckDB connection, with its transaction, temporary objects and settings. It does one thing at a time. */
+export class Connection {
+  private readonly transaction: Transaction;
+  private state: 'idle' | 'busy' | 'closed' = 'idle';
+  private tracksProgress: boolean = false;
+
+  constructor(private readonly native: NativeConnection) {
+    this.transaction = new Transaction(native);
+  }
+
+  get isInTransaction(): boolean {
+    return this.transaction.isOpen;
+  }
+
+  /** How much of the running statement is done, from 0 to 1, when DuckDB can tell. */
+  get progress(): number | undefined {
+    const percentage = this.state === 'busy' ? duckdb.query_progress(this.native.handle).percentage : -1;
+    return percentage >= 0 ? Math.min(percentage / 100, 1) : undefined;
+  }
+
+  /** Turns `progress` on. It costs a call, so it is off until someone wants it. */
+  async trackProgress(): Promise<void> {
+    if (this.tracksProgress) return;
+    this.tracksProgress = await this.exclusively(() =>
+      this.native.succeeds('SET enable_progress_bar_print = false; SET enable_progress_bar = true'),
+    );
+  }
+
+  /** Runs the request and lends `read` its result. Whatever `read` leaves unread is cancelled. */
+  run<T>(request: SqlRequest, signal: AbortSignal, read: (result: Result) => Promise<T>): Promise<T> {
+    return this.exclusively(async () => {
+      const execution = new Execution(this.native, this.transaction, request, signal);
+      try {
+        return await this.native.interruptedBy(signal, async () => read(await execution.start()));
+      } catch (thrown) {
+        throw withoutSecrets(fromColumnarError(thrown), request.sql);
+      } finally {
+        await this.cleanUp(execution);
+      }
+    });
+  }
+
+  /** Rolls back what is open. */
+  async close(): Promise<void> {
+    await this.exclusively(async () => {
+      if (this.transaction.isOpen) await this.transaction.rollBack();
+    });
+    this.state = 'closed';
+    this.native.close();
+  }
+
+  private async cleanUp({ result, hasOrphan, hasOwnTransaction }: Execution): Promise<void> {
+    if (result?.isUnfinished) await this.native.interruptedBy(AbortSignal.abort(), () => result.abandon());
+    else await result?.abandon();
+    // The binding cannot close a stream, which would hold its transaction until collected. A new statement does.
+    if (hasOrphan || result?.isUnfinished) await this.native.succeeds('SELECT 1');
+    if (hasOwnTransaction) await this.transaction.rollBack();
+  }
+
+  private async exclusively<T>(work: () => Promise<T>): Promise<T> {
+    // Overlapping calls can crash the process. Callers take turns; this catches one that does not.
+    if (this.state !== 'idle') throw new Error(`The connection is ${this.state}.`);
+    this.state = 'busy';
+    try {
+      return await work();
+    } finally {
+      this.state = 'idle';
+    }
+  }
+}
+
+function withoutSecrets(error: unknown, sql: string): unknown {
+  if (!(error instanceof DomainError)) return error;
+  const message = maskMessage(error.message, sql);
+  return message === error.message ? error : new DomainError(error.code, message);
+}

@@ -1,0 +1,26 @@
+import { UnsupportedValueError } from '#columnar';
+import { DomainError, type ErrorCode, messageOf } from '#common';
+
+/** The binding gives only DuckDB's message, which opens with the kind of error. The first match counts. */
+const CODES: readonly (readonly [RegExp, ErrorCode])[] = [
+  [/^Catalog Error: .* does not exist/, 'unknown_object'],
+  [/^(Parser|Syntax|Binder|Catalog|Parameter Not \w+) Error/, 'invalid_sql'],
+  [/^Constraint Error|^TransactionContext Error: .*(constraint|PRIMARY KEY)/, 'constraint_violated'],
+  [/^TransactionContext Error: .*conflict/i, 'transaction_conflict'],
+  [/^TransactionContext Error/, 'transaction_state'],
+  [/^Permission Error|^Invalid Input Error: Cannot execute statement .* read-only mode/, 'forbidden'],
+  [/^Out of Memory Error/, 'out_of_memory'],
+  [/^INTERRUPT Error/, 'cancelled'],
+  [/^FATAL Error/, 'unavailable'],
+];
+
+export function fromDuckDbError(error: unknown): DomainError {
+  if (error instanceof DomainError) return error;
+  const message = messageOf(error);
+  return new DomainError(CODES.find(([pattern]) => pattern.test(message))?.[1] ?? 'query_failed', message);
+}
+
+/** Gives the columnar lib's refusals their code, and leaves other errors as they are. */
+export function fromColumnarError(error: unknown): unknown {
+  return error instanceof UnsupportedValueError ? new DomainError('unsupported_value', error.message) : error;
+}

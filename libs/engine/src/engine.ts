@@ -1,0 +1,128 @@
+import { rmSync } from 'node:fs';
+import duckdb, { type Database } from '@duckdb/node-bindings';
+import { quoteIdentifier, quoteString } from '#columnar';
+import { DomainError, type Logger, messageOf } from '#common';
+import { DataFolder, readTextFile, type Settings, UsageError } from '#config';
+import { splitStatements } from '#sql-text';
+import { Connection } from './connection.js';
+import { loadExtension } from './extensions.js';
+import { NativeConnection } from './native-connection.js';
+import { openDatabase } from './open-database.js';
+import { toParquet } from './parquet.js';
+import type { Result } from './result.js';
+import { readStrings } from './read-strings.js';
+
+/** The one DuckDB instance. */
+export class Engine {
+  /** False after a fault that makes DuckDB refuse all work until a restart. */
+  isUsable: boolean = true;
+  /** Repeats a `USE` of the start-up SQL on each new connection. */
+  private connectionSetup: string | undefined;
+
+  private constructor(
+    private readonly database: Database,
+    private readonly spillFolder: string,
+    private readonly settings: Settings,
+    private readonly logger: Logger,
+  ) {}
+
+  static async open(settings: Settings, logger: Logger): Promise<Engine> {
+    const spillFolder = new DataFolder(settings.dataDir).createSpillFolder();
+    try {
+      return new Engine(await openDatabase(settings, spillFolder), spillFolder, settings, logger);
+    } catch (error) {
+      rmSync(spillFolder, { recursive: true, force: true });
+      throw error;
+    }
+  }
+
+  get version(): string {
+    return duckdb.library_version();
+  }
+
+  /** Loads the extensions and runs the start-up SQL. */
+  async initialise(signal: AbortSignal): Promise<void> {
+    const { extensions, extensionDir, initSql, initSqlFile, noExternalAccess } = this.settings;
+    const fileSql = initSqlFile === undefined ? undefined : readTextFile(initSqlFile, '--init-sql-file');
+    const native = await this.connectNative();
+    const connection = new Connection(native);
+    try {
+      await native.interruptedBy(signal, async () => {
+        for (const name of extensions) await loadExtension(native, name, extensionDir, signal);
+      });
+      await runStartupSql(connection, `--init-sql-file ${initSqlFile}`, fileSql, signal);
+      await runStartupSql(connection, '--init-sql', initSql, signal);
+      const [searchPath] = readStrings(await native.query("SELECT current_setting('search_path')"));
+      if (searchPath) this.connectionSetup = `SET search_path = ${quoteString(searchPath)}`;
+      if (noExternalAccess) await native.query('SET GLOBAL enable_external_access = false');
+    } finally {
+      await connection.close();
+    }
+  }
+
+  async connect(): Promise<Connection> {
+    const native = await this.connectNative();
+    // If the schema has been dropped since, the connection is still of use.
+    if (this.connectionSetup !== undefined) await native.succeeds(this.connectionSetup);
+    return new Connection(native);
+  }
+
+  async *parquet(result: Result, signal: AbortSignal): AsyncGenerator<Uint8Array> {
+    const scratch = await this.connectNative();
+    try {
+      yield* toParquet(result, scratch, this.spillFolder, signal);
+    } finally {
+      // The appender keeps the connection, and so its table, alive until it is collected.
+      await scratch.succeeds('DROP TABLE IF EXISTS temp.result');
+      scratch.close();
+    }
+  }
+
+  /** Every connection must be closed first. */
+  async close(): Promise<void> {
+    try {
+      if (this.isUsable) await this.checkpoint();
+    } finally {
+      duckdb.close_sync(this.database);
+      rmSync(this.spillFolder, { recursive: true, force: true });
+    }
+  }
+
+  /** Folds each write-ahead log into its file, so that the file alone is a whole copy. */
+  private async checkpoint(): Promise<void> {
+    const native = await this.connectNative();
+    try {
+      const files = await native.query(
+        "SELECT database_name FROM duckdb_databases() WHERE type = 'duckdb' AND path IS NOT NULL AND NOT readonly",
+      );
+      for (const name of readStrings(files)) await native.query(`CHECKPOINT ${quoteIdentifier(name)}`);
+    } finally {
+      native.close();
+    }
+  }
+
+  private async connectNative(): Promise<NativeConnection> {
+    return new NativeConnection(await duckdb.connect(this.database), (error) => {
+      if (error.code !== 'unavailable' || !this.isUsable) return;
+      this.isUsable = false;
+      this.logger.fatal('DuckDB has shut the database after a fatal error. Restart the server.');
+    });
+  }
+}
+
+async function runStartupSql(
+  connection: Connection,
+  source: string,
+  sql: string | undefined,
+  signal: AbortSignal,
+): Promise<void> {
+  try {
+    if (sql === undefined || splitStatements(sql).length === 0) return;
+    await connection.run({ sql }, signal, (result) => result.drain());
+  } catch (error) {
+    signal.throwIfAborted();
+    throw error instanceof DomainError ? new UsageError(`${source} failed. ${messageOf(error)}`) : error;
+  }
+  if (connection.isInTransaction)
+    throw new UsageError(`${source} leaves a transaction open. End it with COMMIT.`);
+}

@@ -1,0 +1,187 @@
+import duckdb, {
+  type ExtractedStatementsAndCount,
+  type PreparedStatement,
+  type Result as ResultHandle,
+} from '@duckdb/node-bindings';
+import { DomainError } from '#common';
+import { splitStatements, type Statement } from '#sql-text';
+import { fromDuckDbError } from './duckdb-errors.js';
+import type { NativeConnection } from './native-connection.js';
+import { bindParameters, NO_PARAMETERS, type Parameters } from './parameters.js';
+import { Result } from './result.js';
+import { rejectUnsendableSql } from './sendable.js';
+import type { Transaction } from './transaction.js';
+
+const { StatementType } = duckdb;
+
+export interface SqlRequest {
+  readonly sql: string;
+  /** For the last statement. */
+  readonly parameters?: Parameters;
+  /** Narrows what the text may hold. */
+  readonly only?: 'one statement' | 'one query';
+}
+
+const NEEDS_EXPANDING = 'Cannot prepare multiple statements at once';
+const RERUN_PREFIX = 'EXPLAIN ANALYZE\n';
+
+/** One SQL text on its way through a connection. */
+export class Execution {
+  /** The last result handed out, which the connection cleans up after. */
+  result: Result | undefined;
+  /** Whether DuckDB may still be running a statement that no result stands for. */
+  hasOrphan: boolean = false;
+  /** Whether a transaction that we, not the caller, began is still open. */
+  hasOwnTransaction: boolean = false;
+
+  constructor(
+    private readonly native: NativeConnection,
+    private readonly transaction: Transaction,
+    private readonly request: SqlRequest,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  /** Runs every statement in turn, and gives the result of the last. */
+  async start(): Promise<Result> {
+    const { sql, parameters = NO_PARAMETERS, only } = this.request;
+    rejectUnsendableSql(sql);
+    const statements = splitStatements(sql);
+    const last = statements.pop();
+    if (!last) throw new DomainError('invalid_sql', 'The SQL holds no statement.');
+    if (statements.length > 0) {
+      if (only) throw new DomainError('invalid_sql', `Invalid Input Error: ${NEEDS_EXPANDING}!`);
+      await this.rejectSyntaxErrors(sql);
+    }
+    for (const statement of statements) await (await this.run(statement, NO_PARAMETERS)).drain();
+    return this.run(last, parameters);
+  }
+
+  /** As in DuckDB itself, a typo in the last statement stops the first from running. */
+  private async rejectSyntaxErrors(sql: string): Promise<void> {
+    try {
+      await this.extract(sql);
+    } catch (error) {
+      // Other errors come from expanding a statement whose turn has not come yet.
+      if (!(error instanceof DomainError) || error.message.startsWith('Parser Error')) throw error;
+    }
+  }
+
+  private async run(statement: Statement, parameters: Parameters): Promise<Result> {
+    let prepared: PreparedStatement;
+    try {
+      prepared = await this.native.call((handle) => duckdb.prepare(handle, statement.text), this.signal);
+    } catch (error) {
+      const expands =
+        error instanceof DomainError &&
+        /^Invalid Input Error: (Cannot prepare multiple|No statement)/.test(error.message);
+      if (!expands || this.request.only === 'one query') throw error;
+      return this.wrap(await this.runExpanded(statement, parameters));
+    }
+    const type = duckdb.prepared_statement_type(prepared);
+    const execute = (): Promise<ResultHandle> => this.execute(prepared, parameters, 'streamed');
+    try {
+      if (this.request.only === 'one query' && type !== StatementType.SELECT) {
+        throw new DomainError('forbidden', 'Only queries may run here.');
+      }
+      const handle = await (type === StatementType.TRANSACTION
+        ? this.transaction.track(statement.keyword, execute)
+        : execute());
+      return this.wrap(handle, type === StatementType.SELECT ? { statement, parameters } : undefined);
+    } finally {
+      // Left to the garbage collector, it would keep the connection and its transaction alive.
+      duckdb.destroy_prepare_sync(prepared);
+    }
+  }
+
+  /** DuckDB turns PIVOT, IMPORT DATABASE and some ALTERs into several statements, at times in a transaction. */
+  private async runExpanded(statement: Statement, parameters: Parameters): Promise<ResultHandle> {
+    const { extracted_statements: parts, statement_count: count } = await this.extract(statement.text);
+    let outcome: ResultHandle | undefined;
+    for (let at = 0; at < count; at++) {
+      const prepared = await this.native.call(
+        (handle) => duckdb.prepare_extracted_statement(handle, parts, at),
+        this.signal,
+      );
+      try {
+        const isLast = at === count - 1;
+        if (duckdb.prepared_statement_type(prepared) === StatementType.TRANSACTION) {
+          this.hasOwnTransaction = true;
+          await this.execute(prepared, NO_PARAMETERS, 'whole');
+          this.hasOwnTransaction = !isLast;
+        } else {
+          const own = isLast || duckdb.nparams(prepared) > 0 ? parameters : NO_PARAMETERS;
+          outcome = await this.execute(prepared, own, isLast ? 'streamed' : 'whole');
+        }
+      } finally {
+        duckdb.destroy_prepare_sync(prepared);
+      }
+    }
+    return outcome ?? this.native.query('', this.signal);
+  }
+
+  private async extract(sql: string): Promise<ExtractedStatementsAndCount> {
+    const extracted = await this.native.call((handle) => duckdb.extract_statements(handle, sql), this.signal);
+    if (extracted.statement_count > 0) return extracted;
+    let message: string;
+    try {
+      message = duckdb.extract_statements_error(extracted.extracted_statements);
+    } catch {
+      // The binding throws when there is no error: the text expanded to nothing.
+      return extracted;
+    }
+    throw fromDuckDbError(message);
+  }
+
+  private execute(
+    prepared: PreparedStatement,
+    parameters: Parameters,
+    delivery: 'streamed' | 'whole',
+  ): Promise<ResultHandle> {
+    bindParameters(prepared, parameters);
+    const start = delivery === 'streamed' ? duckdb.execute_prepared_streaming : duckdb.execute_prepared;
+    return this.native.call(() => start(prepared), this.signal);
+  }
+
+  private wrap(handle: ResultHandle, query?: Query): Result {
+    this.hasOrphan = true;
+    this.result = new Result(handle, this.signal, () => this.explainFailure(query));
+    this.hasOrphan = false;
+    return this.result;
+  }
+
+  /** The binding drops the message of a stream that fails. Running a query again, for no rows, brings it back. */
+  private async explainFailure(query: Query | undefined): Promise<DomainError> {
+    const unexplained = new DomainError(
+      'query_failed',
+      'The query failed after its first rows, and DuckDB gives no reason while it streams. ' +
+        'Run it in CREATE TEMP TABLE … AS to see the cause.',
+    );
+    if (!query || this.transaction.isOpen) return unexplained;
+    let prepared: PreparedStatement | undefined;
+    try {
+      this.hasOwnTransaction = true;
+      await this.native.query('BEGIN TRANSACTION READ ONLY', this.signal);
+      const text = RERUN_PREFIX + query.statement.text;
+      prepared = await this.native.call((handle) => duckdb.prepare(handle, text), this.signal);
+      await this.execute(prepared, query.parameters, 'whole');
+      return unexplained;
+    } catch (error) {
+      this.signal.throwIfAborted();
+      const { code, message } = fromDuckDbError(error);
+      // A query that writes, as with nextval(), now fails for that reason, which was not the first.
+      if (!prepared || code === 'transaction_state') return unexplained;
+      return new DomainError(
+        code,
+        message.replace(/\nLINE (\d+):/, (_, line: string) => `\nLINE ${Number(line) - 1}:`),
+      );
+    } finally {
+      if (prepared) duckdb.destroy_prepare_sync(prepared);
+    }
+  }
+}
+
+/** A statement that only reads, and so may run a second time. */
+interface Query {
+  readonly statement: Statement;
+  readonly parameters: Parameters;
+}

@@ -1,0 +1,43 @@
+import { existsSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import duckdb from '@duckdb/node-bindings';
+import { quoteIdentifier, quoteString } from '#columnar';
+import { messageOf } from '#common';
+import { UsageError } from '#config';
+import type { NativeConnection } from './native-connection.js';
+
+/** Loads `name` or `name@repository`, and installs it only if it is not at hand. */
+export async function loadExtension(
+  connection: NativeConnection,
+  request: string,
+  folder: string | undefined,
+  signal: AbortSignal,
+): Promise<void> {
+  const [name, repository] = request.split('@') as [string, string?];
+  const file = folder === undefined ? undefined : findFile(resolve(folder), name);
+  const load = `LOAD ${file === undefined ? quoteIdentifier(name) : quoteString(file)}`;
+  try {
+    if (file === undefined) {
+      if (await connection.succeeds(load)) return;
+      const from = repository === undefined ? '' : ` FROM ${quoteIdentifier(repository)}`;
+      await connection.query(`INSTALL ${quoteIdentifier(name)}${from}`, signal);
+    }
+    await connection.query(load, signal);
+  } catch (error) {
+    signal.throwIfAborted();
+    const version = duckdb.library_version().slice(1);
+    throw new UsageError(
+      `--extensions: cannot load ${request}. ${messageOf(error).trim()}\n` +
+        `Without a network, put ${name}.duckdb_extension for DuckDB ${version} in a folder and give --extension-dir.`,
+    );
+  }
+}
+
+/** DuckDB itself looks only in `<folder>/<version>/<platform>`. These are a plain folder, and pip's `--target`. */
+function findFile(folder: string, name: string): string | undefined {
+  const file = `${name}.duckdb_extension`;
+  return [
+    join(folder, file),
+    join(folder, `duckdb_extension_${name}`, 'extensions', duckdb.library_version(), file),
+  ].find((path) => existsSync(path));
+}

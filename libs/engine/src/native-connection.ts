@@ -1,0 +1,62 @@
+import duckdb, { type Connection as ConnectionHandle, type Result } from '@duckdb/node-bindings';
+import type { DomainError } from '#common';
+import { fromDuckDbError } from './duckdb-errors.js';
+
+/** An interrupt that arrives before its statement has started is lost, so it is repeated. */
+const INTERRUPT_EVERY_MS = 10;
+
+/** A connection of the binding, with its errors given codes and its interrupts made reliable. */
+export class NativeConnection {
+  constructor(
+    readonly handle: ConnectionHandle,
+    private readonly onError: (error: DomainError) => void,
+  ) {}
+
+  /** Makes one asynchronous call of the binding, which `signal` interrupts. */
+  async call<T>(start: (handle: ConnectionHandle) => Promise<T>, signal?: AbortSignal): Promise<T> {
+    signal?.throwIfAborted();
+    try {
+      return await start(this.handle);
+    } catch (error) {
+      signal?.throwIfAborted();
+      const failure = fromDuckDbError(error);
+      this.onError(failure);
+      throw failure;
+    }
+  }
+
+  /** Runs SQL of our own, to its end. */
+  query(sql: string, signal?: AbortSignal): Promise<Result> {
+    return this.call((handle) => duckdb.query(handle, sql), signal);
+  }
+
+  /** Whether SQL of our own runs without an error. */
+  async succeeds(sql: string): Promise<boolean> {
+    return this.query(sql).then(
+      () => true,
+      () => false,
+    );
+  }
+
+  /** Runs `work`, and interrupts all that it starts on this connection once `signal` aborts. */
+  async interruptedBy<T>(signal: AbortSignal, work: () => Promise<T>): Promise<T> {
+    let timer: NodeJS.Timeout | undefined;
+    const interrupt = (): void => {
+      duckdb.interrupt(this.handle);
+      timer ??= setInterval(interrupt, INTERRUPT_EVERY_MS);
+    };
+    if (signal.aborted) interrupt();
+    else signal.addEventListener('abort', interrupt);
+    try {
+      return await work();
+    } finally {
+      // A late interrupt would hit the next statement.
+      signal.removeEventListener('abort', interrupt);
+      clearInterval(timer);
+    }
+  }
+
+  close(): void {
+    duckdb.disconnect_sync(this.handle);
+  }
+}

@@ -1,0 +1,55 @@
+import { existsSync, statSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import duckdb, { type Database } from '@duckdb/node-bindings';
+import { messageOf } from '#common';
+import { type Settings, UsageError } from '#config';
+
+/** Threads beyond those of admitted queries: for pings, clean-up, files and name look-ups. */
+const SPARE_THREADS = 16;
+const LIBUV_DEFAULT_THREADS = 4;
+
+export async function openDatabase(settings: Settings, spillFolder: string): Promise<Database> {
+  checkThreadPool(settings.maxConcurrentQueries);
+  checkFolder('--db-home-dir', settings.dbHomeDir);
+  const bytes = (count: number | undefined): string | undefined =>
+    count === undefined ? undefined : `${count}B`;
+  const options = {
+    temp_directory: spillFolder,
+    access_mode: settings.readonly ? 'read_only' : undefined,
+    memory_limit: bytes(settings.memoryLimit),
+    max_temp_directory_size: bytes(settings.maxSpillSize),
+    threads: settings.threads?.toString(),
+    home_directory: settings.dbHomeDir,
+    extension_directory: settings.extensionDir,
+    custom_extension_repository: settings.extensionRepository,
+    autoinstall_extension_repository: settings.extensionRepository,
+  };
+  const config = duckdb.create_config();
+  for (const [name, value] of Object.entries(options))
+    if (value !== undefined) duckdb.set_config(config, name, value);
+
+  try {
+    return await duckdb.open(settings.database, config);
+  } catch (error) {
+    const { database = 'in memory' } = settings;
+    const folder = dirname(resolve(database));
+    const reason = existsSync(folder) ? messageOf(error) : `The folder ${folder} does not exist.`;
+    throw new UsageError(`--database: cannot open ${database}. ${reason}`, { cause: error });
+  }
+}
+
+/** Each running call of the binding holds one of libuv's threads. With none left, everything waits. */
+function checkThreadPool(queries: number): void {
+  const threads = Number(process.env.UV_THREADPOOL_SIZE) || LIBUV_DEFAULT_THREADS;
+  const needed = queries + SPARE_THREADS;
+  if (threads >= needed) return;
+  throw new UsageError(
+    `--max-concurrent-queries ${queries} needs UV_THREADPOOL_SIZE=${needed} or more in the environment, not ${threads}.`,
+  );
+}
+
+function checkFolder(flag: string, path: string | undefined): void {
+  if (path !== undefined && !statSync(path, { throwIfNoEntry: false })?.isDirectory()) {
+    throw new UsageError(`${flag}: ${path} is not a folder.`);
+  }
+}

@@ -1,0 +1,61 @@
+import duckdb, { type PreparedStatement } from '@duckdb/node-bindings';
+import { fromLogicalType, type SqlType } from '#columnar';
+import { DomainError, messageOf } from '#common';
+import { type SqlValue, toDuckDbValue } from './values.js';
+
+export interface Placeholder {
+  /** `1` for `$1` and for the first `?`, `city` for `$city`. */
+  readonly name: string;
+  /** What DuckDB infers from the statement, if anything. */
+  readonly type?: SqlType;
+}
+
+/** Gives one value for each placeholder, or throws. Protocols differ in how they use the inferred types. */
+export type Parameters = (placeholders: readonly Placeholder[]) => readonly SqlValue[];
+
+export const NO_PARAMETERS: Parameters = (placeholders) => {
+  requireParameterCount(placeholders, 0);
+  return [];
+};
+
+export function requireParameterCount(placeholders: readonly Placeholder[], given: number): void {
+  const needed = placeholders.length;
+  if (needed === given) return;
+  const noun = needed === 1 ? 'parameter' : 'parameters';
+  throw new DomainError('invalid_request', `The statement takes ${needed} ${noun}, and got ${given}.`);
+}
+
+export function bindParameters(prepared: PreparedStatement, parameters: Parameters): void {
+  const placeholders = readPlaceholders(prepared);
+  for (const [at, value] of parameters(placeholders).entries()) {
+    try {
+      duckdb.bind_value(prepared, at + 1, toDuckDbValue(value));
+    } catch (error) {
+      throw new DomainError('invalid_request', `Parameter $${placeholders[at]!.name}: ${messageOf(error)}`);
+    }
+  }
+}
+
+export function readPlaceholders(prepared: PreparedStatement): Placeholder[] {
+  return Array.from({ length: duckdb.nparams(prepared) }, (_, at) => ({
+    name: nameOf(prepared, at + 1),
+    type: inferredType(prepared, at + 1),
+  }));
+}
+
+function nameOf(prepared: PreparedStatement, position: number): string {
+  try {
+    return duckdb.parameter_name(prepared, position);
+  } catch {
+    throw new DomainError('invalid_sql', `The statement skips $${position}. Number parameters without gaps.`);
+  }
+}
+
+function inferredType(prepared: PreparedStatement, position: number): SqlType | undefined {
+  try {
+    return fromLogicalType(duckdb.param_logical_type(prepared, position));
+  } catch {
+    // The binding has no other way to say that a type, or a part of one, is not known yet.
+    return undefined;
+  }
+}

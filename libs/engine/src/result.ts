@@ -1,0 +1,90 @@
+import duckdb, { type DataChunk, type Result as ResultHandle } from '@duckdb/node-bindings';
+import { type Batch, fromLogicalType, readChunk, type SqlField, Workspace } from '#columnar';
+import { DomainError, messageOf } from '#common';
+
+/** What a statement gives: a result set, the number of rows it changed, or nothing worth showing. */
+export type ResultKind = 'rows' | 'count' | 'nothing';
+
+/** The outcome of a statement. It can be read once, and only until the call that made it returns. */
+export class Result {
+  readonly kind: ResultKind;
+  readonly fields: readonly SqlField[];
+  private readonly isStreaming: boolean;
+  private fetching: Promise<DataChunk | null> | undefined;
+  private hasEnded: boolean = false;
+  private isAbandoned: boolean = false;
+
+  constructor(
+    private readonly handle: ResultHandle,
+    private readonly signal: AbortSignal,
+    private readonly explainFailure: () => Promise<DomainError>,
+  ) {
+    this.kind = kindOf(handle);
+    this.isStreaming = duckdb.result_is_streaming(handle);
+    this.fields = Array.from({ length: duckdb.column_count(handle) }, (_, at) => readField(handle, at));
+  }
+
+  /** Each batch is valid until the next is asked for. */
+  async *batches(): AsyncGenerator<Batch> {
+    const space = new Workspace();
+    for await (const chunk of this.chunks()) yield* readChunk(chunk, this.fields, space);
+  }
+
+  /** Runs the statement to its end without looking at its rows. */
+  async drain(): Promise<void> {
+    const chunks = this.chunks();
+    while (!(await chunks.next()).done);
+  }
+
+  async *chunks(): AsyncGenerator<DataChunk> {
+    if (this.fetching) throw new Error('A result can be read only once.');
+    // DuckDB makes the next chunk while the reader works on this one.
+    for (let chunk = await this.fetch(); chunk && duckdb.data_chunk_get_size(chunk) > 0;) {
+      const next = this.fetch();
+      yield chunk;
+      chunk = await next;
+    }
+    this.hasEnded = true;
+    // A stream that failed or was interrupted ends just like a complete one, but for this.
+    if (duckdb.result_return_type(this.handle) === duckdb.ResultType.INVALID) {
+      this.signal.throwIfAborted();
+      throw await this.explainFailure();
+    }
+  }
+
+  /** Whether DuckDB still holds the statement open. */
+  get isUnfinished(): boolean {
+    return this.isStreaming && !this.hasEnded;
+  }
+
+  /** Resolves once no call on this result is running or can start. */
+  async abandon(): Promise<void> {
+    this.isAbandoned = true;
+    await this.fetching?.catch(() => undefined);
+  }
+
+  private fetch(): Promise<DataChunk | null> {
+    if (this.isAbandoned) throw new Error('A result was read after its query had ended.');
+    // A write is not streamed and has already happened, so it is too late to call it cancelled.
+    if (this.isStreaming) this.signal.throwIfAborted();
+    this.fetching = duckdb.fetch_chunk(this.handle);
+    // The reader may stop before it awaits this.
+    this.fetching.catch(() => undefined);
+    return this.fetching;
+  }
+}
+
+function kindOf(handle: ResultHandle): ResultKind {
+  const type = duckdb.result_return_type(handle);
+  if (type === duckdb.ResultType.QUERY_RESULT) return 'rows';
+  return type === duckdb.ResultType.CHANGED_ROWS ? 'count' : 'nothing';
+}
+
+function readField(handle: ResultHandle, index: number): SqlField {
+  const name = duckdb.column_name(handle, index);
+  try {
+    return { name, type: fromLogicalType(duckdb.column_logical_type(handle, index)) };
+  } catch (error) {
+    throw new DomainError('unsupported_value', `Column ${name} cannot be sent: ${messageOf(error)}.`);
+  }
+}

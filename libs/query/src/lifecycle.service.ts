@@ -1,0 +1,88 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { DomainError, LOGGER, type Logger, SETTINGS } from '#common';
+import type { Settings } from '#config';
+import { Engine } from '#engine';
+import type { RunningQuery } from './running-query.js';
+import { SessionsService } from './sessions.service.js';
+
+export type Phase = 'starting' | 'ready' | 'stopping' | 'broken';
+
+/** Opens the query door once the engine is ready, and closes it gently. */
+@Injectable()
+export class LifecycleService {
+  private stage: Exclude<Phase, 'broken'> = 'starting';
+  private readonly queries: Map<RunningQuery, Promise<unknown>> = new Map();
+  private readonly waitingForStart: Set<() => void> = new Set();
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly sessions: SessionsService,
+    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(LOGGER) private readonly logger: Logger,
+  ) {}
+
+  get phase(): Phase {
+    return this.engine.isUsable ? this.stage : 'broken';
+  }
+
+  get engineVersion(): string {
+    return this.engine.version;
+  }
+
+  /** The ports are open by now, so that health checks pass during a long load. Queries wait for this. */
+  async start(signal: AbortSignal): Promise<void> {
+    await this.engine.initialise(signal);
+    this.stage = 'ready';
+    for (const wake of this.waitingForStart) wake();
+  }
+
+  /** Runs `work`, and counts it among what a shutdown waits for. */
+  async track<T>(query: RunningQuery, work: () => Promise<T>): Promise<T> {
+    if (this.stage === 'stopping') throw shuttingDown();
+    const outcome = work();
+    this.queries.set(query, outcome);
+    try {
+      return await outcome;
+    } finally {
+      this.queries.delete(query);
+    }
+  }
+
+  async untilStarted(signal: AbortSignal): Promise<void> {
+    if (this.stage !== 'starting') return;
+    const { queueTimeout } = this.settings;
+    await new Promise<void>((resolve) => {
+      const wake = (): void => {
+        clearTimeout(timer);
+        this.waitingForStart.delete(wake);
+        resolve();
+      };
+      const timer = setTimeout(wake, queueTimeout);
+      this.waitingForStart.add(wake);
+      signal.addEventListener('abort', wake);
+    });
+    signal.throwIfAborted();
+    if (this.stage === 'starting')
+      throw new DomainError('unavailable', 'The server is still running its start-up SQL.');
+  }
+
+  /** Admits no more, lets running queries finish within the grace period, and closes every session. */
+  async stop(): Promise<void> {
+    this.stage = 'stopping';
+    for (const query of this.queries.keys()) if (!query.connection) query.cancel(shuttingDown());
+    const grace = setTimeout(() => {
+      this.logger.warn(
+        { queries: this.queries.size },
+        'Interrupting the queries that outlasted the grace period',
+      );
+      for (const query of this.queries.keys()) query.cancel(shuttingDown());
+    }, this.settings.shutdownGrace);
+    await Promise.allSettled(this.queries.values());
+    clearTimeout(grace);
+    await this.sessions.closeAll();
+  }
+}
+
+function shuttingDown(): DomainError {
+  return new DomainError('unavailable', 'The server is shutting down.');
+}

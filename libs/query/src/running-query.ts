@@ -1,0 +1,48 @@
+import { DomainError } from '#common';
+import type { Connection } from '#engine';
+
+/** A query from its arrival to its last byte. */
+export class RunningQuery {
+  /** Set once it has been admitted. */
+  connection: Connection | undefined;
+  private readonly controller: AbortController = new AbortController();
+  private readonly cleanUps: (() => void)[] = [];
+
+  /** Aborts with a `DomainError` that says why. */
+  get signal(): AbortSignal {
+    return this.controller.signal;
+  }
+
+  cancel(reason: DomainError): void {
+    this.controller.abort(reason);
+  }
+
+  /** Unlike `AbortSignal.any`, this leaves nothing behind on a signal that outlives many queries. */
+  cancelWith(signal: AbortSignal | undefined): void {
+    if (!signal) return;
+    const onAbort = (): void =>
+      this.cancel(
+        signal.reason instanceof DomainError
+          ? signal.reason
+          : new DomainError('cancelled', 'The query was cancelled.'),
+      );
+    if (signal.aborted) return onAbort();
+    signal.addEventListener('abort', onAbort);
+    this.cleanUps.push(() => signal.removeEventListener('abort', onAbort));
+  }
+
+  /** 0 means never. */
+  cancelAfter(ms: number): void {
+    if (ms === 0) return;
+    const timer = setTimeout(
+      () => this.cancel(new DomainError('timed_out', `The query ran past its limit of ${ms / 1000} s.`)),
+      ms,
+    );
+    this.cleanUps.push(() => clearTimeout(timer));
+  }
+
+  finish(): void {
+    this.connection = undefined;
+    for (const cleanUp of this.cleanUps) cleanUp();
+  }
+}

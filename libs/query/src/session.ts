@@ -1,0 +1,64 @@
+import { setMaxListeners } from 'node:events';
+import { type Caller, DomainError } from '#common';
+import type { Connection, Engine } from '#engine';
+import { Turnstile, type TurnstileLimits } from './turnstile.js';
+
+/** One DuckDB connection that lasts across queries, with its transaction, temporary tables and settings. */
+export class Session {
+  private readonly turns: Turnstile;
+  private readonly ending: AbortController = new AbortController();
+  private readonly uses: Set<Promise<unknown>> = new Set();
+  private connection: Connection | undefined;
+  private idleTimer: NodeJS.Timeout | undefined;
+  private closing: Promise<void> | undefined;
+
+  constructor(
+    readonly owner: Caller,
+    private readonly engine: Engine,
+    limits: Omit<TurnstileLimits, 'capacity'>,
+    private readonly onClosed: () => void,
+  ) {
+    // Each waiting query listens to `ended`.
+    setMaxListeners(0, this.ending.signal);
+    this.turns = new Turnstile({ ...limits, capacity: 1 });
+  }
+
+  /** Aborts when the session starts to close. */
+  get ended(): AbortSignal {
+    return this.ending.signal;
+  }
+
+  closeWhenIdleFor(ms: number): void {
+    this.idleTimer = setTimeout(() => {
+      if (this.uses.size === 0) void this.close();
+    }, ms);
+  }
+
+  /** For the query door. Queries take turns in order of arrival. `signal` must follow `ended`. */
+  async use<T>(signal: AbortSignal, work: (connect: () => Promise<Connection>) => Promise<T>): Promise<T> {
+    const use = this.turns.pass(signal, () =>
+      work(async () => (this.connection ??= await this.engine.connect())),
+    );
+    this.uses.add(use);
+    try {
+      return await use;
+    } finally {
+      this.uses.delete(use);
+      this.idleTimer?.refresh();
+    }
+  }
+
+  /** Cancels its queries and rolls back its transaction. */
+  close(): Promise<void> {
+    return (this.closing ??= this.end());
+  }
+
+  private async end(): Promise<void> {
+    clearTimeout(this.idleTimer);
+    this.idleTimer = undefined;
+    this.ending.abort(new DomainError('cancelled', 'The session was closed.'));
+    await Promise.allSettled(this.uses);
+    await this.connection?.close();
+    this.onClosed();
+  }
+}

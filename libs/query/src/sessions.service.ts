@@ -1,0 +1,55 @@
+import { randomBytes } from 'node:crypto';
+import { Inject, Injectable } from '@nestjs/common';
+import { type Caller, DomainError, SETTINGS } from '#common';
+import type { Settings } from '#config';
+import { Engine } from '#engine';
+import { Session } from './session.js';
+
+@Injectable()
+export class SessionsService {
+  private readonly all: Set<Session> = new Set();
+  private readonly named: Map<string, Session> = new Map();
+
+  constructor(
+    private readonly engine: Engine,
+    @Inject(SETTINGS) private readonly settings: Settings,
+  ) {}
+
+  /** A session that lives as long as something else, such as a socket, whose owner closes it. */
+  open(caller: Caller): Session {
+    const limits = { queueMax: this.settings.maxQueuedQueries, queueTimeout: this.settings.queueTimeout };
+    const session = new Session(caller, this.engine, limits, () => this.all.delete(session));
+    this.all.add(session);
+    return session;
+  }
+
+  /** A session for a client without a lasting socket. It is found by the id returned, and expires when idle. */
+  openNamed(caller: Caller): string {
+    const { maxConnections, idleTimeout } = this.settings;
+    if (this.named.size >= maxConnections) {
+      throw new DomainError('overloaded', `${maxConnections} sessions are open already (--max-connections).`);
+    }
+    const id = randomBytes(18).toString('base64url');
+    const session = this.open(caller);
+    session.closeWhenIdleFor(idleTimeout);
+    session.ended.addEventListener('abort', () => this.named.delete(id));
+    this.named.set(id, session);
+    return id;
+  }
+
+  find(caller: Caller, id: string): Session {
+    const found = this.named.get(id);
+    if (found?.owner.name !== caller.name) {
+      // Quietly making a new one would lose the client's transaction without its knowing.
+      throw new DomainError(
+        'not_found',
+        'No such session. It was closed or has expired, and its transaction was rolled back.',
+      );
+    }
+    return found;
+  }
+
+  async closeAll(): Promise<void> {
+    await Promise.all([...this.all].map((session) => session.close()));
+  }
+}

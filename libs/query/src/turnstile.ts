@@ -1,0 +1,59 @@
+import { DomainError } from '#common';
+
+export interface TurnstileLimits {
+  readonly capacity: number;
+  readonly queueMax: number;
+  readonly queueTimeout: number;
+}
+
+/** Lets a fixed number in at once. A bounded number more wait, in order, for a bounded time. */
+export class Turnstile {
+  private inside: number = 0;
+  private readonly queue: Set<() => void> = new Set();
+
+  constructor(private readonly limits: TurnstileLimits) {}
+
+  async pass<T>(signal: AbortSignal, work: () => Promise<T>): Promise<T> {
+    signal.throwIfAborted();
+    if (this.inside < this.limits.capacity) this.inside++;
+    else await this.wait(signal);
+    try {
+      return await work();
+    } finally {
+      // The place goes straight to the first in line, so that a newcomer cannot take it.
+      const [admitNext] = this.queue;
+      if (admitNext) admitNext();
+      else this.inside--;
+    }
+  }
+
+  private wait(signal: AbortSignal): Promise<void> {
+    const { queueMax, queueTimeout } = this.limits;
+    if (this.queue.size >= queueMax) {
+      throw new DomainError(
+        'overloaded',
+        `The server is busy, and its queue of ${queueMax} queries is full (--max-queued-queries).`,
+      );
+    }
+    return new Promise((resolve, reject) => {
+      const leave = (error?: Error): void => {
+        this.queue.delete(leave);
+        clearTimeout(timer);
+        signal.removeEventListener('abort', onAbort);
+        if (error) reject(error);
+        else resolve();
+      };
+      const onAbort = (): void => leave(signal.reason as Error);
+      const timer = setTimeout(() => {
+        leave(
+          new DomainError(
+            'overloaded',
+            `The query waited ${queueTimeout / 1000} s for its turn (--queue-timeout).`,
+          ),
+        );
+      }, queueTimeout);
+      signal.addEventListener('abort', onAbort);
+      this.queue.add(leave);
+    });
+  }
+}

@@ -1,0 +1,3 @@
+export { lex } from './lexer.js';
+export { maskMessage, maskSql } from './secrets.js';
+export { endsStatement, splitStatements, type Statement } from './statements.js';

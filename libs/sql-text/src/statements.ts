@@ -1,0 +1,45 @@
+import { lex } from './lexer.js';
+
+export interface Statement {
+  readonly text: string;
+  /** The first word, in capitals. Empty when the statement opens with something else. */
+  readonly keyword: string;
+}
+
+/**
+ * Splits at semicolons and drops what is only comments. DuckDB can split too, but it keeps no text per
+ * statement, and it expands PRAGMAs before the statements that they depend on have run.
+ */
+export function splitStatements(sql: string): Statement[] {
+  const statements: Statement[] = [];
+  let from = 0;
+  let keyword: string | undefined;
+  const close = (end: number): void => {
+    if (keyword !== undefined) statements.push({ text: sql.slice(from, end).trim(), keyword });
+    [from, keyword] = [end + 1, undefined];
+  };
+  for (const { kind, start, end } of lex(sql)) {
+    if (kind === 'semicolon') close(start);
+    else if (kind !== 'comment') keyword ??= firstWord(sql.slice(start, end));
+  }
+  close(sql.length);
+  return statements;
+}
+
+function firstWord(text: string): string | undefined {
+  // DuckDB also takes the zero-width spaces that come with text copied from web pages.
+  return /[^\s\u200b-\u200f\u2060][a-z]*/i
+    .exec(text)?.[0]
+    .replace(/^[^a-z].*/is, '')
+    .toUpperCase();
+}
+
+/** Whether the text ends a statement, so that a shell need not wait for another line. */
+export function endsStatement(sql: string): boolean {
+  let isClosed = true;
+  for (const { kind, start, end } of lex(sql)) {
+    if (kind === 'semicolon') isClosed = true;
+    else if (kind !== 'comment' && sql.slice(start, end).trim() !== '') isClosed = false;
+  }
+  return isClosed;
+}
