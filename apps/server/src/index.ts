@@ -1,0 +1,2 @@
+export { createLogger } from '#common';
+export { type RunningServer, startServer } from './start-server.js';

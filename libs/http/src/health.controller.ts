@@ -1,0 +1,46 @@
+import { Controller, Get } from '@nestjs/common';
+import { ApiOkResponse, ApiOperation, ApiServiceUnavailableResponse, ApiTags } from '@nestjs/swagger';
+import { DomainError } from '#common';
+import { VERSION } from '#config';
+import { LifecycleService, type Phase } from '#query';
+import { Public } from './caller.guard.js';
+
+const NOT_READY: Readonly<Record<Exclude<Phase, 'ready'>, string>> = {
+  starting: 'The server is still running its start-up SQL.',
+  stopping: 'The server is shutting down.',
+  broken: 'DuckDB has shut the database after a fatal error. Restart the server.',
+};
+
+/** None of these runs a query, so they answer however busy the server is. */
+@Public()
+@ApiTags('Health')
+@Controller()
+export class HealthController {
+  constructor(private readonly lifecycle: LifecycleService) {}
+
+  @Get('healthz')
+  @ApiOperation({ summary: 'Whether the server is alive' })
+  @ApiOkResponse({ example: { status: 'ok' } })
+  @ApiServiceUnavailableResponse({ description: 'Only a restart will help.' })
+  health(): { status: 'ok' } {
+    if (this.lifecycle.phase === 'broken') throw new DomainError('unavailable', NOT_READY.broken);
+    return { status: 'ok' };
+  }
+
+  @Get('readyz')
+  @ApiOperation({ summary: 'Whether the server takes queries' })
+  @ApiOkResponse({ example: { status: 'ready' } })
+  @ApiServiceUnavailableResponse({ description: 'It is starting, stopping or broken.' })
+  readiness(): { status: 'ready' } {
+    const { phase } = this.lifecycle;
+    if (phase !== 'ready') throw new DomainError('unavailable', NOT_READY[phase]);
+    return { status: phase };
+  }
+
+  @Get('version')
+  @ApiOperation({ summary: 'Versions of Perigee and DuckDB' })
+  @ApiOkResponse({ example: { version: VERSION, duckdb: 'v1.5.5' } })
+  version(): { version: string; duckdb: string } {
+    return { version: VERSION, duckdb: this.lifecycle.engineVersion };
+  }
+}

@@ -1,0 +1,105 @@
+import type { IncomingMessage, Server } from 'node:http';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import helmet from 'helmet';
+import type { Logger } from '#common';
+import type { Settings } from '#config';
+import { isExecRoute, newRequestId } from './exec/exec-route.js';
+import { DOCS_PATH, DOCUMENT_PATH } from './openapi.js';
+import { OriginPolicy } from './origin-policy.js';
+
+/** Longer than the idle time of common load balancers, which must be the ones to close. */
+const KEEP_ALIVE_MS = 72_000;
+const HEADERS_WAIT_MS = 60_000;
+const ROUTE_PARAMETER_LENGTH_MAX = 2048;
+const PREFLIGHT_CACHE_SECONDS = 7200;
+
+/** Time for last replies to leave, once every query has ended. */
+const CLOSE_WAIT_MS = 2000;
+const CLOSE_POLL_MS = 20;
+
+/** Fastify with our limits, and with the checks that come before any route. */
+export function createHttpAdapter(settings: Settings, logger: Logger): FastifyAdapter {
+  const { stallTimeout } = settings;
+  const adapter = new FastifyAdapter({
+    keepAliveTimeout: Math.min(KEEP_ALIVE_MS, settings.idleTimeout),
+    requestTimeout: stallTimeout,
+    http: {
+      requestTimeout: stallTimeout,
+      headersTimeout: Math.min(HEADERS_WAIT_MS, stallTimeout),
+      connectionsCheckingInterval: Math.min(1000, stallTimeout),
+    },
+    routerOptions: { maxParamLength: ROUTE_PARAMETER_LENGTH_MAX },
+    rewriteUrl: documentForPrograms,
+  });
+  const fastify = adapter.getInstance<FastifyInstance>();
+  fastify.server.maxConnections = settings.maxConnections;
+
+  // Bodies stay unread until the caller is known: see JsonBodyInterceptor.
+  fastify.removeAllContentTypeParsers();
+  fastify.addContentTypeParser('*', (_request, _payload, done) => done(null));
+
+  addRequestChecks(fastify, settings);
+  if (settings.logHttp)
+    fastify.addHook('onRequest', (request, reply, done) => done(logWhenClosed(request, reply, logger)));
+  fastify.addHook('preClose', (done) => done(dropConnectionsSoon(fastify.server)));
+  return adapter;
+}
+
+function addRequestChecks(fastify: FastifyInstance, settings: Settings): void {
+  const policy = new OriginPolicy(settings);
+  // Upgrading would break the docs page wherever the server is reached over plain HTTP.
+  const setSecurityHeaders = helmet({
+    contentSecurityPolicy: { directives: { upgradeInsecureRequests: null } },
+  });
+
+  fastify.addHook('onRequest', (request, reply, done) => {
+    setSecurityHeaders(request.raw, reply.raw, () => undefined);
+    if (isExecRoute(request.url)) reply.raw.setHeader('request-id', newRequestId());
+    const { host, origin } = request.headers;
+    policy.checkHost(host);
+    if (!policy.checkOrigin(origin, host)) return done();
+
+    reply.raw.setHeader('access-control-allow-origin', settings.corsOrigin.includes('*') ? '*' : origin!);
+    reply.raw.setHeader('access-control-expose-headers', 'perigee-result, request-id');
+    reply.raw.setHeader('vary', 'origin');
+    if (request.method !== 'OPTIONS') return done();
+    reply.raw.setHeader('access-control-allow-methods', 'GET, POST, DELETE');
+    reply.raw.setHeader('access-control-allow-headers', 'authorization, content-type');
+    reply.raw.setHeader('access-control-max-age', PREFLIGHT_CACHE_SECONDS);
+    void reply.code(204).send();
+  });
+}
+
+/** One address gives a browser the page and a program the OpenAPI document. */
+function documentForPrograms({ url = '/', headers }: IncomingMessage): string {
+  return url === DOCS_PATH && headers.accept?.includes('json') && !headers.accept.includes('html')
+    ? DOCUMENT_PATH
+    : url;
+}
+
+/** Fastify's own `onResponse` misses replies that break off. */
+function logWhenClosed(request: FastifyRequest, { raw }: FastifyReply, logger: Logger): undefined {
+  const startedAt = performance.now();
+  raw.once('close', () => {
+    const entry = {
+      method: request.method,
+      // The route, not the URL, which may hold a session's id.
+      path: isExecRoute(request.url) ? request.url.split('?')[0] : request.routeOptions.url,
+      requestId: raw.getHeader('request-id'),
+      status: raw.statusCode,
+      complete: raw.writableFinished,
+      ms: Math.round(performance.now() - startedAt),
+    };
+    logger.info(entry, 'HTTP request');
+  });
+}
+
+function dropConnectionsSoon(server: Server): undefined {
+  const poll = setInterval(() => server.closeIdleConnections(), CLOSE_POLL_MS).unref();
+  const deadline = setTimeout(() => server.closeAllConnections(), CLOSE_WAIT_MS).unref();
+  server.once('close', () => {
+    clearInterval(poll);
+    clearTimeout(deadline);
+  });
+}

@@ -1,0 +1,90 @@
+import type { OutgoingHttpHeaders } from 'node:http';
+import type { FastifyReply } from 'fastify';
+import { clientWentAway, holdBack, messageOf, writePaced } from '#common';
+
+export interface ResultBody {
+  readonly headers: OutgoingHttpHeaders;
+  readonly pieces: AsyncGenerator<Uint8Array>;
+  /** Bytes that spoil the body for its readers, should the result fail after its first part. */
+  readonly breakOff?: (reason: string) => Uint8Array;
+  /** Sends even a small body in chunks. */
+  readonly isAlwaysChunked?: boolean;
+}
+
+/** Time for the bytes already written to reach the client, before a failed reply is cut. */
+const BREAK_OFF_WAIT_MS = 1000;
+
+/** Streams one result to one client, so that a failure never looks like success. */
+export class ResultReply {
+  private readonly departure: AbortController = new AbortController();
+  private lastBytes: Uint8Array | undefined;
+  private body: ResultBody | undefined;
+  private isBetweenPieces: boolean = false;
+
+  constructor(
+    private readonly reply: FastifyReply,
+    private readonly stallTimeout: number,
+  ) {
+    const { raw } = reply;
+    if (reply.request.socket.destroyed) this.departure.abort(clientWentAway());
+    raw.once('close', () => {
+      if (!raw.writableFinished) this.departure.abort(clientWentAway());
+    });
+  }
+
+  /** Aborts when the client has gone. */
+  get signal(): AbortSignal {
+    return this.departure.signal;
+  }
+
+  /** Sends all but the end. `signal` is the query's. */
+  async stream(body: ResultBody, signal: AbortSignal): Promise<void> {
+    this.body = body;
+    const first = await holdBack(body.pieces);
+    if (first.isComplete) {
+      this.lastBytes = first.bytes;
+      return;
+    }
+    this.writeHead({});
+    await this.write(first.bytes, signal);
+    for await (const piece of body.pieces) await this.write(piece, signal);
+  }
+
+  /** Ends the reply once `query`, which calls `stream`, has ended. Throws while an error reply is still possible. */
+  async finishAfter(query: Promise<void>): Promise<void> {
+    const { raw } = this.reply;
+    try {
+      await query;
+    } catch (error) {
+      if (!raw.headersSent) throw error;
+      return this.breakOff(messageOf(error));
+    }
+    if (this.lastBytes)
+      this.writeHead(this.body!.isAlwaysChunked ? {} : { 'content-length': this.lastBytes.length });
+    raw.setTimeout(this.stallTimeout).end(this.lastBytes);
+  }
+
+  private writeHead(extra: OutgoingHttpHeaders): void {
+    this.reply.hijack().raw.writeHead(200, { 'cache-control': 'no-store', ...this.body!.headers, ...extra });
+  }
+
+  private async write(bytes: Uint8Array, signal: AbortSignal): Promise<void> {
+    this.isBetweenPieces = false;
+    await writePaced(this.reply.raw, bytes, { stallTimeout: this.stallTimeout, signal });
+    this.isBetweenPieces = true;
+  }
+
+  private breakOff(reason: string): void {
+    const { raw, request } = this.reply;
+    const { socket } = request;
+    if (socket.destroyed) return;
+    // Without chunks, as in HTTP/1.0, an ordinary close is how a whole body ends.
+    const cut = (): void => {
+      if (raw.chunkedEncoding) socket.destroy();
+      else if (!socket.destroyed) socket.resetAndDestroy();
+    };
+    if (!this.isBetweenPieces) return cut();
+    raw.write(this.body!.breakOff?.(reason) ?? '', cut);
+    setTimeout(cut, BREAK_OFF_WAIT_MS).unref();
+  }
+}

@@ -1,0 +1,2 @@
+export { RespModule } from './resp.module.js';
+export { RespTransport } from './resp.transport.js';

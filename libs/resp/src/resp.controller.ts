@@ -1,0 +1,66 @@
+import { Catch, Controller, type RpcExceptionFilter, UseFilters } from '@nestjs/common';
+import { Ctx, MessagePattern, Payload } from '@nestjs/microservices';
+import { type Observable, throwError } from 'rxjs';
+import { Authenticator } from '#auth';
+import { arrowEncoder, encodeAll } from '#columnar';
+import { DomainError, peek } from '#common';
+import { type QueryResult, QueryService, SessionsService } from '#query';
+import { INVALID_INPUT } from './frame-reader.js';
+import type { RespConnection } from './resp-connection.js';
+import { RESP } from './resp.transport.js';
+
+/** Nest would swap each error for one of its own. Only the connection knows how it can still be reported. */
+@Catch()
+class PassToConnection implements RpcExceptionFilter<unknown> {
+  catch(error: unknown): Observable<never> {
+    return throwError(() => error);
+  }
+}
+
+@Controller()
+@UseFilters(new PassToConnection())
+export class RespController {
+  constructor(
+    private readonly authenticator: Authenticator,
+    private readonly queries: QueryService,
+    private readonly sessions: SessionsService,
+  ) {}
+
+  /** `AUTH <token>`, or `AUTH <user> <token>` from clients that insist on a name. */
+  @MessagePattern('AUTH', RESP)
+  async logIn(@Payload('words') words: readonly string[], @Ctx() connection: RespConnection): Promise<void> {
+    if (connection.login) return connection.replies.status('AUTH', INVALID_INPUT);
+    try {
+      const caller = this.authenticator.authenticate('resp', words.length <= 2 ? words.at(-1) : undefined);
+      connection.login = { caller, session: this.sessions.open(caller) };
+    } catch (error) {
+      if (error instanceof DomainError && error.code === 'unauthenticated') return connection.deny();
+      throw error;
+    }
+    return connection.replies.status('AUTH', 'OK');
+  }
+
+  @MessagePattern('q:', RESP)
+  async query(@Payload('sql') sql: string, @Ctx() connection: RespConnection): Promise<void> {
+    const hadRows = await this.run(sql, connection, async (result) => {
+      const { first, all } = await peek(result.batches());
+      if (first) await connection.replies.stream(encodeAll(arrowEncoder(result.fields), all), result.signal);
+      return first !== undefined;
+    });
+    if (!hadRows) await connection.replies.status(sql, 'EMPTY');
+  }
+
+  @MessagePattern('x:', RESP)
+  async execute(@Payload('sql') sql: string, @Ctx() connection: RespConnection): Promise<void> {
+    await this.run(sql, connection, (result) => result.drain());
+    await connection.replies.status(sql, 'OK');
+  }
+
+  private run<T>(
+    sql: string,
+    { login, signal }: RespConnection,
+    read: (result: QueryResult) => Promise<T>,
+  ): Promise<T> {
+    return this.queries.run(login!.caller, { sql, session: login!.session, signal }, read);
+  }
+}
