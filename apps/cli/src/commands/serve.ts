@@ -1,0 +1,58 @@
+import { setFlagsFromString } from 'node:v8';
+import { loadSettings, readVariableSources, serveHelp } from '#config';
+import { EXIT } from '../exit-codes.js';
+import { banner } from '../output/banner.js';
+
+/** Ctrl-C under `npm start` arrives twice: from the terminal, and from npm. */
+const ECHO_WINDOW_MS = 1000;
+
+/**
+ * After an idle spell V8 leaves the heap only a few megabytes to grow, and counts the short-lived buffers of
+ * a result against them. It then collects the whole heap a dozen times a second, at half the throughput.
+ */
+const HEAP_HEADROOM = '--heap-growing-percent=300';
+
+export const help: () => string = serveHelp;
+
+export async function run(args: string[]): Promise<number> {
+  const { settings, warnings } = loadSettings(args, readVariableSources());
+  const stop = stopRequests();
+  setFlagsFromString(HEAP_HEADROOM);
+  const { createLogger, startServer } = await import('#server');
+  const logger = createLogger(settings.logLevel);
+  for (const warning of warnings) logger.warn(warning);
+
+  try {
+    const server = await startServer(settings, logger, stop);
+    logger.info({ http: server.httpUrl, resp: server.respAddress }, 'Ready');
+    // A closed pipe, as after `| head`, is no reason to stop serving.
+    process.stdout.on('error', () => undefined).write(banner(server, settings));
+    if (!stop.aborted) await new Promise((resolve) => stop.addEventListener('abort', resolve));
+    logger.info('Stopping');
+    await server.stop();
+  } catch (error) {
+    if (error !== stop.reason) throw error;
+  } finally {
+    if (process.connected) process.disconnect();
+  }
+  logger.info('Stopped');
+  return EXIT.success;
+}
+
+/** Aborts at the first request to stop. A second Ctrl-C ends the process without waiting. */
+function stopRequests(): AbortSignal {
+  const controller = new AbortController();
+  let firstAt: number | undefined;
+  const request = (): void => {
+    firstAt ??= performance.now();
+    controller.abort(new Error('Asked to stop.'));
+  };
+  process.on('SIGTERM', request).on('SIGHUP', request).once('disconnect', request);
+  process.on('SIGINT', () => {
+    // `process.exit` would wait for the threads that run queries. DuckDB's log keeps what was committed.
+    if (firstAt !== undefined && performance.now() - firstAt > ECHO_WINDOW_MS)
+      process.kill(process.pid, 'SIGKILL');
+    request();
+  });
+  return controller.signal;
+}
