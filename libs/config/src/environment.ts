@@ -33,24 +33,27 @@ function readEnvFile(path: string): Record<string, string | undefined> {
 
 /** Node's parser drops or cuts what it cannot read. For a token or a limit, that must not pass unseen. */
 function rejectMisreadLines(text: string, variables: NodeJS.Dict<string>): void {
-  for (const [index, line] of text.split('\n').entries()) {
-    const [, name, rest = ''] = /^\s*(?:export\s+)?(PERIGEE_\w+)\s*(.*)$/.exec(line) ?? [];
-    if (name === undefined) continue;
-    const place = `.env, line ${index + 1}`;
-    if (!rest.startsWith('=') || variables[name] === undefined) {
-      throw new UsageError(`${place}: write it as ${name}=value, and check the quotes above it.`);
-    }
-    if (/^=\s*[^\s"'`#][^#]*(?<!\s)#/.test(rest)) {
-      throw new UsageError(`${place}: put the value of ${name} in quotes, or its # starts a comment.`);
-    }
-    const quote = /^=\s*(["'`])/.exec(rest)?.[1];
-    if (quote !== undefined && variables[name].startsWith(quote)) {
-      throw new UsageError(`${place}: the value of ${name} lacks its closing quote.`);
-    }
-    if (/^=\s*(["'`])(?:(?!\1).)*\1\s*[^\s#]/.test(rest)) {
-      throw new UsageError(`${place}: the value of ${name} goes on after its closing quote.`);
-    }
+  for (const match of text.matchAll(/^[ \t]*(?:export[ \t]+)?(PERIGEE_\w+)[ \t]*/gm)) {
+    const name = match[1]!;
+    const fault = faultOf(name, text.slice(match.index + match[0].length), variables[name] !== undefined);
+    if (fault) throw new UsageError(`.env, line ${text.slice(0, match.index).split('\n').length}: ${fault}.`);
   }
+}
+
+/** `rest` is all that follows the name, since a quoted value can span lines. */
+function faultOf(name: string, rest: string, wasRead: boolean): string | undefined {
+  const [opening, quote] = /^=[ \t]*(["'`])/.exec(rest) ?? [];
+  if (opening !== undefined) {
+    const end = rest.indexOf(quote!, opening.length);
+    if (end < 0) return `the value of ${name} lacks its closing quote`;
+    if (/^[ \t]*[^\s#]/.test(rest.slice(end + 1)))
+      return `the value of ${name} goes on after its closing quote`;
+  } else if (/^=[ \t]*[^\s#][^#\n]*(?<!\s)#/.test(rest)) {
+    return `put the value of ${name} in quotes, or its # starts a comment`;
+  }
+  return rest.startsWith('=') && wasRead
+    ? undefined
+    : `write it as ${name}=value, and check the quotes above it`;
 }
 
 /** The strongest value of a variable. An empty one counts as not set. */
