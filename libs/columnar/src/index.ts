@@ -14,7 +14,7 @@ export {
   type TypeOf,
   UnsupportedValueError,
 } from './sql-type.js';
-export { textColumn } from './text-column.js';
+export { stringsOf, textColumn } from './text-column.js';
 export { csvEncoder, type CsvOptions } from './text/csv.js';
 export { type JsonDialect, quoted } from './text/json-cells.js';
 export { jsonEncoder, jsonRowsEncoder, ndjsonEncoder, withDistinctNames } from './text/json.js';

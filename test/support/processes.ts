@@ -1,0 +1,73 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { onTestFinished, vi } from 'vitest';
+import { newFolder, ROOT } from './folders.js';
+import { isolatedFlags, ServerClients } from './server.js';
+
+export const CLI = join(ROOT, 'dist/apps/cli/src/main.cjs');
+
+export interface RunOptions {
+  cwd?: string;
+  env?: NodeJS.ProcessEnv;
+  input?: string | Uint8Array;
+}
+
+/** The environment of a user who has set nothing of ours. */
+const PLAIN_ENV = Object.fromEntries(
+  Object.entries(process.env).filter(
+    ([name]) => !/^(PERIGEE_|UV_THREADPOOL_SIZE|npm_(?!config_))/.test(name),
+  ),
+);
+
+/** Starts a program that ends with the test at the latest, along with what it started. */
+export function launch(command: string, args: string[], { cwd = newFolder(), env, input }: RunOptions = {}) {
+  const child = spawn(command, args, { cwd, env: { ...PLAIN_ENV, ...env }, detached: true });
+  const [out, err] = [[], []];
+  child.stdout.on('data', (part) => out.push(part));
+  child.stderr.on('data', (part) => err.push(part));
+  child.stdin.on('error', () => undefined).end(input);
+  const output = () => {
+    const bytes = Buffer.concat(out);
+    return { bytes, stdout: bytes.toString(), stderr: Buffer.concat(err).toString() };
+  };
+  let hasEnded = false;
+  const ended = once(child, 'close').then(([code]) => {
+    hasEnded = true;
+    return { code, ...output() };
+  });
+  onTestFinished(async () => {
+    if (!hasEnded) process.kill(-child.pid, 'SIGKILL');
+    await ended;
+  });
+
+  const untilPrinted = async (pattern: RegExp, timeout = 30_000) => {
+    const find = () => pattern.exec(output().stdout + output().stderr);
+    await vi.waitUntil(() => hasEnded || find(), { timeout });
+    if (!find()) throw new Error(`It ended without printing ${pattern}:\n${output().stderr}`);
+    return find();
+  };
+  return { child, output, ended, untilPrinted };
+}
+
+export const run = (command: string, args: string[], options?: RunOptions) =>
+  launch(command, args, options).ended;
+
+export const perigee = (args: string[], options?: RunOptions) =>
+  run(process.execPath, [CLI, ...args], options);
+
+/** Waits for the banner of a server that `launch` started. */
+export async function onceReady(server: ReturnType<typeof launch>, timeout?: number) {
+  const [, url, respAddress, tokenFile] = await server.untilPrinted(
+    /HTTP +(\S+).*\n +RESP +(\S+)[^]*Token +(?:in (.*))?[^]*Try:.*\n/,
+    timeout,
+  );
+  const token = tokenFile && readFileSync(tokenFile, 'utf8').trim();
+  return Object.assign(new ServerClients(url, respAddress, token), server);
+}
+
+/** The built server, in a process of its own. */
+export function spawnServer(flags: string[] = [], options?: RunOptions) {
+  return onceReady(launch(process.execPath, [CLI, 'serve', ...isolatedFlags(), ...flags], options));
+}

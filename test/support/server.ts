@@ -1,0 +1,88 @@
+import { onTestFinished } from 'vitest';
+import { PerigeeClient } from '#client';
+import { createLogger } from '#common';
+import { loadSettings } from '#config';
+import { startServer } from '#server';
+import { newFolder } from './folders.js';
+import { RespClient } from './resp-client.js';
+
+export const TOKEN = 'a-static-token';
+
+/** Free ports, a folder of its own, and no way to download an extension. */
+export function isolatedFlags(dataDir = newFolder()) {
+  return ['--http-port=0', '--resp-port=0', `--data-dir=${dataDir}`, `--extension-repository=${newFolder()}`];
+}
+
+/** The clients of a server, whether it runs in this process or in another. */
+export class ServerClients {
+  constructor(
+    readonly url: string,
+    readonly respAddress: string,
+    readonly token: string | undefined,
+  ) {}
+
+  get client() {
+    return new PerigeeClient({ url: this.url, token: this.token });
+  }
+
+  fetch(path: string, init: RequestInit = {}) {
+    const authorization = this.token === undefined ? {} : { authorization: `Bearer ${this.token}` };
+    return fetch(this.url + path, { ...init, headers: { ...authorization, ...(init.headers as object) } });
+  }
+
+  /** A string or bytes go as they are, for numbers that JavaScript cannot write and for bad input. */
+  post(path: string, body: unknown, init: RequestInit = {}) {
+    const isRaw = typeof body === 'string' || body instanceof Uint8Array;
+    return this.fetch(path, {
+      method: 'POST',
+      body: isRaw ? (body as BodyInit) : JSON.stringify(body),
+      ...init,
+    });
+  }
+
+  query(sql: string, accept = 'application/json', fields = {}) {
+    return this.post('/api/query', { sql, ...fields }, { headers: { accept } });
+  }
+
+  async rows(sql: string, fields = {}) {
+    const body = await (await this.query(sql, undefined, fields)).json();
+    if (!body.rows) throw new Error(body.detail);
+    return body.rows;
+  }
+
+  async stateOf(id: string) {
+    return (await this.fetch(`/api/queries/${id}`)).json();
+  }
+
+  /** Not logged in. */
+  socket() {
+    return RespClient.connect(this.respAddress);
+  }
+
+  async resp() {
+    const client = await this.socket();
+    if (this.token !== undefined) await client.send(`AUTH ${this.token}\r\n`).status();
+    return client;
+  }
+}
+
+/** A real server in this process. */
+export async function startSharedServer(...flags: string[]) {
+  const token = flags.includes('--no-auth') ? undefined : TOKEN;
+  const tokenFlag = token === undefined ? [] : [`--auth-token=${token}`];
+  const { settings } = loadSettings([...isolatedFlags(), '--shutdown-grace=0', ...tokenFlag, ...flags], []);
+  const logs = [];
+  const logger = createLogger('info', { write: (line) => void logs.push(JSON.parse(line)) });
+  const server = await startServer(settings, logger);
+  const clients = new ServerClients(server.httpUrl, server.respAddress, token);
+  return Object.assign(clients, { settings, logs, stop: () => server.stop() });
+}
+
+export type TestServer = Awaited<ReturnType<typeof startSharedServer>>;
+
+/** A server for one test. */
+export async function startTestServer(...flags: string[]) {
+  const server = await startSharedServer(...flags);
+  onTestFinished(server.stop);
+  return server;
+}
