@@ -1,0 +1,37 @@
+"""One client for each protocol. `open` gives a pyarrow reader of the result."""
+
+import http.client
+import json
+import socket
+
+import pyarrow as pa
+
+
+class Resp:
+    name = "RESP"
+
+    def __init__(self, server):
+        self.socket = socket.create_connection(("127.0.0.1", server.port("resp")))
+        self.replies = self.socket.makefile("rb")
+        self.socket.sendall(f"AUTH {server.token}\r\n".encode())
+        assert pa.ipc.open_stream(self.replies).read_all()["error"].to_pylist() == ["OK"]
+
+    def open(self, sql):
+        payload = f"q:{sql}".encode()
+        self.socket.sendall(b"$%d\r\n%s\r\n" % (len(payload), payload))
+        return pa.ipc.open_stream(self.replies)
+
+
+class Http:
+    name = "HTTP"
+
+    def __init__(self, server):
+        self.port = server.port("http")
+        self.headers = {"Authorization": f"Bearer {server.token}", "Accept": "application/vnd.apache.arrow.stream"}
+
+    def open(self, sql):
+        self.connection = http.client.HTTPConnection("127.0.0.1", self.port)
+        self.connection.request("POST", "/api/query", json.dumps({"sql": sql}), self.headers)
+        response = self.connection.getresponse()
+        assert response.status == 200, response.read()
+        return pa.ipc.open_stream(response)

@@ -1,0 +1,139 @@
+"""Measures the server beside DuckDB in process, in one run. docs/performance.md describes the method."""
+
+import os
+import platform
+import statistics
+import sys
+import time
+from importlib.resources import files
+from pathlib import Path
+
+import duckdb
+from clients import Http, Resp
+from server import Server
+
+ROWS = 2_000_000
+ROUNDS = 7
+STALL_SECONDS = 5
+IDLE_SECONDS = 15
+DATA = Path(".tools/bench").resolve()
+SMALL, LARGE = DATA / "lineitem-2m.parquet", DATA / "lineitem-20m.parquet"
+NODE = sys.argv[1]
+CLIENTS = [Resp, Http]
+
+misses = []
+
+
+def report(what, figure, target, is_met):
+    print(f"{what:<46}{figure:<50}{target:<12}{'met' if is_met else 'MISSED'}", flush=True)
+    if not is_met:
+        misses.append(what)
+
+
+def make_data():
+    """TPC-H's own lineitem, and the same rows ten times over."""
+    if LARGE.exists():
+        return
+    DATA.mkdir(parents=True, exist_ok=True)
+    extension = files("duckdb_extension_tpch") / "extensions" / f"v{duckdb.__version__}" / "tpch.duckdb_extension"
+    with duckdb.connect() as db:
+        db.execute(f"LOAD '{extension}'; CALL dbgen(sf = 0.34)")
+        db.execute(f"COPY (FROM lineitem LIMIT {ROWS}) TO '{SMALL}'")
+        db.execute(f"COPY (FROM read_parquet({[str(SMALL)] * 10})) TO '{LARGE}.part' (FORMAT parquet)")
+    Path(f"{LARGE}.part").rename(LARGE)
+
+
+def take_turns(contenders, check):
+    """Times each in every round, so that a noisy spell hits all alike. The first round warms up, and checks."""
+    seconds = {name: [] for name in contenders}
+    for turn in range(ROUNDS + 1):
+        for name, work in contenders.items():
+            started = time.perf_counter()
+            outcome = work()
+            if turn > 0:
+                seconds[name].append(time.perf_counter() - started)
+            else:
+                check(outcome)
+            del outcome
+    return seconds
+
+
+def describe(seconds):
+    return f"{statistics.median(seconds):.2f} s ({min(seconds):.2f} to {max(seconds):.2f})"
+
+
+def compare(what, seconds, ratio_targets):
+    baseline = seconds.pop("in process")
+    print(f"{what + ', in process':<46}{describe(baseline)}")
+    for name, times in seconds.items():
+        ratio, most = statistics.median(times) / statistics.median(baseline), ratio_targets[name]
+        report(f"{what}, {name}", f"{ratio:.2f}x  {describe(times)}", f"<= {most}x", ratio <= most)
+
+
+def measure_fetch():
+    load = f"CREATE TABLE lineitem AS FROM '{SMALL}'"
+    with Server(NODE) as server, duckdb.connect() as db:
+        clients = [client(server) for client in CLIENTS]
+        clients[0].open(load).read_all()
+        db.execute(load)
+        # A real server has been idle, and by then V8 has shrunk its heap.
+        time.sleep(IDLE_SECONDS)
+        for what, sql in [("Fetch a table", "FROM lineitem"), ("Fetch from Parquet", f"FROM '{SMALL}'")]:
+            expected = db.execute(sql).to_arrow_table()
+
+            def check(table, expected=expected):
+                assert table.num_rows == ROWS and table.equals(expected)
+
+            contenders = {"in process": lambda sql=sql: db.execute(sql).to_arrow_table()}
+            contenders |= {it.name: lambda it=it, sql=sql: it.open(sql).read_all() for it in clients}
+            compare(what, take_turns(contenders, check), {"RESP": 2, "HTTP": 2})
+
+
+def count_rows(reader):
+    return sum(batch.num_rows for batch in reader)
+
+
+def streaming_peak(client, path, rows):
+    def stream():
+        assert count_rows(client(server).open(f"FROM '{path}'")) == rows
+
+    with Server(NODE) as server:
+        return server.peak_megabytes(stream)
+
+
+def measure_memory(client):
+    small, large = streaming_peak(client, SMALL, ROWS), streaming_peak(client, LARGE, 10 * ROWS)
+    figure = f"{large - small:+.0f} MB  {small:.0f} MB to {large:.0f} MB"
+    report(f"Peak memory, 2M to 20M rows, {client.name}", figure, "< 100 MB", large - small < 100)
+
+    with Server(NODE) as server:
+        connection = client(server)
+        reader = connection.open(f"FROM '{LARGE}'")
+        read = sum(reader.read_next_batch().num_rows for _ in range(500))
+        settled = server.peak_megabytes(lambda: time.sleep(1))
+        stalled = server.peak_megabytes(lambda: time.sleep(STALL_SECONDS))
+        assert read + count_rows(reader) == 10 * ROWS
+    figure = f"{stalled - settled:+.1f} MB  at {stalled:.0f} MB"
+    report(f"Memory over a {STALL_SECONDS} s stall, {client.name}", figure, "< 1 MB", stalled - settled < 1)
+
+
+def measure_start():
+    seconds = []
+    for _ in range(5):
+        with Server(NODE) as server:
+            assert Resp(server).open("SELECT 42 AS n").read_all()["n"].to_pylist() == [42]
+            seconds.append(time.perf_counter() - server.started_at)
+    report("From start to the first answer", describe(seconds), "<= 3 s", max(seconds) <= 3)
+
+
+PARTS = {
+    "fetch": measure_fetch,
+    "memory": lambda: [measure_memory(client) for client in CLIENTS],
+    "start": measure_start,
+}
+
+make_data()
+print(f"{ROWS:,} rows of TPC-H lineitem; {os.cpu_count()} cores, {platform.machine()}, DuckDB {duckdb.__version__}")
+for part in sys.argv[2:] or PARTS:
+    PARTS[part]()
+sys.exit(1 if misses else 0)

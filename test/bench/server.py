@@ -1,0 +1,60 @@
+"""The built server, started as a user starts it."""
+
+import json
+import secrets
+import subprocess
+import tempfile
+import threading
+import time
+
+import psutil
+
+MEGABYTE = 1e6
+
+
+class Server:
+    def __init__(self, node):
+        self.token = secrets.token_hex(16)
+        self.folder = tempfile.TemporaryDirectory()
+        flags = ["--http-port=0", "--resp-port=0", f"--data-dir={self.folder.name}", f"--auth-token={self.token}"]
+        self.started_at = time.perf_counter()
+        self.process = subprocess.Popen(
+            [node, "dist/apps/cli/src/main.cjs", "serve", *flags], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+        )
+        self.addresses = self._read_addresses()
+        threading.Thread(target=self.process.stderr.read, daemon=True).start()
+
+    def _read_addresses(self):
+        for line in self.process.stderr:
+            if b'"msg":"Ready"' in line:
+                return json.loads(line)
+            print(line.decode(), end="")
+        raise RuntimeError("The server did not start.")
+
+    def port(self, protocol):
+        return int(self.addresses[protocol].rsplit(":", 1)[1])
+
+    def peak_megabytes(self, work):
+        """The most resident memory seen while `work` runs, sampled every 5 ms."""
+        process, done, samples = psutil.Process(self.process.pid), threading.Event(), []
+
+        def sample():
+            while not done.wait(0.005):
+                samples.append(process.memory_info().rss)
+
+        sampler = threading.Thread(target=sample)
+        sampler.start()
+        try:
+            work()
+        finally:
+            done.set()
+            sampler.join()
+        return max(samples) / MEGABYTE
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.process.terminate()
+        self.process.wait(60)
+        self.folder.cleanup()
