@@ -111,9 +111,10 @@ function storedType(type: SqlType): SqlType {
     case 'TIME_TZ':
     case 'INTERVAL':
       return TEXT;
-    case 'LIST':
+    // DuckDB writes a NULL ARRAY in a way that pyarrow cannot read.
     case 'ARRAY':
-      return { ...type, alias: undefined, item: storedType(type.item) };
+    case 'LIST':
+      return { id: 'LIST', item: storedType(type.item) };
     case 'MAP':
       return { id: 'MAP', key: storedType(type.key), value: storedType(type.value) };
     case 'STRUCT':
