@@ -75,6 +75,13 @@ export class Execution {
         error instanceof DomainError &&
         /^Invalid Input Error: (Cannot prepare multiple|No statement)/.test(error.message);
       if (!expands || this.request.only === 'one query') throw error;
+      if (statement.keyword === '' && error.message.includes('No statement')) {
+        // The binding takes words without any ASCII in them for blank space, and would report success.
+        throw new DomainError(
+          'invalid_sql',
+          'Parser Error: a statement must open with a keyword, such as SELECT.',
+        );
+      }
       return this.wrap(await this.runExpanded(statement, parameters));
     }
     const type = duckdb.prepared_statement_type(prepared);
