@@ -26,7 +26,8 @@ function readEnvFile(path: string): Record<string, string | undefined> {
   const entry = statSync(path, { throwIfNoEntry: false });
   if (!entry || entry.isDirectory()) return {};
   const text = readTextFile(path, 'Settings').replace(/\r\n?/g, '\n');
-  const variables = parseEnv(text);
+  // Node's parser takes a line of spaces for the start of the next name.
+  const variables = parseEnv(text.replace(/^\s+(?=#|(?:export\s+)?\w+\s*=)/gm, ''));
   rejectMisreadLines(text, variables);
   return variables;
 }

@@ -158,6 +158,7 @@ describe('variables', () => {
   it.each([
     ['a byte order mark', `\ufeff${text}`],
     ['Windows line ends', text.replaceAll('\n', '\r\n')],
+    ['lines of spaces', `  \n\t\n  # A comment\n \n${text}`],
     ['UTF-16', Buffer.from(`\ufeff${text}`, 'utf16le')],
   ])('reads a .env with %s', (_, file) =>
     expect(settings([], {}, file)).toMatchObject({ threads: 3, authToken: 'é#1' }),
