@@ -38,7 +38,7 @@ export function launch(command: string, args: string[], { cwd = newFolder(), env
     return { code, ...output() };
   });
   onTestFinished(async () => {
-    if (!hasEnded) process.kill(-child.pid, 'SIGKILL');
+    if (!hasEnded) process.kill(-child.pid!, 'SIGKILL');
     await ended;
   });
 
