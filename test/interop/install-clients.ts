@@ -1,0 +1,11 @@
+import type { TestProject } from 'vitest/node';
+import { buildGo, installLunactl, installPython } from '../tools/install.js';
+
+/** Runs once, before the interop tests. A client that cannot be installed fails the run. */
+export default function installClients(project: TestProject) {
+  const lunaClient = project.globalConfig.mode === 'lunactl' ? 'lunactl' : 'luna-reader';
+  project.provide('lunaClient', lunaClient);
+  if (lunaClient === 'lunactl') return installLunactl();
+  installPython();
+  buildGo('test/interop/luna-reader');
+}

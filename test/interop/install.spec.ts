@@ -1,0 +1,67 @@
+import { cpSync, readdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { expect, it } from 'vitest';
+import { newFolder, ROOT, VEGA } from '../support/folders.js';
+import { launch, onceReady, run } from '../support/processes.js';
+import { isolatedFlags } from '../support/server.js';
+
+async function succeed(cwd: string, command: string, ...args: string[]) {
+  const { code, stdout, stderr } = await run(command, args, { cwd });
+  if (code !== 0) throw new Error(`${command} ${args.join(' ')} failed:\n${stderr}`);
+  return stdout;
+}
+
+async function tarball() {
+  const folder = newFolder();
+  await succeed(ROOT, 'npm', 'pack', '--pack-destination', folder);
+  return join(folder, readdirSync(folder)[0]);
+}
+
+/** A repository of the files as they are now, committed or not. */
+async function gitUrl() {
+  const folder = newFolder();
+  const listed = async (...flags: string[]) =>
+    (await succeed(ROOT, 'git', 'ls-files', '-z', ...flags)).split('\0');
+  const deleted = await listed('--deleted');
+  for (const file of await listed('--cached', '--others', '--exclude-standard')) {
+    if (!deleted.includes(file)) cpSync(join(ROOT, file), join(folder, file));
+  }
+  await succeed(folder, 'git', 'init');
+  await succeed(folder, 'git', 'add', '.');
+  await succeed(
+    folder,
+    'git',
+    '-c',
+    'user.name=test',
+    '-c',
+    'user.email=test@localhost',
+    'commit',
+    '-m',
+    'Copy',
+  );
+  return `git+${pathToFileURL(folder).href}`;
+}
+
+it.each([
+  ['a tarball', tarball],
+  ['a git URL', gitUrl],
+])('installs from %s, serves a file, and exports the client', async (_, source) => {
+  const [cwd, dataDir] = [newFolder(), newFolder()];
+  writeFileSync(join(cwd, 'package.json'), '{"type": "module"}');
+  await succeed(cwd, 'npm', 'install', '--no-audit', '--prefer-offline', await source());
+
+  const bin = join(cwd, 'node_modules/.bin/perigee');
+  const load = `--init-sql=CREATE TABLE airports AS FROM '${join(VEGA, 'airports.csv')}'`;
+  const server = await onceReady(launch(bin, ['serve', ...isolatedFlags(dataDir), load], { cwd }));
+  expect(await succeed(cwd, bin, 'query', 'SELECT count(*) AS n FROM airports', '--data-dir', dataDir)).toBe(
+    'n\n3376\n',
+  );
+  expect((await server.fetch('/api/docs/swagger-ui-bundle.js')).status).toBe(200);
+
+  const program = `
+    import { PerigeeClient } from 'perigee/client';
+    const client = new PerigeeClient(${JSON.stringify({ url: server.url, token: server.token })});
+    console.log(String((await client.table('FROM airports')).numRows));`;
+  expect(await succeed(cwd, process.execPath, '--input-type=module', '-e', program)).toBe('3376\n');
+});
