@@ -1,0 +1,85 @@
+import duckdb, { type DataChunk } from '@duckdb/node-bindings';
+import type { SqlField } from '../sql-type.js';
+import { OverBudget, Workspace } from '../vectors/workspace.js';
+import { check, inColumn, InvalidUploadError, spellBytes, spellCount } from './errors.js';
+import type { UploadBatch } from './ipc/upload-reader.js';
+import { CHUNK_BYTES_MAX, DECODED_BYTES_FREE, DECODED_BYTES_PER_BYTE_SENT, ROW_BYTES_MAX } from './limits.js';
+import { fillImage } from './vectors/fill-image.js';
+import { blockOfMoves } from './vectors/moves.js';
+import { VectorImage } from './vectors/vector-image.js';
+import { writeVector } from './vectors/write-vector.js';
+
+const CHUNK_ROWS_MAX = duckdb.vector_size();
+
+/** After this many chunks within budget, twice the rows are tried again. */
+const CHUNKS_BEFORE_GROWING = 4;
+
+const EXPANDS_TOO_FAR =
+  `The upload decodes to more than ${spellBytes(DECODED_BYTES_FREE)} ` +
+  `plus ${spellCount(DECODED_BYTES_PER_BYTE_SENT)} times its own size.`;
+
+/** Decodes the batches of one upload, a chunk at a time and always into the same memory. */
+export class ChunkDecoder {
+  /** The columns of the current chunk. */
+  readonly images: readonly VectorImage[];
+  private readonly space: Workspace = new Workspace();
+  private rowsToTry: number = CHUNK_ROWS_MAX;
+  private chunksWithinBudget: number = 0;
+  private decodedBytes: number = 0;
+
+  constructor(private readonly fields: readonly SqlField[]) {
+    this.images = fields.map(({ type }) => new VectorImage(type));
+  }
+
+  /** Decodes as many rows from `firstRow` on as fit in a chunk, and returns how many. */
+  decode(batch: UploadBatch, firstRow: number): number {
+    const rowsLeft = batch.rowCount - firstRow;
+    let count = Math.min(this.rowsToTry, rowsLeft);
+    while (!this.tryRows(batch, firstRow, count)) {
+      count = this.rowsToTry = Math.ceil(count / 2);
+      this.chunksWithinBudget = 0;
+    }
+    if (++this.chunksWithinBudget % CHUNKS_BEFORE_GROWING === 0)
+      this.rowsToTry = Math.min(this.rowsToTry * 2, CHUNK_ROWS_MAX);
+
+    // Slots that the batch is certain to need count at once, so that nothing is written for a hopeless one.
+    let bytesToCome = 0;
+    for (const image of this.images) {
+      this.decodedBytes += image.usedBytes;
+      bytesToCome += image.slotBytes * (rowsLeft - count);
+    }
+    const bytesAllowed = DECODED_BYTES_FREE + batch.sentBytes * DECODED_BYTES_PER_BYTE_SENT;
+    check(this.decodedBytes + bytesToCome <= bytesAllowed, EXPANDS_TOO_FAR);
+    return count;
+  }
+
+  /** Copies the current chunk, once, to an empty one of DuckDB's whose columns have the types of the fields. */
+  writeTo(chunk: DataChunk): void {
+    // The binding would write past the end of a chunk that is too narrow.
+    if (duckdb.data_chunk_get_column_count(chunk) !== this.images.length)
+      throw new TypeError('The chunk has other columns than the upload.');
+    for (const [at, image] of this.images.entries())
+      writeVector(duckdb.data_chunk_get_vector(chunk, at), image);
+    duckdb.data_chunk_set_size(chunk, this.images[0]!.size);
+  }
+
+  private tryRows({ columns, dictionaries }: UploadBatch, firstRow: number, count: number): boolean {
+    const { space } = this;
+    space.begin(count === 1 ? ROW_BYTES_MAX : CHUNK_BYTES_MAX);
+    for (const image of this.images) image.clear();
+    const moves = blockOfMoves(firstRow, 0, count, space);
+    return this.images.every((image, at) =>
+      inColumn(this.fields[at]!.name, () => {
+        try {
+          image.addRows(count, space);
+          fillImage(image, columns[at]!, moves, { space, dictionaries });
+          return true;
+        } catch (error) {
+          if (!(error instanceof OverBudget)) throw error;
+          if (count > 1) return false;
+          throw new InvalidUploadError(`A row takes more than ${spellBytes(ROW_BYTES_MAX)} to decode.`);
+        }
+      }),
+    );
+  }
+}

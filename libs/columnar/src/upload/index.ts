@@ -1,0 +1,5 @@
+export { ChunkDecoder } from './chunk-decoder.js';
+export { InvalidUploadError } from './errors.js';
+export { type ArrowMessage, type UploadBatch, UploadReader } from './ipc/upload-reader.js';
+export { faultOfNames, foldCase } from './sql-fields.js';
+export type { VectorImage } from './vectors/vector-image.js';

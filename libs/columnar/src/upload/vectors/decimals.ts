@@ -1,0 +1,94 @@
+import { typeName, type TypeOf, UnsupportedValueError } from '../../sql-type.js';
+import type { ArrowTypeOf } from '../arrow-type.js';
+import { WORD } from '../integers.js';
+import type { Moves } from './moves.js';
+import type { VectorImage } from './vector-image.js';
+
+/** Powers of ten up to this have an exact double, and so does every integer below them. */
+const DOUBLE_DIGITS = 15;
+
+/** By number of digits: the four words of the largest value, then those of one less. */
+const BOUNDS = Array.from({ length: 39 }, (_, digits) => {
+  const largest = 10n ** BigInt(digits) - 1n;
+  const words = [largest, largest - 1n].flatMap((bound) => [bound, bound >> 64n]);
+  return new Uint32Array(BigUint64Array.from(words).buffer);
+});
+
+export function copyDecimals(
+  image: VectorImage,
+  source: DataView,
+  type: ArrowTypeOf<'decimal'>,
+  moves: Moves,
+): void {
+  const zeros = Math.max(-type.scale, 0);
+  const digits = Math.min(type.precision, (image.type as TypeOf<'DECIMAL'>).width - zeros);
+  const fits =
+    type.bytes === 16 && image.slotBytes === 8 && digits <= DOUBLE_DIGITS && zeros === 0
+      ? narrowTo64Bits(image.slots.view, source, 10 ** digits, moves)
+      : copyAnyWidth(image, source, type.bytes, digits, zeros, moves);
+  if (fits) return;
+  const holder = digits < type.precision ? typeName(image.type) : `its precision of ${digits}`;
+  throw new UnsupportedValueError(`A decimal has more digits than ${holder} allows.`);
+}
+
+/** The common case: amounts of money in decimal128. */
+function narrowTo64Bits(target: DataView, source: DataView, limit: number, { from, to }: Moves): boolean {
+  for (let at = 0; at < from.length; at++) {
+    const start = from[at]! * 16;
+    const low = source.getInt32(start, true);
+    const high = source.getInt32(start + 4, true);
+    const sign = high >> 31;
+    if (source.getInt32(start + 8, true) !== sign || source.getInt32(start + 12, true) !== sign) return false;
+    if (Math.abs(high * WORD + (low >>> 0)) >= limit) return false;
+    target.setInt32(to[at]! * 8, low, true);
+    target.setInt32(to[at]! * 8 + 4, high, true);
+  }
+  return true;
+}
+
+function copyAnyWidth(
+  { slots, slotBytes }: VectorImage,
+  source: DataView,
+  sourceBytes: number,
+  digits: number,
+  zeros: number,
+  { from, to }: Moves,
+): boolean {
+  const target = slots.view;
+  const bounds = BOUNDS[digits]!;
+  const words = new Int32Array(4);
+  for (let at = 0; at < from.length; at++) {
+    const start = from[at]! * sourceBytes;
+    const sign = source.getInt8(start + sourceBytes - 1) >> 7;
+    for (let word = 0; word < 4; word++)
+      words[word] = word * 4 < sourceBytes ? source.getInt32(start + word * 4, true) : sign;
+    for (let byte = 16; byte < sourceBytes; byte += 4)
+      if (source.getInt32(start + byte, true) !== sign) return false;
+    if (!isWithin(words, sign, bounds) || (digits === 0 && sign !== 0)) return false;
+    for (let left = zeros; left > 0; left--) multiplyByTen(words);
+
+    const slot = to[at]! * slotBytes;
+    if (slotBytes === 2) target.setInt16(slot, words[0]!, true);
+    else
+      for (let byte = 0; byte < slotBytes; byte += 4) target.setInt32(slot + byte, words[byte >> 2]!, true);
+  }
+  return true;
+}
+
+/** The complement of a negative number is its magnitude less one, so it is held against the second bound. */
+function isWithin(words: Int32Array, sign: number, bounds: Uint32Array): boolean {
+  for (let word = 3; word >= 0; word--) {
+    const magnitude = (words[word]! ^ sign) >>> 0;
+    const bound = bounds[word + (sign & 4)]!;
+    if (magnitude !== bound) return magnitude < bound;
+  }
+  return true;
+}
+
+function multiplyByTen(words: Int32Array): void {
+  for (let word = 0, carry = 0; word < 4; word++) {
+    const product = (words[word]! >>> 0) * 10 + carry;
+    words[word] = product;
+    carry = Math.floor(product / WORD);
+  }
+}

@@ -1,0 +1,61 @@
+import { viewAs } from '../../column.js';
+import { bitAt, type Moves } from './moves.js';
+import type { VectorImage } from './vector-image.js';
+
+/** For values that have the same bytes in Arrow and in DuckDB. */
+export function copyValues(image: VectorImage, source: DataView, { from, to, isBlock }: Moves): void {
+  const width = image.slotBytes;
+  const { view: target, bytes } = image.slots;
+  if (isBlock) {
+    const start = from[0]! * width;
+    bytes.set(viewAs(Uint8Array, source).subarray(start, start + from.length * width), to[0]! * width);
+  } else if (width === 1) {
+    for (let at = 0; at < from.length; at++) bytes[to[at]!] = source.getUint8(from[at]!);
+  } else if (width === 2) {
+    for (let at = 0; at < from.length; at++)
+      target.setInt16(to[at]! * 2, source.getInt16(from[at]! * 2, true), true);
+  } else {
+    for (let word = 0; word < width; word += 4) {
+      for (let at = 0; at < from.length; at++)
+        target.setInt32(to[at]! * width + word, source.getInt32(from[at]! * width + word, true), true);
+    }
+  }
+}
+
+export function unpackBooleans(image: VectorImage, bits: DataView, { from, to }: Moves): void {
+  const { bytes } = image.slots;
+  for (let at = 0; at < from.length; at++) bytes[to[at]!] = bitAt(bits, from[at]!);
+}
+
+/** Any byte but zero is true in `arrow.bool8`, while DuckDB relies on 1. */
+export function copyByteBooleans(image: VectorImage, source: DataView, { from, to }: Moves): void {
+  const { bytes } = image.slots;
+  for (let at = 0; at < from.length; at++) bytes[to[at]!] = source.getUint8(from[at]!) === 0 ? 0 : 1;
+}
+
+/** A half has a sign, 5 bits of exponent and 10 of fraction. A FLOAT has 8 and 23, and holds each exactly. */
+export function widenHalves(image: VectorImage, source: DataView, { from, to }: Moves): void {
+  const target = image.slots.view;
+  for (let at = 0; at < from.length; at++) {
+    const half = source.getUint16(from[at]! * 2, true);
+    const exponent = (half >> 10) & 0x1f;
+    const fraction = half & 0x3ff;
+    if (exponent === 0) {
+      target.setFloat32(to[at]! * 4, (half >> 15 ? -fraction : fraction) / 2 ** 24, true);
+    } else {
+      const wideExponent = exponent === 0x1f ? 0xff : exponent - 15 + 127;
+      target.setInt32(to[at]! * 4, ((half >> 15) << 31) | (wideExponent << 23) | (fraction << 13), true);
+    }
+  }
+}
+
+/** DuckDB keeps a UUID as a little-endian integer with its top bit flipped, so that it sorts like its text. */
+export function copyUuids(image: VectorImage, source: DataView, { from, to }: Moves): void {
+  const { view: target, bytes } = image.slots;
+  for (let at = 0; at < from.length; at++) {
+    const slot = to[at]! * 16;
+    for (let word = 0; word < 16; word += 4)
+      target.setInt32(slot + 12 - word, source.getInt32(from[at]! * 16 + word, false), true);
+    bytes[slot + 15]! ^= 0x80;
+  }
+}
