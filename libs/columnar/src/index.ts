@@ -24,3 +24,4 @@ export { writeClock } from './text/temporal.js';
 export type { CellWriter } from './text/text-buffer.js';
 export { readChunk } from './vectors/read-chunk.js';
 export { Workspace } from './vectors/workspace.js';
+export * from './upload/index.js';
