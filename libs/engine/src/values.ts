@@ -15,7 +15,11 @@ export type SqlValue =
   | readonly SqlValue[]
   | ReadonlyMap<string, SqlValue>;
 
-/** A value that DuckDB casts to `type` before binding. For a timestamp, a `bigint` counts microseconds. */
+/**
+ * A value that DuckDB casts to `type` before binding. For a date, time or timestamp, a `bigint` counts the type's
+ * own unit. A MAP is a list of `[key, value]`, a UNION a Map of one member, and an INTERVAL may be the list
+ * `[months, days, microseconds]`.
+ */
 export class TypedValue {
   constructor(
     readonly type: SqlType,
@@ -68,9 +72,8 @@ function integerValue(value: bigint): Value {
 }
 
 function typedValue({ type, value }: TypedValue): Value {
-  if (typeof value === 'bigint' && type.id === 'TIMESTAMP') return duckdb.create_timestamp({ micros: value });
-  if (typeof value === 'bigint' && type.id === 'TIMESTAMP_TZ')
-    return duckdb.create_timestamp_tz({ micros: value });
+  const exact = typeof value === 'bigint' ? countedValue(type, value) : composedValue(type, value);
+  if (exact) return exact;
   const item = toDuckDbValue(value);
   try {
     // The C API has no call that casts a value, but making a list casts its items.
@@ -78,6 +81,52 @@ function typedValue({ type, value }: TypedValue): Value {
   } catch (error) {
     throw new DomainError('invalid_request', `The value does not fit ${typeName(type)}.`, { cause: error });
   }
+}
+
+function countedValue({ id }: SqlType, count: bigint): Value | undefined {
+  switch (id) {
+    case 'DATE':
+      return duckdb.create_date({ days: Number(count) });
+    case 'TIME':
+      return duckdb.create_time({ micros: count });
+    case 'TIME_NS':
+      return duckdb.create_time_ns({ nanos: count });
+    case 'TIMESTAMP_S':
+      return duckdb.create_timestamp_s({ seconds: count });
+    case 'TIMESTAMP_MS':
+      return duckdb.create_timestamp_ms({ millis: count });
+    case 'TIMESTAMP':
+      return duckdb.create_timestamp({ micros: count });
+    case 'TIMESTAMP_NS':
+      return duckdb.create_timestamp_ns({ nanos: count });
+    case 'TIMESTAMP_TZ':
+      return duckdb.create_timestamp_tz({ micros: count });
+    default:
+      return undefined;
+  }
+}
+
+/** Values that no cast makes out of their parts. */
+function composedValue(type: SqlType, value: SqlValue): Value | undefined {
+  if (type.id === 'INTERVAL' && isList(value)) {
+    const [months, days, micros] = value as [bigint, bigint, bigint];
+    return duckdb.create_interval({ months: Number(months), days: Number(days), micros });
+  }
+  if (type.id === 'MAP' && isList(value)) {
+    const entries = value as readonly (readonly [SqlValue, SqlValue])[];
+    return duckdb.create_map_value(
+      toLogicalType(type),
+      entries.map((entry) => toDuckDbValue(entry[0])),
+      entries.map((entry) => toDuckDbValue(entry[1])),
+    );
+  }
+  if (type.id === 'UNION' && value instanceof Map) {
+    const tag = type.fields.findIndex(({ name }) => value.has(name));
+    const member = type.fields[tag]!;
+    const content = typedValue(new TypedValue(member.type, value.get(member.name)));
+    return duckdb.create_union_value(toLogicalType(type), tag, content);
+  }
+  return undefined;
 }
 
 function typeOf(value: SqlValue): SqlType {
