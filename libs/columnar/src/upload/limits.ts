@@ -4,6 +4,9 @@ const MIB = 2 ** 20;
 /** The flatbuffer of one message. It also bounds how many buffers a batch may list. */
 export const METADATA_BYTES_MAX = 16 * MIB;
 
+/** The body of one message, so that 32 bits can index it. gRPC carries no more. */
+export const BODY_BYTES_MAX = 2 ** 31 - 1;
+
 /** Columns, and the fields inside them. A flatbuffer can share its tables, so its size is no bound on these. */
 export const FIELDS_MAX = 32_768;
 export const NESTING_DEPTH_MAX = 64;

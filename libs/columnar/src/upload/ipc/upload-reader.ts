@@ -1,6 +1,6 @@
 import type { SqlField } from '../../sql-type.js';
 import { check, inColumn, spellBytes } from '../errors.js';
-import { METADATA_BYTES_MAX } from '../limits.js';
+import { BODY_BYTES_MAX, METADATA_BYTES_MAX } from '../limits.js';
 import { toSqlFields } from '../sql-fields.js';
 import { Dictionaries, type DictionariesById } from './dictionaries.js';
 import { FlatTable } from './flat-table.js';
@@ -31,6 +31,7 @@ const VERSION_5 = 4;
 /** Each array and buffer that the metadata lists in 16 bytes becomes an object. */
 const HELD_BYTES_PER_METADATA_BYTE = 8;
 const METADATA_TOO_LARGE = `A message's metadata takes more than ${spellBytes(METADATA_BYTES_MAX)}.`;
+const BODY_TOO_LARGE = `A message's body takes more than ${spellBytes(BODY_BYTES_MAX)}.`;
 
 /** Reads the messages of one upload, in their order. */
 export class UploadReader {
@@ -46,6 +47,7 @@ export class UploadReader {
     // Flight sends such messages to carry a descriptor, or metadata of the application.
     if (metadata.length === 0 && body.length === 0) return undefined;
     check(metadata.length <= METADATA_BYTES_MAX, METADATA_TOO_LARGE);
+    check(body.length <= BODY_BYTES_MAX, BODY_TOO_LARGE);
     const message = FlatTable.root(metadata);
     const [version, kind] = [message.int16(MESSAGE.version), message.uint8(MESSAGE.kind)];
     const header = message.table(MESSAGE.header);

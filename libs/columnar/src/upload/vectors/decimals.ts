@@ -24,7 +24,7 @@ export function copyDecimals(
   const digits = Math.min(type.precision, (image.type as TypeOf<'DECIMAL'>).width - zeros);
   const fits =
     type.bytes === 16 && image.slotBytes === 8 && digits <= DOUBLE_DIGITS && zeros === 0
-      ? narrowTo64Bits(image.slots.view, source, 10 ** digits, moves)
+      ? narrowTo64Bits(image.slots.words, source, 10 ** digits, moves)
       : copyAnyWidth(image, source, type.bytes, digits, zeros, moves);
   if (fits) return;
   const holder = digits < type.precision ? typeName(image.type) : `its precision of ${digits}`;
@@ -32,16 +32,18 @@ export function copyDecimals(
 }
 
 /** The common case: amounts of money in decimal128. */
-function narrowTo64Bits(target: DataView, source: DataView, limit: number, { from, to }: Moves): boolean {
+function narrowTo64Bits(target: Int32Array, source: DataView, limit: number, { from, to }: Moves): boolean {
+  const safeHigh = Math.floor(limit / WORD) | 0;
   for (let at = 0; at < from.length; at++) {
     const start = from[at]! * 16;
     const low = source.getInt32(start, true);
     const high = source.getInt32(start + 4, true);
     const sign = high >> 31;
     if (source.getInt32(start + 8, true) !== sign || source.getInt32(start + 12, true) !== sign) return false;
-    if (Math.abs(high * WORD + (low >>> 0)) >= limit) return false;
-    target.setInt32(to[at]! * 8, low, true);
-    target.setInt32(to[at]! * 8 + 4, high, true);
+    if ((high ^ sign) >= safeHigh - 1 && Math.abs(high * WORD + (low >>> 0)) >= limit) return false;
+    const slot = to[at]! << 1;
+    target[slot] = low;
+    target[slot + 1] = high;
   }
   return true;
 }

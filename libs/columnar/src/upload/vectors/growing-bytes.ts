@@ -5,12 +5,14 @@ const USED_SHARE_MIN = 1 / 8;
 const ALWAYS_KEPT_BYTES = 4096;
 
 const NO_BYTES = new Uint8Array(SPARE_BYTES);
+const NO_WORDS = new Int32Array(NO_BYTES.buffer);
 const NO_VIEW = new DataView(NO_BYTES.buffer);
 
-/** A buffer that is reused from chunk to chunk. `bytes` and `view` are replaced when it grows. */
+/** A buffer that is reused from chunk to chunk. Its three views are replaced when it grows. */
 export class GrowingBytes {
   length: number = 0;
   bytes: Uint8Array<ArrayBuffer> = NO_BYTES;
+  words: Int32Array = NO_WORDS;
   view: DataView = NO_VIEW;
 
   /** The new bytes hold leftovers. */
@@ -19,6 +21,7 @@ export class GrowingBytes {
       const larger = new Uint8Array(Math.max(length + SPARE_BYTES, this.bytes.length * 2));
       larger.set(this.used());
       this.bytes = larger;
+      this.words = new Int32Array(larger.buffer, 0, larger.length >> 2);
       this.view = new DataView(larger.buffer);
     }
     this.length = length;
@@ -37,6 +40,7 @@ export class GrowingBytes {
   clear(): void {
     if (this.bytes.length > ALWAYS_KEPT_BYTES && this.length < this.bytes.length * USED_SHARE_MIN) {
       this.bytes = NO_BYTES;
+      this.words = NO_WORDS;
       this.view = NO_VIEW;
     }
     this.length = 0;

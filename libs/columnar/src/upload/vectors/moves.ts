@@ -1,3 +1,4 @@
+import { viewAs } from '../../column.js';
 import type { Workspace } from '../../vectors/workspace.js';
 
 /**
@@ -25,6 +26,13 @@ export function countUp(first: number, count: number, space: Workspace): Int32Ar
   const indices = newIndices(count, space);
   for (let at = 0; at < count; at++) indices[at] = first + at;
   return indices;
+}
+
+/** An aligned copy, which a loop reads several times as fast as the view. */
+export function copyOfWords(source: DataView, first: number, count: number, space: Workspace): Int32Array {
+  const words = newIndices(count, space);
+  viewAs(Uint8Array, words).set(viewAs(Uint8Array, source).subarray(first * 4, (first + count) * 4));
+  return words;
 }
 
 export function bitAt(bits: DataView, index: number): number {

@@ -1,50 +1,67 @@
-import { isUtf8 } from 'node:buffer';
+import { isAscii, isUtf8 } from 'node:buffer';
 import { UnsupportedValueError } from '../../sql-type.js';
 import type { Workspace } from '../../vectors/workspace.js';
 import { InvalidUploadError } from '../errors.js';
 import { offsetAt } from '../integers.js';
 import { VIEW_BYTES } from '../ipc/read-arrays.js';
 import type { GrowingBytes } from './growing-bytes.js';
-import { INLINE_BYTES_MAX, POINTER_AT, WIDE_SLOT_BYTES } from './layout.js';
-import { type Moves, newIndices } from './moves.js';
+import { INLINE_BYTES_MAX } from './layout.js';
+import { copyOfWords, type Moves, newIndices } from './moves.js';
 import type { VectorImage } from './vector-image.js';
 
 /** Up to this length a loop over words is quicker than a native copy. */
 const SHORT_BYTES_MAX = 128;
 
-/** For each inline length, the bits of the slot's three words that belong to the string. The rest must be zero. */
+/** For each inline length, four words with a bit for each of the string's. The rest of its slot must be zero. */
 const INLINE_MASKS = new Int32Array(
-  Uint8Array.from({ length: (INLINE_BYTES_MAX + 1) * 12 }, (_, at) =>
-    at % 12 < Math.floor(at / 12) ? 0xff : 0,
-  ).buffer,
+  Uint8Array.from({ length: (INLINE_BYTES_MAX + 1) * 16 }, (_, at) => (at % 16 < at >> 4 ? 0xff : 0)).buffer,
 );
 
 export function copyStrings(
   image: VectorImage,
   buffers: readonly DataView[],
   offsetBytes: 4 | 8,
-  { from, to }: Moves,
+  { from, to, isBlock }: Moves,
   space: Workspace,
 ): void {
   const [offsets, data] = [buffers[0]!, buffers[1]!];
-  const dataBytes = data.byteLength;
   const heapStart = image.heap.length;
   const lengths = newIndices(from.length, space);
-  let runStart = 0;
-  let runEnd = 0;
-  for (let at = 0; at < from.length; at++) {
-    const start = offsetAt(offsets, from[at]!, offsetBytes);
-    const end = offsetAt(offsets, from[at]! + 1, offsetBytes);
+  const dataBytes = data.byteLength;
+  const appendRange = (start: number, end: number): void => {
     if (start < 0 || end < start || end > dataBytes) throw outsideBuffer();
-    lengths[at] = end - start;
-    if (start !== runEnd) {
-      append(image.heap, data, runStart, runEnd - runStart, space);
-      runStart = start;
+    append(image.heap, data, start, end - start, space);
+  };
+  if (isBlock) {
+    const first = from[0]!;
+    const stride = offsetBytes / 4;
+    appendRange(offsetAt(offsets, first, offsetBytes), offsetAt(offsets, first + from.length, offsetBytes));
+    const words = copyOfWords(offsets, first * stride, (from.length + 1) * stride, space);
+    if (!measure(words, stride, lengths)) throw outsideBuffer();
+  } else {
+    for (let at = 0; at < from.length; at++) {
+      const start = offsetAt(offsets, from[at]!, offsetBytes);
+      const end = offsetAt(offsets, from[at]! + 1, offsetBytes);
+      appendRange(start, end);
+      lengths[at] = end - start;
     }
-    runEnd = end;
   }
-  append(image.heap, data, runStart, runEnd - runStart, space);
   fillSlots(image, heapStart, lengths, to);
+}
+
+/** Fills `lengths`, and returns whether the offsets ascend. No message is so large that one needs 32 bits. */
+function measure(offsets: Int32Array, stride: number, lengths: Int32Array): boolean {
+  let signs = 0;
+  for (let at = 0, word = stride, start = offsets[0]!; at < lengths.length; at++, word += stride) {
+    const end = offsets[word]!;
+    const length = (end - start) | 0;
+    signs |= start | end | length;
+    lengths[at] = length;
+    start = end;
+  }
+  if (stride === 2)
+    for (let word = 1; word < offsets.length; word += 2) if (offsets[word] !== 0) return false;
+  return signs >= 0;
 }
 
 /** A view is a length, then either the bytes themselves, or a prefix, a buffer's number and an offset. */
@@ -102,35 +119,51 @@ function append(heap: GrowingBytes, source: DataView, start: number, length: num
 
 /** The strings lie end to end from `heapStart`. If all that is UTF-8 and none starts inside a character, each is. */
 function fillSlots(image: VectorImage, heapStart: number, lengths: Int32Array, to: Int32Array): void {
-  const heap = image.heap.view;
-  const slots = image.slots.view;
-  const isText = image.type.id === 'VARCHAR';
-  if (isText && !isUtf8(image.heap.used().subarray(heapStart))) throw notUtf8();
-  for (let at = 0, position = heapStart; at < to.length; at++) {
+  const added = image.heap.used().subarray(heapStart);
+  if (image.type.id === 'VARCHAR' && !isAscii(added) && !(isUtf8(added) && startAtCharacters(added, lengths)))
+    throw new UnsupportedValueError('A string is not valid UTF-8.');
+  if (writeSlots(image.slots.words, image.heap.view, heapStart, lengths, to)) image.hasLongStrings = true;
+}
+
+function startAtCharacters(text: Uint8Array, lengths: Int32Array): boolean {
+  for (let at = 0, position = 0; position < text.length; position += lengths[at++]!)
+    if ((text[position]! & 0xc0) === 0x80) return false;
+  return true;
+}
+
+/** A slot is four words: the length, then the bytes, or a prefix and a position. Returns whether any is long. */
+function writeSlots(
+  slots: Int32Array,
+  heap: DataView,
+  heapStart: number,
+  lengths: Int32Array,
+  to: Int32Array,
+): boolean {
+  // V8 would load and check an imported constant anew for each row.
+  const inlineMax = INLINE_BYTES_MAX | 0;
+  let hasLong = false;
+  for (let at = 0, position = heapStart | 0; at < to.length; at++) {
     const length = lengths[at]!;
-    const slot = to[at]! * WIDE_SLOT_BYTES;
+    const slot = to[at]! << 2;
     const prefix = heap.getInt32(position, true);
-    if (isText && (prefix & 0xc0) === 0x80 && length > 0) throw notUtf8();
-    slots.setInt32(slot, length, true);
-    if (length > INLINE_BYTES_MAX) {
-      slots.setInt32(slot + 4, prefix, true);
-      slots.setInt32(slot + POINTER_AT, position, true);
-      image.hasLongStrings = true;
+    slots[slot] = length;
+    if (length > inlineMax) {
+      slots[slot + 1] = prefix;
+      slots[slot + 2] = position;
+      hasLong = true;
     } else {
-      slots.setInt32(slot + 4, prefix & INLINE_MASKS[length * 3]!, true);
+      const masks = length << 2;
+      slots[slot + 1] = prefix & INLINE_MASKS[masks]!;
       if (length > 4) {
-        slots.setInt32(slot + 8, heap.getInt32(position + 4, true) & INLINE_MASKS[length * 3 + 1]!, true);
-        slots.setInt32(slot + 12, heap.getInt32(position + 8, true) & INLINE_MASKS[length * 3 + 2]!, true);
+        slots[slot + 2] = heap.getInt32(position + 4, true) & INLINE_MASKS[masks + 1]!;
+        slots[slot + 3] = heap.getInt32(position + 8, true) & INLINE_MASKS[masks + 2]!;
       }
     }
-    position += length;
+    position = (position + length) | 0;
   }
+  return hasLong;
 }
 
 function outsideBuffer(): Error {
   return new InvalidUploadError('A string lies outside its buffer.');
-}
-
-function notUtf8(): Error {
-  return new UnsupportedValueError('A string is not valid UTF-8.');
 }

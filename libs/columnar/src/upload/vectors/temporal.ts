@@ -20,13 +20,19 @@ const TIMESTAMP_RANGES: Record<PerSecond, readonly [bigint, bigint]> = {
 /** This and its negative are how DuckDB writes infinite timestamps to Arrow, in every unit. */
 const INFINITY = 2n ** 63n - 1n;
 
-export function copyDates(image: VectorImage, source: DataView, bytes: number, { from, to }: Moves): void {
-  const target = image.slots.view;
+export function copyDates(image: VectorImage, source: DataView, bytes: number, moves: Moves): void {
+  const { from, to } = moves;
+  const target = image.slots.words;
+  if (bytes === 4) {
+    // The largest date32 and its negative are how DuckDB writes infinite dates. Only one number lies beyond.
+    copyValues(image, source, moves);
+    for (let at = 0; at < to.length; at++) if (target[to[at]!]! < -INT32_MAX) throw outOfRange(image);
+    return;
+  }
   for (let at = 0; at < from.length; at++) {
-    const days = bytes === 4 ? source.getInt32(from[at]! * 4, true) : wholeDays(source, from[at]! * 8);
-    // The largest date32 and its negative are DuckDB's infinite dates, which a date64 never stands for.
-    if (Math.abs(days) > (bytes === 4 ? INT32_MAX : INT32_MAX - 1)) throw outOfRange(image);
-    target.setInt32(to[at]! * 4, days, true);
+    const days = wholeDays(source, from[at]! * 8);
+    if (Math.abs(days) >= INT32_MAX) throw outOfRange(image);
+    target[to[at]!] = days;
   }
 }
 

@@ -1,7 +1,6 @@
 // The one place where uploads write to DuckDB's memory and make pointers. A wrong size here crashes the process.
 import duckdb, { type Vector } from '@duckdb/node-bindings';
 import { dataViewOf } from '../../column.js';
-import { WORD } from '../integers.js';
 import { INLINE_BYTES_MAX, POINTER_AT, WIDE_SLOT_BYTES } from './layout.js';
 import type { VectorImage } from './vector-image.js';
 
@@ -33,14 +32,17 @@ function pointIntoHeap(vector: Vector, { heap, slots }: VectorImage): void {
   duckdb.vector_assign_string_element_len(vector, 0, heap.used());
   const owned = dataViewOf(duckdb.vector_get_data(vector, WIDE_SLOT_BYTES));
   if (owned.getUint32(0, true) !== heap.length) throw new Error("DuckDB did not take a vector's strings.");
-  const low = owned.getUint32(POINTER_AT, true);
-  const high = owned.getUint32(POINTER_AT + 4, true);
+  const low = owned.getInt32(POINTER_AT, true);
+  const high = owned.getInt32(POINTER_AT + 4, true);
 
-  const { view, length } = slots;
-  for (let slot = 0; slot < length; slot += WIDE_SLOT_BYTES) {
-    if (view.getInt32(slot, true) <= INLINE_BYTES_MAX) continue;
-    const address = low + view.getInt32(slot + POINTER_AT, true);
-    view.setUint32(slot + POINTER_AT, address, true);
-    view.setUint32(slot + POINTER_AT + 4, address >= WORD ? high + 1 : high, true);
+  const { words } = slots;
+  const end = slots.length >> 2;
+  const inlineMax = INLINE_BYTES_MAX | 0;
+  for (let slot = 0; slot < end; slot += 4) {
+    if (words[slot]! <= inlineMax) continue;
+    const address = (low + words[slot + 2]!) | 0;
+    words[slot + 2] = address;
+    // A position is below 2^31, so a sum carries exactly when it clears the top bit.
+    words[slot + 3] = low < 0 && address >= 0 ? high + 1 : high;
   }
 }
