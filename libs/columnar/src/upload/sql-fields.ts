@@ -5,7 +5,8 @@ import { ROW_SLOT_BYTES_MAX } from './limits.js';
 import { childTypes, slotBytes } from './vectors/layout.js';
 
 const DECIMAL_DIGITS_MAX = 38;
-const ARRAY_SIZE_MAX = 100_000;
+/** SQL allows one more, but the C API makes no such type, and does not say so. */
+const ARRAY_SIZE_MAX = 99_999;
 
 const SIGNED = ['TINYINT', 'SMALLINT', 'INTEGER', 'BIGINT', 'HUGEINT'] as const;
 const UNSIGNED = ['UTINYINT', 'USMALLINT', 'UINTEGER', 'UBIGINT', 'UHUGEINT'] as const;

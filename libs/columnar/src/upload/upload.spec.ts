@@ -72,6 +72,15 @@ describe('layouts that few writers use', () => {
     expect(await texts(...days)).toEqual(['3 days -596:31:23.648']);
   });
 
+  it.each([
+    [99_999, 'INTEGER[99999]'],
+    [100_000, 'INTEGER[]'],
+  ])('reads a fixed-size list of %i items as %s', async (size, type) => {
+    const schema = schemaOf(new arrow.FixedSizeList(size, field(new arrow.Int32())));
+    await db.load([schema, batchOf([[1], [size]], [NONE, NONE, new Int32Array(size)])]);
+    expect(await db.rows('SELECT typeof(v), len(v)::INT FROM up')).toEqual([[type, size]]);
+  });
+
   it('reads NULLs that come before their dictionary', async () => {
     const batch = batchOf([[1, 1]], [Uint8Array.of(0), int32s(9)]);
     expect(await texts(schemaOf(dictionaryOf(new arrow.Utf8())), batch)).toEqual([null]);
@@ -129,7 +138,7 @@ describe('a hostile upload', () => {
   });
 
   it.each<[string, ArrowMessage[]]>([
-    ['"v": The fixed-size parts', [schemaOf(arrayOf(1e5, arrayOf(1e5, INT)))]],
+    ['"v": The fixed-size parts', [schemaOf(arrayOf(1e4, arrayOf(1e4, INT)))]],
     ['"v": A map has a NULL key', [schemaOf(new arrow.Map_(entries)), nullKey]],
   ])('is not supported: %s', async (message, messages) => {
     await expect(db.load(messages)).rejects.toMatchObject({
