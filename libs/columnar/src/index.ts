@@ -1,11 +1,13 @@
+export { batchMessage, type IpcMessage, schemaMessage, writeBody } from './arrow/messages.js';
 export { toArrowField, toArrowSchema } from './arrow/schema.js';
-export { arrowEncoder } from './arrow/stream.js';
+export { arrowEncoder, encapsulate } from './arrow/stream.js';
 export type { Batch, Column } from './column.js';
 export { encodeAll, type Encoder } from './encoder.js';
 export { fromLogicalType, toLogicalType } from './logical-type.js';
 export {
   isUnnamed,
   mapLeaves,
+  qualifiedName,
   quoteIdentifier,
   quoteString,
   type SqlField,

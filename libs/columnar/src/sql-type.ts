@@ -62,6 +62,21 @@ export function quoteIdentifier(name: string): string {
   return `"${name.replaceAll('"', '""')}"`;
 }
 
+export function qualifiedName({
+  catalog,
+  schema,
+  name,
+}: {
+  catalog?: string;
+  schema?: string;
+  name: string;
+}): string {
+  return [catalog, schema, name]
+    .filter((part) => part !== undefined)
+    .map(quoteIdentifier)
+    .join('.');
+}
+
 export function quoteString(text: string): string {
   return `'${text.replaceAll("'", "''")}'`;
 }

@@ -1,4 +1,4 @@
-export type Protocol = 'http' | 'resp';
+export type Protocol = 'http' | 'resp' | 'flight';
 
 /** Who is asking. Only the auth lib makes one, and the query door serves no one without it. */
 export interface Caller {

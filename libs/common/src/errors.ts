@@ -7,6 +7,7 @@ export type ErrorCode =
   | 'not_found'
   | 'invalid_sql'
   | 'unknown_object'
+  | 'already_exists'
   | 'constraint_violated'
   | 'transaction_conflict'
   | 'transaction_state'

@@ -66,9 +66,9 @@ function writeSlice(target: Writable, bytes: Uint8Array, { stallTimeout, signal 
   });
 }
 
-export function stalled(stallTimeout: number): DomainError {
+export function stalled(stallTimeout: number, verb: 'read' | 'sent' = 'read'): DomainError {
   return new DomainError(
     'timed_out',
-    `The client read nothing for ${stallTimeout / 1000} s (--stall-timeout).`,
+    `The client ${verb} nothing for ${stallTimeout / 1000} s (--stall-timeout).`,
   );
 }

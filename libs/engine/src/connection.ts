@@ -1,11 +1,17 @@
 import duckdb from '@duckdb/node-bindings';
-import { DomainError } from '#common';
+import { DomainError, eachUntilAborted } from '#common';
 import { maskMessage } from '#sql-text';
+import { describe, type Description } from './describe.js';
 import { fromColumnarError } from './duckdb-errors.js';
 import { Execution, type SqlRequest } from './execution.js';
 import type { NativeConnection } from './native-connection.js';
+import type { Parameters } from './parameters.js';
 import type { Result } from './result.js';
-import { Transaction } from './transaction.js';
+import { type CommitMode, Transaction } from './transaction.js';
+import { ingest, type IngestRequest } from './upload/index.js';
+
+/** An interrupt spoils the transaction. A cursor that is closed early must not, so its last fetch may finish. */
+const STREAM_GRACE_MS = 2000;
 
 /** A DuckDB connection, with its transaction, temporary objects and settings. It does one thing at a time. */
 export class Connection {
@@ -37,16 +43,44 @@ export class Connection {
 
   /** Runs the request and lends `read` its result. Whatever `read` leaves unread is cancelled. */
   run<T>(request: SqlRequest, signal: AbortSignal, read: (result: Result) => Promise<T>): Promise<T> {
-    return this.exclusively(async () => {
-      const execution = new Execution(this.native, this.transaction, request, signal);
-      try {
-        return await this.native.interruptedBy(signal, async () => read(await execution.start()));
-      } catch (thrown) {
-        throw withoutSecrets(fromColumnarError(thrown), request.sql);
-      } finally {
-        await this.cleanUp(execution);
-      }
-    });
+    return this.exclusively(() => this.execute(request, signal, read));
+  }
+
+  /** Runs one statement with each set of parameters in turn. If one fails, none has any effect. */
+  runForEach(
+    request: SqlRequest,
+    parameterSets: AsyncIterable<Parameters>,
+    signal: AbortSignal,
+    read: (result: Result) => Promise<void>,
+  ): Promise<void> {
+    return this.exclusively(() =>
+      this.transaction.atomically(request, async (onWrite) => {
+        for await (const parameters of eachUntilAborted(parameterSets, signal)) {
+          await this.execute({ ...request, parameters, only: 'one statement' }, signal, (result) => {
+            if (result.isOfWrite) onWrite();
+            return read(result);
+          });
+        }
+      }),
+    );
+  }
+
+  describe(sql: string, signal: AbortSignal): Promise<Description> {
+    return this.exclusively(() =>
+      this.native
+        .interruptedBy(signal, () => describe(this.native, sql, signal))
+        .catch((error: unknown) => Promise.reject(withoutSecrets(error, sql))),
+    );
+  }
+
+  /** Loads all of an upload into a table, or none of it. Returns the number of rows. */
+  ingest(request: IngestRequest & CommitMode, signal: AbortSignal): Promise<number> {
+    const upload = { ...request, messages: eachUntilAborted(request.messages, signal) };
+    return this.exclusively(() =>
+      this.transaction.atomically(request, (onWrite) =>
+        this.native.interruptedBy(signal, () => ingest(this.native, upload, signal, onWrite)),
+      ),
+    );
   }
 
   /** Rolls back what is open. */
@@ -58,8 +92,29 @@ export class Connection {
     this.native.close();
   }
 
-  private async cleanUp({ result, hasOrphan, hasOwnTransaction }: Execution): Promise<void> {
-    if (result?.isUnfinished) await this.native.interruptedBy(AbortSignal.abort(), () => result.abandon());
+  private async execute<T>(
+    request: SqlRequest,
+    signal: AbortSignal,
+    read: (result: Result) => Promise<T>,
+  ): Promise<T> {
+    const execution = new Execution(this.native, this.transaction, request, signal);
+    const graceMs = (): number =>
+      this.transaction.isOpen && execution.result?.isUnfinished ? STREAM_GRACE_MS : 0;
+    try {
+      return await this.native.interruptedBy(signal, async () => read(await execution.start()), graceMs);
+    } catch (thrown) {
+      throw withoutSecrets(fromColumnarError(thrown), request.sql);
+    } finally {
+      await this.cleanUp(execution, graceMs);
+    }
+  }
+
+  private async cleanUp(
+    { result, hasOrphan, hasOwnTransaction }: Execution,
+    graceMs: () => number,
+  ): Promise<void> {
+    if (result?.isUnfinished)
+      await this.native.interruptedBy(AbortSignal.abort(), () => result.abandon(), graceMs);
     else await result?.abandon();
     // The binding cannot close a stream, which would hold its transaction until collected. A new statement does.
     if (hasOrphan || result?.isUnfinished) await this.native.succeeds('SELECT 1');

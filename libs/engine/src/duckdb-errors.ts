@@ -4,6 +4,7 @@ import { DomainError, type ErrorCode, messageOf } from '#common';
 /** The binding gives only DuckDB's message, which opens with the kind of error. The first match counts. */
 const CODES: readonly (readonly [RegExp, ErrorCode])[] = [
   [/^Catalog Error: .* does not exist/, 'unknown_object'],
+  [/^Catalog Error: .* already exists/, 'already_exists'],
   [/^(Parser|Syntax|Binder|Catalog|Parameter Not \w+) Error/, 'invalid_sql'],
   [/^Constraint Error|^TransactionContext Error: .*(constraint|PRIMARY KEY)/, 'constraint_violated'],
   [/^TransactionContext Error: .*conflict/i, 'transaction_conflict'],

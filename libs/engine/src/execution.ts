@@ -1,20 +1,17 @@
-import duckdb, {
-  type ExtractedStatementsAndCount,
-  type PreparedStatement,
-  type Result as ResultHandle,
-} from '@duckdb/node-bindings';
+import duckdb, { type PreparedStatement, type Result as ResultHandle } from '@duckdb/node-bindings';
 import { DomainError } from '#common';
 import { splitStatements, type Statement } from '#sql-text';
 import { fromDuckDbError } from './duckdb-errors.js';
 import type { NativeConnection } from './native-connection.js';
 import { bindParameters, NO_PARAMETERS, type Parameters } from './parameters.js';
+import { expandsToOthers, extract, noStatement, rejectSyntaxErrors } from './parsing.js';
 import { Result } from './result.js';
 import { rejectUnsendableSql } from './sendable.js';
-import type { Transaction } from './transaction.js';
+import type { CommitMode, Transaction } from './transaction.js';
 
 const { StatementType } = duckdb;
 
-export interface SqlRequest {
+export interface SqlRequest extends CommitMode {
   readonly sql: string;
   /** For the last statement. */
   readonly parameters?: Parameters;
@@ -47,41 +44,22 @@ export class Execution {
     rejectUnsendableSql(sql);
     const statements = splitStatements(sql);
     const last = statements.pop();
-    if (!last) throw new DomainError('invalid_sql', 'The SQL holds no statement.');
+    if (!last) throw noStatement();
     if (statements.length > 0) {
       if (only) throw new DomainError('invalid_sql', `Invalid Input Error: ${NEEDS_EXPANDING}!`);
-      await this.rejectSyntaxErrors(sql);
+      await rejectSyntaxErrors(this.native, sql, this.signal);
     }
     for (const statement of statements) await (await this.run(statement, NO_PARAMETERS)).drain();
     return this.run(last, parameters);
   }
 
-  /** As in DuckDB itself, a typo in the last statement stops the first from running. */
-  private async rejectSyntaxErrors(sql: string): Promise<void> {
-    try {
-      await this.extract(sql);
-    } catch (error) {
-      // Other errors come from expanding a statement whose turn has not come yet.
-      if (!(error instanceof DomainError) || error.message.startsWith('Parser Error')) throw error;
-    }
-  }
-
   private async run(statement: Statement, parameters: Parameters): Promise<Result> {
+    if (this.request.isManualCommit) await this.transaction.beginBefore(statement.keyword);
     let prepared: PreparedStatement;
     try {
       prepared = await this.native.call((handle) => duckdb.prepare(handle, statement.text), this.signal);
     } catch (error) {
-      const expands =
-        error instanceof DomainError &&
-        /^Invalid Input Error: (Cannot prepare multiple|No statement)/.test(error.message);
-      if (!expands || this.request.only === 'one query') throw error;
-      if (statement.keyword === '' && error.message.includes('No statement')) {
-        // The binding takes words without any ASCII in them for blank space, and would report success.
-        throw new DomainError(
-          'invalid_sql',
-          'Parser Error: a statement must open with a keyword, such as SELECT.',
-        );
-      }
+      if (!expandsToOthers(statement, error) || this.request.only === 'one query') throw error;
       return this.wrap(await this.runExpanded(statement, parameters));
     }
     const type = duckdb.prepared_statement_type(prepared);
@@ -102,7 +80,11 @@ export class Execution {
 
   /** DuckDB turns PIVOT, IMPORT DATABASE and some ALTERs into several statements, at times in a transaction. */
   private async runExpanded(statement: Statement, parameters: Parameters): Promise<ResultHandle> {
-    const { extracted_statements: parts, statement_count: count } = await this.extract(statement.text);
+    const { extracted_statements: parts, statement_count: count } = await extract(
+      this.native,
+      statement.text,
+      this.signal,
+    );
     let outcome: ResultHandle | undefined;
     for (let at = 0; at < count; at++) {
       const prepared = await this.native.call(
@@ -124,19 +106,6 @@ export class Execution {
       }
     }
     return outcome ?? this.native.query('', this.signal);
-  }
-
-  private async extract(sql: string): Promise<ExtractedStatementsAndCount> {
-    const extracted = await this.native.call((handle) => duckdb.extract_statements(handle, sql), this.signal);
-    if (extracted.statement_count > 0) return extracted;
-    let message: string;
-    try {
-      message = duckdb.extract_statements_error(extracted.extracted_statements);
-    } catch {
-      // The binding throws when there is no error: the text expanded to nothing.
-      return extracted;
-    }
-    throw fromDuckDbError(message);
   }
 
   private execute(

@@ -1,7 +1,10 @@
 export type { Connection } from './connection.js';
+export type { Description } from './describe.js';
 export { Engine } from './engine.js';
 export { EngineModule } from './engine.module.js';
 export type { SqlRequest } from './execution.js';
 export { type Parameters, type Placeholder, requireParameterCount } from './parameters.js';
 export type { Result, ResultKind } from './result.js';
+export type { CommitMode } from './transaction.js';
+export { type IngestRequest, parameterRows, type TableName } from './upload/index.js';
 export { type SqlValue, TypedValue } from './values.js';

@@ -39,19 +39,29 @@ export class NativeConnection {
   }
 
   /** Runs `work`, and interrupts all that it starts on this connection once `signal` aborts. */
-  async interruptedBy<T>(signal: AbortSignal, work: () => Promise<T>): Promise<T> {
+  async interruptedBy<T>(
+    signal: AbortSignal,
+    work: () => Promise<T>,
+    graceMs: () => number = () => 0,
+  ): Promise<T> {
     let timer: NodeJS.Timeout | undefined;
     const interrupt = (): void => {
       duckdb.interrupt(this.handle);
       timer ??= setInterval(interrupt, INTERRUPT_EVERY_MS);
     };
-    if (signal.aborted) interrupt();
-    else signal.addEventListener('abort', interrupt);
+    let grace: NodeJS.Timeout | undefined;
+    const onAbort = (): void => {
+      if (graceMs() > 0) grace = setTimeout(interrupt, graceMs());
+      else interrupt();
+    };
+    if (signal.aborted) onAbort();
+    else signal.addEventListener('abort', onAbort);
     try {
       return await work();
     } finally {
       // A late interrupt would hit the next statement.
-      signal.removeEventListener('abort', interrupt);
+      signal.removeEventListener('abort', onAbort);
+      clearTimeout(grace);
       clearInterval(timer);
     }
   }

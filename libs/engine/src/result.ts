@@ -52,6 +52,11 @@ export class Result {
     }
   }
 
+  /** Whether the statement was anything but a SELECT. */
+  get isOfWrite(): boolean {
+    return duckdb.result_statement_type(this.handle) !== duckdb.StatementType.SELECT;
+  }
+
   /** Whether DuckDB still holds the statement open. */
   get isUnfinished(): boolean {
     return this.isStreaming && !this.hasEnded;

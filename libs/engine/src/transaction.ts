@@ -4,6 +4,11 @@ import type { NativeConnection } from './native-connection.js';
 const BEGINS = new Set(['BEGIN', 'START']);
 const COMMITS = new Set(['COMMIT', 'END']);
 
+export interface CommitMode {
+  /** Begins a transaction if none is open, as drivers do with autocommit off. */
+  readonly isManualCommit?: boolean;
+}
+
 /** Follows a connection's explicit transaction, which DuckDB's C API does not report. */
 export class Transaction {
   isOpen: boolean = false;
@@ -29,6 +34,34 @@ export class Transaction {
       if (!BEGINS.has(keyword)) await this.rollBack();
       throw error;
     }
+  }
+
+  /** Makes sure that the statement runs in a transaction, unless it begins one itself. */
+  async beginBefore(keyword: string): Promise<void> {
+    if (!this.isOpen && !BEGINS.has(keyword)) await this.run('BEGIN');
+  }
+
+  /**
+   * Keeps all that `work` writes, or none of it. DuckDB has no savepoints, so a failure after `onWrite` spoils
+   * a transaction that was already open, as a failed statement does.
+   */
+  async atomically<T>({ isManualCommit }: CommitMode, work: (onWrite: () => void) => Promise<T>): Promise<T> {
+    const isOwn = !this.isOpen && !isManualCommit;
+    if (!this.isOpen) await this.run('BEGIN');
+    let hasWritten = false;
+    try {
+      const outcome = await work(() => (hasWritten = true));
+      if (isOwn) await this.run('COMMIT');
+      return outcome;
+    } catch (error) {
+      if (isOwn) await this.rollBack();
+      else if (hasWritten) await this.native.succeeds("SELECT error('A write was left half done.')");
+      throw error;
+    }
+  }
+
+  private run(keyword: 'BEGIN' | 'COMMIT'): Promise<unknown> {
+    return this.track(keyword, () => this.native.query(keyword));
   }
 
   /** Does no harm when there is no transaction. */

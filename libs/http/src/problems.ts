@@ -12,6 +12,7 @@ export const HTTP_STATUS: Readonly<Record<ErrorCode, number>> = {
   not_found: 404,
   invalid_sql: 400,
   unknown_object: 400,
+  already_exists: 409,
   constraint_violated: 409,
   transaction_conflict: 409,
   transaction_state: 409,

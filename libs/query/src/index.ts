@@ -1,7 +1,18 @@
-export { type Parameters, type Placeholder, requireParameterCount, type SqlValue, TypedValue } from '#engine';
+export {
+  type Description,
+  type IngestRequest,
+  parameterRows,
+  type TableName,
+  type Parameters,
+  type Placeholder,
+  requireParameterCount,
+  type SqlValue,
+  TypedValue,
+} from '#engine';
 export { LifecycleService, type Phase } from './lifecycle.service.js';
 export { QueryModule } from './query.module.js';
-export { type QueryRequest, type QueryResult, QueryService } from './query.service.js';
+export { type QueryRequest, type QueryScope, type QueryResult, QueryService } from './query.service.js';
 export type { QueryStatus } from './query-watch.js';
 export type { Session } from './session.js';
 export { SessionsService } from './sessions.service.js';
+export { readRows } from './read-rows.js';

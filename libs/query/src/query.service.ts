@@ -1,8 +1,18 @@
 import { Inject, Injectable } from '@nestjs/common';
-import type { Batch, SqlField } from '#columnar';
+import { type Batch, qualifiedName, type SqlField } from '#columnar';
 import { type Caller, DomainError, LOGGER, type Logger, SETTINGS, toDomainError } from '#common';
 import type { Settings } from '#config';
-import { type Connection, Engine, type Result, type ResultKind, type SqlRequest } from '#engine';
+import {
+  type CommitMode,
+  type Connection,
+  type Description,
+  Engine,
+  type IngestRequest,
+  type Parameters,
+  type Result,
+  type ResultKind,
+  type SqlRequest,
+} from '#engine';
 import { maskSql } from '#sql-text';
 import { LifecycleService } from './lifecycle.service.js';
 import { type QueryStatus, QueryWatch } from './query-watch.js';
@@ -10,7 +20,8 @@ import { RunningQuery } from './running-query.js';
 import type { Session } from './session.js';
 import { Turnstile } from './turnstile.js';
 
-export interface QueryRequest extends SqlRequest {
+/** Where work runs, and what ends it early. */
+export interface QueryScope extends CommitMode {
   /** Without one, the query gets a connection of its own. */
   readonly session?: Session;
   /** Aborts when the client goes away. */
@@ -20,6 +31,8 @@ export interface QueryRequest extends SqlRequest {
   /** In milliseconds. It can only shorten the server's limit. */
   readonly timeout?: number;
 }
+
+export type QueryRequest = SqlRequest & QueryScope;
 
 /** Read it in one of three ways, once. The reader sets the pace. */
 export interface QueryResult {
@@ -34,6 +47,9 @@ export interface QueryResult {
 }
 
 export type ResultReader<T> = (result: QueryResult) => Promise<T>;
+
+/** What is done with a connection once the door has admitted it. */
+type Work<T> = (connection: Connection, signal: AbortSignal) => Promise<T>;
 
 /** What drivers and pools send to see whether a connection lives. It must not wait behind slow queries. */
 const PING = /^\s*select\s+\d{1,9}\s*(?:as\s+\w{1,64}\s*)?(?:;\s*)?$/i;
@@ -64,7 +80,60 @@ export class QueryService {
   }
 
   /** The result is lent to `read`, and the query ends when that returns. Throws only `DomainError`. */
-  async run<T>(caller: Caller, request: QueryRequest, read: ResultReader<T>): Promise<T> {
+  run<T>(caller: Caller, request: QueryRequest, read: ResultReader<T>): Promise<T> {
+    return this.enter(caller, request, (connection, signal) =>
+      connection.run(request, signal, async (result) => {
+        if (connection.isInTransaction && !request.session) {
+          throw new DomainError(
+            'transaction_state',
+            'The request left a transaction open, so it was rolled back. End it with COMMIT, or use a session.',
+          );
+        }
+        return this.lend(result, signal, read);
+      }),
+    );
+  }
+
+  /** Runs one statement with each set of parameters, and lends `read` each result. All take effect, or none. */
+  runForEach(
+    caller: Caller,
+    request: QueryRequest,
+    parameterSets: AsyncIterable<Parameters>,
+    read: ResultReader<void>,
+  ): Promise<void> {
+    return this.enter(caller, request, (connection, signal) =>
+      connection.runForEach(request, parameterSets, signal, (result) => this.lend(result, signal, read)),
+    );
+  }
+
+  /** Checks the SQL and changes nothing. Drivers do this before each run, so only a failure is logged. */
+  describe(caller: Caller, request: QueryRequest): Promise<Description> {
+    return this.enter(
+      caller,
+      request,
+      (connection, signal) => connection.describe(request.sql, signal),
+      'failures',
+    );
+  }
+
+  /** Loads all of an upload into a table, or none of it. Returns the number of rows. */
+  ingest(caller: Caller, request: IngestRequest & QueryScope): Promise<number> {
+    const sql = `-- An upload into ${qualifiedName(request.table)}`;
+    return this.enter(caller, { ...request, sql }, (connection, signal) =>
+      connection.ingest(request, signal),
+    );
+  }
+
+  status(caller: Caller, id: string): QueryStatus {
+    return this.watch.status(caller, id);
+  }
+
+  private async enter<T>(
+    caller: Caller,
+    request: QueryRequest,
+    work: Work<T>,
+    logged: 'all' | 'failures' = 'all',
+  ): Promise<T> {
     const query = new RunningQuery();
     const recordOutcome = request.id === undefined ? undefined : this.watch.add(caller, request.id, query);
     const startedAt = performance.now();
@@ -72,35 +141,32 @@ export class QueryService {
     try {
       query.cancelWith(request.signal);
       query.cancelWith(request.session?.ended);
-      return await this.lifecycle.track(query, () => this.admit(query, request, read));
+      return await this.lifecycle.track(query, () => this.admit(query, request, work));
     } catch (error) {
       failure = toDomainError(error, this.logger);
       throw failure;
     } finally {
       query.finish();
       recordOutcome?.(failure);
-      if (this.settings.printQueries) this.print(caller, request.sql, startedAt, failure);
+      if (this.settings.printQueries && (failure || logged === 'all'))
+        this.print(caller, request.sql, startedAt, failure);
     }
   }
 
-  status(caller: Caller, id: string): QueryStatus {
-    return this.watch.status(caller, id);
-  }
-
-  private async admit<T>(query: RunningQuery, request: QueryRequest, read: ResultReader<T>): Promise<T> {
+  private async admit<T>(query: RunningQuery, request: QueryRequest, work: Work<T>): Promise<T> {
     const { signal } = query;
     const lane = PING.test(request.sql) ? this.pingAdmission : this.admission;
     await this.lifecycle.untilStarted(signal);
     // The session's turn comes first, so that a query never holds a place while it waits for another.
     if (request.session) {
       return request.session.use(signal, (connect) =>
-        lane.pass(signal, async () => this.execute(await connect(), query, request, read)),
+        lane.pass(signal, async () => this.execute(await connect(), query, request, work)),
       );
     }
     return lane.pass(signal, async () => {
       const connection = await this.engine.connect();
       try {
-        return await this.execute(connection, query, request, read);
+        return await this.execute(connection, query, request, work);
       } finally {
         query.connection = undefined;
         await connection.close();
@@ -112,21 +178,13 @@ export class QueryService {
     connection: Connection,
     query: RunningQuery,
     request: QueryRequest,
-    read: ResultReader<T>,
+    work: Work<T>,
   ): Promise<T> {
     query.connection = connection;
     query.cancelAfter(this.settings.queryTimeout);
     query.cancelAfter(request.timeout ?? 0);
     if (request.id !== undefined) await connection.trackProgress();
-    return connection.run(request, query.signal, async (result) => {
-      if (connection.isInTransaction && !request.session) {
-        throw new DomainError(
-          'transaction_state',
-          'The request left a transaction open, so it was rolled back. End it with COMMIT, or use a session.',
-        );
-      }
-      return this.lend(result, query.signal, read);
-    });
+    return work(connection, query.signal);
   }
 
   private async lend<T>(result: Result, signal: AbortSignal, read: ResultReader<T>): Promise<T> {

@@ -28,10 +28,19 @@ export class Session {
     return this.ending.signal;
   }
 
+  get isInTransaction(): boolean {
+    return this.connection?.isInTransaction ?? false;
+  }
+
   closeWhenIdleFor(ms: number): void {
     this.idleTimer = setTimeout(() => {
       if (this.uses.size === 0) void this.close();
     }, ms);
+  }
+
+  /** Starts the idle time afresh. */
+  keepAlive(): void {
+    this.idleTimer?.refresh();
   }
 
   /** For the query door. Queries take turns in order of arrival. `signal` must follow `ended`. */
@@ -44,7 +53,7 @@ export class Session {
       return await use;
     } finally {
       this.uses.delete(use);
-      this.idleTimer?.refresh();
+      this.keepAlive();
     }
   }
 

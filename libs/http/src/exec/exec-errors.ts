@@ -64,6 +64,7 @@ const IS_SQL_ERROR: Readonly<Record<ErrorCode, boolean>> = {
   invalid_request: true,
   invalid_sql: true,
   unknown_object: true,
+  already_exists: true,
   constraint_violated: true,
   transaction_conflict: true,
   transaction_state: true,
