@@ -1,10 +1,12 @@
-import { PerigeeClient } from '#client';
+import { PerigeeClient, type TlsOptions } from '#client';
 import {
   DataFolder,
   defaultDataDir,
   kinds,
   lookUpVariable,
   parseValue,
+  readCertificates,
+  readIdentity,
   readTextFile,
   readVariableSources,
   UsageError,
@@ -29,6 +31,21 @@ export const CONNECTION_FLAGS: readonly CommandFlag[] = [
     placeholder: 'TOKEN',
     description: 'Or set PERIGEE_TOKEN or PERIGEE_TOKEN_FILE. The local server needs none.',
   },
+  {
+    name: 'tls-ca',
+    placeholder: 'FILE',
+    description: "Authorities to trust for the server's certificate. Or set PERIGEE_TLS_CA.",
+  },
+  {
+    name: 'client-cert',
+    placeholder: 'FILE',
+    description: 'For a server with --mtls-ca. Or set PERIGEE_CLIENT_CERT.',
+  },
+  {
+    name: 'client-key',
+    placeholder: 'FILE',
+    description: "That certificate's key. Or set PERIGEE_CLIENT_KEY.",
+  },
   DATA_DIR_FLAG,
 ];
 
@@ -45,8 +62,8 @@ export function dataFolder(
 export function connect(args: Arguments): PerigeeClient {
   const sources = readVariableSources();
   const folder = dataFolder(args, sources);
-  const local = folder.findServer()?.url;
-  const url = args.text('url') ?? lookUpVariable(sources, 'PERIGEE_URL') ?? local;
+  const local = folder.findServer();
+  const url = args.text('url') ?? lookUpVariable(sources, 'PERIGEE_URL') ?? local?.url;
   let token = args.text('token') ?? lookUpVariable(sources, 'PERIGEE_TOKEN');
   const tokenFile = lookUpVariable(sources, 'PERIGEE_TOKEN_FILE');
   if (token === undefined && tokenFile !== undefined)
@@ -58,13 +75,26 @@ export function connect(args: Arguments): PerigeeClient {
     );
   }
   // The operator token goes to the server that wrote it, and to no other.
-  if (token === undefined && local !== undefined && isSameServer(url!, local))
-    token = folder.readOperatorToken();
+  const isLocal = local !== undefined && isSameServer(url!, local.url);
+  if (isLocal) token ??= folder.readOperatorToken();
+  const tls = { ...readTlsFlags(args, sources), serverCert: isLocal ? local.certificate : undefined };
   try {
-    return new PerigeeClient({ url, token });
+    return new PerigeeClient({ url, token, tls });
   } catch (error) {
     throw error instanceof TypeError ? new UsageError(error.message) : error;
   }
+}
+
+function readTlsFlags(args: Arguments, sources: readonly VariableSource[]): TlsOptions {
+  const ca = args.text('tls-ca') ?? lookUpVariable(sources, 'PERIGEE_TLS_CA');
+  const cert = args.text('client-cert') ?? lookUpVariable(sources, 'PERIGEE_CLIENT_CERT');
+  const key = args.text('client-key') ?? lookUpVariable(sources, 'PERIGEE_CLIENT_KEY');
+  if ((cert === undefined) !== (key === undefined))
+    throw new UsageError('Give both --client-cert and --client-key.');
+  return {
+    ca: ca && readCertificates(ca, '--tls-ca'),
+    ...(cert && key && readIdentity([cert, '--client-cert'], [key, '--client-key'])),
+  };
 }
 
 function isSameServer(url: string, local: string): boolean {

@@ -1,10 +1,11 @@
 import { fromResponse, PerigeeError, type Problem } from './errors.js';
-import { type Fetch, patientFetch } from './patient-fetch.js';
+import { type Fetch, patientFetch, type TlsOptions } from './patient-fetch.js';
 
 export interface ClientOptions {
   /** Defaults to `http://127.0.0.1:8012`. */
   readonly url?: string;
   readonly token?: string;
+  readonly tls?: TlsOptions;
   /** Replaces the way requests are made, such as for a proxy. */
   readonly fetch?: Fetch;
 }
@@ -32,7 +33,7 @@ export class Api {
   private readonly authorization: Record<string, string>;
   private readonly fetch: Fetch;
 
-  constructor({ url = DEFAULT_URL, token, fetch = patientFetch }: ClientOptions) {
+  constructor({ url = DEFAULT_URL, token, tls, fetch }: ClientOptions) {
     const parsed = URL.canParse(url) ? new URL(url) : undefined;
     if (!parsed || !/^https?:$/.test(parsed.protocol) || parsed.username || parsed.password) {
       throw new TypeError(`The server's URL must look like ${DEFAULT_URL}, without a user or password.`);
@@ -42,7 +43,7 @@ export class Api {
     // A header's characters stand for bytes.
     const bytes = String.fromCharCode(...new TextEncoder().encode(token));
     this.authorization = token === undefined ? {} : { authorization: `Bearer ${bytes}` };
-    this.fetch = (...args) => fetch(...args);
+    this.fetch = (...args) => (fetch ? fetch(...args) : patientFetch(...args, tls));
   }
 
   async call(

@@ -2,5 +2,5 @@ export type { ClientOptions, QueryStatus } from './api.js';
 export { PerigeeClient, type Session } from './client.js';
 export { PerigeeError } from './errors.js';
 export type { Param, Params } from './params.js';
-export type { Fetch } from './patient-fetch.js';
+export type { Fetch, TlsOptions } from './patient-fetch.js';
 export type { Download, DownloadOptions, Format, Queryable, QueryOptions } from './queryable.js';

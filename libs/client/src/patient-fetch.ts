@@ -7,11 +7,22 @@ export interface FetchOptions {
   readonly signal?: AbortSignal;
 }
 
+/** For Node, in PEM form. A browser has its own. */
+export interface TlsOptions {
+  /** Authorities to trust in place of the usual ones. */
+  readonly ca?: string;
+  /** The server's own certificate, trusted whatever name it is for. */
+  readonly serverCert?: string;
+  /** With `key`, for a server that asks for a client certificate. */
+  readonly cert?: string;
+  readonly key?: string;
+}
+
 /** The part of `fetch` that the client uses. */
 export type Fetch = (url: string, options: FetchOptions) => Promise<Response>;
 
 /** Node's own `fetch` gives up on a query that is silent for five minutes. Browsers keep theirs. */
-export const patientFetch: Fetch = (url, options) => {
+export function patientFetch(url: string, options: FetchOptions, tls: TlsOptions = {}): Promise<Response> {
   // Unlike an import, this leaves bundlers for the browser alone.
   const http = globalThis.process?.getBuiltinModule?.(
     url.startsWith('https:') ? 'node:https' : 'node:http',
@@ -22,11 +33,24 @@ export const patientFetch: Fetch = (url, options) => {
     // With a string for a body, Node would send the headers in that string's encoding.
     const bytes = body === undefined ? undefined : new TextEncoder().encode(body);
     http
-      .request(url, { method, headers, signal }, (reply) => resolve(toResponse(reply)))
+      .request(url, { method, headers, signal, ...toNodeTls(tls) }, (reply) => resolve(toResponse(reply)))
       .on('error', reject)
       .end(bytes);
   });
-};
+}
+
+function toNodeTls({ ca, serverCert, cert, key }: TlsOptions): object {
+  if (serverCert === undefined) return { ca, cert, key };
+  // Only the first of a chain: trusting its issuer would let any of that issuer's certificates pass.
+  const [own] = serverCert.split(/(?=-----BEGIN)/);
+  return {
+    ca: own,
+    allowPartialTrustChain: true,
+    checkServerIdentity: (): undefined => undefined,
+    cert,
+    key,
+  };
+}
 
 function toResponse(reply: IncomingMessage): Response {
   const headers = Object.entries(reply.headers).map(([name, value]): [string, string] => [

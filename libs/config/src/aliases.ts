@@ -23,6 +23,14 @@ function splitAddress(text: string): Assignments {
   return { respHost: respHost || '0.0.0.0', respPort };
 }
 
+function requireDuckDb(backend: string): Assignments {
+  if (backend === 'duckdb') return {};
+  throw new WrongValue(
+    'duckdb',
+    ` For a SQLite file, use --init-sql "ATTACH 'FILE' AS db (TYPE sqlite); USE db".`,
+  );
+}
+
 export const ALIASES: readonly Alias[] = [
   {
     name: 'api-host-port',
@@ -73,4 +81,35 @@ export const ALIASES: readonly Alias[] = [
     meaning: 'the opposite of --no-external-access',
     assign: (text) => ({ noExternalAccess: String(!onOff.parse(text)) }),
   },
+  {
+    name: 'hostname',
+    placeholder: 'HOST',
+    server: 'mpzsql',
+    meaning: '--host',
+    assign: (host) => ({ host }),
+  },
+  { name: 'read-only', server: 'mpzsql', meaning: '--readonly', assign: (readonly) => ({ readonly }) },
+  {
+    name: 'backend',
+    placeholder: 'NAME',
+    server: 'mpzsql',
+    meaning: 'must be duckdb',
+    assign: requireDuckDb,
+  },
+  // Results name no address to dial, and logins are kept by the server rather than signed.
+  ...['advertised-hostname', 'secret-key'].map((name) => ({
+    name,
+    placeholder: 'TEXT',
+    server: 'mpzsql',
+    meaning: 'ignored',
+  })),
+];
+
+/** Variables of mpzsql. One of ours for the same setting beats them. */
+export const VARIABLE_ALIASES: readonly { readonly name: string; readonly key: SettingKey }[] = [
+  { name: 'MPZSQL_HOSTNAME', key: 'host' },
+  { name: 'MPZSQL_PORT', key: 'flightPort' },
+  { name: 'MPZSQL_MTLS_CA', key: 'mtlsCa' },
+  { name: 'MPZSQL_INIT_SQL', key: 'initSql' },
+  { name: 'MPZSQL_INIT_SQL_FILE', key: 'initSqlFile' },
 ];

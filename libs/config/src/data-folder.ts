@@ -9,6 +9,8 @@ import { UsageError } from './usage-error.js';
 export interface LocalServer {
   readonly pid: number;
   readonly url: string;
+  /** With TLS, the server's own certificate. The CLI trusts it whatever name it is for. */
+  readonly certificate?: string;
 }
 
 const OWNER_ONLY_FILE = 0o600;
@@ -22,8 +24,8 @@ export function defaultDataDir(): string {
 export class DataFolder {
   readonly tokenFile: string;
   readonly historyFile: string;
+  readonly spillRoot: string;
   private readonly serverFile: string;
-  private readonly spillRoot: string;
 
   constructor(readonly path: string) {
     this.tokenFile = join(path, 'operator-token');
@@ -78,8 +80,12 @@ export class DataFolder {
 
   findServer(): LocalServer | undefined {
     try {
-      const { pid, url } = JSON.parse(fs.readFileSync(this.serverFile, 'utf8')) as Partial<LocalServer>;
-      return typeof pid === 'number' && typeof url === 'string' && isRunning(pid) ? { pid, url } : undefined;
+      const { pid, url, certificate } = JSON.parse(
+        fs.readFileSync(this.serverFile, 'utf8'),
+      ) as Partial<LocalServer>;
+      return typeof pid === 'number' && typeof url === 'string' && isRunning(pid)
+        ? { pid, url, certificate }
+        : undefined;
     } catch {
       // Missing or damaged: either way it names no server.
       return undefined;

@@ -34,7 +34,7 @@ function readEnvFile(path: string): Record<string, string | undefined> {
 
 /** Node's parser drops or cuts what it cannot read. For a token or a limit, that must not pass unseen. */
 function rejectMisreadLines(text: string, variables: NodeJS.Dict<string>): void {
-  for (const match of text.matchAll(/^[ \t]*(?:export[ \t]+)?(PERIGEE_\w+)[ \t]*/gm)) {
+  for (const match of text.matchAll(/^[ \t]*(?:export[ \t]+)?((?:PERIGEE|MPZSQL)_\w+)[ \t]*/gm)) {
     const name = match[1]!;
     const fault = faultOf(name, text.slice(match.index + match[0].length), variables[name] !== undefined);
     if (fault) throw new UsageError(`.env, line ${text.slice(0, match.index).split('\n').length}: ${fault}.`);

@@ -15,3 +15,4 @@ export {
 } from './text-files.js';
 export { didYouMean, UsageError } from './usage-error.js';
 export { VERSION } from './version.js';
+export { readCertificates, readIdentity, type Tls } from './tls.js';

@@ -1,15 +1,20 @@
 import { BlockList, isIP } from 'node:net';
 import { resolve } from 'node:path';
-import { ALIASES, type Assignments } from './aliases.js';
+import { ALIASES, type Assignments, VARIABLE_ALIASES } from './aliases.js';
 import { defaultDataDir } from './data-folder.js';
 import type { VariableSource } from './environment.js';
 import { type FlagSpec, parseCommandLine } from './flags.js';
 import { parseValue } from './kinds.js';
 import { flagName, type ParsedSettings, SETTINGS_BY_KEY, variableName } from './settings-table.js';
 import { readTextFile } from './text-files.js';
+import { readTls, type Tls } from './tls.js';
 import { didYouMean, UsageError } from './usage-error.js';
 
-export type Settings = ParsedSettings & { readonly dataDir: string; readonly respHost: string };
+export type Settings = ParsedSettings & {
+  readonly dataDir: string;
+  readonly respHost: string;
+  readonly tls: Tls | undefined;
+};
 
 export interface LoadedSettings {
   readonly settings: Settings;
@@ -38,7 +43,14 @@ const SERVE_FLAGS: readonly ServeFlag[] = [
 ];
 
 /** Read by `perigee query` and `perigee shell`, which may share an environment with the server. */
-const CLIENT_VARIABLES = ['PERIGEE_URL', 'PERIGEE_TOKEN', 'PERIGEE_TOKEN_FILE'];
+const CLIENT_VARIABLES = [
+  'PERIGEE_URL',
+  'PERIGEE_TOKEN',
+  'PERIGEE_TOKEN_FILE',
+  'PERIGEE_TLS_CA',
+  'PERIGEE_CLIENT_CERT',
+  'PERIGEE_CLIENT_KEY',
+];
 
 /** What Kubernetes sets for a Service named `perigee` or `perigee-something`. */
 const SERVICE_LINK = /_SERVICE_(HOST|PORT)|_PORT_\d+_(TCP|UDP)/;
@@ -55,6 +67,7 @@ export function loadSettings(args: readonly string[], sources: readonly Variable
     ...parsed,
     dataDir: resolve(parsed.dataDir ?? defaultDataDir()),
     respHost: parsed.respHost ?? parsed.host,
+    tls: readTls(parsed),
     database: parsed.database === ':memory:' ? undefined : parsed.database,
   };
   checkCombinations(settings);
@@ -90,6 +103,11 @@ function fromFlags(args: readonly string[], warnings: string[]): GivenByKey {
 
 function fromVariables({ where, variables }: VariableSource, warnings: string[]): GivenByKey {
   const given: GivenByKey = new Map();
+  for (const { name, key } of VARIABLE_ALIASES) {
+    const text = variables[name];
+    if (text && !text.startsWith('tcp://')) given.set(key, { text, source: name + where });
+  }
+
   const known = new Set(CLIENT_VARIABLES);
   const ownNames = new Set([...SETTINGS_BY_KEY.keys()].map(variableName));
   for (const [key, setting] of SETTINGS_BY_KEY) {

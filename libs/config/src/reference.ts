@@ -1,4 +1,4 @@
-import { type Alias, ALIASES } from './aliases.js';
+import { type Alias, ALIASES, VARIABLE_ALIASES } from './aliases.js';
 import { flagName, type Setting, SETTING_GROUPS, variableName } from './settings-table.js';
 
 const HELP_COLUMNS = 100;
@@ -95,6 +95,9 @@ export function referencePage(): string {
     '| Flag | From | Meaning |',
     '| --- | --- | --- |',
     ...ALIASES.map((alias) => `| \`${aliasUsage(alias)}\` | ${alias.server} | ${prose(alias.meaning)} |`),
+    ...VARIABLE_ALIASES.map(
+      ({ name, key }) => `| \`${name}\` (variable) | mpzsql | \`--${flagName(key)}\` |`,
+    ),
     '',
   ].join('\n');
 }

@@ -21,6 +21,11 @@ const network = {
   },
   httpPort: { kind: kind.port, default: '8012', description: 'HTTP port. 0 picks a free one.' },
   respPort: { kind: kind.port, default: '7688', description: "Port of Luna's protocol. 0 picks a free one." },
+  flightPort: {
+    kind: kind.port,
+    default: '8815',
+    description: 'Port of Arrow Flight and Flight SQL. 0 picks a free one.',
+  },
   respHost: { kind: kind.host, unset: 'as --host', description: "Address of Luna's protocol." },
   allowedHosts: {
     kind: kind.listOf(kind.host),
@@ -31,6 +36,18 @@ const network = {
     kind: kind.listOf(kind.origin),
     default: '',
     description: 'Other origins whose web pages may call the HTTP API. * allows all.',
+  },
+} as const;
+
+const encryption = {
+  tlsCert: {
+    kind: kind.path('FILE'),
+    description: 'Certificate chain in PEM form. Turns TLS on for every port.',
+  },
+  tlsKey: { kind: kind.path('FILE'), description: "The certificate's private key, in PEM form." },
+  mtlsCa: {
+    kind: kind.path('FILE'),
+    description: 'Admit only clients with a certificate from these authorities. They still need a token.',
   },
 } as const;
 
@@ -109,6 +126,16 @@ const limits = {
     description: 'Longest time to run a query and send its result. 0 means no limit.',
   },
   maxRequestSize: { kind: kind.size('16', '256MiB'), default: '16MiB', description: 'Largest request.' },
+  maxMessageSize: {
+    kind: kind.size('1MiB', '2047MiB'),
+    default: '1GiB',
+    description: 'Largest record batch in a Flight upload. An upload may have any number.',
+  },
+  maxHeldSize: {
+    kind: kind.size('0', '1000TB'),
+    default: '16GiB',
+    description: 'Disk space for unread Flight results whose clients have gone on to other statements.',
+  },
   maxParams: { kind: kind.integer(0, 1_000_000), default: '65535', description: 'Parameters in one query.' },
   maxConnections: {
     kind: kind.integer(1, 1_000_000),
@@ -118,7 +145,8 @@ const limits = {
   idleTimeout: {
     kind: kind.duration('1ms'),
     default: '8h',
-    description: 'Time after which an unused session or RESP connection is closed and rolled back.',
+    description:
+      'Time after which an unused session, Flight login or RESP connection is closed and rolled back.',
   },
   stallTimeout: {
     kind: kind.duration('1ms'),
@@ -153,6 +181,7 @@ const logs = {
 /** The one table behind flags, variables, `--help`, `.env.example` and the reference page. */
 export const SETTING_GROUPS: Readonly<Record<string, Readonly<Record<string, Setting<unknown>>>>> = {
   Network: network,
+  TLS: encryption,
   Authentication: authentication,
   Database: database,
   Limits: limits,
@@ -161,6 +190,7 @@ export const SETTING_GROUPS: Readonly<Record<string, Readonly<Record<string, Set
 };
 
 type Table = typeof network &
+  typeof encryption &
   typeof authentication &
   typeof database &
   typeof limits &

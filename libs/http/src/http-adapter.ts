@@ -2,7 +2,7 @@ import type { IncomingMessage, Server } from 'node:http';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import helmet from 'helmet';
-import type { Logger } from '#common';
+import { connectionDropper, type Logger } from '#common';
 import type { Settings } from '#config';
 import { isExecRoute, newRequestId } from './exec/exec-route.js';
 import { DOCS_PATH, DOCUMENT_PATH } from './openapi.js';
@@ -14,21 +14,20 @@ const HEADERS_WAIT_MS = 60_000;
 const ROUTE_PARAMETER_LENGTH_MAX = 2048;
 const PREFLIGHT_CACHE_SECONDS = 7200;
 
-/** Time for last replies to leave, once every query has ended. */
-const CLOSE_WAIT_MS = 2000;
 const CLOSE_POLL_MS = 20;
 
 /** Fastify with our limits, and with the checks that come before any route. */
 export function createHttpAdapter(settings: Settings, logger: Logger): FastifyAdapter {
-  const { stallTimeout } = settings;
+  const { stallTimeout, tls } = settings;
+  const waits = {
+    requestTimeout: stallTimeout,
+    headersTimeout: Math.min(HEADERS_WAIT_MS, stallTimeout),
+    connectionsCheckingInterval: Math.min(1000, stallTimeout),
+  };
   const adapter = new FastifyAdapter({
     keepAliveTimeout: Math.min(KEEP_ALIVE_MS, settings.idleTimeout),
     requestTimeout: stallTimeout,
-    http: {
-      requestTimeout: stallTimeout,
-      headersTimeout: Math.min(HEADERS_WAIT_MS, stallTimeout),
-      connectionsCheckingInterval: Math.min(1000, stallTimeout),
-    },
+    ...(tls ? { https: { ...waits, ...tls, handshakeTimeout: waits.headersTimeout } } : { http: waits }),
     routerOptions: { maxParamLength: ROUTE_PARAMETER_LENGTH_MAX },
     rewriteUrl: documentForPrograms,
   });
@@ -42,7 +41,12 @@ export function createHttpAdapter(settings: Settings, logger: Logger): FastifyAd
   addRequestChecks(fastify, settings);
   if (settings.logHttp)
     fastify.addHook('onRequest', (request, reply, done) => done(logWhenClosed(request, reply, logger)));
-  fastify.addHook('preClose', (done) => done(dropConnectionsSoon(fastify.server)));
+  const dropConnections = connectionDropper(fastify.server);
+  fastify.addHook('preClose', (done) => {
+    closeWhenIdle(fastify.server);
+    dropConnections();
+    done();
+  });
   return adapter;
 }
 
@@ -95,11 +99,7 @@ function logWhenClosed(request: FastifyRequest, { raw }: FastifyReply, logger: L
   });
 }
 
-function dropConnectionsSoon(server: Server): undefined {
+function closeWhenIdle(server: Server): void {
   const poll = setInterval(() => server.closeIdleConnections(), CLOSE_POLL_MS).unref();
-  const deadline = setTimeout(() => server.closeAllConnections(), CLOSE_WAIT_MS).unref();
-  server.once('close', () => {
-    clearInterval(poll);
-    clearTimeout(deadline);
-  });
+  server.once('close', () => clearInterval(poll));
 }

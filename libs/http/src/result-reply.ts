@@ -80,7 +80,8 @@ export class ResultReply {
     if (socket.destroyed) return;
     // Without chunks, as in HTTP/1.0, an ordinary close is how a whole body ends.
     const cut = (): void => {
-      if (raw.chunkedEncoding) socket.destroy();
+      // TLS cannot be reset, but it has a closing message of its own, which this leaves out.
+      if (raw.chunkedEncoding || 'encrypted' in socket) socket.destroy();
       else if (!socket.destroyed) socket.resetAndDestroy();
     };
     if (!this.isBetweenPieces) return cut();

@@ -1,9 +1,10 @@
 import { type AddressInfo, createServer, type Server as NetServer, type Socket } from 'node:net';
+import { createServer as createTlsServer } from 'node:tls';
 import { Inject, Injectable } from '@nestjs/common';
 import { type CustomTransportStrategy, Server } from '@nestjs/microservices';
 import { lastValueFrom } from 'rxjs';
 import { Authenticator } from '#auth';
-import { LOGGER, type Logger, SETTINGS } from '#common';
+import { connectionDropper, LOGGER, type Logger, SETTINGS } from '#common';
 import type { Settings } from '#config';
 import { SessionsService } from '#query';
 import { type Dispatch, RespConnection } from './resp-connection.js';
@@ -21,10 +22,8 @@ const KEEP_ALIVE_MS = 60_000;
 export class RespTransport extends Server implements CustomTransportStrategy {
   override transportId: symbol = RESP;
   private readonly connections: Set<RespConnection> = new Set();
-  private readonly listener: NetServer = createServer(
-    { allowHalfOpen: true, noDelay: true, keepAlive: true, keepAliveInitialDelay: KEEP_ALIVE_MS },
-    (socket) => this.accept(socket),
-  );
+  private readonly listener: NetServer;
+  private readonly dropConnections: () => void;
 
   constructor(
     private readonly authenticator: Authenticator,
@@ -33,6 +32,20 @@ export class RespTransport extends Server implements CustomTransportStrategy {
     @Inject(LOGGER) private readonly log: Logger,
   ) {
     super();
+    const options = {
+      allowHalfOpen: true,
+      noDelay: true,
+      keepAlive: true,
+      keepAliveInitialDelay: KEEP_ALIVE_MS,
+    };
+    const accept = (socket: Socket): void => this.accept(socket);
+    this.listener = settings.tls
+      ? createTlsServer({ ...options, ...settings.tls, handshakeTimeout: settings.stallTimeout }, accept).on(
+          'tlsClientError',
+          (_, socket) => socket.destroy(),
+        )
+      : createServer(options, accept);
+    this.dropConnections = connectionDropper(this.listener);
     this.listener.maxConnections = settings.maxConnections + REFUSALS_AT_ONCE;
   }
 
@@ -52,6 +65,7 @@ export class RespTransport extends Server implements CustomTransportStrategy {
   async close(): Promise<void> {
     const closed = new Promise((resolve) => this.listener.close(resolve));
     for (const connection of this.connections) connection.close();
+    this.dropConnections();
     await closed;
   }
 
