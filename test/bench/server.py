@@ -16,7 +16,8 @@ class Server:
     def __init__(self, node):
         self.token = secrets.token_hex(16)
         self.folder = tempfile.TemporaryDirectory()
-        flags = ["--http-port=0", "--resp-port=0", f"--data-dir={self.folder.name}", f"--auth-token={self.token}"]
+        flags = [f"--{protocol}-port=0" for protocol in ("http", "resp", "flight")]
+        flags += [f"--data-dir={self.folder.name}", f"--auth-token={self.token}"]
         self.started_at = time.perf_counter()
         self.process = subprocess.Popen(
             [node, "dist/apps/cli/src/main.cjs", "serve", *flags], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE

@@ -13,6 +13,7 @@ it("runs the README's first example", async () => {
     PERIGEE_DATA_DIR: newFolder(),
     PERIGEE_HTTP_PORT: '0',
     PERIGEE_RESP_PORT: '0',
+    PERIGEE_FLIGHT_PORT: '0',
     no_proxy: '*',
   };
   const { url } = await onceReady(launch('bash', ['-ec', start], { cwd: ROOT, env }));

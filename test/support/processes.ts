@@ -59,12 +59,12 @@ export const perigee = (args: string[], options?: RunOptions) =>
 
 /** Waits for the banner of a server that `launch` started. */
 export async function onceReady(server: ReturnType<typeof launch>, timeout?: number) {
-  const [, url, respAddress, tokenFile] = await server.untilPrinted(
-    /HTTP +(\S+).*\n +RESP +(\S+)[^]*Token +(?:in (.*))?[^]*Try:.*\n/,
+  const [, url, respAddress, flightUrl, tokenFile] = await server.untilPrinted(
+    /HTTP +(\S+).*\n +RESP +(\S+).*\n +Flight +(\S+)[^]*Token +(?:in (.*))?[^]*Try:.*\n/,
     timeout,
   );
   const token = tokenFile && readFileSync(tokenFile, 'utf8').trim();
-  return Object.assign(new ServerClients(url, respAddress, token), server);
+  return Object.assign(new ServerClients(url, respAddress, token), server, { flightUrl });
 }
 
 /** The built server, in a process of its own. */

@@ -10,7 +10,13 @@ export const TOKEN = 'a-static-token';
 
 /** Free ports, a folder of its own, and no way to download an extension. */
 export function isolatedFlags(dataDir = newFolder()) {
-  return ['--http-port=0', '--resp-port=0', `--data-dir=${dataDir}`, `--extension-repository=${newFolder()}`];
+  return [
+    '--http-port=0',
+    '--resp-port=0',
+    '--flight-port=0',
+    `--data-dir=${dataDir}`,
+    `--extension-repository=${newFolder()}`,
+  ];
 }
 
 /** The clients of a server, whether it runs in this process or in another. */
@@ -75,7 +81,7 @@ export async function startSharedServer(...flags: string[]) {
   const logger = createLogger('info', { write: (line) => void logs.push(JSON.parse(line)) });
   const server = await startServer(settings, logger);
   const clients = new ServerClients(server.httpUrl, server.respAddress, token);
-  return Object.assign(clients, { settings, logs, stop: () => server.stop() });
+  return Object.assign(clients, { settings, logs, flightUrl: server.flightUrl, stop: () => server.stop() });
 }
 
 export type TestServer = Awaited<ReturnType<typeof startSharedServer>>;

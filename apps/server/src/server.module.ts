@@ -1,10 +1,11 @@
 import { type DynamicModule, Module } from '@nestjs/common';
 import { LOGGER, type Logger, SETTINGS } from '#common';
 import type { Settings } from '#config';
+import { FlightModule } from '#flight';
 import { HttpModule } from '#http';
 import { RespModule } from '#resp';
 
-@Module({ imports: [HttpModule, RespModule] })
+@Module({ imports: [HttpModule, RespModule, FlightModule] })
 export class ServerModule {
   static with(settings: Settings, logger: Logger): DynamicModule {
     return {

@@ -2,12 +2,13 @@ import 'reflect-metadata';
 import type { AddressInfo } from 'node:net';
 import { NestFactory } from '@nestjs/core';
 import type { NestFastifyApplication } from '@nestjs/platform-fastify';
-import type { Logger } from '#common';
+import type { Logger, Protocol } from '#common';
 import { DataFolder, type Settings } from '#config';
+import { FlightTransport } from '#flight';
 import { createHttpAdapter, serveOpenApi } from '#http';
 import { LifecycleService } from '#query';
 import { RespTransport } from '#resp';
-import { listening, localAddress } from './listening.js';
+import { type Endpoint, listening, localAddress } from './listening.js';
 import { NestLogger } from './nest-logger.js';
 import { ServerModule } from './server.module.js';
 
@@ -15,6 +16,8 @@ export interface RunningServer {
   readonly httpUrl: string;
   /** `host:port` */
   readonly respAddress: string;
+  /** `grpc://host:port`, or `grpc+tls://host:port` */
+  readonly flightUrl: string;
   /** Drains the queries, closes the ports and checkpoints the database. */
   stop(): Promise<void>;
 }
@@ -44,31 +47,36 @@ export async function startServer(
 
   try {
     serveOpenApi(app);
-    const { http, resp } = await openPorts(app, settings);
-    httpUrl = `http://${http}`;
+    const { http, resp, flight } = await openPorts(app, settings);
+    httpUrl = `${settings.tls ? 'https' : 'http'}://${http}`;
+    const flightUrl = `${settings.tls ? 'grpc+tls' : 'grpc'}://${flight}`;
     nestLogger.hasStarted = true;
-    folder.announce({ pid: process.pid, url: httpUrl });
+    folder.announce({ pid: process.pid, url: httpUrl, certificate: settings.tls?.cert });
     await lifecycle.start(signal);
     let stopping: Promise<void> | undefined;
-    return { httpUrl, respAddress: resp, stop: () => (stopping ??= shutDown()) };
+    return { httpUrl, respAddress: resp, flightUrl, stop: () => (stopping ??= shutDown()) };
   } catch (error) {
     await shutDown();
     throw error;
   }
 }
 
-async function openPorts(
-  app: NestFastifyApplication,
-  settings: Settings,
-): Promise<{ http: string; resp: string }> {
-  const { host, httpPort, respHost, respPort } = settings;
-  const transport = app.get(RespTransport);
-  // Without inheritAppConfig, global guards would silently skip the transport.
-  const resp = app.connectMicroservice({ strategy: transport }, { inheritAppConfig: true });
+async function openPorts(app: NestFastifyApplication, settings: Settings): Promise<Record<Protocol, string>> {
+  const { host, httpPort, respHost, respPort, flightPort } = settings;
+  const open = async (
+    flag: string,
+    at: Endpoint,
+    strategy: RespTransport | FlightTransport,
+  ): Promise<string> => {
+    // Without inheritAppConfig, global guards would silently skip the transport.
+    const service = app.connectMicroservice({ strategy }, { inheritAppConfig: true });
+    await listening(flag, at, () => service.listen());
+    return localAddress({ host: at.host, port: strategy.port });
+  };
   await listening('--http-port', { host, port: httpPort }, () => app.listen(httpPort, host));
-  await listening('--resp-port', { host: respHost, port: respPort }, () => resp.listen());
   return {
     http: localAddress({ host, port: (app.getHttpServer().address() as AddressInfo).port }),
-    resp: localAddress({ host: respHost, port: transport.port }),
+    resp: await open('--resp-port', { host: respHost, port: respPort }, app.get(RespTransport)),
+    flight: await open('--flight-port', { host, port: flightPort }, app.get(FlightTransport)),
   };
 }

@@ -24,7 +24,7 @@ export async function run(args: string[]): Promise<number> {
 
   try {
     const server = await startServer(settings, logger, stop);
-    logger.info({ http: server.httpUrl, resp: server.respAddress }, 'Ready');
+    logger.info({ http: server.httpUrl, resp: server.respAddress, flight: server.flightUrl }, 'Ready');
     // A closed pipe, as after `| head`, is no reason to stop serving.
     process.stdout.on('error', () => undefined).write(banner(server, settings));
     if (!stop.aborted) await new Promise((resolve) => stop.addEventListener('abort', resolve));

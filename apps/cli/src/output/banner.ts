@@ -17,6 +17,7 @@ Perigee ${VERSION} is ready.
 
   HTTP    ${server.httpUrl}${reach(host)}
   RESP    ${server.respAddress}${reach(respHost)}
+  Flight  ${server.flightUrl}${reach(host)}
   Docs    ${server.httpUrl}/api/docs
   Tables  ${tables}${readonly ? ' (read-only)' : ''}
   Token   ${noAuth ? 'none needed (--no-auth)' : `in ${new DataFolder(dataDir).tokenFile}`}

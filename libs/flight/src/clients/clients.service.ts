@@ -1,0 +1,144 @@
+import { createHash } from 'node:crypto';
+import { Inject, Injectable } from '@nestjs/common';
+import { Authenticator } from '#auth';
+import { type Caller, DomainError, SETTINGS } from '#common';
+import type { Settings } from '#config';
+import { type QueryScope, SessionsService } from '#query';
+import type { FlightCall } from '../wire/flight-call.js';
+import { ClientContext } from './client-context.js';
+import { offerHeaders, readCredentials } from './credentials.js';
+import { ownerIdOf } from './handles.js';
+
+/** A call whose caller is known. */
+export interface Visit {
+  readonly call: FlightCall;
+  readonly caller: Caller;
+  /** The context whose token the call carries, if any. */
+  readonly context?: ClientContext;
+}
+
+/** For work that needs no context, but must see the client's transaction and settings if it has one. */
+export function scopeOf({ call, context }: Visit): QueryScope {
+  return context?.nextScope(call.signal) ?? { signal: call.signal };
+}
+
+/** Says who is calling, and keeps a context for each client. */
+@Injectable()
+export class ClientsService {
+  private readonly byToken: Map<string, ClientContext> = new Map();
+  private readonly byId: Map<string, ClientContext> = new Map();
+  /** Least recently used first. They are apart so that calls without a context never crowd out a login. */
+  private readonly adopted: Set<ClientContext> = new Set();
+  private readonly offered: Set<ClientContext> = new Set();
+
+  constructor(
+    private readonly authenticator: Authenticator,
+    private readonly sessions: SessionsService,
+    @Inject(SETTINGS) private readonly settings: Settings,
+  ) {}
+
+  identify(call: FlightCall): Visit {
+    const { token, contextToken, cookie } = readCredentials(call);
+    const caller = contextToken === undefined ? this.authenticator.authenticate('flight', token) : undefined;
+    const key = contextToken ?? cookie;
+    if (key === undefined) return { call, caller: caller! };
+    const context = this.byToken.get(digestOf(key));
+    if (!context || (caller && caller.name !== context.caller.name)) {
+      // Quietly making a new one would lose the client's catalog and transaction without its knowing.
+      throw new DomainError(
+        'unauthenticated',
+        'The login was closed or has expired, and its transaction was rolled back. Connect again.',
+      );
+    }
+    this.adopt(context);
+    return { call, caller: context.caller, context: this.use(context, call) };
+  }
+
+  /** A handshake always starts afresh, so a cookie from before does not count. */
+  logIn(call: FlightCall): void {
+    const { token, contextToken } = readCredentials(call);
+    const caller =
+      contextToken === undefined
+        ? this.authenticator.authenticate('flight', token)
+        : this.identify(call).caller;
+    this.adopt(this.offer({ call, caller }));
+  }
+
+  /** The context to work in, and in which `transactionId` is open. A call that brings neither is offered a new one. */
+  contextFor(visit: Visit, transactionId?: Uint8Array): ClientContext {
+    if (!transactionId?.length) return visit.context ?? this.offer(visit);
+    const context = this.ownerOf(visit, transactionId);
+    context.checkTransaction(transactionId);
+    return context;
+  }
+
+  /** A call that brings no context may use a handle of its own caller's, until a client adopts that handle's context. */
+  ownerOf(visit: Visit, handle: Uint8Array): ClientContext {
+    const owner = this.byId.get(ownerIdOf(handle));
+    const isTheirs = visit.context
+      ? owner === visit.context
+      : !owner?.isAdopted && owner?.caller.name === visit.caller.name;
+    if (owner && isTheirs) return visit.context ?? this.use(owner, visit.call);
+    throw new DomainError(
+      'not_found',
+      'No such handle or ticket. It has expired, or belongs to another client or server.',
+    );
+  }
+
+  private offer({ call, caller }: Visit): ClientContext {
+    this.makeRoom(this.offered);
+    const context = new ClientContext(caller, this.sessions.open(caller));
+    context.session.closeWhenIdleFor(this.settings.idleTimeout);
+    context.session.ended.addEventListener('abort', () => {
+      this.byToken.delete(digestOf(context.token));
+      this.byId.delete(context.id);
+      this.poolOf(context).delete(context);
+    });
+    this.byToken.set(digestOf(context.token), context);
+    this.byId.set(context.id, context);
+    call.sendHeaders(offerHeaders(context.token));
+    return this.use(context, call);
+  }
+
+  private adopt(context: ClientContext): void {
+    if (context.isAdopted) return;
+    this.makeRoom(this.adopted);
+    this.offered.delete(context);
+    context.isAdopted = true;
+    this.adopted.add(context);
+  }
+
+  private use(context: ClientContext, call: FlightCall): ClientContext {
+    const pool = this.poolOf(context);
+    pool.delete(context);
+    pool.add(context);
+    context.session.keepAlive();
+    if (!call.signal.aborted) {
+      context.callCount++;
+      call.signal.addEventListener('abort', () => context.callCount--);
+    }
+    return context;
+  }
+
+  /** Most clients leave without a word, so a full pool gives up its stalest context rather than refuse a new one. */
+  private makeRoom(pool: ReadonlySet<ClientContext>): void {
+    const { maxConnections } = this.settings;
+    if (pool.size < maxConnections) return;
+    for (const { callCount, session } of pool) {
+      if (callCount === 0 && !session.isInTransaction) return void session.close();
+    }
+    throw new DomainError(
+      'overloaded',
+      `${maxConnections} Flight clients are at work already (--max-connections).`,
+    );
+  }
+
+  private poolOf(context: ClientContext): Set<ClientContext> {
+    return context.isAdopted ? this.adopted : this.offered;
+  }
+}
+
+/** Looking up a digest tells nothing, by its timing, about the token. */
+function digestOf(token: string): string {
+  return createHash('sha256').update(token).digest('base64');
+}

@@ -1,0 +1,2 @@
+export { FlightModule } from './flight.module.js';
+export { FlightTransport } from './flight.transport.js';

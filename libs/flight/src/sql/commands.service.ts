@@ -1,0 +1,123 @@
+import { Injectable } from '@nestjs/common';
+import type { Schema } from 'apache-arrow';
+import type { ArrowMessage } from '#columnar';
+import { parameterRows, QueryService } from '#query';
+import type { ClientContext } from '../clients/client-context.js';
+import { ClientsService, scopeOf, type Visit } from '../clients/clients.service.js';
+import { MetadataService } from '../metadata/metadata.service.js';
+import { sendResult } from '../results/result-frames.js';
+import { schemaBytes } from '../results/schemas.js';
+import { type Command, pack } from '../wire/command.js';
+import { type FlightDescriptor, type FlightInfo, flightInfo } from '../wire/flight-messages.js';
+import * as sql from '../wire/sql-messages.js';
+import { toIngestTarget } from './ingest-command.js';
+import type { Row } from './parameters.js';
+import { datasetSchema, PreparedService } from './prepared.service.js';
+import { StatementsService } from './statements.service.js';
+
+/** The commands and tickets of Flight SQL. Plain SQL in their place counts as a query. */
+@Injectable()
+export class CommandsService {
+  constructor(
+    private readonly clients: ClientsService,
+    private readonly statements: StatementsService,
+    private readonly prepared: PreparedService,
+    private readonly metadata: MetadataService,
+    private readonly queries: QueryService,
+  ) {}
+
+  async flightInfo(visit: Visit, command: Command, descriptor: FlightDescriptor): Promise<FlightInfo> {
+    const listing = this.metadata.find(command);
+    if (listing) {
+      // ADBC opens with such a call, and so has its context before its first statement.
+      this.clients.contextFor(visit);
+      return flightInfo(descriptor, schemaBytes(listing.schema), command.bytes);
+    }
+    const { context, query, rows } = this.queryOf(visit, command);
+    const { handle, schema, changedRows } = await this.statements.announce(context, query, rows, visit.call);
+    const ticket = pack(sql.TicketStatementQuery, { statementHandle: handle });
+    return flightInfo(descriptor, schemaBytes(schema), ticket, changedRows);
+  }
+
+  async schema(visit: Visit, command: Command): Promise<Schema> {
+    const listing = this.metadata.find(command);
+    if (listing) return listing.schema;
+    const { context, query, rows } = this.queryOf(visit, command);
+    const description = await this.statements.describe(context, query, visit.call);
+    if (!description.isQuery || rows.length === 0) return datasetSchema(description);
+    // Only a run shows what the bound values make of the result.
+    const { handle, schema } = await this.statements.announce(context, query, rows, visit.call);
+    context.results.remove(handle);
+    return schema;
+  }
+
+  async get(visit: Visit, ticket: Command): Promise<void> {
+    const listing = this.metadata.find(ticket);
+    if (listing) return this.metadata.send(visit, listing);
+    const handle = ticket.as(sql.TicketStatementQuery)?.statementHandle;
+    if (!handle) {
+      const request = { ...scopeOf(visit), sql: ticket.asSql() };
+      return this.queries.run(visit.caller, request, (result) => sendResult(visit.call, result));
+    }
+    const { results } = this.clients.ownerOf(visit, handle);
+    try {
+      await results.find(handle).sendTo(visit.call);
+    } finally {
+      results.remove(handle);
+    }
+  }
+
+  /** Returns what the PutResult carries. */
+  async put(visit: Visit, command: Command, messages: AsyncIterable<ArrowMessage>): Promise<Uint8Array> {
+    const binding = command.as(sql.CommandPreparedStatementQuery);
+    if (!binding)
+      return sql.DoPutUpdateResult.encode({ recordCount: await this.write(visit, command, messages) });
+    const context = this.clients.ownerOf(visit, binding.preparedStatementHandle);
+    await this.prepared.bind(context, context.prepared.find(binding.preparedStatementHandle), messages);
+    return sql.DoPutPreparedStatementResult.encode(binding);
+  }
+
+  private write(visit: Visit, command: Command, messages: AsyncIterable<ArrowMessage>): Promise<number> {
+    const { call, caller } = visit;
+    const update = command.as(sql.CommandStatementUpdate);
+    if (update)
+      return this.statements.update(
+        this.clients.contextFor(visit, update.transactionId),
+        update.query,
+        [],
+        call,
+      );
+
+    const handle = command.as(sql.CommandPreparedStatementUpdate)?.preparedStatementHandle;
+    if (handle) {
+      const context = this.clients.ownerOf(visit, handle);
+      return this.statements.update(
+        context,
+        context.prepared.find(handle).sql,
+        parameterRows(messages),
+        call,
+      );
+    }
+
+    const ingest = command.as(sql.CommandStatementIngest);
+    if (!ingest) throw command.refusal();
+    const target = toIngestTarget(ingest);
+    const scope = this.clients.contextFor(visit, ingest.transactionId).nextScope(call.signal);
+    return this.queries.ingest(caller, { ...scope, ...target, messages });
+  }
+
+  private queryOf(
+    visit: Visit,
+    command: Command,
+  ): { context: ClientContext; query: string; rows: readonly Row[] } {
+    const handle = command.as(sql.CommandPreparedStatementQuery)?.preparedStatementHandle;
+    if (handle) {
+      const context = this.clients.ownerOf(visit, handle);
+      const { sql: query, rows } = context.prepared.find(handle);
+      return { context, query, rows };
+    }
+    const statement = command.as(sql.CommandStatementQuery);
+    const query = statement ? statement.query : command.asSql();
+    return { context: this.clients.contextFor(visit, statement?.transactionId), query, rows: [] };
+  }
+}

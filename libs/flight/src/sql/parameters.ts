@@ -1,0 +1,54 @@
+import { type ArrowMessage, type SqlType, typeName } from '#columnar';
+import { DomainError } from '#common';
+import { type Parameters, type Placeholder, requireParameterCount, type SqlValue, TypedValue } from '#query';
+
+export type Row = readonly SqlValue[];
+
+/** Drivers send their own names and types, so values are bound by position, and DuckDB casts them. */
+export function byPosition(row: Row = []): Parameters {
+  return (placeholders) => {
+    requireParameterCount(placeholders, row.length);
+    return row;
+  };
+}
+
+export async function* eachByPosition(rows: AsyncIterable<Row> | Iterable<Row>): AsyncGenerator<Parameters> {
+  for await (const row of rows) yield byPosition(row);
+}
+
+/** Whether the values have just the types that DuckDB inferred. Others may change the types of the result. */
+export function matchesTypes(row: Row, placeholders: readonly Placeholder[]): boolean {
+  const typeOf = (value: SqlValue): SqlType | undefined => {
+    if (value instanceof TypedValue) return value.type;
+    return typeof value === 'string' ? { id: 'VARCHAR' } : undefined;
+  };
+  return placeholders.every(({ type }, at) => {
+    const given = typeOf(row[at] ?? null);
+    return type && given && typeName(type) === typeName(given);
+  });
+}
+
+/** Passes the messages on, and tells `check` how many bytes there have been. */
+export async function* counted(
+  messages: AsyncIterable<ArrowMessage>,
+  check: (bytes: number) => void,
+): AsyncGenerator<ArrowMessage> {
+  let bytes = 0;
+  for await (const message of messages) {
+    check((bytes += message.metadata.length + message.body.length));
+    yield message;
+  }
+}
+
+export async function collectRows(rows: AsyncIterable<Row>, valuesMax: number): Promise<Row[]> {
+  const all: Row[] = [];
+  for await (const row of rows) {
+    if (all.push(row) * row.length > valuesMax) {
+      throw new DomainError(
+        'too_large',
+        `A query has more than ${valuesMax} parameter values (--max-params).`,
+      );
+    }
+  }
+  return all;
+}

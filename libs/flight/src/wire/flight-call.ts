@@ -1,0 +1,98 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { Metadata, type ServerDuplexStream } from '@grpc/grpc-js';
+import { clientWentAway, DomainError, untilAborted, stalled } from '#common';
+import type { Settings } from '#config';
+import { asBuffer, type Frame } from './frame.js';
+import type { Message } from './protobuf.js';
+
+/** Every method is served as a stream in both directions: see the transport. */
+export type GrpcStream = ServerDuplexStream<Buffer, Frame>;
+
+/** One gRPC call, read and written at the pace of its slower side. */
+export class FlightCall {
+  private readonly departure: AbortController = new AbortController();
+  private readonly incoming: AsyncIterator<Buffer>;
+
+  constructor(
+    private readonly stream: GrpcStream,
+    private readonly settings: Settings,
+  ) {
+    // The stream would read 16 messages ahead, whatever their size, and grpc-js has no option for that.
+    (stream as unknown as { _readableState: { highWaterMark: number } })._readableState.highWaterMark = 1;
+    this.incoming = stream.iterator({ destroyOnReturn: false }) as AsyncIterator<Buffer>;
+    if (stream.cancelled) this.departure.abort(clientWentAway());
+    stream.once('cancelled', () => this.departure.abort(clientWentAway()));
+  }
+
+  /** Aborts when the call is cancelled, passes its deadline, loses its connection, or has ended. */
+  get signal(): AbortSignal {
+    return this.departure.signal;
+  }
+
+  headers(name: string): string[] {
+    return this.stream.metadata.get(name).map(String);
+  }
+
+  /** Has an effect once, and only before the first reply. */
+  sendHeaders(headers: Readonly<Record<string, string>>): void {
+    const metadata = new Metadata();
+    for (const [name, value] of Object.entries(headers)) metadata.set(name, value);
+    this.stream.sendMetadata(metadata);
+  }
+
+  /** The one message of a call that is not an upload. */
+  async request<T>(type: Message<T>): Promise<T> {
+    const encoded = await this.receive();
+    if (!encoded) throw new DomainError('invalid_request', `The call lacks its ${type.name} message.`);
+    this.checkRequestSize(encoded);
+    return type.decode(encoded);
+  }
+
+  checkRequestSize({ length }: Uint8Array): void {
+    const { maxRequestSize } = this.settings;
+    if (length <= maxRequestSize) return;
+    throw new DomainError(
+      'too_large',
+      `The request is larger than ${maxRequestSize} bytes (--max-request-size).`,
+    );
+  }
+
+  /** The next message, or nothing once the client has said that it sent all. Throws if it was cut off. */
+  async receive(): Promise<Buffer | undefined> {
+    const next = await this.patiently(this.incoming.next(), 'sent');
+    if (!next.done) return next.value;
+    // A broken connection can end the stream a moment before it cancels the call.
+    await nextTurn();
+    this.signal.throwIfAborted();
+    return undefined;
+  }
+
+  reply<T>(type: Message<T>, value: Partial<T>): Promise<void> {
+    return this.send(asBuffer(type.encode(value)));
+  }
+
+  /** Copies the frame at once if no other is on its way, and resolves when it has left. */
+  send(frame: Frame): Promise<void> {
+    if (this.signal.aborted) return Promise.reject(this.signal.reason as Error);
+    return this.patiently(
+      new Promise((resolve, reject) =>
+        this.stream.write(frame, (error?: Error) => (error ? reject(error) : resolve())),
+      ),
+      'read',
+    );
+  }
+
+  private async patiently<T>(work: Promise<T>, verb: 'sent' | 'read'): Promise<T> {
+    const { stallTimeout } = this.settings;
+    const timer = setTimeout(() => this.departure.abort(stalled(stallTimeout, verb)), stallTimeout);
+    try {
+      // The stream's own errors mean only that the call is over.
+      return await untilAborted(
+        work.catch(() => Promise.reject(clientWentAway())),
+        this.signal,
+      );
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+}
