@@ -16,17 +16,49 @@ export function toDouble({ text }: JsonNumber): number {
 
 /** The number as a SQL literal would read: a DECIMAL with just its digits where one can hold them. */
 export function toDecimal(number: JsonNumber): SqlValue {
+  return toDecimals([number])[0]!;
+}
+
+/** Numbers that share a list, and so a type: the narrowest DECIMAL that holds them all, or else DOUBLE. */
+export function toDecimals(numbers: readonly JsonNumber[]): SqlValue[] {
+  const parts = numbers.map(partsOf);
+  const scale = parts.reduce((most, { fraction, exponent }) => Math.max(most, fraction.length - exponent), 0);
+  const wholeDigits = parts.reduce((most, { whole, exponent }) => Math.max(most, whole.length + exponent), 0);
+  if (wholeDigits + scale > DECIMAL_DIGITS_MAX)
+    return numbers.map(numbers.length > 1 ? toExactDouble : toDouble);
+  const type = { id: 'DECIMAL', width: Math.max(wholeDigits + scale, 1), scale } as const;
+  return parts.map((each) => new TypedValue(type, withoutExponent(each)));
+}
+
+function toExactDouble(number: JsonNumber): number {
+  const value = toDouble(number);
+  if (!isInteger(number) || BigInt(value) === BigInt(number.text)) return value;
+  throw new DomainError(
+    'invalid_request',
+    `No one type holds both ${number.text} and the other numbers of its list.`,
+  );
+}
+
+interface Parts {
+  readonly sign: string;
+  readonly whole: string;
+  readonly fraction: string;
+  readonly exponent: number;
+}
+
+function partsOf({ text }: JsonNumber): Parts {
   const [, sign = '', whole = '', fraction = '', exponent = '0'] =
-    /^(-?)(\d+)(?:\.(\d+))?(?:e(.+))?$/i.exec(number.text) ?? [];
-  const scale = Math.max(fraction.length - Number(exponent), 0);
-  const width = Math.max(whole.replace(/^0/, '').length + Number(exponent), 0) + scale;
-  if (width > DECIMAL_DIGITS_MAX) return toDouble(number);
-  // Without the exponent, since DuckDB checks the digits against the width before it applies that.
-  const digits = (whole + fraction + '0'.repeat(Math.max(Number(exponent) - fraction.length, 0))).padStart(
+    /^(-?)0*(\d*)(?:\.(\d+))?(?:e(.+))?$/i.exec(text) ?? [];
+  return { sign, whole, fraction, exponent: Number(exponent) };
+}
+
+/** DuckDB checks the digits against the width before it applies an exponent. */
+function withoutExponent({ sign, whole, fraction, exponent }: Parts): string {
+  const scale = Math.max(fraction.length - exponent, 0);
+  const digits = (whole + fraction + '0'.repeat(Math.max(exponent - fraction.length, 0))).padStart(
     scale + 1,
     '0',
   );
   const point = digits.length - scale;
-  const text = `${sign}${digits.slice(0, point)}.${digits.slice(point)}`;
-  return new TypedValue({ id: 'DECIMAL', width: Math.max(width, 1), scale }, text);
+  return `${sign}${digits.slice(0, point)}.${digits.slice(point)}`;
 }

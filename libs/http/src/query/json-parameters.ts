@@ -1,9 +1,8 @@
-import { isSafeNumber } from 'lossless-json';
 import type { SqlType } from '#columnar';
 import { DomainError } from '#common';
-import { type Parameters, type Placeholder, requireParameterCount, type SqlValue } from '#query';
-import { JsonNumber, type JsonValue } from '../json-body.js';
-import { isInteger, toDecimal, toDouble } from '../json-numbers.js';
+import { type Parameters, type Placeholder, requireParameterCount, type SqlValue, TypedValue } from '#query';
+import { isJsonObject, JsonNumber, type JsonValue } from '../json-body.js';
+import { isInteger, toDecimals, toDouble } from '../json-numbers.js';
 
 export type JsonParameters = JsonValue[] | Record<string, JsonValue>;
 
@@ -30,20 +29,57 @@ function byName(given: Record<string, JsonValue>, { name }: Placeholder): JsonVa
 
 /** `expected` only guides the choice. DuckDB does the casting. */
 function toSqlValue(value: JsonValue, expected: SqlType | undefined): SqlValue {
-  if (value === null || typeof value !== 'object') return value;
-  if (expected?.alias === 'JSON') return toJsonText(value);
-  if (value instanceof JsonNumber) {
-    if (isInteger(value)) return BigInt(value.text);
-    const isApproximate = expected?.id === 'DOUBLE' || expected?.id === 'FLOAT';
-    return expected?.id === 'DECIMAL' || !(isApproximate || isSafeNumber(value.text))
-      ? toDecimal(value)
-      : toDouble(value);
+  // As text, 1.6 would be rounded to the column's type before it is compared.
+  const isFraction =
+    typeof value === 'string' &&
+    /^-?\d{1,38}\.\d{1,38}$/.test(value) &&
+    /INT$|INTEGER|DECIMAL/.test(expected?.id ?? '');
+  return toSiblings([isFraction ? new JsonNumber(value) : value], expected)[0]!;
+}
+
+/** Converts values that stand in the same place of a list's items together, since they must share a type. */
+function toSiblings(values: readonly JsonValue[], expected: SqlType | undefined): SqlValue[] {
+  if (expected?.alias === 'JSON')
+    return values.map((value) => (value !== null && typeof value === 'object' ? toJsonText(value) : value));
+  const numbers = toNumbers(
+    values.filter((value) => value instanceof JsonNumber),
+    expected,
+  ).values();
+  const allItems = values.filter((value) => Array.isArray(value)).flat();
+  const items = (
+    allItems.length > 0
+      ? toSiblings(allItems, expected && 'item' in expected ? expected.item : undefined)
+      : []
+  ).values();
+  const members = toMembers(values.filter(isJsonObject), expected);
+  return values.map((value): SqlValue => {
+    if (value === null || typeof value !== 'object') return value;
+    if (value instanceof JsonNumber) return numbers.next().value!;
+    if (Array.isArray(value)) return value.map(() => items.next().value!);
+    return new Map(Object.keys(value).map((key) => [key, members.get(key)!.next().value as SqlValue]));
+  });
+}
+
+/** For each key, its values in the order of the objects that have it. */
+function toMembers(
+  objects: readonly Record<string, JsonValue>[],
+  expected: SqlType | undefined,
+): Map<string, Iterator<SqlValue>> {
+  const byKey = new Map<string, JsonValue[]>();
+  for (const [key, value] of objects.flatMap((object) => Object.entries(object))) {
+    if (!byKey.get(key)?.push(value)) byKey.set(key, [value]);
   }
-  if (Array.isArray(value))
-    return value.map((item) => toSqlValue(item, expected && 'item' in expected ? expected.item : undefined));
-  const fieldType = (key: string): SqlType | undefined =>
+  const typeOf = (key: string): SqlType | undefined =>
     expected?.id === 'STRUCT' ? expected.fields.find(({ name }) => name === key)?.type : undefined;
-  return new Map(Object.entries(value).map(([key, member]) => [key, toSqlValue(member, fieldType(key))]));
+  return new Map([...byKey].map(([key, values]) => [key, toSiblings(values, typeOf(key)).values()]));
+}
+
+/** They get the types that literals would, so a parameter finds the same rows. */
+function toNumbers(numbers: readonly JsonNumber[], expected: SqlType | undefined): SqlValue[] {
+  if (numbers.every(isInteger)) return numbers.map(({ text }) => BigInt(text));
+  if (expected?.id === 'DOUBLE') return numbers.map(toDouble);
+  if (expected?.id === 'FLOAT') return numbers.map((number) => new TypedValue(expected, toDouble(number)));
+  return toDecimals(numbers);
 }
 
 function toJsonText(value: JsonValue): string {
