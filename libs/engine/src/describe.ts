@@ -1,6 +1,6 @@
 import duckdb, { type PreparedStatement } from '@duckdb/node-bindings';
 import { fromLogicalType, type SqlField } from '#columnar';
-import { lex, splitStatements, type Statement } from '#sql-text';
+import { codeOf, splitStatements, type Statement } from '#sql-text';
 import type { NativeConnection } from './native-connection.js';
 import { type Placeholder, readPlaceholders } from './parameters.js';
 import { expandsToOthers, noStatement, rejectSyntaxErrors } from './parsing.js';
@@ -95,10 +95,4 @@ function readsAsRows(statement: Statement, prepared?: PreparedStatement): boolea
 
 function hasReturning(statement: Statement): boolean {
   return /\breturning\b/i.test(codeOf(statement));
-}
-
-function codeOf({ text }: Statement): string {
-  return [...lex(text)]
-    .map(({ kind, start, end }) => (kind === 'code' ? text.slice(start, end) : ' '))
-    .join('');
 }

@@ -1,3 +1,3 @@
 export { lex } from './lexer.js';
 export { maskMessage, maskSql } from './secrets.js';
-export { endsStatement, splitStatements, type Statement } from './statements.js';
+export { codeOf, endsStatement, splitStatements, type Statement } from './statements.js';

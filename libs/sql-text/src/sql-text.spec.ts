@@ -67,10 +67,19 @@ describe('masking', () => {
     "ATTACH 'md:?motherduck_token=hunter2'",
     "FROM 'https://a.test/f.csv?X-Amz-Signature=hunter2&b=1'",
     "PRAGMA add_parquet_key('name', 'hunter2')",
+    'SET http_proxy_password=hunter2',
+    'SELECT 1; /* a */ SET GLOBAL s3_session_token TO hunter2',
+    "ATTACH 'a.db' (READ_ONLY, ENCRYPTION_KEY hunter2)",
+    "FROM 'https://a.test/f.csv?api-key=hunter2'",
+    "SELECT {'Authorization': 'hunter2'}",
   ])('hides the credential in %s', (sql) => {
     expect(maskSql(sql)).toContain('***');
     expect(maskSql(sql)).not.toContain('hunter2');
     expect(maskMessage(`Error: bad hunter2 here\n\nLINE 1: ...unter2')`, sql)).toBe('Error: bad *** here');
+  });
+
+  it.each(['hun/ter2', 'hun@ter2'])('hides all of the password %s in a URL', (password) => {
+    expect(maskSql(`ATTACH 'postgres://me:${password}@db/x'`)).toBe("ATTACH 'postgres://me:***@db/x'");
   });
 
   it('leaves other SQL, and its errors, as they are', () => {

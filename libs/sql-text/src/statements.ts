@@ -34,6 +34,13 @@ function firstWord(text: string): string | undefined {
     .toUpperCase();
 }
 
+/** The statement with a space in place of each string, quoted name and comment. */
+export function codeOf({ text }: Statement): string {
+  return [...lex(text)]
+    .map(({ kind, start, end }) => (kind === 'code' ? text.slice(start, end) : ' '))
+    .join('');
+}
+
 /** Whether the text ends a statement, so that a shell need not wait for another line. */
 export function endsStatement(sql: string): boolean {
   let isClosed = true;
