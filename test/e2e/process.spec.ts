@@ -24,6 +24,7 @@ describe('starting', () => {
     [['--htp-port=1'], /--htp-port.*--http-port/],
     [['--log-level=inof'], /--log-level.*inof[^]*info/],
     [['--no-auth', '--host=0.0.0.0'], /--expose-without-auth/],
+    [['--no-auth', 'no'], /must be a database file/],
     [['--init-sql=SELEC 1'], /--init-sql failed.*syntax error/],
     [['--init-sql-file=missing.sql'], /--init-sql-file.*missing\.sql/],
     [['--database=missing/a.duckdb'], /--database.*does not exist/],
@@ -34,12 +35,29 @@ describe('starting', () => {
     expect(stderr).not.toMatch(/\n\s+at /);
   });
 
-  it.each(['--http-port', '--resp-port'])('suggests another %s when it is in use', async (flag) => {
-    const { port } = new URL((await startTestServer()).url);
-    const { code, stderr } = await serve(`${flag}=${port}`);
-    expect([code, stderr]).toEqual([
-      2,
-      expect.stringMatching(`Port ${port} on 127.0.0.1 is in use. Try ${flag} \\d+`),
+  it.each(['--http-port', '--resp-port', '--flight-port'])(
+    'suggests another %s when it is in use',
+    async (flag) => {
+      const { port } = new URL((await startTestServer()).url);
+      const { code, stderr } = await serve(`${flag}=${port}`);
+      expect([code, stderr]).toEqual([
+        2,
+        expect.stringMatching(`Port ${port} on 127.0.0.1 is in use. Try ${flag} \\d+`),
+      ]);
+    },
+  );
+
+  it('refuses a data folder that another server is using', async () => {
+    const { settings, url } = await startTestServer();
+    expect(await serve(`--data-dir=${settings.dataDir}`)).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining(url),
+    });
+  });
+
+  it('keeps a key named __proto__', async () => {
+    expect(await (await spawnServer()).rows(`SELECT '{"__proto__":1}'::JSON::VARIANT`)).toEqual([
+      ['{"__proto__":1}'],
     ]);
   });
 

@@ -8,7 +8,7 @@ import { FlightTransport } from '#flight';
 import { createHttpAdapter, serveOpenApi } from '#http';
 import { LifecycleService } from '#query';
 import { RespTransport } from '#resp';
-import { type Endpoint, listening, localAddress } from './listening.js';
+import { type Endpoint, listening, localAddress, rejectSecondServer } from './listening.js';
 import { NestLogger } from './nest-logger.js';
 import { ServerModule } from './server.module.js';
 
@@ -30,6 +30,7 @@ export async function startServer(
 ): Promise<RunningServer> {
   const folder = new DataFolder(settings.dataDir);
   folder.create();
+  await rejectSecondServer(folder);
   const nestLogger = new NestLogger(logger);
   const app = await NestFactory.create<NestFastifyApplication>(
     ServerModule.with(settings, logger),

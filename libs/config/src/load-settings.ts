@@ -90,8 +90,12 @@ function fromFlags(args: readonly string[], warnings: string[]): GivenByKey {
   // duckdb-proxy takes the database as its one bare argument.
   const [database, ...extra] = positionals;
   if (database === undefined) return given;
-  if (/^(true|false)$/i.test(database)) {
-    throw new UsageError(`A switch takes its value after "=", as in --readonly=${database}.`);
+  // Taking a stray word for the database would turn `--no-auth no` into a server without authentication.
+  if (!/[./\\:]/.test(database)) {
+    throw new UsageError(
+      'An argument without a flag must be a database file, such as ./db or my.duckdb. ' +
+        'A switch takes its value after "=", as in --readonly=false, and a list takes commas.',
+    );
   }
   if (extra.length > 0 || given.has('database')) {
     throw new UsageError(

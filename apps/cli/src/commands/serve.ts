@@ -18,6 +18,8 @@ export async function run(args: string[]): Promise<number> {
   const { settings, warnings } = loadSettings(args, readVariableSources());
   const stop = stopRequests();
   setFlagsFromString(HEAP_HEADROOM);
+  // As --disable-proto does. A key of that name, as in a VARIANT, is then data like any other.
+  Reflect.deleteProperty(Object.prototype, '__proto__');
   const { createLogger, startServer } = await import('#server');
   const logger = createLogger(settings.logLevel);
   for (const warning of warnings) logger.warn(warning);
