@@ -17,8 +17,10 @@ async function occupy(server: TestServer, id: string, state = 'running') {
 }
 
 describe('admission', () => {
-  it('answers SELECT 1 and the health routes while slow queries fill every place', async () => {
+  it('answers SELECT 1, COMMIT and the health routes while slow queries fill every place', async () => {
     const server = await startTestServer('--max-concurrent-queries=6', '--max-queued-queries=1');
+    const writer = await server.resp();
+    await writer.execute('BEGIN; CREATE TABLE t (n INT)');
     for (const id of 'abcdef') await occupy(server, id);
     await occupy(server, 'waiting', 'queued');
 
@@ -26,6 +28,7 @@ describe('admission', () => {
     expect([refusal.status, (await refusal.json()).code]).toEqual([503, 'overloaded']);
     expect(await server.rows('SELECT 1')).toEqual([[1]]);
     expect(await (await server.resp()).query('SELECT 1 AS n')).toEqual([{ n: 1 }]);
+    expect(await writer.execute('COMMIT')).toBe('OK');
     expect((await server.fetch('/readyz')).status).toBe(200);
   });
 

@@ -15,8 +15,8 @@ export class PerigeeClient extends Queryable {
 
 /** Its queries share one DuckDB connection, and so a transaction, temporary tables and settings. */
 export interface Session extends Queryable {
-  /** Rolls back an open transaction. */
-  close(): Promise<void>;
+  /** Rolls back an open transaction, and says whether there was one. */
+  close(): Promise<{ rolledBack: boolean }>;
 }
 
 class OpenSession extends Queryable implements Session {
@@ -24,7 +24,8 @@ class OpenSession extends Queryable implements Session {
     super(api, id);
   }
 
-  async close(): Promise<void> {
-    await this.api.shortCall('DELETE', `/api/sessions/${this.sessionId}`);
+  async close(): Promise<{ rolledBack: boolean }> {
+    const { headers } = await this.api.shortCall('DELETE', `/api/sessions/${this.sessionId}`);
+    return { rolledBack: headers.has('perigee-rolled-back') };
   }
 }

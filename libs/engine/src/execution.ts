@@ -7,7 +7,7 @@ import { bindParameters, NO_PARAMETERS, type Parameters } from './parameters.js'
 import { expandsToOthers, extract, noStatement, rejectSyntaxErrors } from './parsing.js';
 import { Result } from './result.js';
 import { rejectUnsendableSql } from './sendable.js';
-import type { CommitMode, Transaction } from './transaction.js';
+import { type CommitMode, rejectHiddenTransaction, type Transaction } from './transaction.js';
 
 const { StatementType } = duckdb;
 
@@ -54,6 +54,7 @@ export class Execution {
   }
 
   private async run(statement: Statement, parameters: Parameters): Promise<Result> {
+    rejectHiddenTransaction(statement);
     if (this.request.isManualCommit) await this.transaction.beginBefore(statement.keyword);
     let prepared: PreparedStatement;
     try {

@@ -1,8 +1,18 @@
 import { DomainError } from '#common';
+import { codeOf, type Statement } from '#sql-text';
 import type { NativeConnection } from './native-connection.js';
 
 const BEGINS = new Set(['BEGIN', 'START']);
 const COMMITS = new Set(['COMMIT', 'END']);
+
+const EXPLAINS_ONE =
+  /^\W*explain(?:\s|\([^)]*\)|analy[sz]e|verbose)+(?:begin|start|commit|end|rollback|abort)\b/i;
+
+/** EXPLAIN ANALYZE would begin or end a transaction without our seeing it. */
+export function rejectHiddenTransaction(statement: Statement): void {
+  if (statement.keyword !== 'EXPLAIN' || !EXPLAINS_ONE.test(codeOf(statement))) return;
+  throw new DomainError('invalid_sql', 'BEGIN, COMMIT and ROLLBACK cannot be explained.');
+}
 
 export interface CommitMode {
   /** Begins a transaction if none is open, as drivers do with autocommit off. */

@@ -53,7 +53,10 @@ type Work<T> = (connection: Connection, signal: AbortSignal) => Promise<T>;
 
 /** What drivers and pools send to see whether a connection lives. It must not wait behind slow queries. */
 const PING = /^\s*select\s+\d{1,9}\s*(?:as\s+\w{1,64}\s*)?(?:;\s*)?$/i;
-const PINGS_AT_ONCE = 4;
+
+/** Nor must the end of a transaction, which holds others' writes up until then. */
+const ENDING = /^\s*(?:commit|rollback)(?:\s+transaction)?\s*(?:;\s*)?$/i;
+const SIDE_LANE_CAPACITY = 4;
 
 const LOGGED_SQL_LENGTH_MAX = 16_384;
 
@@ -62,6 +65,7 @@ const LOGGED_SQL_LENGTH_MAX = 16_384;
 export class QueryService {
   private readonly admission: Turnstile;
   private readonly pingAdmission: Turnstile;
+  private readonly endingAdmission: Turnstile;
   private readonly watch: QueryWatch = new QueryWatch();
 
   constructor(
@@ -76,7 +80,9 @@ export class QueryService {
       queueMax: maxQueuedQueries,
       queueTimeout,
     });
-    this.pingAdmission = new Turnstile({ capacity: PINGS_AT_ONCE, queueMax: maxConnections, queueTimeout });
+    const sideLane = { capacity: SIDE_LANE_CAPACITY, queueMax: maxConnections, queueTimeout };
+    this.pingAdmission = new Turnstile(sideLane);
+    this.endingAdmission = new Turnstile(sideLane);
   }
 
   /** The result is lent to `read`, and the query ends when that returns. Throws only `DomainError`. */
@@ -155,7 +161,11 @@ export class QueryService {
 
   private async admit<T>(query: RunningQuery, request: QueryRequest, work: Work<T>): Promise<T> {
     const { signal } = query;
-    const lane = PING.test(request.sql) ? this.pingAdmission : this.admission;
+    const lane = PING.test(request.sql)
+      ? this.pingAdmission
+      : ENDING.test(request.sql)
+        ? this.endingAdmission
+        : this.admission;
     await this.lifecycle.untilStarted(signal);
     // The session's turn comes first, so that a query never holds a place while it waits for another.
     if (request.session) {

@@ -42,7 +42,7 @@ export async function run(rawArgs: string[]): Promise<number> {
   try {
     if (script === undefined) await shell.converse(new ShellHistory(dataFolder(args).historyFile));
     else await shell.runAll(script);
-    return EXIT.success;
+    return (await shell.close()) ? EXIT.success : EXIT.failure;
   } catch (error) {
     if (error instanceof OutputClosed) return EXIT.outputClosed;
     throw error;
@@ -101,9 +101,13 @@ class Shell {
     }
   }
 
-  async close(): Promise<void> {
-    // If the server has gone, so has the session.
-    await this.session.close().catch(() => undefined);
+  /** Returns whether all that was run has been kept. */
+  async close(): Promise<boolean> {
+    // If the server has gone, or this is a second call, so has the session.
+    const { rolledBack } = await this.session.close().catch(() => ({ rolledBack: false }));
+    if (rolledBack)
+      console.error('The open transaction was rolled back. End it with COMMIT to keep its changes.');
+    return !rolledBack;
   }
 
   /** Adds a line, and returns the SQL once it is complete. */

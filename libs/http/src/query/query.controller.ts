@@ -103,7 +103,13 @@ export class QueryController {
   @Delete('sessions/:id')
   @HttpCode(204)
   @ApiOperation({ summary: 'Close a session, and roll back its transaction' })
-  closeSession(@CurrentCaller() caller: Caller, @Param('id') id: string): Promise<void> {
-    return this.sessions.find(caller, id).close();
+  closeSession(
+    @CurrentCaller() caller: Caller,
+    @Param('id') id: string,
+    @Res({ passthrough: true }) reply: FastifyReply,
+  ): Promise<void> {
+    const session = this.sessions.find(caller, id);
+    if (session.isInTransaction) reply.header('perigee-rolled-back', 'true');
+    return session.close();
   }
 }
