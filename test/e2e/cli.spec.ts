@@ -66,6 +66,7 @@ describe('perigee query', () => {
     [[ENDLESS, '--timeout=50ms'], 1, 'ran past its limit'],
     [['SELECT 1', '--token=wrong'], 1, 'not valid'],
     [['SELECT 1', '--format=jsno'], 2, 'json'],
+    [['SELECT 1', '-o', 'out.csv.gz'], 2, 'Give --format'],
     [['SELECT', '1'], 2, 'Put the SQL in quotes'],
     [['-f', 'missing.sql'], 2, 'missing.sql'],
     [['SELECT 1', '-o', 'missing/out.csv'], 2, 'Cannot write'],
@@ -105,6 +106,11 @@ describe('perigee query', () => {
 });
 
 describe('perigee shell, off a terminal', () => {
+  it('fails for a script that leaves its transaction open', async () => {
+    const ended = await perigee(['shell'], local({ input: 'BEGIN; CREATE TABLE unkept (n INT);' }));
+    expect(ended).toMatchObject({ code: 1, stderr: expect.stringContaining('rolled back') });
+  });
+
   it('runs a script in one session, and stops at the first failure', async () => {
     const input =
       "CREATE TEMP TABLE s (t TEXT);\nINSERT INTO s\nVALUES ('a;b');\nFROM s;\nSELEC;\nSELECT 'unreached';";

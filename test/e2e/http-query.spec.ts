@@ -35,20 +35,23 @@ async function readParquet(sql: string, select = '*') {
 describe('formats', () => {
   const sql = `FROM (VALUES (1, 'a,"b"'), (2, NULL), (3, '')) t(n, s)`;
 
-  it('gives JSON by default, to a body that curl calls a form', async () => {
-    const headers = { 'content-type': 'application/x-www-form-urlencoded' };
-    expect(await (await server.post('/api/query', { sql }, { headers })).json()).toEqual({
-      columns: [
-        { name: 'n', type: 'INTEGER' },
-        { name: 's', type: 'VARCHAR' },
-      ],
-      rows: [
-        [1, 'a,"b"'],
-        [2, null],
-        [3, ''],
-      ],
-    });
-  });
+  it.each(['application/x-www-form-urlencoded', 'json'])(
+    'gives JSON by default, to a body labelled %s',
+    async (label) => {
+      const headers = { 'content-type': label };
+      expect(await (await server.post('/api/query', { sql }, { headers })).json()).toEqual({
+        columns: [
+          { name: 'n', type: 'INTEGER' },
+          { name: 's', type: 'VARCHAR' },
+        ],
+        rows: [
+          [1, 'a,"b"'],
+          [2, null],
+          [3, ''],
+        ],
+      });
+    },
+  );
 
   it('gives NDJSON', async () => {
     expect(await text(sql, 'application/x-ndjson')).toBe(
@@ -118,6 +121,21 @@ describe('parameters', () => {
       '[-20600e-2, 1.5E2, 5e-2]',
       '[-206.00,150.00,0.05]',
     ],
+    [
+      'CREATE TEMP TABLE d (n DECIMAL(38,12)); INSERT INTO d SELECT ? RETURNING n',
+      '[1234567.1]',
+      '[1234567.100000000000]',
+    ],
+    ['SELECT ?::BIGINT[]', '[[9007199254740993, 1.0]]', '[[9007199254740993,1]]'],
+    ['SELECT count(*) FROM (VALUES (0.1::FLOAT)) v(f) WHERE f = ?', '[0.1]', '[1]'],
+    ['SELECT count(*) FROM (VALUES (2)) v(i) WHERE i > ?', '["1.6"]', '[1]'],
+    ['SELECT ?::DECIMAL(10,2)[]', '[[9.99, 19.99, null, 1]]', '[[9.99,19.99,null,1.00]]'],
+    [
+      'SELECT ?',
+      '[[{"a": [0.5], "b": 1}, {"a": [10, 0.25], "b": 2}]]',
+      '[[{"a":[0.50],"b":1},{"a":[10.00,0.25],"b":2}]]',
+    ],
+    ['SELECT ?', '[[1e300, 0.5]]', '[[1e+300,0.5]]'],
     ['SELECT $1::DATE + 1', '["2024-02-28"]', '["2024-02-29"]'],
     ['SELECT list_sum($1), $2.k', '[[1, 2, 3], {"k": "v"}]', '[6,"v"]'],
   ])('binds %s to %s', async (sql, params, row) => {
@@ -145,6 +163,14 @@ describe('errors', () => {
     [{ sql: 'SELECT 1\0; x' }, 400, 'invalid_sql', 'NUL'],
     [{ sql: 'SELEC 1' }, 400, 'invalid_sql', 'Parser Error'],
     [{ sql: 'SELECT 1; привет' }, 400, 'invalid_sql', 'Parser Error'],
+    [{ sql: 'EXPLAIN /* a */ ANALYZE BEGIN' }, 400, 'invalid_sql', 'cannot be explained'],
+    ['{"sql": "SELECT ?", "params": [[9007199254740993, 1e300]]}', 400, 'invalid_request', 'No one type'],
+    [
+      { sql: `SELECT '${'['.repeat(5000)}${']'.repeat(5000)}'::JSON::VARIANT` },
+      422,
+      'unsupported_value',
+      'nested',
+    ],
     [{ sql: 'FROM missing' }, 400, 'unknown_object', 'missing'],
     [{ sql: "SELECT 'a'::INT" }, 400, 'query_failed', 'Conversion Error'],
     [

@@ -87,6 +87,12 @@ describe('framing', () => {
     expect(await client.rows()).toEqual([{ s: 'é' }]);
   });
 
+  it('gives one reply to a request whose rest comes too late', async () => {
+    const client = await server.resp();
+    expect((await client.send('$11\r\nq:SELECT\r\n').status()).error).toBe('INVALID INPUT');
+    expect(await client.send('1\r\n').query('SELECT 2 AS n')).toEqual([{ n: 2 }]);
+  });
+
   it('answers a client that has finished sending, as nc does', async () => {
     const client = await server.resp();
     client.socket.end(frame('q:SELECT 7 AS n'));

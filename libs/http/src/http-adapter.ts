@@ -59,13 +59,15 @@ function addRequestChecks(fastify: FastifyInstance, settings: Settings): void {
 
   fastify.addHook('onRequest', (request, reply, done) => {
     setSecurityHeaders(request.raw, reply.raw, () => undefined);
+    // Fastify would refuse a label that it cannot parse, and we read none.
+    delete request.raw.headers['content-type'];
     if (isExecRoute(request.url)) reply.raw.setHeader('request-id', newRequestId());
     const { host, origin } = request.headers;
     policy.checkHost(host);
     if (!policy.checkOrigin(origin, host)) return done();
 
     reply.raw.setHeader('access-control-allow-origin', settings.corsOrigin.includes('*') ? '*' : origin!);
-    reply.raw.setHeader('access-control-expose-headers', 'perigee-result, request-id');
+    reply.raw.setHeader('access-control-expose-headers', 'perigee-result, perigee-rolled-back, request-id');
     reply.raw.setHeader('vary', 'origin');
     if (request.method !== 'OPTIONS') return done();
     reply.raw.setHeader('access-control-allow-methods', 'GET, POST, DELETE');

@@ -11,6 +11,7 @@ export const INVALID_INPUT = 'INVALID INPUT';
 /** A length line or a login. */
 const LINE_BYTES_MAX = 4096;
 const CRLF = '\r\n';
+const DOLLAR = 0x24;
 const LENGTH_LINE = /^([^])(\d{1,20})$/;
 const NEXT_FRAME = /\r\n(?=\$\d+\r\n)|\r\n$/;
 
@@ -25,7 +26,14 @@ export class FrameReader {
   /** Parts are joined only when this many bytes are in, or a large frame would be copied over and over. */
   private sizeNeeded: number = 1;
 
+  /** What a frame that we gave up on still lacked. Should that come after all, it gets no second reply. */
+  private sizeOwed: number = 0;
+
   push(bytes: Buffer): void {
+    const isOwed =
+      bytes[0] !== DOLLAR && bytes.toString('latin1', this.sizeOwed - CRLF.length, this.sizeOwed) === CRLF;
+    if (isOwed) bytes = bytes.subarray(this.sizeOwed);
+    this.sizeOwed = 0;
     this.parts.push(bytes);
     this.size += bytes.length;
   }
@@ -79,6 +87,7 @@ export class FrameReader {
 
   /** Gives up on the rest of the frame in hand. */
   flush(): Frame {
+    this.sizeOwed = Math.max(this.sizeNeeded - this.size, 0);
     return this.looksFinished ? this.invalid(this.size) : fatal('the request was not finished');
   }
 

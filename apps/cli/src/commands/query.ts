@@ -51,6 +51,8 @@ const FLAGS: readonly CommandFlag[] = [
 ];
 
 const FORMAT_BY_EXTENSION: ReadonlyMap<string, OutputFormat> = new Map([
+  ['', 'csv'],
+  ['.csv', 'csv'],
   ['.json', 'json'],
   ['.ndjson', 'ndjson'],
   ['.jsonl', 'ndjson'],
@@ -101,7 +103,13 @@ export async function run(rawArgs: string[]): Promise<number> {
 
 function chooseFormat(args: Arguments, path: string | undefined): OutputFormat {
   const given = args.parsed('format', kinds.choice('FORMAT', OUTPUT_FORMATS));
-  if (path !== undefined) return given ?? FORMAT_BY_EXTENSION.get(extname(path).toLowerCase()) ?? 'csv';
+  if (path !== undefined) {
+    const format = given ?? FORMAT_BY_EXTENSION.get(extname(path).toLowerCase());
+    if (format) return format;
+    throw new UsageError(
+      `No format goes by the extension ${extname(path)}. Give --format: ${OUTPUT_FORMATS.join(', ')}.`,
+    );
+  }
   if (!process.stdout.isTTY) return given ?? 'csv';
   if (given === 'parquet' || given === 'arrow')
     throw new UsageError(`--format ${given} is binary. Give --output FILE, or a pipe.`);

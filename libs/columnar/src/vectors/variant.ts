@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import type * as Binding from '@duckdb/node-api';
 import type { Vector } from '@duckdb/node-bindings';
+import { UnsupportedValueError } from '../sql-type.js';
 import { floatText } from '../text/numbers.js';
 import { writeTimestamp } from '../text/temporal.js';
 import { TextBuffer } from '../text/text-buffer.js';
@@ -13,7 +14,16 @@ let api: typeof Binding;
 export function openVariants(vector: Vector, size: number): (row: number) => string {
   api ??= createRequire(import.meta.url)('@duckdb/node-api') as typeof Binding;
   const variants = api.DuckDBVariantVector.fromRawVector(vector, size);
-  return (row) => toJson(variants.getItem(row));
+  return (row) => {
+    try {
+      return toJson(variants.getItem(row));
+    } catch (error) {
+      const isTooDeep = error instanceof RangeError && error.message.includes('call stack');
+      throw isTooDeep
+        ? new UnsupportedValueError('A VARIANT is nested too deep to send. Cast it to JSON.')
+        : error;
+    }
+  };
 }
 
 function toJson(value: Binding.DuckDBValue): string {
