@@ -11,6 +11,7 @@ import { openDatabase } from './open-database.js';
 import { toParquet } from './parquet.js';
 import type { Result } from './result.js';
 import { readStrings } from './read-strings.js';
+import { registerUploadFunction } from './upload/index.js';
 
 /** The one DuckDB instance. */
 export class Engine {
@@ -29,7 +30,11 @@ export class Engine {
   static async open(settings: Settings, logger: Logger): Promise<Engine> {
     const spillFolder = new DataFolder(settings.dataDir).createSpillFolder();
     try {
-      return new Engine(await openDatabase(settings, spillFolder), spillFolder, settings, logger);
+      const engine = new Engine(await openDatabase(settings, spillFolder), spillFolder, settings, logger);
+      const native = await engine.connectNative();
+      registerUploadFunction(native);
+      native.close();
+      return engine;
     } catch (error) {
       rmSync(spillFolder, { recursive: true, force: true });
       throw error;

@@ -6,8 +6,8 @@ import { DomainError, SETTINGS } from '#common';
 import { DataFolder, describeSystemError, type Settings } from '#config';
 import type { Frame } from '../wire/frame.js';
 
-/** Most results are this small, and never touch the disk. */
-const MEMORY_BYTES_MAX = 256 * 1024;
+/** Most results are this small, and never touch the disk. Larger ones go there in pieces of this size. */
+const MEMORY_BYTES_MAX = 512 * 1024;
 
 /** The room that all backlogs share. */
 @Injectable()
@@ -40,10 +40,21 @@ export class BacklogSpace {
   }
 }
 
+/** Frames that lie side by side in the file. */
+interface Stored {
+  readonly position: number;
+  readonly lengths: readonly number[];
+  readonly written: Promise<void>;
+}
+
 /** Frames that wait for their reader, in order. One task may add while another takes. */
 export class Backlog {
-  private readonly frames: (Buffer | { readonly position: number; readonly length: number })[] = [];
-  private memoryBytes: number = 0;
+  /** The frames are in these three, from the first to be read to the last. */
+  private loaded: Buffer[] = [];
+  private readonly stored: Stored[] = [];
+  private fresh: Buffer[] = [];
+  private freshBytes: number = 0;
+  private takenBytes: number = 0;
   private fileBytes: number = 0;
   private file: Promise<FileHandle> | undefined;
   private isClosed: boolean = false;
@@ -51,53 +62,68 @@ export class Backlog {
   constructor(private readonly space: BacklogSpace) {}
 
   get isEmpty(): boolean {
-    return this.frames.length === 0;
+    return this.loaded.length + this.stored.length + this.fresh.length === 0;
   }
 
   fitsInMemory({ byteLength }: Frame): boolean {
-    return this.memoryBytes + byteLength <= MEMORY_BYTES_MAX;
+    return this.freshBytes + byteLength <= MEMORY_BYTES_MAX;
   }
 
+  /** The frame is in the backlog at once. Wait for this before adding another. */
   async add(frame: Frame): Promise<void> {
     if (this.isClosed) return;
+    this.space.take(frame.byteLength);
+    this.takenBytes += frame.byteLength;
     const bytes = Buffer.allocUnsafe(frame.byteLength);
     frame.copy(bytes, 0);
-    if (this.fitsInMemory(frame)) {
-      this.space.take(bytes.length);
-      this.memoryBytes += bytes.length;
-      return void this.frames.push(bytes);
-    }
-    const position = this.fileBytes;
-    this.space.take(bytes.length);
-    this.fileBytes += bytes.length;
-    try {
-      await (await (this.file ??= this.space.openFile())).writeFile(bytes);
-    } catch (cause) {
-      throw new DomainError(
-        'out_of_memory',
-        `An unread result cannot be kept in the data folder: ${describeSystemError(cause)}.`,
-        { cause },
-      );
-    }
-    this.frames.push({ position, length: bytes.length });
+    this.fresh.push(bytes);
+    this.freshBytes += bytes.length;
+    if (this.freshBytes <= MEMORY_BYTES_MAX) return;
+
+    const written = this.append(Buffer.concat(this.fresh));
+    this.stored.push({ position: this.fileBytes, lengths: this.fresh.map(({ length }) => length), written });
+    this.fileBytes += this.freshBytes;
+    [this.fresh, this.freshBytes] = [[], 0];
+    await written;
   }
 
   async take(): Promise<Buffer> {
-    const next = this.frames.shift()!;
-    if (Buffer.isBuffer(next)) return next;
-    const { buffer, bytesRead } = await (
-      await this.file!
-    ).read(Buffer.allocUnsafe(next.length), 0, next.length, next.position);
-    if (bytesRead < next.length) throw new Error('The file of an unread result is cut short.');
-    return buffer;
+    if (this.loaded.length === 0) {
+      const stored = this.stored.shift();
+      if (stored) this.loaded = await this.load(stored);
+      else [this.loaded, this.fresh, this.freshBytes] = [this.fresh, [], 0];
+    }
+    return this.loaded.shift()!;
   }
 
   close(): void {
     if (this.isClosed) return;
     this.isClosed = true;
-    this.frames.length = 0;
-    this.space.giveBack(this.memoryBytes + this.fileBytes);
+    this.loaded.length = this.stored.length = this.fresh.length = 0;
+    this.space.giveBack(this.takenBytes);
     // A failure to open it has been reported already.
     this.file?.then((file) => file.close()).catch(() => undefined);
+  }
+
+  private async append(bytes: Buffer): Promise<void> {
+    try {
+      await (await (this.file ??= this.space.openFile())).writeFile(bytes);
+    } catch (cause) {
+      const reason = describeSystemError(cause);
+      throw new DomainError(
+        'out_of_memory',
+        `An unread result cannot be kept in the data folder: ${reason}.`,
+        { cause },
+      );
+    }
+  }
+
+  private async load({ position, lengths, written }: Stored): Promise<Buffer[]> {
+    await written;
+    const frames = lengths.map((length) => Buffer.allocUnsafe(length));
+    const { bytesRead } = await (await this.file!).readv(frames, position);
+    if (bytesRead < lengths.reduce((sum, length) => sum + length))
+      throw new Error('The file of an unread result is cut short.');
+    return frames;
   }
 }

@@ -55,8 +55,8 @@ export class Delivery {
     this.changes.emit('change');
   }
 
-  cancel(): void {
-    this.cancellation.abort(new DomainError('cancelled', 'The query was cancelled.'));
+  cancel(reason: unknown = new DomainError('cancelled', 'The query was cancelled.')): void {
+    this.cancellation.abort(reason);
     this.backlog.close();
   }
 
@@ -65,15 +65,11 @@ export class Delivery {
     const canWait = (): boolean =>
       !this.isMakingWay && (this.reader !== undefined || !this.backlog.fitsInMemory(frame));
     while (!this.isReaderIdle && canWait()) await this.nextChange(signal);
-    if (this.isReaderIdle) {
-      this.isReaderIdle = false;
-      this.sending = this.reader!.send(frame);
-      // `sendTo` awaits it, unless it has given up.
-      this.sending.catch(() => undefined);
-    } else {
-      await this.backlog.add(frame);
-      this.isReaderIdle = false;
-    }
+    if (!this.isReaderIdle) return this.backlog.add(frame);
+    this.isReaderIdle = false;
+    this.sending = this.reader!.send(frame);
+    // `sendTo` awaits it, unless it has given up.
+    this.sending.catch(() => undefined);
     this.changes.emit('change');
   }
 
@@ -81,8 +77,8 @@ export class Delivery {
   async sendTo(call: FlightCall): Promise<void> {
     if (this.reader) throw new DomainError('invalid_request', 'The ticket is being read already.');
     this.reader = call;
-    if (call.signal.aborted) this.cancel();
-    call.signal.addEventListener('abort', () => this.cancel());
+    if (call.signal.aborted) this.cancel(call.signal.reason);
+    call.signal.addEventListener('abort', () => this.cancel(call.signal.reason));
     const production = this.start();
     for (;;) {
       if (this.sending) {

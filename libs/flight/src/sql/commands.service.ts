@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import type { Schema } from 'apache-arrow';
 import type { ArrowMessage } from '#columnar';
-import { parameterRows, QueryService } from '#query';
+import { QueryService } from '#query';
 import type { ClientContext } from '../clients/client-context.js';
 import { ClientsService, scopeOf, type Visit } from '../clients/clients.service.js';
 import { MetadataService } from '../metadata/metadata.service.js';
@@ -11,7 +11,7 @@ import { type Command, pack } from '../wire/command.js';
 import { type FlightDescriptor, type FlightInfo, flightInfo } from '../wire/flight-messages.js';
 import * as sql from '../wire/sql-messages.js';
 import { toIngestTarget } from './ingest-command.js';
-import type { Row } from './parameters.js';
+import { ONE_RUN, type Row, runsOf } from './parameters.js';
 import { datasetSchema, PreparedService } from './prepared.service.js';
 import { StatementsService } from './statements.service.js';
 
@@ -44,7 +44,7 @@ export class CommandsService {
     if (listing) return listing.schema;
     const { context, query, rows } = this.queryOf(visit, command);
     const description = await this.statements.describe(context, query, visit.call);
-    if (!description.isQuery || rows.length === 0) return datasetSchema(description);
+    if (!description.isQuery || !rows[0]?.length) return datasetSchema(description);
     // Only a run shows what the bound values make of the result.
     const { handle, schema } = await this.statements.announce(context, query, rows, visit.call);
     context.results.remove(handle);
@@ -84,19 +84,14 @@ export class CommandsService {
       return this.statements.update(
         this.clients.contextFor(visit, update.transactionId),
         update.query,
-        [],
+        ONE_RUN,
         call,
       );
 
     const handle = command.as(sql.CommandPreparedStatementUpdate)?.preparedStatementHandle;
     if (handle) {
       const context = this.clients.ownerOf(visit, handle);
-      return this.statements.update(
-        context,
-        context.prepared.find(handle).sql,
-        parameterRows(messages),
-        call,
-      );
+      return this.statements.update(context, context.prepared.find(handle).sql, runsOf(messages), call);
     }
 
     const ingest = command.as(sql.CommandStatementIngest);
@@ -118,6 +113,6 @@ export class CommandsService {
     }
     const statement = command.as(sql.CommandStatementQuery);
     const query = statement ? statement.query : command.asSql();
-    return { context: this.clients.contextFor(visit, statement?.transactionId), query, rows: [] };
+    return { context: this.clients.contextFor(visit, statement?.transactionId), query, rows: ONE_RUN };
   }
 }

@@ -1,11 +1,36 @@
-import { type ArrowMessage, type SqlType, typeName } from '#columnar';
+import { type ArrowMessage, type SqlType, typeName, UploadReader } from '#columnar';
 import { DomainError } from '#common';
-import { type Parameters, type Placeholder, requireParameterCount, type SqlValue, TypedValue } from '#query';
+import {
+  parameterRows,
+  type Parameters,
+  type Placeholder,
+  requireParameterCount,
+  type SqlValue,
+  TypedValue,
+} from '#query';
 
 export type Row = readonly SqlValue[];
 
+/** A statement runs once for each row of values. One without values still runs. */
+export const ONE_RUN: readonly Row[] = [[]];
+
+/** An upload with columns and no rows is an empty batch, and means no run. */
+export async function* runsOf(messages: AsyncIterable<ArrowMessage>): AsyncGenerator<Row> {
+  let schema: ArrowMessage | undefined;
+  async function* watched(): AsyncGenerator<ArrowMessage> {
+    for await (const message of messages) {
+      schema ??= message;
+      yield message;
+    }
+  }
+  yield* parameterRows(watched());
+  const reader = new UploadReader();
+  if (schema) reader.read(schema);
+  if (!schema || reader.fields.length === 0) yield* ONE_RUN;
+}
+
 /** Drivers send their own names and types, so values are bound by position, and DuckDB casts them. */
-export function byPosition(row: Row = []): Parameters {
+export function byPosition(row: Row): Parameters {
   return (placeholders) => {
     requireParameterCount(placeholders, row.length);
     return row;

@@ -1,19 +1,17 @@
 import { Inject, Injectable } from '@nestjs/common';
 import type { Schema } from 'apache-arrow';
-import type { ArrowMessage, SqlField, SqlType } from '#columnar';
+import type { ArrowMessage } from '#columnar';
 import { DomainError, SETTINGS } from '#common';
 import type { Settings } from '#config';
-import { type Description, parameterRows } from '#query';
+import type { Description } from '#query';
 import type { ClientContext, PreparedStatement } from '../clients/client-context.js';
 import { resultSchema, schemaBytes } from '../results/schemas.js';
 import type { FlightCall } from '../wire/flight-call.js';
 import type { Decoded } from '../wire/protobuf.js';
 import type { ActionCreatePreparedStatementResult } from '../wire/sql-messages.js';
-import { collectRows, counted } from './parameters.js';
+import { parameterSchema, UNKNOWN } from './parameter-schema.js';
+import { collectRows, counted, ONE_RUN, runsOf } from './parameters.js';
 import { StatementsService } from './statements.service.js';
-
-/** Every driver can write text, and DuckDB casts it to whatever the statement turns out to need. */
-const UNKNOWN: SqlType = { id: 'VARCHAR' };
 
 /** How many requests' worth of SQL and bound values one client may have us keep. */
 const KEPT_REQUESTS_MAX = 8;
@@ -37,16 +35,12 @@ export class PreparedService {
     call: FlightCall,
   ): Promise<Decoded<typeof ActionCreatePreparedStatementResult>> {
     const description = await this.statements.describe(context, sql, call);
-    const parameters = description.placeholders.map(({ name, type }): SqlField => ({
-      name: `$${name}`,
-      type: type && type.id !== 'NULL' ? type : UNKNOWN,
-    }));
     this.checkRoom(context, sql.length);
     return {
       datasetSchema: schemaBytes(datasetSchema(description)),
-      parameterSchema: schemaBytes(resultSchema(parameters)),
+      parameterSchema: schemaBytes(parameterSchema(description.placeholders, call)),
       isUpdate: !description.hasRows,
-      preparedStatementHandle: context.prepared.add({ sql, rows: [], bytes: sql.length }),
+      preparedStatementHandle: context.prepared.add({ sql, rows: ONE_RUN, bytes: sql.length }),
     };
   }
 
@@ -56,10 +50,10 @@ export class PreparedService {
     statement: PreparedStatement,
     messages: AsyncIterable<ArrowMessage>,
   ): Promise<void> {
-    statement.rows = [];
+    statement.rows = ONE_RUN;
     statement.bytes = statement.sql.length;
     let size = 0;
-    const rows = parameterRows(counted(messages, (bytes) => this.checkRoom(context, (size = bytes))));
+    const rows = runsOf(counted(messages, (bytes) => this.checkRoom(context, (size = bytes))));
     statement.rows = await collectRows(rows, this.settings.maxParams);
     statement.bytes += size;
   }

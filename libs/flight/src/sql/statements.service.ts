@@ -44,13 +44,13 @@ export class StatementsService {
     call: FlightCall,
   ): Promise<Announced> {
     const { isQuery, hasRows, fields, placeholders } = await this.describe(context, sql, call);
-    if (!hasRows) {
+    if (!hasRows || rows.length === 0) {
       const changedRows = await this.update(context, sql, rows, call);
-      const schema = resultSchema([]);
+      const schema = resultSchema((hasRows && fields) || []);
       const delivery = this.newDelivery((it) => it.put(dataFrame(schemaMessage(schema)), it.signal));
       return { handle: context.results.add(delivery), schema, changedRows };
     }
-    if (rows.length <= 1) byPosition(rows[0])(placeholders);
+    byPosition(rows[0]!)(placeholders);
     const isCertain = isQuery && fields && rows.every((row) => matchesTypes(row, placeholders));
     if (!isCertain) return this.runNow(context, sql, rows, isQuery, call);
     const schema = resultSchema(fields);
@@ -58,7 +58,7 @@ export class StatementsService {
     return { handle: context.results.add(delivery), schema };
   }
 
-  /** Runs the statement once for each row, or once if there is none. Returns how many rows it changed. */
+  /** Runs the statement once for each row. Returns how many rows it changed. */
   async update(
     context: ClientContext,
     sql: string,
@@ -133,7 +133,8 @@ export class StatementsService {
     read: (result: QueryResult) => Promise<void>,
   ): Promise<void> {
     const sets = eachByPosition(rows);
-    const { value: first = byPosition() } = await sets.next();
+    const { first } = await peek(sets);
+    if (!first) return;
     const second = await peek(sets);
     const request = { ...context.nextScope(signal), sql };
     if (second.first)
