@@ -10,7 +10,7 @@ export function frame(payload: string | Buffer) {
 
 /** Speaks Luna's protocol byte by byte, and reads only when asked to. */
 export class RespClient {
-  private constructor(readonly socket: Socket) {}
+  constructor(readonly socket: Socket) {}
 
   static async connect(address: string) {
     const [host, port] = address.split(':');
