@@ -5,6 +5,7 @@ import json
 import socket
 
 import pyarrow as pa
+from adbc_driver_flightsql import dbapi
 
 
 class Resp:
@@ -35,3 +36,22 @@ class Http:
         response = self.connection.getresponse()
         assert response.status == 200, response.read()
         return pa.ipc.open_stream(response)
+
+
+class Adbc:
+    name = "Flight SQL"
+
+    def __init__(self, server):
+        login = {"username": "bench", "password": server.token}
+        self.connection = dbapi.connect(server.addresses["flight"], db_kwargs=login, autocommit=True)
+        self.cursor = self.connection.cursor()
+
+    def open(self, sql):
+        return self.cursor.execute(sql).fetch_record_batch()
+
+    def ingest(self, table, data):
+        return self.cursor.adbc_ingest(table, data)
+
+    def __del__(self):
+        self.cursor.close()
+        self.connection.close()

@@ -4,12 +4,15 @@ import os
 import platform
 import statistics
 import sys
+import tempfile
 import time
 from importlib.resources import files
 from pathlib import Path
 
 import duckdb
-from clients import Http, Resp
+import pyarrow as pa
+import pyarrow.parquet as pq
+from clients import Adbc, Http, Resp
 from server import Server
 
 ROWS = 2_000_000
@@ -19,7 +22,7 @@ IDLE_SECONDS = 15
 DATA = Path(".tools/bench").resolve()
 SMALL, LARGE = DATA / "lineitem-2m.parquet", DATA / "lineitem-20m.parquet"
 NODE = sys.argv[1]
-CLIENTS = [Resp, Http]
+CLIENTS = [Resp, Http, Adbc]
 
 misses = []
 
@@ -43,7 +46,7 @@ def make_data():
     Path(f"{LARGE}.part").rename(LARGE)
 
 
-def take_turns(contenders, check):
+def take_turns(contenders, check, tidy=lambda: None):
     """Times each in every round, so that a noisy spell hits all alike. The first round warms up, and checks."""
     seconds = {name: [] for name in contenders}
     for turn in range(ROUNDS + 1):
@@ -55,6 +58,7 @@ def take_turns(contenders, check):
             else:
                 check(outcome)
             del outcome
+            tidy()
     return seconds
 
 
@@ -86,7 +90,56 @@ def measure_fetch():
 
             contenders = {"in process": lambda sql=sql: db.execute(sql).to_arrow_table()}
             contenders |= {it.name: lambda it=it, sql=sql: it.open(sql).read_all() for it in clients}
-            compare(what, take_turns(contenders, check), {"RESP": 2, "HTTP": 2})
+            compare(what, take_turns(contenders, check), {"RESP": 2, "HTTP": 2, "Flight SQL": 2.5})
+
+
+def measure_ingest():
+    checksum = "SELECT count(*), sum(hash(rowid, loaded)) FROM loaded"
+    with Server(NODE) as server, duckdb.connect() as db:
+        client = Adbc(server)
+        table = db.execute(f"FROM '{SMALL}'").to_arrow_table()
+        db.register("uploaded", table)
+        time.sleep(IDLE_SECONDS)
+        checksums = []
+
+        def in_process():
+            db.execute("CREATE TABLE loaded AS FROM uploaded")
+            return lambda: db.execute(checksum).to_arrow_table()
+
+        def over_flight():
+            assert client.ingest("loaded", table) == ROWS
+            return lambda: client.open(checksum).read_all()
+
+        def tidy():
+            db.execute("DROP TABLE IF EXISTS loaded")
+            client.open("DROP TABLE IF EXISTS loaded").read_all()
+
+        contenders = {"in process": in_process, client.name: over_flight}
+        seconds = take_turns(contenders, lambda read: checksums.append(read().to_pylist()), tidy)
+        assert checksums[0] == checksums[1]
+        compare("Ingest", seconds, {client.name: 3})
+
+
+def ingest_peak(path, rows):
+    """Into a file, under a memory limit: a table in memory would grow with its rows by rights."""
+
+    def ingest():
+        file = pq.ParquetFile(path)
+        assert (
+            Adbc(server).ingest("loaded", pa.RecordBatchReader.from_batches(file.schema_arrow, file.iter_batches()))
+            == rows
+        )
+
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Server(NODE, f"--database={folder}/a.duckdb", "--memory-limit=128MB") as server,
+    ):
+        return server.peak_megabytes(ingest)
+
+
+def report_growth(what, small, large):
+    figure = f"{large - small:+.0f} MB  {small:.0f} MB to {large:.0f} MB"
+    report(f"Peak memory, 2M to 20M rows, {what}", figure, "< 100 MB", large - small < 100)
 
 
 def count_rows(reader):
@@ -102,9 +155,7 @@ def streaming_peak(client, path, rows):
 
 
 def measure_memory(client):
-    small, large = streaming_peak(client, SMALL, ROWS), streaming_peak(client, LARGE, 10 * ROWS)
-    figure = f"{large - small:+.0f} MB  {small:.0f} MB to {large:.0f} MB"
-    report(f"Peak memory, 2M to 20M rows, {client.name}", figure, "< 100 MB", large - small < 100)
+    report_growth(client.name, streaming_peak(client, SMALL, ROWS), streaming_peak(client, LARGE, 10 * ROWS))
 
     with Server(NODE) as server:
         connection = client(server)
@@ -129,6 +180,8 @@ def measure_start():
 PARTS = {
     "fetch": measure_fetch,
     "memory": lambda: [measure_memory(client) for client in CLIENTS],
+    "ingest": measure_ingest,
+    "ingest-memory": lambda: report_growth("ingest", ingest_peak(SMALL, ROWS), ingest_peak(LARGE, 10 * ROWS)),
     "start": measure_start,
 }
 

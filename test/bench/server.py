@@ -13,11 +13,11 @@ MEGABYTE = 1e6
 
 
 class Server:
-    def __init__(self, node):
+    def __init__(self, node, *more_flags):
         self.token = secrets.token_hex(16)
         self.folder = tempfile.TemporaryDirectory()
         flags = [f"--{protocol}-port=0" for protocol in ("http", "resp", "flight")]
-        flags += [f"--data-dir={self.folder.name}", f"--auth-token={self.token}"]
+        flags += [f"--data-dir={self.folder.name}", f"--auth-token={self.token}", *more_flags]
         self.started_at = time.perf_counter()
         self.process = subprocess.Popen(
             [node, "dist/apps/cli/src/main.cjs", "serve", *flags], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE

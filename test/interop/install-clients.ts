@@ -1,5 +1,5 @@
 import type { TestProject } from 'vitest/node';
-import { buildGo, installLunactl, installPython } from '../tools/install.js';
+import { buildGo, installJdbc, installLunactl, installPython } from '../tools/install.js';
 
 /** Runs once, before the interop tests. A client that cannot be installed fails the run. */
 export default function installClients(project: TestProject) {
@@ -8,4 +8,6 @@ export default function installClients(project: TestProject) {
   if (lunaClient === 'lunactl') return installLunactl();
   installPython();
   buildGo('test/interop/luna-reader');
+  buildGo('test/interop/go-sql');
+  installJdbc();
 }

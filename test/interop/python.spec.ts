@@ -12,6 +12,7 @@ it.each(readdirSync(FOLDER).filter((file) => file.startsWith('test_')))('passes 
   const env = {
     HTTP_URL: server.url,
     RESP_ADDRESS: server.respAddress,
+    FLIGHT_URL: server.flightUrl,
     TOKEN: server.token,
     NODE: process.execPath,
     CLI,

@@ -50,6 +50,18 @@ export function buildGo(folder) {
   );
 }
 
+/** The newest that we could install, and the major version before it. */
+export const JDBC_VERSIONS = ['18.3.0', '17.0.0'];
+
+export const jdbcJar = (version) => join(TOOLS, `flight-sql-jdbc-driver-${version}.jar`);
+
+export function installJdbc() {
+  for (const version of JDBC_VERSIONS.filter((one) => !existsSync(jdbcJar(one)))) {
+    const artifact = `-Dartifact=org.apache.arrow:flight-sql-jdbc-driver:${version}`;
+    run('mvn', ['--batch-mode', '--quiet', 'dependency:copy', artifact, `-DoutputDirectory=${TOOLS}`]);
+  }
+}
+
 export function installLunactl() {
   run('go', ['install', 'github.com/flowerinthenight/lunactl@v0.3.2'], {
     env: { ...process.env, GOBIN: GO_BIN },

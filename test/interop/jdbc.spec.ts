@@ -1,0 +1,59 @@
+import { join } from 'node:path';
+import { expect, it } from 'vitest';
+import { ROOT } from '../support/folders.js';
+import { run, spawnServer } from '../support/processes.js';
+import { JDBC_VERSIONS, jdbcJar } from '../tools/install.js';
+
+const EXPECTED = `
+ddl has rows: false
+update count: 2
+query: 1 9.50 a; 2 1.00 null
+label: note
+returning: 2
+pivot: 9.50 1.00
+types: b 12:00:00+02 5 [1,2] 2024-02-29
+error: true
+after rollback: 2
+bound over 1: 2 1.25 null 2024-02-29 86400.0 00:01:01; 3 1.25 null 2024-02-29 86400.0 00:01:01
+bound over 2: 3 1.25 null 2024-02-29 86400.0 00:01:01
+bound rows: 3
+untyped: text
+inner: 1
+outer: 1000000
+timed out: true
+after the time-out: 2
+failing metadata calls: []
+product: Perigee
+keywords: true
+converts: true
+catalogs: memory; temp
+schemas: main memory
+table types: LOCAL TEMPORARY; TABLE; VIEW
+tables: lines; orders
+columns: id INTEGER 4 0; total DECIMAL 3 0; note VARCHAR 12 1
+digits: 9 2
+primary key: id 1
+imported: lines o orders id
+exported: lines o orders id
+cross: lines o orders id
+by token: 7
+catalog: other
+refused: true
+`;
+
+it.each(JDBC_VERSIONS)('serves programs and database browsers on the JDBC driver %s', async (version) => {
+  const { flightUrl, token } = await spawnServer();
+  const options = [
+    '-Duser.timezone=UTC',
+    '--add-opens=java.base/java.nio=ALL-UNNAMED',
+    '-cp',
+    jdbcJar(version),
+  ];
+  const { code, stdout, stderr } = await run('java', [
+    ...options,
+    join(ROOT, 'test/interop/jdbc/Checks.java'),
+    flightUrl,
+    token,
+  ]);
+  expect({ stdout, failure: code && stderr }).toEqual({ stdout: EXPECTED.trimStart(), failure: 0 });
+});
