@@ -90,7 +90,7 @@ describe('an upload that does not end well', () => {
     const [schema, batch] = flightDataOf(numbers(1e6));
     for (const data of [
       { flightDescriptor: commandOf(ingest(table, 'replace')), ...schema },
-      ...Array(8).fill(batch),
+      ...Array(24).fill(batch),
     ]) {
       await new Promise((resolve) => stream.write(flight.FlightData.encode(data), resolve));
     }

@@ -120,7 +120,7 @@ describe('writes', () => {
     expect(
       await client.write((await client.prepare('DELETE FROM batched WHERE n = ?')).update, ints()),
     ).toEqual([0]);
-    expect(await server.rows('SELECT count(*) FROM batched')).toEqual([[6]]);
+    expect(await client.write((await client.prepare('DELETE FROM batched RETURNING n')).update)).toEqual([6]);
   });
 
   it('keeps nothing of a batch that fails in the middle', async () => {

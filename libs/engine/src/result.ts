@@ -9,6 +9,8 @@ export type ResultKind = 'rows' | 'count' | 'nothing';
 export class Result {
   readonly kind: ResultKind;
   readonly fields: readonly SqlField[];
+  /** Whether the statement was anything but a SELECT. */
+  readonly isOfWrite: boolean;
   private readonly isStreaming: boolean;
   private fetching: Promise<DataChunk | null> | undefined;
   private hasEnded: boolean = false;
@@ -20,6 +22,7 @@ export class Result {
     private readonly explainFailure: () => Promise<DomainError>,
   ) {
     this.kind = kindOf(handle);
+    this.isOfWrite = duckdb.result_statement_type(handle) !== duckdb.StatementType.SELECT;
     this.isStreaming = duckdb.result_is_streaming(handle);
     this.fields = Array.from({ length: duckdb.column_count(handle) }, (_, at) => readField(handle, at));
   }
@@ -50,11 +53,6 @@ export class Result {
       this.signal.throwIfAborted();
       throw await this.explainFailure();
     }
-  }
-
-  /** Whether the statement was anything but a SELECT. */
-  get isOfWrite(): boolean {
-    return duckdb.result_statement_type(this.handle) !== duckdb.StatementType.SELECT;
   }
 
   /** Whether DuckDB still holds the statement open. */

@@ -37,6 +37,8 @@ export type QueryRequest = SqlRequest & QueryScope;
 /** Read it in one of three ways, once. The reader sets the pace. */
 export interface QueryResult {
   readonly kind: ResultKind;
+  /** Whether the statement was anything but a SELECT. */
+  readonly isOfWrite: boolean;
   readonly fields: readonly SqlField[];
   /** Aborts when the query is cancelled. A reader that waits for its client must give up then. */
   readonly signal: AbortSignal;
@@ -202,6 +204,7 @@ export class QueryService {
     try {
       return await read({
         kind: result.kind,
+        isOfWrite: result.isOfWrite,
         fields: result.fields,
         signal,
         batches: () => result.batches(),

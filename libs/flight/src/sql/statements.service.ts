@@ -67,9 +67,9 @@ export class StatementsService {
   ): Promise<number> {
     let total = 0;
     await this.runEach(context, sql, rows, call.signal, async (result) => {
-      if (result.kind === 'count')
-        for (const { Count } of await readRows<{ Count: number }>(result)) total += Count;
-      else await result.drain();
+      if (result.kind === 'rows')
+        for await (const { rowCount } of result.batches()) total += result.isOfWrite ? rowCount : 0;
+      else for (const { Count = 0 } of await readRows<{ Count?: number }>(result)) total += Count;
     });
     return total;
   }
