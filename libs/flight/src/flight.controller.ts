@@ -1,6 +1,7 @@
 import { Controller } from '@nestjs/common';
 import { GrpcStreamCall } from '@nestjs/microservices';
 import { DomainError } from '#common';
+import { AirportService, isAirportCall } from './airport/airport.service.js';
 import { CallRunner } from './call-runner.js';
 import { ClientsService, type Visit } from './clients/clients.service.js';
 import { FLIGHT_SERVICE } from './flight.transport.js';
@@ -14,7 +15,7 @@ import * as flight from './wire/flight-messages.js';
 import { Unimplemented } from './wire/status.js';
 import { readUpload } from './wire/upload.js';
 
-/** Decodes each call, and hands a path to plain Flight and a command to Flight SQL. */
+/** Decodes each call, and hands a path to plain Flight, a command to Flight SQL, and Airport's calls to it. */
 @Controller()
 export class FlightController {
   constructor(
@@ -23,6 +24,7 @@ export class FlightController {
     private readonly commands: CommandsService,
     private readonly actions: ActionsService,
     private readonly tables: TablesService,
+    private readonly airport: AirportService,
   ) {}
 
   @GrpcStreamCall(FLIGHT_SERVICE, 'Handshake')
@@ -45,7 +47,7 @@ export class FlightController {
 
   @GrpcStreamCall(FLIGHT_SERVICE, 'GetFlightInfo')
   getFlightInfo(stream: GrpcStream): Promise<void> {
-    return this.serve(stream, async (visit) =>
+    return this.serveEither(stream, 'getFlightInfo', async (visit) =>
       visit.call.reply(flight.FlightInfo, await this.flightInfo(visit)),
     );
   }
@@ -71,7 +73,7 @@ export class FlightController {
 
   @GrpcStreamCall(FLIGHT_SERVICE, 'DoGet')
   doGet(stream: GrpcStream): Promise<void> {
-    return this.serve(stream, async (visit) =>
+    return this.serveEither(stream, 'doGet', async (visit) =>
       this.commands.get(visit, new Command((await visit.call.request(flight.Ticket)).ticket)),
     );
   }
@@ -90,14 +92,14 @@ export class FlightController {
 
   @GrpcStreamCall(FLIGHT_SERVICE, 'DoExchange')
   doExchange(stream: GrpcStream): Promise<void> {
-    return this.serve(stream, () =>
+    return this.serveEither(stream, 'doExchange', () =>
       Promise.reject(new Unimplemented('DoExchange is not offered. Write with DoPut or Flight SQL.')),
     );
   }
 
   @GrpcStreamCall(FLIGHT_SERVICE, 'DoAction')
   doAction(stream: GrpcStream): Promise<void> {
-    return this.serve(stream, async (visit) => {
+    return this.serveEither(stream, 'doAction', async (visit) => {
       const { type, body } = await visit.call.request(flight.Action);
       if (!Object.hasOwn(this.actions.handlers, type))
         throw new Unimplemented(`The action ${type} is not offered.`);
@@ -116,6 +118,17 @@ export class FlightController {
 
   private serve(stream: GrpcStream, handle: (visit: Visit) => Promise<void>): Promise<void> {
     return this.calls.run(stream, (call) => handle(this.clients.identify(call)));
+  }
+
+  /** Airport has credentials of its own, which must open nothing else. */
+  private serveEither(
+    stream: GrpcStream,
+    airportMethod: keyof AirportService,
+    handle: (visit: Visit) => Promise<void>,
+  ): Promise<void> {
+    return this.calls.run(stream, (call) =>
+      isAirportCall(call) ? this.airport[airportMethod](call) : handle(this.clients.identify(call)),
+    );
   }
 
   private async flightInfo(visit: Visit): Promise<flight.FlightInfo> {

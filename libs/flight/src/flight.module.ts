@@ -1,6 +1,10 @@
 import { Module } from '@nestjs/common';
 import { AuthModule } from '#auth';
 import { QueryModule } from '#query';
+import { AccessService } from './airport/access.service.js';
+import { AirportService } from './airport/airport.service.js';
+import { ListingService } from './airport/listing.service.js';
+import { ScansService } from './airport/scans.service.js';
 import { CallRunner } from './call-runner.js';
 import { ClientsService } from './clients/clients.service.js';
 import { FlightController } from './flight.controller.js';
@@ -20,15 +24,19 @@ import { StatementsService } from './sql/statements.service.js';
   imports: [AuthModule, QueryModule],
   controllers: [FlightController, HealthController],
   providers: [
+    AccessService,
     ActionsService,
+    AirportService,
     BacklogSpace,
     CallRunner,
     CatalogService,
     ClientsService,
     CommandsService,
     FlightTransport,
+    ListingService,
     MetadataService,
     PreparedService,
+    ScansService,
     SessionService,
     StatementsService,
     TablesService,
