@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { encode } from '@msgpack/msgpack';
 import { Injectable } from '@nestjs/common';
-import { qualifiedName, UnsupportedValueError } from '#columnar';
+import { qualifiedName } from '#columnar';
 import { DomainError } from '#common';
 import type { Visit } from '../clients/clients.service.js';
 import { CatalogService, type ColumnEntry, type TableEntry } from '../metadata/catalog.service.js';
@@ -74,7 +74,7 @@ export class ListingService {
         appMetadata: encode({ type: 'table', catalog: catalogName, schema, name, comment }),
       });
     } catch (error) {
-      if (error instanceof UnsupportedValueError) return undefined;
+      if (error instanceof DomainError && error.code === 'unsupported_value') return undefined;
       throw error;
     }
   }
