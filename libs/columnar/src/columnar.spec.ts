@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { tableFromIPC } from 'apache-arrow';
 import fc from 'fast-check';
 import { parse } from 'lossless-json';
-import { afterAll, describe, expect, it } from 'vitest';
+import { afterAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { arrowColumn, bindingValue } from '../../../test/support/arrow-values.js';
 import { newFile } from '../../../test/support/folders.js';
 import { plainDuckDb } from '../../../test/support/plain-duckdb.js';
@@ -11,6 +11,7 @@ import {
   arrowEncoder,
   csvEncoder,
   fromLogicalType,
+  joinBatches,
   jsonEncoder,
   ndjsonEncoder,
   readChunk,
@@ -22,7 +23,7 @@ const db = await plainDuckDb();
 afterAll(() => db.close());
 
 /** Our encoding of a streamed result, and the binding's reading of the very same chunks. */
-async function encode(sql: string, makeEncoder, batchBytesMax?: number) {
+async function encode(sql: string, makeEncoder, batchBytesMax?: number, isJoined = false) {
   const result = await db.connection.stream(sql);
   const fields = result
     .columnNames()
@@ -31,11 +32,14 @@ async function encode(sql: string, makeEncoder, batchBytesMax?: number) {
   const space = new Workspace();
   const pieces = [Buffer.from(encoder.begin())];
   const chunks = [];
-  for await (const chunk of result) {
-    chunks.push(chunk);
-    for (const batch of readChunk(chunk.chunk, fields, space, batchBytesMax))
-      pieces.push(Buffer.from(encoder.encode(batch)));
+  async function* batches() {
+    for await (const chunk of result) {
+      chunks.push(chunk);
+      yield* readChunk(chunk.chunk, fields, space, batchBytesMax);
+    }
   }
+  for await (const batch of isJoined ? joinBatches(fields, batches()) : batches())
+    pieces.push(Buffer.from(encoder.encode(batch)));
   const bytes = Buffer.concat([...pieces, encoder.end()]);
   const expected = (at: number) =>
     chunks.flatMap((chunk) =>
@@ -44,8 +48,8 @@ async function encode(sql: string, makeEncoder, batchBytesMax?: number) {
   return { bytes, pieces, fields, expected, text: () => bytes.toString() };
 }
 
-async function mismatchedColumns(sql: string, batchBytesMax?: number) {
-  const { bytes, fields, expected } = await encode(sql, arrowEncoder, batchBytesMax);
+async function mismatchedColumns(sql: string, batchBytesMax?: number, isJoined = false) {
+  const { bytes, fields, expected } = await encode(sql, arrowEncoder, batchBytesMax, isJoined);
   const table = tableFromIPC(bytes);
   return fields.flatMap(({ name }, at) => {
     const [ours, theirs] = [arrowColumn(table, at), expected(at)];
@@ -64,6 +68,16 @@ describe('Arrow', () => {
     expect(await mismatchedColumns('FROM test_all_types()', 1)).toEqual([]);
   });
 
+  it('joins small batches of every type, and passes the first at once', async () => {
+    vi.useFakeTimers({ toFake: ['performance'] });
+    onTestFinished(() => void vi.useRealTimers());
+    const sql = 'SELECT t.* FROM test_all_types() t, range(7)';
+    expect(await mismatchedColumns(sql, 1, true)).toEqual([]);
+    expect(
+      tableFromIPC((await encode(sql, arrowEncoder, 1, true)).bytes).batches.map(({ numRows }) => numRows),
+    ).toEqual([1, 20]);
+  });
+
   it("agrees with the binding's reader on random types, plans and batch sizes", async () => {
     const sizes = fc.constantFrom(undefined, 700, 20_000);
     const property = fc.asyncProperty(
@@ -71,11 +85,12 @@ describe('Arrow', () => {
       anyPlan,
       fc.constantFrom(1, 9, 65, 2049),
       sizes,
-      async (value, plan, rows, bytes) => {
+      fc.boolean(),
+      async (value, plan, rows, bytes, isJoined) => {
         await db.connection.run(
           `CREATE OR REPLACE TABLE t AS SELECT s, ${value('s')} AS v FROM ${seeds(rows)}`,
         );
-        expect(await mismatchedColumns(plan, bytes)).toEqual([]);
+        expect(await mismatchedColumns(plan, bytes, isJoined)).toEqual([]);
       },
     );
     await fc.assert(property, { seed: 2, numRuns: 150, endOnFailure: true });

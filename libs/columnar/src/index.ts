@@ -3,6 +3,7 @@ export { toArrowField, toArrowSchema } from './arrow/schema.js';
 export { arrowEncoder, encapsulate } from './arrow/stream.js';
 export type { Batch, Column } from './column.js';
 export { encodeAll, type Encoder } from './encoder.js';
+export { joinBatches } from './join-batches.js';
 export { fromLogicalType, toLogicalType } from './logical-type.js';
 export {
   isUnnamed,

@@ -97,6 +97,14 @@ export function entryType({ key, value }: TypeOf<'MAP'>): TypeOf<'STRUCT'> {
   };
 }
 
+/** The type of a nested column's child. */
+export function childType(parent: SqlType, index: number): SqlType {
+  if (parent.id === 'MAP') return entryType(parent);
+  if ('item' in parent) return parent.item;
+  if ('fields' in parent) return parent.fields[index]!.type;
+  throw new TypeError(`${parent.id} has no children.`);
+}
+
 /** The type as SQL. Field names are always quoted. */
 export function typeName(type: SqlType): string {
   if (type.alias !== undefined) return type.alias;

@@ -1,7 +1,7 @@
 import type { Schema } from 'apache-arrow';
 import { BufferRegion, FieldNode, Message, RecordBatch } from 'apache-arrow/ipc/metadata/message';
 import { type Batch, type Column, viewAs } from '../column.js';
-import { entryType, type SqlField, type SqlType, UnsupportedValueError } from '../sql-type.js';
+import { childType, type SqlField, type SqlType, UnsupportedValueError } from '../sql-type.js';
 
 /** An IPC message before its framing, which differs between a stream and Flight. */
 export interface IpcMessage {
@@ -56,13 +56,6 @@ function flatten(type: SqlType, column: Column, nodes: FieldNode[], buffers: Uin
   if (column.data) buffers.push(type.id === 'INTERVAL' ? toNanoseconds(column.data) : column.data);
   for (const [at, child] of column.children?.entries() ?? [])
     flatten(childType(type, at), child, nodes, buffers);
-}
-
-function childType(parent: SqlType, index: number): SqlType {
-  if (parent.id === 'MAP') return entryType(parent);
-  if ('item' in parent) return parent.item;
-  if ('fields' in parent) return parent.fields[index]!.type;
-  throw new TypeError(`${parent.id} has no children.`);
 }
 
 function toNanoseconds(intervals: Uint8Array): Uint8Array {

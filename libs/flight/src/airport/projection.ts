@@ -1,5 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
-import { batchMessage, type Column, schemaMessage, type SqlField, toArrowSchema } from '#columnar';
+import {
+  batchMessage,
+  joinBatches,
+  type Column,
+  schemaMessage,
+  type SqlField,
+  toArrowSchema,
+} from '#columnar';
 import type { QueryResult } from '#query';
 import { dataFrame, type Frame } from '../wire/frame.js';
 import { selectItem, sentField } from './columns.js';
@@ -35,7 +42,7 @@ export class Projection {
       type: { id: 'NULL' },
     }));
     yield dataFrame(schemaMessage(toArrowSchema(fields)));
-    for await (const { rowCount, columns } of result.batches()) {
+    for await (const { rowCount, columns } of joinBatches(result.fields, result.batches())) {
       const nulls: Column = { length: rowCount, nullCount: rowCount };
       yield dataFrame(batchMessage(fields, { rowCount, columns: this.spread(columns, () => nulls) }));
     }

@@ -1,4 +1,4 @@
-import { batchMessage, schemaMessage } from '#columnar';
+import { batchMessage, joinBatches, schemaMessage } from '#columnar';
 import type { QueryResult } from '#query';
 import type { FlightCall } from '../wire/flight-call.js';
 import { dataFrame, type Frame } from '../wire/frame.js';
@@ -7,7 +7,8 @@ import { resultSchema } from './schemas.js';
 
 /** Each frame is valid until the next is asked for. */
 export async function* batchFrames(result: QueryResult): AsyncGenerator<Frame> {
-  for await (const batch of result.batches()) yield dataFrame(batchMessage(result.fields, batch));
+  for await (const batch of joinBatches(result.fields, result.batches()))
+    yield dataFrame(batchMessage(result.fields, batch));
 }
 
 /** Streams a whole result to the call that asked for it. DuckDB makes each batch while the one before leaves. */

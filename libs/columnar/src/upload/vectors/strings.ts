@@ -4,7 +4,7 @@ import type { Workspace } from '../../vectors/workspace.js';
 import { InvalidUploadError } from '../errors.js';
 import { offsetAt } from '../integers.js';
 import { VIEW_BYTES } from '../ipc/read-arrays.js';
-import type { GrowingBytes } from './growing-bytes.js';
+import type { GrowingBytes } from '../../growing-bytes.js';
 import { INLINE_BYTES_MAX } from './layout.js';
 import { copyOfWords, type Moves, newIndices } from './moves.js';
 import type { VectorImage } from './vector-image.js';

@@ -1,7 +1,7 @@
 import { bitmapBytes, isSet, setBit } from '../../column.js';
 import type { SqlType } from '../../sql-type.js';
 import type { Workspace } from '../../vectors/workspace.js';
-import { GrowingBytes } from './growing-bytes.js';
+import { GrowingBytes } from '../../growing-bytes.js';
 import { childTypes, INLINE_BYTES_MAX, LIST_LENGTH_AT, POINTER_AT, slotBytes } from './layout.js';
 import type { Moves } from './moves.js';
 
