@@ -83,6 +83,14 @@ describe('catalogs, schemas and tables', () => {
   });
 });
 
+it('lists a table that Arrow cannot hold beside the others', async () => {
+  const client = await connect();
+  await client.rows(
+    `CREATE TEMP TABLE wide (u UNION(${Array.from({ length: 200 }, (_, at) => `m${at} INT`).join()}))`,
+  );
+  expect((await client.table(pack(sql.CommandGetTables, { includeSchema: true }))).numRows).toBe(5);
+});
+
 describe('keys', () => {
   it('gives a primary key in its own order', async () => {
     expect(

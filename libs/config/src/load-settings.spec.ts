@@ -176,6 +176,28 @@ describe('variables', () => {
   );
 });
 
+it("takes mpzsql's flags and variables, below our own", () => {
+  const variables = { MPZSQL_PORT: '8080', MPZSQL_INIT_SQL: 'SELECT 1', PERIGEE_INIT_SQL: 'SELECT 2' };
+  const flags = [
+    '--backend',
+    'duckdb',
+    '--hostname',
+    'localhost',
+    '--read-only',
+    '--database',
+    'a.db',
+    '--secret-key',
+    'hunter2',
+    '--port',
+    '81',
+  ];
+  expect(load(flags, variables)).toMatchObject({
+    settings: { flightPort: 8080, httpPort: 81, host: 'localhost', readonly: true, initSql: 'SELECT 2' },
+    warnings: ['--secret-key has no effect in Perigee.'],
+  });
+  expect(() => load(['--backend=sqlite'])).toThrow('TYPE sqlite');
+});
+
 describe('what the table yields', () => {
   it('lists every flag in --help', () => {
     expect(

@@ -47,8 +47,10 @@ export function readIdentity(
 export function readCertificates(path: string, flag: string): string {
   const certificates = pemBlocks(readTextFile(path, flag), /CERTIFICATE/);
   try {
-    for (const one of certificates.split(/(?=-----BEGIN)/)) void new X509Certificate(one);
-    return certificates;
+    return certificates
+      .split(/(?=-----BEGIN)/)
+      .map((one) => new X509Certificate(one).toString())
+      .join('');
   } catch {
     throw new UsageError(`${flag}: ${path} must hold certificates in PEM form.`);
   }

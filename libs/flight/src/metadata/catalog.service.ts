@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { qualifiedName, type SqlField } from '#columnar';
+import { qualifiedName, type SqlField, toArrowSchema, UnsupportedValueError } from '#columnar';
 import { DomainError, type ErrorCode } from '#common';
 import { QueryService, readRows, type SqlValue, type TableName } from '#query';
 import { scopeOf, type Visit } from '../clients/clients.service.js';
@@ -145,10 +145,15 @@ export class CatalogService {
     table: TableName,
   ): Promise<readonly SqlField[] | ErrorCode | undefined> {
     try {
-      return (
-        await this.queries.describe(visit.caller, { ...scopeOf(visit), sql: `FROM ${qualifiedName(table)}` })
-      ).fields;
+      const { fields } = await this.queries.describe(visit.caller, {
+        ...scopeOf(visit),
+        sql: `FROM ${qualifiedName(table)}`,
+      });
+      // Throws for a type that Arrow cannot hold.
+      if (fields) toArrowSchema(fields);
+      return fields;
     } catch (error) {
+      if (error instanceof UnsupportedValueError) return 'unsupported_value';
       if (error instanceof DomainError && BROKEN_VIEW.includes(error.code)) return error.code;
       throw error;
     }

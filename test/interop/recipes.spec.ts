@@ -2,7 +2,8 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { newFolder, ROOT } from '../support/folders.js';
-import { launch, onceReady, run } from '../support/processes.js';
+import { launch, onceReady, run, spawnServer } from '../support/processes.js';
+import { PYTHON } from '../tools/install.js';
 
 it("runs the README's first example", async () => {
   const [start, queries] = [
@@ -25,4 +26,14 @@ it("runs the README's first example", async () => {
     0,
     expect.stringMatching(/state,airports\nAK,263\nTX,209\nCA,205\n[^]*\[3376]/),
   ]);
+});
+
+it("runs the Python recipes of Flight's page", async () => {
+  const { flightUrl, token } = await spawnServer();
+  const recipes = [
+    ...readFileSync(join(ROOT, 'docs/flight.md'), 'utf8').matchAll(/```python\n([^]*?)```/g),
+  ].map((block) => block[1]);
+  const program = recipes.join('\n').replaceAll('grpc://127.0.0.1:8815', flightUrl);
+  const ended = await run(PYTHON, ['-c', program], { env: { PERIGEE_TOKEN: token } });
+  expect(ended).toMatchObject({ stdout: expect.stringMatching(/Lima +10.1[^]*\[\[6]]/), stderr: '' });
 });
