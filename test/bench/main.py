@@ -148,7 +148,8 @@ def count_rows(reader):
 
 def streaming_peak(client, path, rows):
     def stream():
-        assert count_rows(client(server).open(f"FROM '{path}'")) == rows
+        connection = client(server)
+        assert count_rows(connection.open(f"FROM '{path}'")) == rows
 
     with Server(NODE) as server:
         return server.peak_megabytes(stream)
@@ -160,7 +161,7 @@ def measure_memory(client):
     with Server(NODE) as server:
         connection = client(server)
         reader = connection.open(f"FROM '{LARGE}'")
-        read = sum(reader.read_next_batch().num_rows for _ in range(500))
+        read = sum(reader.read_next_batch().num_rows for _ in range(100))
         settled = server.peak_megabytes(lambda: time.sleep(1))
         stalled = server.peak_megabytes(lambda: time.sleep(STALL_SECONDS))
         assert read + count_rows(reader) == 10 * ROWS
