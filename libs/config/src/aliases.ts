@@ -96,6 +96,13 @@ export const ALIASES: readonly Alias[] = [
     meaning: 'must be duckdb',
     assign: requireDuckDb,
   },
+  {
+    name: 'db-path',
+    placeholder: 'FILE',
+    server: 'SQLRooms',
+    meaning: '--database',
+    assign: (database) => ({ database }),
+  },
   // Results name no address to dial, and logins are kept by the server rather than signed.
   ...['advertised-hostname', 'secret-key'].map((name) => ({
     name,

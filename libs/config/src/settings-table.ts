@@ -125,6 +125,11 @@ const limits = {
     default: '6h',
     description: 'Longest time to run a query and send its result. 0 means no limit.',
   },
+  conflictRetries: {
+    kind: kind.integer(0, 100),
+    default: '8',
+    description: 'Times that a write outside a transaction is tried again after it loses a conflict.',
+  },
   maxRequestSize: { kind: kind.size('16', '256MiB'), default: '16MiB', description: 'Largest request.' },
   maxMessageSize: {
     kind: kind.size('1MiB', '2047MiB'),
@@ -160,6 +165,37 @@ const limits = {
   },
 } as const;
 
+const cache = {
+  cacheSize: {
+    kind: kind.size('0', '1000GB'),
+    default: '256MiB',
+    description: 'Memory for cached results. 0 turns the cache off.',
+  },
+  cacheDiskSize: {
+    kind: kind.size('0', '1000TB'),
+    default: '1GiB',
+    description: 'Disk space for cached results that no longer fit in memory.',
+  },
+  cacheEntrySize: {
+    kind: kind.size('1KiB', '1000GB'),
+    default: '32MiB',
+    description: 'Largest result to cache.',
+  },
+} as const;
+
+const webSocket = {
+  wsMaxMessageSize: {
+    kind: kind.size('1KiB', '2047MiB'),
+    default: '128MiB',
+    description: 'Largest message from a client, such as an upload.',
+  },
+  wsMaxResultSize: {
+    kind: kind.size('1KiB', '4GiB'),
+    default: '2GiB',
+    description: 'Largest result. It is one message, and so is held whole.',
+  },
+} as const;
+
 const execRoute = {
   withWrap: { ...switchOff, description: 'Run only queries on /api/1/exec.' },
   maxLimit: {
@@ -185,6 +221,8 @@ export const SETTING_GROUPS: Readonly<Record<string, Readonly<Record<string, Set
   Authentication: authentication,
   Database: database,
   Limits: limits,
+  Cache: cache,
+  WebSocket: webSocket,
   "duckdb-proxy's route": execRoute,
   Logs: logs,
 };
@@ -194,6 +232,8 @@ type Table = typeof network &
   typeof authentication &
   typeof database &
   typeof limits &
+  typeof cache &
+  typeof webSocket &
   typeof execRoute &
   typeof logs;
 

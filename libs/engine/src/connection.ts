@@ -1,11 +1,15 @@
 import duckdb from '@duckdb/node-bindings';
 import { DomainError, eachUntilAborted } from '#common';
 import { maskMessage } from '#sql-text';
+import { type ChangeLog, SETTINGS } from './changes/change-log.js';
+import { ChangeRecorder } from './changes/change-recorder.js';
 import { describe, type Description } from './describe.js';
 import { fromColumnarError } from './duckdb-errors.js';
 import { Execution, type SqlRequest } from './execution.js';
 import type { NativeConnection } from './native-connection.js';
 import type { Parameters } from './parameters.js';
+import { Kept } from './reads/kept.js';
+import { hasTemporaryObjects, readOutlook } from './reads/outlook.js';
 import type { Result } from './result.js';
 import { type CommitMode, Transaction } from './transaction.js';
 import { ingest, type IngestRequest } from './upload/index.js';
@@ -19,8 +23,27 @@ export class Connection {
   private state: 'idle' | 'busy' | 'closed' = 'idle';
   private tracksProgress: boolean = false;
 
-  constructor(private readonly native: NativeConnection) {
-    this.transaction = new Transaction(native);
+  private readonly outlook: Kept<string | undefined>;
+  private temporary: { readonly version: number; readonly exist: boolean } | undefined;
+
+  constructor(
+    private readonly native: NativeConnection,
+    log: ChangeLog,
+    conflictRetries: number,
+  ) {
+    this.transaction = new Transaction(native, new ChangeRecorder(log), conflictRetries);
+    this.outlook = new Kept(log, [SETTINGS], () => readOutlook(native));
+  }
+
+  /** See `readOutlook`. It is nothing with temporary objects. There is no promise while this connection is like a new one. */
+  ownOutlook(): Promise<string | undefined> | undefined {
+    const version = this.transaction.changes.ownStateVersion;
+    if (version === 0) return undefined;
+    return this.exclusively(async () => {
+      if (this.temporary?.version !== version)
+        this.temporary = { version, exist: await hasTemporaryObjects(this.native) };
+      return this.temporary.exist ? undefined : this.outlook.get();
+    });
   }
 
   get isInTransaction(): boolean {
@@ -75,10 +98,22 @@ export class Connection {
 
   /** Loads all of an upload into a table, or none of it. Returns the number of rows. */
   ingest(request: IngestRequest & CommitMode, signal: AbortSignal): Promise<number> {
+    const { table, isTemporary, ifMissing, ifExists } = request;
+    const path = [table.catalog, table.schema, table.name].filter((part) => part !== undefined);
+    const change = {
+      kind: ifMissing === 'fail' && ifExists === 'append' ? 'rows' : 'definition',
+      path,
+      isTemporary,
+    } as const;
     const upload = { ...request, messages: eachUntilAborted(request.messages, signal) };
     return this.exclusively(() =>
       this.transaction.atomically(request, (onWrite) =>
-        this.native.interruptedBy(signal, () => ingest(this.native, upload, signal, onWrite)),
+        this.transaction.changes.record(
+          [change],
+          true,
+          () => this.native.interruptedBy(signal, () => ingest(this.native, upload, signal, onWrite)),
+          () => true,
+        ),
       ),
     );
   }
@@ -109,16 +144,14 @@ export class Connection {
     }
   }
 
-  private async cleanUp(
-    { result, hasOrphan, hasOwnTransaction }: Execution,
-    graceMs: () => number,
-  ): Promise<void> {
-    if (result?.isUnfinished)
-      await this.native.interruptedBy(AbortSignal.abort(), () => result.abandon(), graceMs);
+  private async cleanUp(execution: Execution, graceMs: () => number): Promise<void> {
+    const { result, hasOrphan } = execution;
+    const isUnfinished = result?.isUnfinished;
+    if (isUnfinished) await this.native.interruptedBy(AbortSignal.abort(), () => result.abandon(), graceMs);
     else await result?.abandon();
     // The binding cannot close a stream, which would hold its transaction until collected. A new statement does.
-    if (hasOrphan || result?.isUnfinished) await this.native.succeeds('SELECT 1');
-    if (hasOwnTransaction) await this.transaction.rollBack();
+    if (hasOrphan || isUnfinished) await this.native.succeeds('SELECT 1');
+    if (execution.hasOwnTransaction) await this.transaction.rollBack();
   }
 
   private async exclusively<T>(work: () => Promise<T>): Promise<T> {

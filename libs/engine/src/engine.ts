@@ -4,6 +4,7 @@ import { quoteIdentifier, quoteString } from '#columnar';
 import { DomainError, type Logger, messageOf } from '#common';
 import { DataFolder, readTextFile, type Settings, UsageError } from '#config';
 import { splitStatements } from '#sql-text';
+import { ChangeLog, SETTINGS } from './changes/change-log.js';
 import { Connection } from './connection.js';
 import { loadExtension } from './extensions.js';
 import { NativeConnection } from './native-connection.js';
@@ -11,18 +12,30 @@ import { openDatabase } from './open-database.js';
 import { toParquet } from './parquet.js';
 import type { Result } from './result.js';
 import { readStrings } from './read-strings.js';
+import { Kept } from './reads/kept.js';
+import { readOutlook } from './reads/outlook.js';
+import { SourceFinder } from './reads/source-finder.js';
 import { registerUploadFunction } from './upload/index.js';
 
 /** The one DuckDB instance. */
 export class Engine {
   /** False after a fault that makes DuckDB refuse all work until a restart. */
   isUsable: boolean = true;
+  readonly changes: ChangeLog = new ChangeLog();
+  private readonly sources: SourceFinder = new SourceFinder(this.changes, (use) => this.aside(use));
+  private readonly defaultOutlook: Kept<string | undefined> = new Kept(this.changes, [SETTINGS], () =>
+    this.aside(readOutlook),
+  );
+  /** Our own look-ups, one at a time, so that they never take more than one thread. */
+  private asides: Promise<unknown> = Promise.resolve();
+  private isClosing: boolean = false;
   /** Repeats a `USE` of the start-up SQL on each new connection. */
   private connectionSetup: string | undefined;
 
   private constructor(
     private readonly database: Database,
-    private readonly spillFolder: string,
+    /** This server's own, and removed when it stops. */
+    readonly spillFolder: string,
     private readonly settings: Settings,
     private readonly logger: Logger,
   ) {}
@@ -50,7 +63,7 @@ export class Engine {
     const { extensions, extensionDir, initSql, initSqlFile, noExternalAccess } = this.settings;
     const fileSql = initSqlFile === undefined ? undefined : readTextFile(initSqlFile, '--init-sql-file');
     const native = await this.connectNative();
-    const connection = new Connection(native);
+    const connection = new Connection(native, this.changes, 0);
     try {
       await native.interruptedBy(signal, async () => {
         for (const name of extensions) await loadExtension(native, name, extensionDir, signal);
@@ -66,10 +79,17 @@ export class Engine {
   }
 
   async connect(): Promise<Connection> {
-    const native = await this.connectNative();
-    // If the schema has been dropped since, the connection is still of use.
-    if (this.connectionSetup !== undefined) await native.succeeds(this.connectionSetup);
-    return new Connection(native);
+    return new Connection(await this.connectAsClient(), this.changes, this.settings.conflictRetries);
+  }
+
+  /** That of a new connection: see `readOutlook`. */
+  outlook(): Promise<string | undefined> {
+    return this.defaultOutlook.get();
+  }
+
+  /** See `SourceFinder`. It never throws: a query that cannot be examined has no known sources. */
+  sourcesOf(sql: string): Promise<string[] | undefined> {
+    return this.sources.find(sql).catch(() => undefined);
   }
 
   async *parquet(result: Result, signal: AbortSignal): AsyncGenerator<Uint8Array> {
@@ -85,6 +105,8 @@ export class Engine {
 
   /** Every connection must be closed first. */
   async close(): Promise<void> {
+    this.isClosing = true;
+    await this.asides;
     try {
       if (this.isUsable) await this.checkpoint();
     } finally {
@@ -104,6 +126,23 @@ export class Engine {
     } finally {
       native.close();
     }
+  }
+
+  private aside<T>(use: (native: NativeConnection) => Promise<T>): Promise<T> {
+    const outcome = this.asides.then(async () => {
+      if (this.isClosing) throw new Error('The engine is closing.');
+      const native = await this.connectAsClient();
+      return use(native).finally(() => native.close());
+    });
+    this.asides = outcome.catch(() => undefined);
+    return outcome;
+  }
+
+  private async connectAsClient(): Promise<NativeConnection> {
+    const native = await this.connectNative();
+    // If the schema has been dropped since, the connection is still of use.
+    if (this.connectionSetup !== undefined) await native.succeeds(this.connectionSetup);
+    return native;
   }
 
   private async connectNative(): Promise<NativeConnection> {

@@ -1,6 +1,12 @@
-import duckdb, { type PreparedStatement, type Result as ResultHandle } from '@duckdb/node-bindings';
+import duckdb, {
+  type StatementType,
+  type PreparedStatement,
+  type Result as ResultHandle,
+} from '@duckdb/node-bindings';
 import { DomainError } from '#common';
 import { splitStatements, type Statement } from '#sql-text';
+import { hasMade } from './changes/change-recorder.js';
+import { retryingConflicts } from './conflicts.js';
 import { fromDuckDbError } from './duckdb-errors.js';
 import type { NativeConnection } from './native-connection.js';
 import { bindParameters, NO_PARAMETERS, type Parameters } from './parameters.js';
@@ -9,7 +15,7 @@ import { Result } from './result.js';
 import { rejectUnsendableSql } from './sendable.js';
 import { type CommitMode, rejectHiddenTransaction, type Transaction } from './transaction.js';
 
-const { StatementType } = duckdb;
+type Delivery = 'streamed' | 'whole';
 
 export interface SqlRequest extends CommitMode {
   readonly sql: string;
@@ -54,33 +60,55 @@ export class Execution {
   }
 
   private async run(statement: Statement, parameters: Parameters): Promise<Result> {
+    const { transaction } = this;
     rejectHiddenTransaction(statement);
-    if (this.request.isManualCommit) await this.transaction.beginBefore(statement.keyword);
+    if (this.request.isManualCommit) await transaction.beginBefore(statement.keyword);
     let prepared: PreparedStatement;
     try {
       prepared = await this.native.call((handle) => duckdb.prepare(handle, statement.text), this.signal);
     } catch (error) {
       if (!expandsToOthers(statement, error) || this.request.only === 'one query') throw error;
-      return this.wrap(await this.runExpanded(statement, parameters));
+      return this.wrap(
+        await this.recorded(statement, undefined, (delivery) =>
+          this.runExpanded(statement, parameters, delivery),
+        ),
+      );
     }
     const type = duckdb.prepared_statement_type(prepared);
-    const execute = (): Promise<ResultHandle> => this.execute(prepared, parameters, 'streamed');
     try {
-      if (this.request.only === 'one query' && type !== StatementType.SELECT) {
+      if (this.request.only === 'one query' && type !== duckdb.StatementType.SELECT) {
         throw new DomainError('forbidden', 'Only queries may run here.');
       }
-      const handle = await (type === StatementType.TRANSACTION
-        ? this.transaction.track(statement.keyword, execute)
-        : execute());
-      return this.wrap(handle, type === StatementType.SELECT ? { statement, parameters } : undefined);
+      const handle = await (type === duckdb.StatementType.TRANSACTION
+        ? transaction.track(statement.keyword, () => this.execute(prepared, parameters, 'whole'))
+        : retryingConflicts(transaction.isOpen ? 0 : transaction.conflictRetries, this.signal, () =>
+            this.recorded(statement, type, (delivery) => this.execute(prepared, parameters, delivery)),
+          ));
+      return this.wrap(handle, type === duckdb.StatementType.SELECT ? { statement, parameters } : undefined);
     } finally {
       // Left to the garbage collector, it would keep the connection and its transaction alive.
       duckdb.destroy_prepare_sync(prepared);
     }
   }
 
+  /** A statement that changes something is not streamed, so that it has ended when `execute` returns. */
+  private recorded(
+    statement: Statement,
+    type: StatementType | undefined,
+    execute: (delivery: Delivery) => Promise<ResultHandle>,
+  ): Promise<ResultHandle> {
+    const { changes: recorder, isOpen } = this.transaction;
+    const changes = recorder.changesOf(statement, type);
+    const work = (): Promise<ResultHandle> => execute(changes.length > 0 ? 'whole' : 'streamed');
+    return recorder.record(changes, isOpen, work, (handle) => hasMade(changes, handle));
+  }
+
   /** DuckDB turns PIVOT, IMPORT DATABASE and some ALTERs into several statements, at times in a transaction. */
-  private async runExpanded(statement: Statement, parameters: Parameters): Promise<ResultHandle> {
+  private async runExpanded(
+    statement: Statement,
+    parameters: Parameters,
+    delivery: Delivery,
+  ): Promise<ResultHandle> {
     const { extracted_statements: parts, statement_count: count } = await extract(
       this.native,
       statement.text,
@@ -94,13 +122,13 @@ export class Execution {
       );
       try {
         const isLast = at === count - 1;
-        if (duckdb.prepared_statement_type(prepared) === StatementType.TRANSACTION) {
+        if (duckdb.prepared_statement_type(prepared) === duckdb.StatementType.TRANSACTION) {
           this.hasOwnTransaction = true;
           await this.execute(prepared, NO_PARAMETERS, 'whole');
           this.hasOwnTransaction = !isLast;
         } else {
           const own = isLast || duckdb.nparams(prepared) > 0 ? parameters : NO_PARAMETERS;
-          outcome = await this.execute(prepared, own, isLast ? 'streamed' : 'whole');
+          outcome = await this.execute(prepared, own, isLast ? delivery : 'whole');
         }
       } finally {
         duckdb.destroy_prepare_sync(prepared);
@@ -112,7 +140,7 @@ export class Execution {
   private execute(
     prepared: PreparedStatement,
     parameters: Parameters,
-    delivery: 'streamed' | 'whole',
+    delivery: Delivery,
   ): Promise<ResultHandle> {
     bindParameters(prepared, parameters);
     const start = delivery === 'streamed' ? duckdb.execute_prepared_streaming : duckdb.execute_prepared;

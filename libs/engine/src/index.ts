@@ -1,3 +1,5 @@
+export { SETTINGS as SETTINGS_SUBJECT, type TableListener } from './changes/change-log.js';
+export { retryingConflicts } from './conflicts.js';
 export type { Connection } from './connection.js';
 export type { Description } from './describe.js';
 export { Engine } from './engine.js';

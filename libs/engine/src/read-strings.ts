@@ -1,5 +1,6 @@
 import duckdb, { type Result } from '@duckdb/node-bindings';
 import { readChunk, stringsOf, Workspace } from '#columnar';
+import type { NativeConnection } from './native-connection.js';
 
 /** The VARCHAR column that is all of a small, complete result of our own SQL. */
 export function readStrings(result: Result): string[] {
@@ -13,4 +14,10 @@ export function readStrings(result: Result): string[] {
     for (const { columns } of batches) strings.push(...stringsOf(columns[0]!));
   }
   return strings;
+}
+
+/** The rows of a small query of our own, with the values that JSON gives. */
+export async function readObjects<Row>(native: NativeConnection, sql: string): Promise<Row[]> {
+  const rows = readStrings(await native.query(`SELECT system.main.to_json(found) FROM (${sql}) AS found`));
+  return rows.map((row) => JSON.parse(row) as Row);
 }

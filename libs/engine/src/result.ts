@@ -13,6 +13,7 @@ export class Result {
   readonly isOfWrite: boolean;
   private readonly isStreaming: boolean;
   private fetching: Promise<DataChunk | null> | undefined;
+  private explaining: Promise<DomainError> | undefined;
   private hasEnded: boolean = false;
   private isAbandoned: boolean = false;
 
@@ -47,12 +48,13 @@ export class Result {
       yield chunk;
       chunk = await next;
     }
-    this.hasEnded = true;
     // A stream that failed or was interrupted ends just like a complete one, but for this.
     if (duckdb.result_return_type(this.handle) === duckdb.ResultType.INVALID) {
       this.signal.throwIfAborted();
-      throw await this.explainFailure();
+      if (this.isAbandoned) throw new Error('A result was read after its query had ended.');
+      throw await (this.explaining = this.explainFailure());
     }
+    this.hasEnded = true;
   }
 
   /** Whether DuckDB still holds the statement open. */
@@ -63,7 +65,7 @@ export class Result {
   /** Resolves once no call on this result is running or can start. */
   async abandon(): Promise<void> {
     this.isAbandoned = true;
-    await this.fetching?.catch(() => undefined);
+    await Promise.allSettled([this.fetching, this.explaining]);
   }
 
   private fetch(): Promise<DataChunk | null> {

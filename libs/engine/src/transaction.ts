@@ -1,5 +1,6 @@
 import { DomainError } from '#common';
 import { codeOf, type Statement } from '#sql-text';
+import type { ChangeRecorder } from './changes/change-recorder.js';
 import type { NativeConnection } from './native-connection.js';
 
 const BEGINS = new Set(['BEGIN', 'START']);
@@ -23,7 +24,11 @@ export interface CommitMode {
 export class Transaction {
   isOpen: boolean = false;
 
-  constructor(private readonly native: NativeConnection) {}
+  constructor(
+    private readonly native: NativeConnection,
+    readonly changes: ChangeRecorder,
+    readonly conflictRetries: number,
+  ) {}
 
   /** Wraps the execution of a BEGIN, COMMIT or ROLLBACK. */
   async track<T>(keyword: string, execute: () => Promise<T>): Promise<T> {
@@ -36,8 +41,9 @@ export class Transaction {
       );
     }
     try {
-      const outcome = await execute();
+      const outcome = await (COMMITS.has(keyword) ? this.changes.recordCommit(execute) : execute());
       this.isOpen = BEGINS.has(keyword);
+      if (!this.isOpen && !COMMITS.has(keyword)) this.changes.recordRollback();
       return outcome;
     } catch (error) {
       // A COMMIT that was interrupted before it started leaves the transaction open. End it either way.
@@ -78,5 +84,6 @@ export class Transaction {
   async rollBack(): Promise<void> {
     this.isOpen = false;
     await this.native.succeeds('ROLLBACK');
+    this.changes.recordRollback();
   }
 }

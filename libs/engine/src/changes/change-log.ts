@@ -1,0 +1,79 @@
+import type { Change } from '#sql-text';
+
+/** What a result can rest on: a table or view by its bare name in small letters, or one of the symbols below. */
+export type Subject = string | symbol;
+
+export const SETTINGS: unique symbol = Symbol('any setting');
+export const DEFINITIONS: unique symbol = Symbol('the definition of any table or view');
+const ANYTHING = Symbol('anything');
+
+/** The name of a table that a commit has changed, as it was written. Absent when it may be any. */
+export type TableListener = (path: readonly string[] | undefined) => void;
+
+/** Past this, the log forgets names and takes everything for changed. */
+const NAMES_KEPT_MAX = 100_000;
+
+/**
+ * When each thing last changed, by a clock that counts changes. Tables go by their bare name, whatever their
+ * schema, so that no name has to be resolved to know that a result is still good.
+ */
+export class ChangeLog {
+  now: number = 0;
+  private readonly changedAt: Map<Subject, number> = new Map();
+  private readonly underWay: Map<Subject, number> = new Map();
+  private readonly listeners: Set<TableListener> = new Set();
+
+  /** Whether no change has ended since `time`. One may be under way, and DuckDB may show it already. */
+  noneEndedSince(time: number, subjects: readonly Subject[]): boolean {
+    return [ANYTHING, ...subjects].every((subject) => (this.changedAt.get(subject) ?? 0) <= time);
+  }
+
+  /** Whether what was read from `time` on is certain to be what a read would give now. */
+  isUnchangedSince(time: number, subjects: readonly Subject[]): boolean {
+    return (
+      this.noneEndedSince(time, subjects) &&
+      ![ANYTHING, ...subjects].some((subject) => this.underWay.has(subject))
+    );
+  }
+
+  /** Call it before DuckDB can make the changes visible, and what it returns once it no longer can. */
+  begin(changes: readonly Change[]): (hasChanged: boolean) => void {
+    const subjects = new Set(changes.flatMap(subjectsOf));
+    for (const subject of subjects) this.underWay.set(subject, (this.underWay.get(subject) ?? 0) + 1);
+    return (hasChanged) => {
+      if (this.changedAt.size > NAMES_KEPT_MAX) {
+        this.changedAt.clear();
+        this.changedAt.set(ANYTHING, ++this.now);
+      }
+      for (const subject of subjects) {
+        if (hasChanged) this.changedAt.set(subject, ++this.now);
+        const left = this.underWay.get(subject)! - 1;
+        if (left > 0) this.underWay.set(subject, left);
+        else this.underWay.delete(subject);
+      }
+    };
+  }
+
+  /** Returns the function that ends the listening. */
+  onTableChange(listener: TableListener): () => void {
+    this.listeners.add(listener);
+    return () => this.listeners.delete(listener);
+  }
+
+  announce(changes: readonly Change[]): void {
+    const isAny = changes.some((change) => change.kind === 'anything' && change.hitsTables);
+    const paths = new Map(
+      changes.flatMap((change) =>
+        'path' in change ? [[change.path.join('\0').toLowerCase(), change.path] as const] : [],
+      ),
+    );
+    for (const path of isAny ? [undefined] : paths.values())
+      for (const listener of this.listeners) listener(path);
+  }
+}
+
+function subjectsOf(change: Change): Subject[] {
+  if (!('path' in change)) return [change.kind === 'settings' ? SETTINGS : ANYTHING];
+  const name = change.path.at(-1)!.toLowerCase();
+  return change.kind === 'rows' ? [name] : [name, DEFINITIONS];
+}

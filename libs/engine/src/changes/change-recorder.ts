@@ -1,0 +1,121 @@
+import duckdb, { type Result, type StatementType } from '@duckdb/node-bindings';
+import { ANYTHING, type Change, changesOf, preparedBy, type Statement, type TableChange } from '#sql-text';
+import type { ChangeLog } from './change-log.js';
+
+/** Past this many in one transaction, or on one connection, we stop telling them apart. */
+const KEPT_MAX = 10_000;
+
+/** Tells the log what one connection changes, at the moment when others can see it. */
+export class ChangeRecorder {
+  /** Goes up with each statement that may have given this connection settings or temporary objects of its own. */
+  ownStateVersion: number = 0;
+  private uncommitted: Map<string, Change> = new Map();
+  private readonly prepared: Map<string, readonly Change[]> = new Map();
+  private readonly temporaryNames: Set<string> = new Set();
+
+  constructor(private readonly log: ChangeLog) {}
+
+  /** `type` is what DuckDB makes of the statement, which checks our reading of its text. */
+  changesOf({ text, keyword }: Statement, type: StatementType | undefined): readonly Change[] {
+    if (keyword === 'PREPARE' || keyword === 'EXPLAIN') this.notePrepared(text);
+    const changes = changesOf(text, (name) => this.prepared.get(name));
+    const typeName = type === undefined ? '' : duckdb.StatementType[type];
+    // Many a PRAGMA is only a query.
+    if (keyword === 'PRAGMA' && typeName === 'SELECT') return [];
+    return changes.length === 0 && /^(INSERT|UPDATE|DELETE|MERGE_INTO)$/.test(typeName) ? ANYTHING : changes;
+  }
+
+  /** Runs `work`, which makes the changes unless `hasChanged` says otherwise of its outcome. */
+  async record<T>(
+    changes: readonly Change[],
+    isInTransaction: boolean,
+    work: () => Promise<T>,
+    hasChanged: (outcome: T) => boolean,
+  ): Promise<T> {
+    if (changes.length === 0) return work();
+    this.noteOwnState(changes);
+    // Settings, and what we do not know, may ignore a transaction.
+    const end = this.log.begin(isInTransaction ? changes.filter((change) => !('path' in change)) : changes);
+    let outcome: T;
+    try {
+      outcome = await work();
+    } catch (error) {
+      end(true);
+      throw error;
+    }
+    const made = hasChanged(outcome) ? changes : [];
+    end(made.length > 0);
+    if (isInTransaction) this.defer(made);
+    else this.log.announce(this.withoutTemporary(made));
+    return outcome;
+  }
+
+  async recordCommit<T>(commit: () => Promise<T>): Promise<T> {
+    const changes = [...this.uncommitted.values()];
+    const end = this.log.begin(changes);
+    const outcome = await commit().finally(() => end(true));
+    this.uncommitted.clear();
+    this.log.announce(this.withoutTemporary(changes));
+    return outcome;
+  }
+
+  recordRollback(): void {
+    const changes = [...this.uncommitted.values()];
+    this.noteOwnState(changes);
+    this.log.begin(changes.filter(({ kind }) => kind === 'anything'))(true);
+    this.uncommitted.clear();
+  }
+
+  /** On a connection that is like a new one, a table is temporary only if its statement says so. */
+  private noteOwnState(changes: readonly Change[]): void {
+    const isShared = (change: Change): boolean =>
+      change.kind === 'rows' ||
+      (change.kind === 'definition' && this.ownStateVersion === 0 && !saysTemporary(change));
+    if (!changes.every(isShared)) this.ownStateVersion++;
+  }
+
+  private defer(changes: readonly Change[]): void {
+    for (const change of changes) this.uncommitted.set(JSON.stringify(change), change);
+    if (this.uncommitted.size > KEPT_MAX) this.uncommitted = new Map([['', ANYTHING[0]!]]);
+  }
+
+  /** A PREPARE that fails leaves the older statement of its name, so both are reckoned with. */
+  private notePrepared(text: string): void {
+    const { name, changes = [] } = preparedBy(text) ?? {};
+    if (name === undefined) return;
+    const older = this.prepared.get(name);
+    const isSame = !older || JSON.stringify(older) === JSON.stringify(changes);
+    if (older || this.prepared.size < KEPT_MAX) this.prepared.set(name, isSame ? changes : ANYTHING);
+  }
+
+  /** No one else can see a temporary table, so its changes are no news. */
+  private withoutTemporary(changes: readonly Change[]): Change[] {
+    return changes.filter((change) => {
+      if (!('path' in change)) return true;
+      const [name, ...qualifiers] = change.path.map((part) => part.toLowerCase()).toReversed();
+      const isTemporary = saysTemporary(change);
+      if (isTemporary && this.temporaryNames.size < KEPT_MAX) this.temporaryNames.add(name!);
+      if (isTemporary || qualifiers.length > 0) return !isTemporary;
+      // A later definition may have dropped it. When in doubt, we tell.
+      if (change.kind === 'definition') this.temporaryNames.delete(name!);
+      return !this.temporaryNames.has(name!);
+    });
+  }
+}
+
+function saysTemporary({ isTemporary, path }: TableChange): boolean {
+  return isTemporary === true || (path.length > 1 && /^(pg_)?temp$/i.test(path[0]!));
+}
+
+/** False when the result shows that the statement found nothing to do. */
+export function hasMade([change]: readonly Change[], result: Result): boolean {
+  if (change?.kind === 'rows' && duckdb.result_return_type(result) === duckdb.ResultType.CHANGED_ROWS)
+    return duckdb.rows_changed(result) > 0;
+  const isCreate = duckdb.result_statement_type(result) === duckdb.StatementType.CREATE;
+  return !(
+    change?.kind === 'definition' &&
+    change.isConditional &&
+    isCreate &&
+    duckdb.row_count(result) === 0
+  );
+}

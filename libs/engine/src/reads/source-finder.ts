@@ -1,0 +1,79 @@
+import { type ChangeLog, DEFINITIONS } from '../changes/change-log.js';
+import type { NativeConnection } from '../native-connection.js';
+import { type Definition, type Functions, readFunctions, readRelations } from './definitions.js';
+import { Kept } from './kept.js';
+import { findReferences, type References } from './references.js';
+
+/** Lends a connection that no client has touched. */
+export type WithConnection = <T>(use: (native: NativeConnection) => Promise<T>) => Promise<T>;
+
+type Relations = Awaited<ReturnType<typeof readRelations>>;
+
+/** Views and macros followed for one query. */
+const BODIES_MAX = 1000;
+
+/**
+ * Finds the tables and views that a query's result rests on, by following names through views and macros. It
+ * works on the parsed text, not on the plan: binding folds `range(current_date, …)` into constants, which hides
+ * the clock.
+ */
+export class SourceFinder {
+  private readonly relations: Kept<Relations>;
+  private readonly functions: Kept<Functions>;
+  private readonly parsed: WeakMap<Definition, References | undefined> = new WeakMap();
+
+  constructor(
+    log: ChangeLog,
+    private readonly withConnection: WithConnection,
+  ) {
+    this.relations = new Kept(log, [DEFINITIONS], () => withConnection(readRelations));
+    this.functions = new Kept(log, [], () => withConnection(readFunctions));
+  }
+
+  /** Their bare names. Nothing, if the result can change while they do not, or if we cannot tell. */
+  async find(sql: string): Promise<string[] | undefined> {
+    const [relations, functions] = [await this.relations.get(), await this.functions.get()];
+    return this.withConnection(async (native) => {
+      const names = new Set<string>();
+      // It grows while we walk it.
+      const definitions = new Set<Definition>([{ isVolatile: false, body: sql }]);
+      for (const definition of definitions) {
+        if (definition.isVolatile || definitions.size > BODIES_MAX) return undefined;
+        if (definition.body === undefined) continue;
+        if (!this.parsed.has(definition))
+          this.parsed.set(definition, await findReferences(native, definition.body));
+        const references = this.parsed.get(definition);
+        if (!references || references.isVolatile) return undefined;
+        for (const path of references.relations) names.add(path.at(-1)!);
+        for (const meant of meanings(references, relations, functions)) {
+          if (meant.isVolatile || meant.body !== undefined) definitions.add(meant);
+        }
+      }
+      return [...names];
+    });
+  }
+}
+
+const UNKNOWN: readonly Definition[] = [{ isVolatile: true }];
+
+/** Everything that the names may stand for, in whichever schema. */
+function* meanings(
+  references: References,
+  relations: Relations,
+  functions: Functions,
+): Generator<Definition> {
+  for (const name of references.functions) yield* functions.scalar.get(name) ?? UNKNOWN;
+  for (const name of references.tableFunctions) yield* functions.table.get(name) ?? UNKNOWN;
+  for (const path of references.relations) {
+    const [name, ...qualifiers] = path.toReversed() as [string, ...string[]];
+    const matches = (relations.byName.get(name) ?? []).filter(({ catalog, schema }) =>
+      qualifiers.every((part) => part === catalog || part === schema),
+    );
+    const isSubquery = qualifiers.length === 0 && references.subqueryNames.has(name);
+    // What DuckDB finds in no catalog, it takes for a file.
+    const mayBeFile = /[./:]/.test(name) || (matches.length === 0 && !isSubquery);
+    yield* mayBeFile || qualifiers.some((part) => relations.foreignCatalogs.includes(part))
+      ? UNKNOWN
+      : matches;
+  }
+}

@@ -1,0 +1,143 @@
+// What a statement can change, read from its first words. What is not recognised counts as changing anything.
+import { TokenReader } from './tokens.js';
+
+export interface TableChange {
+  /** `definition` is for creating, altering or dropping a table or view. */
+  readonly kind: 'rows' | 'definition';
+  /** As it was written: the name, after none, one or two qualifiers. */
+  readonly path: readonly string[];
+  readonly isTemporary?: boolean;
+  /** For CREATE TABLE IF NOT EXISTS … AS, whose result tells whether it did anything. */
+  readonly isConditional?: boolean;
+}
+
+export type Change =
+  | TableChange
+  | { readonly kind: 'settings' }
+  /** Any result may differ afterwards. Only with `hitsTables` can a table's own content. */
+  | { readonly kind: 'anything'; readonly hitsTables: boolean };
+
+const NONE: readonly Change[] = [];
+const SETTINGS: readonly Change[] = [{ kind: 'settings' }];
+const MEANINGS: readonly Change[] = [{ kind: 'anything', hitsTables: false }];
+export const ANYTHING: readonly Change[] = [{ kind: 'anything', hitsTables: true }];
+
+const HARMLESS = new Set(
+  `( SELECT FROM VALUES TABLE PIVOT PIVOT_WIDER UNPIVOT PIVOT_LONGER DESCRIBE DESC SHOW SUMMARIZE PREPARE DEALLOCATE
+   BEGIN START COMMIT END ROLLBACK ABORT CHECKPOINT FORCE VACUUM ANALYZE ANALYSE COMMENT EXPORT INSTALL`.split(
+    /\s+/,
+  ),
+);
+
+/** Table functions of extensions that write tables, even from inside a SELECT. */
+const WRITING_FUNCTION = /(?:\bdbgen|\bdsdgen|_attach|_execute)"?\s*\(/i;
+const READING_FUNCTION =
+  /^(?:(?:PRAGMA|DUCKDB|READ|PARQUET)_\w+|RANGE|GENERATE_SERIES|GLOB|SNIFF_CSV|(?:FORCE_)?CHECKPOINT)$/;
+
+/** `prepared` gives the changes of the statement that PREPARE has stored under a name. */
+export function changesOf(
+  sql: string,
+  prepared: (name: string) => readonly Change[] | undefined,
+): readonly Change[] {
+  if (WRITING_FUNCTION.test(sql)) return ANYTHING;
+  const reader = new TokenReader(sql);
+  // A plain EXPLAIN runs nothing.
+  if (reader.accept('EXPLAIN') && !skipAnalyze(reader)) return NONE;
+  if (reader.accept('EXECUTE')) return prepared(reader.next()?.text.toLowerCase() ?? '') ?? ANYTHING;
+  return readChanges(reader) ?? ANYTHING;
+}
+
+/** For a PREPARE: the name, and what each EXECUTE of it can change. */
+export function preparedBy(sql: string): { name: string; changes: readonly Change[] } | undefined {
+  const reader = new TokenReader(sql);
+  if (reader.accept('EXPLAIN')) skipAnalyze(reader);
+  const name = reader.accept('PREPARE') && reader.next()?.text.toLowerCase();
+  const body = name ? reader.seek('AS') : undefined;
+  return name && body ? { name, changes: changesOf(sql.slice(body.end), () => undefined) } : undefined;
+}
+
+function skipAnalyze(reader: TokenReader): boolean {
+  let isAnalyzed = reader.accept('ANALYZE', 'ANALYSE') !== undefined;
+  if (!isAnalyzed && reader.keyword() === '(') {
+    for (let token; (token = reader.next()) && !(token.text === ')' && token.depth === 0);) {
+      isAnalyzed ||= /analy[sz]e/i.test(token.text);
+    }
+  }
+  reader.accept('VERBOSE');
+  return isAnalyzed;
+}
+
+function readChanges(reader: TokenReader): readonly Change[] | undefined {
+  if (reader.accept('WITH')) {
+    // The statement itself follows the bracket that closes the last of its named queries.
+    while (reader.seek(')') && ['AS', 'USING', ','].includes(reader.keyword() ?? ''));
+  }
+  const keyword = reader.keyword() ?? '';
+  reader.next();
+  switch (keyword) {
+    case 'INSERT':
+      reader.accept('OR REPLACE', 'OR IGNORE');
+      return reader.accept('INTO') ? tableChange('rows', reader) : undefined;
+    case 'UPDATE':
+    case 'DELETE':
+    case 'MERGE':
+    case 'TRUNCATE':
+      reader.accept('FROM', 'INTO', 'TABLE');
+      reader.accept('ONLY');
+      return reader.keyword() === 'EXTENSIONS' && !reader.peek(1) ? undefined : tableChange('rows', reader);
+    case 'COPY':
+      return copyChanges(reader);
+    case 'CREATE':
+    case 'DROP':
+    case 'ALTER':
+      return definitionChanges(keyword, reader);
+    case 'SET':
+    case 'RESET':
+    case 'USE':
+      return SETTINGS;
+    case 'CALL':
+      return READING_FUNCTION.test(reader.keyword() ?? '') && reader.keyword(1) === '(' ? NONE : MEANINGS;
+    case 'PRAGMA':
+      return /^(IMPORT|COPY)_DATABASE$/.test(reader.keyword() ?? '') ? undefined : MEANINGS;
+    case 'LOAD':
+      return MEANINGS;
+    default:
+      return HARMLESS.has(keyword) ? NONE : undefined;
+  }
+}
+
+function tableChange(kind: TableChange['kind'], reader: TokenReader): TableChange[] | undefined {
+  const path = reader.path();
+  return path && [{ kind, path }];
+}
+
+function copyChanges(reader: TokenReader): readonly Change[] | undefined {
+  if (reader.keyword() === '(') return NONE;
+  const changes = reader.accept('FROM', 'BINARY') ? undefined : tableChange('rows', reader);
+  return changes && (reader.seek('FROM', 'TO')?.text.toUpperCase() === 'TO' ? NONE : changes);
+}
+
+function definitionChanges(verb: string, reader: TokenReader): readonly Change[] | undefined {
+  const isReplacing = reader.accept('OR REPLACE') !== undefined;
+  reader.accept('LOCAL', 'GLOBAL');
+  const isTemporary = reader.accept('TEMP', 'TEMPORARY') !== undefined;
+  reader.accept('PERSISTENT', 'UNIQUE', 'RECURSIVE');
+  if (reader.accept('INDEX', 'SEQUENCE', 'SECRET'))
+    return verb === 'DROP' && reader.seek('CASCADE') ? undefined : NONE;
+  if (reader.accept('SCHEMA')) return verb === 'CREATE' && !isReplacing ? NONE : undefined;
+  if (reader.accept('MACRO', 'FUNCTION', 'TYPE')) return reader.seek('CASCADE') ? undefined : MEANINGS;
+
+  const object = reader.accept('TABLE', 'VIEW');
+  const isGuarded = reader.accept('IF NOT EXISTS', 'IF EXISTS') !== undefined;
+  reader.accept('ONLY');
+  const path = object && reader.path();
+  if (!path) return undefined;
+  if (verb === 'CREATE') {
+    const isConditional = isGuarded && object === 'TABLE' && reader.seek('AS') !== undefined;
+    return [{ kind: 'definition', path, isTemporary, isConditional }];
+  }
+  const own: Change = { kind: 'definition', path };
+  if (!reader.accept('RENAME TO')) return reader.seek('CASCADE') ? [own, ...MEANINGS] : [own];
+  const renamed = reader.path();
+  return renamed && [own, { kind: 'definition', path: [...path.slice(0, -1), ...renamed] }];
+}
