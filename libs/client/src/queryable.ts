@@ -18,6 +18,8 @@ export interface QueryOptions {
   /** Cancels the query on the server too. */
   readonly signal?: AbortSignal;
   readonly timeoutSeconds?: number;
+  /** With false, the server neither reads its result cache nor fills it. */
+  readonly cache?: boolean;
   /** Called about twice a second until the query ends. */
   readonly onProgress?: (status: QueryStatus) => void;
 }
@@ -68,9 +70,16 @@ export class Queryable {
 
   /** The result as the bytes of a file. Read them to the end, or leave their loop. */
   async download(sql: string, format: Format, options: DownloadOptions = {}): Promise<Download> {
-    const { params = [], signal, timeoutSeconds, escapeFormulas, onProgress } = options;
+    const { params = [], signal, timeoutSeconds, cache, escapeFormulas, onProgress } = options;
     const id = crypto.getRandomValues(new BigUint64Array(2)).join('-');
-    const fields = JSON.stringify({ sql, id, session: this.sessionId, timeoutSeconds, escapeFormulas });
+    const fields = JSON.stringify({
+      sql,
+      id,
+      session: this.sessionId,
+      timeoutSeconds,
+      cache,
+      escapeFormulas,
+    });
     const body = `${fields.slice(0, -1)},"params":${paramsToJson(params)}}`;
     const stopWatching = this.watch(id, onProgress);
     try {

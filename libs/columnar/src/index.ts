@@ -1,9 +1,11 @@
+export { olderArrowEncoder } from './arrow/intervals-as-text.js';
 export { batchMessage, type IpcMessage, schemaMessage, writeBody } from './arrow/messages.js';
 export { toArrowField, toArrowSchema } from './arrow/schema.js';
 export { arrowEncoder, encapsulate } from './arrow/stream.js';
 export type { Batch, Column } from './column.js';
 export { encodeAll, type Encoder } from './encoder.js';
 export { joinBatches } from './join-batches.js';
+export { type BatchLayout, packBatch, unpackBatch } from './packed-batch.js';
 export { fromLogicalType, toLogicalType } from './logical-type.js';
 export {
   isUnnamed,
@@ -21,6 +23,7 @@ export { stringsOf, textColumn } from './text-column.js';
 export { csvEncoder, type CsvOptions } from './text/csv.js';
 export { type JsonDialect, quoted } from './text/json-cells.js';
 export { jsonEncoder, jsonRowsEncoder, ndjsonEncoder, withDistinctNames } from './text/json.js';
+export { recordsEncoder } from './text/records.js';
 export { writeDecimal, writeInteger } from './text/numbers.js';
 export { intervalAt, scalarOf, wideIntegers } from './text/scalars.js';
 export { writeClock } from './text/temporal.js';

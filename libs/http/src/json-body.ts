@@ -113,3 +113,13 @@ export function isJsonObject(value: unknown): value is Record<string, JsonValue>
     typeof value === 'object' && value !== null && !Array.isArray(value) && !(value instanceof JsonNumber)
   );
 }
+
+/** With the numbers as the client wrote them. */
+export function toJsonText(value: JsonValue): string {
+  if (value instanceof JsonNumber) return value.text;
+  if (value === null || typeof value !== 'object') return JSON.stringify(value);
+  if (Array.isArray(value)) return `[${value.map(toJsonText).join(',')}]`;
+  return `{${Object.entries(value)
+    .map(([key, member]) => `${JSON.stringify(key)}:${toJsonText(member)}`)
+    .join(',')}}`;
+}

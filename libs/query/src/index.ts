@@ -6,13 +6,17 @@ export {
   type Parameters,
   type Placeholder,
   requireParameterCount,
+  retryingConflicts,
   type SqlValue,
   TypedValue,
 } from '#engine';
+export { asksForFresh, cacheHeader } from './cache/cache-headers.js';
 export { LifecycleService, type Phase } from './lifecycle.service.js';
 export { QueryModule } from './query.module.js';
-export { type QueryRequest, type QueryScope, type QueryResult, QueryService } from './query.service.js';
+export type { QueryRequest, QueryResult, QueryScope } from './query-request.js';
+export { QueryService } from './query.service.js';
 export type { QueryStatus } from './query-watch.js';
 export type { Session } from './session.js';
 export { SessionsService } from './sessions.service.js';
 export { readRows } from './read-rows.js';
+export { Turnstile } from './turnstile.js';

@@ -2,6 +2,7 @@ import { Inject, Injectable } from '@nestjs/common';
 import { DomainError, LOGGER, type Logger, SETTINGS } from '#common';
 import type { Settings } from '#config';
 import { Engine } from '#engine';
+import { ResultCache } from './cache/result-cache.js';
 import type { RunningQuery } from './running-query.js';
 import { SessionsService } from './sessions.service.js';
 
@@ -17,6 +18,7 @@ export class LifecycleService {
   constructor(
     private readonly engine: Engine,
     private readonly sessions: SessionsService,
+    private readonly cache: ResultCache,
     @Inject(SETTINGS) private readonly settings: Settings,
     @Inject(LOGGER) private readonly logger: Logger,
   ) {}
@@ -69,7 +71,7 @@ export class LifecycleService {
   /** Admits no more, lets running queries finish within the grace period, and closes every session. */
   async stop(): Promise<void> {
     this.stage = 'stopping';
-    for (const query of this.queries.keys()) if (!query.connection) query.cancel(shuttingDown());
+    for (const query of this.queries.keys()) if (!query.isAdmitted) query.cancel(shuttingDown());
     const grace = setTimeout(() => {
       this.logger.warn(
         { queries: this.queries.size },
@@ -80,6 +82,7 @@ export class LifecycleService {
     await Promise.allSettled(this.queries.values());
     clearTimeout(grace);
     await this.sessions.closeAll();
+    await this.cache.settle();
   }
 }
 

@@ -35,8 +35,8 @@ export class QueryWatch {
     const key = keyOf(caller, id);
     const query = this.running.get(key);
     if (query)
-      return query.connection
-        ? { state: 'running', progress: query.connection.progress }
+      return query.isAdmitted
+        ? { state: 'running', progress: query.connection?.progress }
         : { state: 'queued' };
     const outcome = this.outcomes.get(key);
     if (!outcome) throw new DomainError('not_found', 'No query has this id, or it ended too long ago.');

@@ -1,105 +1,69 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { type Batch, qualifiedName, type SqlField } from '#columnar';
+import { qualifiedName } from '#columnar';
 import { type Caller, DomainError, LOGGER, type Logger, SETTINGS, toDomainError } from '#common';
 import type { Settings } from '#config';
 import {
-  type CommitMode,
   type Connection,
   type Description,
   Engine,
   type IngestRequest,
   type Parameters,
   type Result,
-  type ResultKind,
-  type SqlRequest,
+  type TableListener,
 } from '#engine';
 import { maskSql } from '#sql-text';
+import { Admission, isPing } from './admission.js';
+import { ResultCache } from './cache/result-cache.js';
 import { LifecycleService } from './lifecycle.service.js';
+import type { QueryRequest, QueryScope, ResultReader } from './query-request.js';
 import { type QueryStatus, QueryWatch } from './query-watch.js';
 import { RunningQuery } from './running-query.js';
-import type { Session } from './session.js';
-import { Turnstile } from './turnstile.js';
 
-/** Where work runs, and what ends it early. */
-export interface QueryScope extends CommitMode {
-  /** Without one, the query gets a connection of its own. */
-  readonly session?: Session;
-  /** Aborts when the client goes away. */
-  readonly signal?: AbortSignal;
-  /** Lets the caller ask for the query's progress and outcome. */
-  readonly id?: string;
-  /** In milliseconds. It can only shorten the server's limit. */
-  readonly timeout?: number;
-}
-
-export type QueryRequest = SqlRequest & QueryScope;
-
-/** Read it in one of three ways, once. The reader sets the pace. */
-export interface QueryResult {
-  readonly kind: ResultKind;
-  /** Whether the statement was anything but a SELECT. */
-  readonly isOfWrite: boolean;
-  readonly fields: readonly SqlField[];
-  /** Aborts when the query is cancelled. A reader that waits for its client must give up then. */
+/** A request that is inside the door and has its session's turn. */
+interface Entry {
   readonly signal: AbortSignal;
-  /** Each batch is valid until the next is asked for. */
-  batches(): AsyncGenerator<Batch>;
-  parquet(): AsyncGenerator<Uint8Array>;
-  drain(): Promise<void>;
+  /** Runs `work` once there is a place for it. */
+  readonly admitted: <T>(work: () => Promise<T>) => Promise<T>;
+  /** The same, with the request's connection. */
+  readonly connected: <T>(work: (connection: Connection) => Promise<T>) => Promise<T>;
 }
-
-export type ResultReader<T> = (result: QueryResult) => Promise<T>;
-
-/** What is done with a connection once the door has admitted it. */
-type Work<T> = (connection: Connection, signal: AbortSignal) => Promise<T>;
-
-/** What drivers and pools send to see whether a connection lives. It must not wait behind slow queries. */
-const PING = /^\s*select\s+\d{1,9}\s*(?:as\s+\w{1,64}\s*)?(?:;\s*)?$/i;
-
-/** Nor must the end of a transaction, which holds others' writes up until then. */
-const ENDING = /^\s*(?:commit|rollback)(?:\s+transaction)?\s*(?:;\s*)?$/i;
-const SIDE_LANE_CAPACITY = 4;
 
 const LOGGED_SQL_LENGTH_MAX = 16_384;
 
-/** The one door to DuckDB, for every protocol: admit, run, record. */
+/** The one door to DuckDB, for every protocol: look in the cache, admit, run, record. */
 @Injectable()
 export class QueryService {
-  private readonly admission: Turnstile;
-  private readonly pingAdmission: Turnstile;
-  private readonly endingAdmission: Turnstile;
+  private readonly admission: Admission;
   private readonly watch: QueryWatch = new QueryWatch();
 
   constructor(
     private readonly engine: Engine,
     private readonly lifecycle: LifecycleService,
+    private readonly cache: ResultCache,
     @Inject(SETTINGS) private readonly settings: Settings,
     @Inject(LOGGER) private readonly logger: Logger,
   ) {
-    const { maxConcurrentQueries, maxQueuedQueries, maxConnections, queueTimeout } = settings;
-    this.admission = new Turnstile({
-      capacity: maxConcurrentQueries,
-      queueMax: maxQueuedQueries,
-      queueTimeout,
-    });
-    const sideLane = { capacity: SIDE_LANE_CAPACITY, queueMax: maxConnections, queueTimeout };
-    this.pingAdmission = new Turnstile(sideLane);
-    this.endingAdmission = new Turnstile(sideLane);
+    this.admission = new Admission(settings);
   }
 
   /** The result is lent to `read`, and the query ends when that returns. Throws only `DomainError`. */
   run<T>(caller: Caller, request: QueryRequest, read: ResultReader<T>): Promise<T> {
-    return this.enter(caller, request, (connection, signal) =>
-      connection.run(request, signal, async (result) => {
-        if (connection.isInTransaction && !request.session) {
-          throw new DomainError(
-            'transaction_state',
-            'The request left a transaction open, so it was rolled back. End it with COMMIT, or use a session.',
-          );
-        }
-        return this.lend(result, signal, read);
-      }),
-    );
+    return this.enter(caller, request, ({ signal, admitted, connected }) => {
+      const run = (reader: ResultReader<T>): Promise<T> =>
+        connected((connection) =>
+          connection.run(request, signal, async (result) => {
+            if (connection.isInTransaction && !request.session) {
+              throw new DomainError(
+                'transaction_state',
+                'The request left a transaction open, so it was rolled back. End it with COMMIT, or use a session.',
+              );
+            }
+            return this.lend(result, signal, reader);
+          }),
+        );
+      // A ping is meant to reach DuckDB.
+      return isPing(request.sql) ? run(read) : this.cache.serve({ request, signal, read, run, admitted });
+    });
   }
 
   /** Runs one statement with each set of parameters, and lends `read` each result. All take effect, or none. */
@@ -109,8 +73,10 @@ export class QueryService {
     parameterSets: AsyncIterable<Parameters>,
     read: ResultReader<void>,
   ): Promise<void> {
-    return this.enter(caller, request, (connection, signal) =>
-      connection.runForEach(request, parameterSets, signal, (result) => this.lend(result, signal, read)),
+    return this.enter(caller, request, ({ signal, connected }) =>
+      connected((connection) =>
+        connection.runForEach(request, parameterSets, signal, (result) => this.lend(result, signal, read)),
+      ),
     );
   }
 
@@ -119,7 +85,7 @@ export class QueryService {
     return this.enter(
       caller,
       request,
-      (connection, signal) => connection.describe(request.sql, signal),
+      ({ signal, connected }) => connected((connection) => connection.describe(request.sql, signal)),
       'failures',
     );
   }
@@ -127,9 +93,14 @@ export class QueryService {
   /** Loads all of an upload into a table, or none of it. Returns the number of rows. */
   ingest(caller: Caller, request: IngestRequest & QueryScope): Promise<number> {
     const sql = `-- An upload into ${qualifiedName(request.table)}`;
-    return this.enter(caller, { ...request, sql }, (connection, signal) =>
-      connection.ingest(request, signal),
+    return this.enter(caller, { ...request, sql }, ({ signal, connected }) =>
+      connected((connection) => connection.ingest(request, signal)),
     );
+  }
+
+  /** Tells `listener` of each table that a commit changes. Returns the function that ends this. */
+  onTableChange(listener: TableListener): () => void {
+    return this.engine.changes.onTableChange(listener);
   }
 
   status(caller: Caller, id: string): QueryStatus {
@@ -139,7 +110,7 @@ export class QueryService {
   private async enter<T>(
     caller: Caller,
     request: QueryRequest,
-    work: Work<T>,
+    work: (entry: Entry) => Promise<T>,
     logged: 'all' | 'failures' = 'all',
   ): Promise<T> {
     const query = new RunningQuery();
@@ -149,7 +120,7 @@ export class QueryService {
     try {
       query.cancelWith(request.signal);
       query.cancelWith(request.session?.ended);
-      return await this.lifecycle.track(query, () => this.admit(query, request, work));
+      return await this.lifecycle.track(query, () => this.takeTurn(query, request, work));
     } catch (error) {
       failure = toDomainError(error, this.logger);
       throw failure;
@@ -161,42 +132,41 @@ export class QueryService {
     }
   }
 
-  private async admit<T>(query: RunningQuery, request: QueryRequest, work: Work<T>): Promise<T> {
-    const { signal } = query;
-    const lane = PING.test(request.sql)
-      ? this.pingAdmission
-      : ENDING.test(request.sql)
-        ? this.endingAdmission
-        : this.admission;
-    await this.lifecycle.untilStarted(signal);
-    // The session's turn comes first, so that a query never holds a place while it waits for another.
-    if (request.session) {
-      return request.session.use(signal, (connect) =>
-        lane.pass(signal, async () => this.execute(await connect(), query, request, work)),
-      );
-    }
-    return lane.pass(signal, async () => {
-      const connection = await this.engine.connect();
-      try {
-        return await this.execute(connection, query, request, work);
-      } finally {
-        query.connection = undefined;
-        await connection.close();
-      }
-    });
-  }
-
-  private async execute<T>(
-    connection: Connection,
+  private async takeTurn<T>(
     query: RunningQuery,
     request: QueryRequest,
-    work: Work<T>,
+    work: (entry: Entry) => Promise<T>,
   ): Promise<T> {
-    query.connection = connection;
-    query.cancelAfter(this.settings.queryTimeout);
+    const { signal } = query;
+    const { session } = request;
+    await this.lifecycle.untilStarted(signal);
     query.cancelAfter(request.timeout ?? 0);
-    if (request.id !== undefined) await connection.trackProgress();
-    return work(connection, query.signal);
+
+    const admitted = <R>(inside: () => Promise<R>): Promise<R> =>
+      this.admission.laneFor(request.sql).pass(signal, () => {
+        query.isAdmitted = true;
+        query.cancelAfter(this.settings.queryTimeout);
+        return inside();
+      });
+    const entryBy = (connect: () => Promise<Connection>): Entry => ({
+      signal,
+      admitted,
+      connected: (inside) =>
+        admitted(async () => {
+          const connection = (query.connection = await connect());
+          try {
+            if (request.id !== undefined) await connection.trackProgress();
+            return await inside(connection);
+          } finally {
+            query.connection = undefined;
+            if (!session) await connection.close();
+          }
+        }),
+    });
+    // The session's turn comes first, so that a query never holds a place while it waits for another.
+    return session
+      ? session.use(signal, (connect) => work(entryBy(connect)))
+      : work(entryBy(() => this.engine.connect()));
   }
 
   private async lend<T>(result: Result, signal: AbortSignal, read: ResultReader<T>): Promise<T> {
@@ -205,6 +175,7 @@ export class QueryService {
       return await read({
         kind: result.kind,
         isOfWrite: result.isOfWrite,
+        isCached: false,
         fields: result.fields,
         signal,
         batches: () => result.batches(),

@@ -1,5 +1,5 @@
 import { ndjsonEncoder } from '#columnar';
-import type { QueryResult } from './query.service.js';
+import type { QueryResult } from './query-request.js';
 
 /** The rows of a small query of our own, as objects with the values that JSON gives. */
 export async function readRows<Row>(result: QueryResult): Promise<Row[]> {

@@ -3,7 +3,8 @@ import type { Connection } from '#engine';
 
 /** A query from its arrival to its last byte. */
 export class RunningQuery {
-  /** Set once it has been admitted. */
+  isAdmitted: boolean = false;
+  /** Set while it runs in DuckDB. */
   connection: Connection | undefined;
   private readonly controller: AbortController = new AbortController();
   private readonly cleanUps: (() => void)[] = [];

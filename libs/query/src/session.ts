@@ -32,6 +32,11 @@ export class Session {
     return this.connection?.isInTransaction ?? false;
   }
 
+  /** For the cache, in the session's turn. */
+  ownOutlook(): Promise<string | undefined> | undefined {
+    return this.connection?.ownOutlook();
+  }
+
   closeWhenIdleFor(ms: number): void {
     this.idleTimer = setTimeout(() => {
       if (this.uses.size === 0) void this.close();

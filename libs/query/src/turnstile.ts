@@ -14,17 +14,25 @@ export class Turnstile {
   constructor(private readonly limits: TurnstileLimits) {}
 
   async pass<T>(signal: AbortSignal, work: () => Promise<T>): Promise<T> {
-    signal.throwIfAborted();
-    if (this.inside < this.limits.capacity) this.inside++;
-    else await this.wait(signal);
+    const leave = await this.enter(signal);
     try {
       return await work();
     } finally {
+      leave();
+    }
+  }
+
+  /** Returns the function to call, once, on leaving. */
+  async enter(signal: AbortSignal): Promise<() => void> {
+    signal.throwIfAborted();
+    if (this.inside < this.limits.capacity) this.inside++;
+    else await this.wait(signal);
+    return () => {
       // The place goes straight to the first in line, so that a newcomer cannot take it.
       const [admitNext] = this.queue;
       if (admitNext) admitNext();
       else this.inside--;
-    }
+    };
   }
 
   private wait(signal: AbortSignal): Promise<void> {

@@ -47,6 +47,7 @@ const FLAGS: readonly CommandFlag[] = [
     description: "Put ' before CSV text that a spreadsheet would run as a formula.",
   },
   { name: 'timeout', placeholder: 'TIME', description: 'Cancel the query after this long, such as 30s.' },
+  { name: 'no-cache', description: 'Run the query even if its result is cached.' },
   ...CONNECTION_FLAGS,
 ];
 
@@ -80,6 +81,7 @@ export async function run(rawArgs: string[]): Promise<number> {
     rowsMax: args.parsed('max-rows', kinds.integer(1, 1_000_000)),
     escapeFormulas: args.parsed('escape-formulas', kinds.onOff),
     timeoutSeconds: timeout && timeout / 1000,
+    cache: args.parsed('no-cache', kinds.onOff) ? false : undefined,
     signal: cancel.signal,
   };
   const sql = await readSql(args);

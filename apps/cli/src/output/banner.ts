@@ -15,7 +15,7 @@ export function banner(server: RunningServer, settings: Settings): string {
   return `
 Perigee ${VERSION} is ready.
 
-  HTTP    ${server.httpUrl}${reach(host)}
+  HTTP    ${server.httpUrl}${reach(host)}  (WebSocket too)
   RESP    ${server.respAddress}${reach(respHost)}
   Flight  ${server.flightUrl}${reach(host)}
   Docs    ${server.httpUrl}/api/docs

@@ -3,3 +3,4 @@ export { InvalidUploadError } from './errors.js';
 export { type ArrowMessage, type UploadBatch, UploadReader } from './ipc/upload-reader.js';
 export { faultOfNames, foldCase } from './sql-fields.js';
 export type { VectorImage } from './vectors/vector-image.js';
+export { splitStream } from './ipc/split-stream.js';

@@ -16,6 +16,8 @@ const FETCH_WAIT_MS = 5000;
  * another statement, the rest of this result is set aside in a backlog.
  */
 export class Delivery {
+  /** The producer sets them before its first frame. */
+  headers: Readonly<Record<string, string>> = {};
   private readonly cancellation: AbortController = new AbortController();
   private readonly changes: EventEmitter = new EventEmitter();
   private production: Promise<void> | undefined;
@@ -67,7 +69,7 @@ export class Delivery {
     while (!this.isReaderIdle && canWait()) await this.nextChange(signal);
     if (!this.isReaderIdle) return this.backlog.add(frame);
     this.isReaderIdle = false;
-    this.sending = this.reader!.send(frame);
+    this.sending = this.send(frame);
     // `sendTo` awaits it, unless it has given up.
     this.sending.catch(() => undefined);
     this.changes.emit('change');
@@ -85,7 +87,7 @@ export class Delivery {
         await untilAborted(this.sending, this.signal);
         this.sending = undefined;
       } else if (!this.backlog.isEmpty) {
-        this.sending = call.send(await untilAborted(this.backlog.take(), this.signal));
+        this.sending = this.send(await untilAborted(this.backlog.take(), this.signal));
       } else if (this.isProduced) {
         // Cancelling empties the backlog, which must not pass for the end of the result.
         this.signal.throwIfAborted();
@@ -96,6 +98,11 @@ export class Delivery {
         await this.nextChange(this.signal);
       }
     }
+  }
+
+  private send(frame: Frame): Promise<void> {
+    this.reader!.sendHeaders(this.headers);
+    return this.reader!.send(frame);
   }
 
   private nextChange(signal: AbortSignal): Promise<unknown> {

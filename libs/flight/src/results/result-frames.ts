@@ -1,5 +1,5 @@
 import { batchMessage, joinBatches, schemaMessage } from '#columnar';
-import type { QueryResult } from '#query';
+import { cacheHeader, type QueryResult } from '#query';
 import type { FlightCall } from '../wire/flight-call.js';
 import { dataFrame, type Frame } from '../wire/frame.js';
 import { untilAborted } from '#common';
@@ -13,6 +13,7 @@ export async function* batchFrames(result: QueryResult): AsyncGenerator<Frame> {
 
 /** Streams a whole result to the call that asked for it. DuckDB makes each batch while the one before leaves. */
 export async function sendResult(call: FlightCall, result: QueryResult): Promise<void> {
+  call.sendHeaders(cacheHeader(result));
   await call.send(dataFrame(schemaMessage(resultSchema(result.fields))));
   for await (const frame of batchFrames(result)) await untilAborted(call.send(frame), result.signal);
 }

@@ -2,7 +2,6 @@ import { Injectable } from '@nestjs/common';
 import type { Schema } from 'apache-arrow';
 import type { ArrowMessage } from '#columnar';
 import { QueryService } from '#query';
-import type { ClientContext } from '../clients/client-context.js';
 import { ClientsService, scopeOf, type Visit } from '../clients/clients.service.js';
 import { MetadataService } from '../metadata/metadata.service.js';
 import { sendResult } from '../results/result-frames.js';
@@ -13,7 +12,7 @@ import * as sql from '../wire/sql-messages.js';
 import { toIngestTarget } from './ingest-command.js';
 import { ONE_RUN, type Row, runsOf } from './parameters.js';
 import { datasetSchema, PreparedService } from './prepared.service.js';
-import { StatementsService } from './statements.service.js';
+import { type Order, StatementsService } from './statements.service.js';
 
 /** The commands and tickets of Flight SQL. Plain SQL in their place counts as a query. */
 @Injectable()
@@ -33,8 +32,8 @@ export class CommandsService {
       this.clients.contextFor(visit);
       return flightInfo(descriptor, schemaBytes(listing.schema), command.bytes);
     }
-    const { context, query, rows } = this.queryOf(visit, command);
-    const { handle, schema, changedRows } = await this.statements.announce(context, query, rows, visit.call);
+    const { order, rows } = this.queryOf(visit, command);
+    const { handle, schema, changedRows } = await this.statements.announce(order, rows);
     const ticket = pack(sql.TicketStatementQuery, { statementHandle: handle });
     return flightInfo(descriptor, schemaBytes(schema), ticket, changedRows);
   }
@@ -42,12 +41,12 @@ export class CommandsService {
   async schema(visit: Visit, command: Command): Promise<Schema> {
     const listing = this.metadata.find(command);
     if (listing) return listing.schema;
-    const { context, query, rows } = this.queryOf(visit, command);
-    const description = await this.statements.describe(context, query, visit.call);
+    const { order, rows } = this.queryOf(visit, command);
+    const description = await this.statements.describe(order);
     if (!description.isQuery || !rows[0]?.length) return datasetSchema(description);
     // Only a run shows what the bound values make of the result.
-    const { handle, schema } = await this.statements.announce(context, query, rows, visit.call);
-    context.results.remove(handle);
+    const { handle, schema } = await this.statements.announce(order, rows);
+    order.context.results.remove(handle);
     return schema;
   }
 
@@ -56,7 +55,7 @@ export class CommandsService {
     if (listing) return this.metadata.send(visit, listing);
     const handle = ticket.as(sql.TicketStatementQuery)?.statementHandle;
     if (!handle) {
-      const request = { ...scopeOf(visit), sql: ticket.asSql() };
+      const request = { ...scopeOf(visit), sql: ticket.asSql(), skipsCache: visit.call.skipsCache };
       return this.queries.run(visit.caller, request, (result) => sendResult(visit.call, result));
     }
     const { results } = this.clients.ownerOf(visit, handle);
@@ -80,18 +79,18 @@ export class CommandsService {
   private write(visit: Visit, command: Command, messages: AsyncIterable<ArrowMessage>): Promise<number> {
     const { call, caller } = visit;
     const update = command.as(sql.CommandStatementUpdate);
-    if (update)
-      return this.statements.update(
-        this.clients.contextFor(visit, update.transactionId),
-        update.query,
-        ONE_RUN,
-        call,
-      );
+    if (update) {
+      const context = this.clients.contextFor(visit, update.transactionId);
+      return this.statements.update({ context, call, sql: update.query }, ONE_RUN);
+    }
 
     const handle = command.as(sql.CommandPreparedStatementUpdate)?.preparedStatementHandle;
     if (handle) {
       const context = this.clients.ownerOf(visit, handle);
-      return this.statements.update(context, context.prepared.find(handle).sql, runsOf(messages), call);
+      return this.statements.update(
+        { context, call, sql: context.prepared.find(handle).sql },
+        runsOf(messages),
+      );
     }
 
     const ingest = command.as(sql.CommandStatementIngest);
@@ -101,18 +100,19 @@ export class CommandsService {
     return this.queries.ingest(caller, { ...scope, ...target, messages });
   }
 
-  private queryOf(
-    visit: Visit,
-    command: Command,
-  ): { context: ClientContext; query: string; rows: readonly Row[] } {
+  private queryOf(visit: Visit, command: Command): { order: Order; rows: readonly Row[] } {
+    const { call } = visit;
     const handle = command.as(sql.CommandPreparedStatementQuery)?.preparedStatementHandle;
     if (handle) {
       const context = this.clients.ownerOf(visit, handle);
-      const { sql: query, rows } = context.prepared.find(handle);
-      return { context, query, rows };
+      const statement = context.prepared.find(handle);
+      return { order: { context, call, sql: statement.sql }, rows: statement.rows };
     }
     const statement = command.as(sql.CommandStatementQuery);
-    const query = statement ? statement.query : command.asSql();
-    return { context: this.clients.contextFor(visit, statement?.transactionId), query, rows: ONE_RUN };
+    const text = statement ? statement.query : command.asSql();
+    return {
+      order: { context: this.clients.contextFor(visit, statement?.transactionId), call, sql: text },
+      rows: ONE_RUN,
+    };
   }
 }

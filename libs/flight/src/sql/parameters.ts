@@ -1,3 +1,4 @@
+import { serialize } from 'node:v8';
 import { type ArrowMessage, type SqlType, typeName, UploadReader } from '#columnar';
 import { DomainError } from '#common';
 import {
@@ -37,7 +38,14 @@ export function byPosition(row: Row): Parameters {
   };
 }
 
-export async function* eachByPosition(rows: AsyncIterable<Row> | Iterable<Row>): AsyncGenerator<Parameters> {
+/** The part of a request that binds one row. Equal bytes from `serialize` mean equal values. */
+export function boundTo(row: Row): { parameters?: Parameters; parametersKey?: string } {
+  return row.length === 0
+    ? {}
+    : { parameters: byPosition(row), parametersKey: `arrow ${serialize(row).toString('base64')}` };
+}
+
+export async function* eachByPosition(rows: AsyncIterable<Row>): AsyncGenerator<Parameters> {
   for await (const row of rows) yield byPosition(row);
 }
 

@@ -34,7 +34,7 @@ export class PreparedService {
     sql: string,
     call: FlightCall,
   ): Promise<Decoded<typeof ActionCreatePreparedStatementResult>> {
-    const description = await this.statements.describe(context, sql, call);
+    const description = await this.statements.describe({ context, call, sql });
     this.checkRoom(context, sql.length);
     return {
       datasetSchema: schemaBytes(datasetSchema(description)),

@@ -2,6 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Metadata, type ServerDuplexStream } from '@grpc/grpc-js';
 import { clientWentAway, DomainError, untilAborted, stalled } from '#common';
 import type { Settings } from '#config';
+import { asksForFresh } from '#query';
 import { asBuffer, type Frame } from './frame.js';
 import type { Message } from './protobuf.js';
 
@@ -31,6 +32,10 @@ export class FlightCall {
 
   headers(name: string): string[] {
     return this.stream.metadata.get(name).map(String);
+  }
+
+  get skipsCache(): boolean {
+    return this.headers('cache-control').some(asksForFresh);
   }
 
   /** Has an effect once, and only before the first reply. */

@@ -1,6 +1,6 @@
 import type { Settings } from '#config';
 import type { QueryRequest } from '#query';
-import { isJsonObject } from '../json-body.js';
+import { isJsonObject, toJsonText } from '../json-body.js';
 import { type Fault, faults, SQL_BYTES_MAX, type ValidationEntry, ValidationError } from './exec-errors.js';
 import { execParameters } from './exec-parameters.js';
 
@@ -19,10 +19,10 @@ export function toQueryRequest(body: unknown, { maxParams, withWrap, maxLimit }:
   if (entries.length > 0 || typeof sql !== 'string' || !Array.isArray(params))
     throw new ValidationError(entries);
 
-  const parameters = execParameters(params);
-  if (!withWrap && maxLimit === undefined) return { sql, parameters, only: 'one statement' };
+  const values = { parameters: execParameters(params), parametersKey: `exec ${toJsonText(params)}` };
+  if (!withWrap && maxLimit === undefined) return { sql, ...values, only: 'one statement' };
   // Text can close the parenthesis and go on as an INSERT, so the wrapping alone proves nothing.
-  return { sql: wrap(sql, maxLimit), parameters, only: 'one query' };
+  return { sql: wrap(sql, maxLimit), ...values, only: 'one query' };
 }
 
 function wrap(sql: string, limit: number | undefined): string {

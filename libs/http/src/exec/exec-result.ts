@@ -15,7 +15,7 @@ import {
   writeInteger,
 } from '#columnar';
 import { peek, prepend } from '#common';
-import type { QueryResult } from '#query';
+import { cacheHeader, type QueryResult } from '#query';
 import type { ResultBody } from '../result-reply.js';
 
 export async function execResultBody(result: QueryResult): Promise<ResultBody> {
@@ -27,7 +27,7 @@ export async function execResultBody(result: QueryResult): Promise<ResultBody> {
   };
   const encoder = jsonRowsEncoder(fields, head, execDialect);
   return {
-    headers: { 'content-type': 'application/json' },
+    headers: { 'content-type': 'application/json', ...cacheHeader(result) },
     pieces: encodeAll(encoder, all),
     breakOff: (reason) => encoder.breakOff(reason),
     isAlwaysChunked: true,

@@ -11,7 +11,7 @@ import {
 import type { FastifyReply } from 'fastify';
 import { type Caller, SETTINGS } from '#common';
 import type { Settings } from '#config';
-import { QueryService } from '#query';
+import { asksForFresh, QueryService } from '#query';
 import { CurrentCaller } from '../caller.guard.js';
 import { JsonBodyInterceptor } from '../json-body.js';
 import { ResultReply } from '../result-reply.js';
@@ -54,7 +54,8 @@ export class ExecController {
     @Res() raw: FastifyReply,
   ): Promise<void> {
     const reply = new ResultReply(raw, this.settings.stallTimeout);
-    const request = { ...toQueryRequest(body, this.settings), signal: reply.signal };
+    const skipsCache = asksForFresh(raw.request.headers['cache-control']);
+    const request = { ...toQueryRequest(body, this.settings), signal: reply.signal, skipsCache };
     try {
       await reply.finishAfter(
         this.queries.run(caller, request, async (result) =>

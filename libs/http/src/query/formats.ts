@@ -10,7 +10,7 @@ import {
   ndjsonEncoder,
   type SqlField,
 } from '#columnar';
-import type { QueryResult } from '#query';
+import { cacheHeader, type QueryResult } from '#query';
 import type { ResultBody } from '../result-reply.js';
 
 export interface Format {
@@ -45,7 +45,11 @@ export function chooseFormat(accept: string | undefined): Format {
 }
 
 export function resultBody(result: QueryResult, format: Format, options: CsvOptions): ResultBody {
-  const headers = { 'content-type': format.mediaTypes[0], 'perigee-result': result.kind };
+  const headers = {
+    'content-type': format.mediaTypes[0],
+    'perigee-result': result.kind,
+    ...cacheHeader(result),
+  };
   const encoder = format.encoder?.(result.fields, options);
   // Parquet needs no spoiling: it cannot be read without its end.
   if (!encoder) return { headers, pieces: result.parquet() };

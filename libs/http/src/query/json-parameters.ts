@@ -1,21 +1,26 @@
 import type { SqlType } from '#columnar';
 import { DomainError } from '#common';
 import { type Parameters, type Placeholder, requireParameterCount, type SqlValue, TypedValue } from '#query';
-import { isJsonObject, JsonNumber, type JsonValue } from '../json-body.js';
+import { isJsonObject, JsonNumber, type JsonValue, toJsonText } from '../json-body.js';
 import { isInteger, toDecimals, toDouble } from '../json-numbers.js';
 
 export type JsonParameters = JsonValue[] | Record<string, JsonValue>;
 
-export function jsonParameters(given: JsonParameters, countMax: number): Parameters {
+export function jsonParameters(
+  given: JsonParameters,
+  countMax: number,
+): { parameters?: Parameters; parametersKey?: string } {
   const count = Object.keys(given).length;
   if (count > countMax)
     throw new DomainError('too_large', `There are more than ${countMax} parameters (--max-params).`);
-  return (placeholders) => {
+  if (count === 0) return {};
+  const parameters: Parameters = (placeholders) => {
     requireParameterCount(placeholders, count);
     return placeholders.map((placeholder, at) =>
       toSqlValue(Array.isArray(given) ? given[at]! : byName(given, placeholder), placeholder.type),
     );
   };
+  return { parameters, parametersKey: `json ${toJsonText(given)}` };
 }
 
 function byName(given: Record<string, JsonValue>, { name }: Placeholder): JsonValue {
@@ -80,13 +85,4 @@ function toNumbers(numbers: readonly JsonNumber[], expected: SqlType | undefined
   if (expected?.id === 'DOUBLE') return numbers.map(toDouble);
   if (expected?.id === 'FLOAT') return numbers.map((number) => new TypedValue(expected, toDouble(number)));
   return toDecimals(numbers);
-}
-
-function toJsonText(value: JsonValue): string {
-  if (value instanceof JsonNumber) return value.text;
-  if (value === null || typeof value !== 'object') return JSON.stringify(value);
-  if (Array.isArray(value)) return `[${value.map(toJsonText).join(',')}]`;
-  return `{${Object.entries(value)
-    .map(([key, member]) => `${JSON.stringify(key)}:${toJsonText(member)}`)
-    .join(',')}}`;
 }

@@ -27,6 +27,7 @@ export const queryBodySchema = z.strictObject({
     .max(24 * SECONDS_PER_DAY)
     .optional()
     .describe("Shortens the server's time limit."),
+  cache: z.boolean().optional().describe('false neither reads the result cache nor fills it.'),
   escapeFormulas: z
     .boolean()
     .optional()

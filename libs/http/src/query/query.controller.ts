@@ -23,7 +23,7 @@ import {
 import type { FastifyReply } from 'fastify';
 import { type Caller, SETTINGS } from '#common';
 import type { Settings } from '#config';
-import { type QueryRequest, QueryService, type QueryStatus, SessionsService } from '#query';
+import { asksForFresh, type QueryRequest, QueryService, type QueryStatus, SessionsService } from '#query';
 import { CurrentCaller } from '../caller.guard.js';
 import { JsonBodyInterceptor } from '../json-body.js';
 import { openApiSchema } from '../openapi.js';
@@ -64,7 +64,7 @@ export class QueryController {
   query(
     @CurrentCaller() caller: Caller,
     @Body() json: unknown,
-    @Headers() headers: { accept?: string },
+    @Headers() headers: { accept?: string; 'cache-control'?: string },
     @Res() raw: FastifyReply,
   ): Promise<void> {
     const body = parseQueryBody(json);
@@ -72,7 +72,8 @@ export class QueryController {
     const reply = new ResultReply(raw, this.settings.stallTimeout);
     const request: QueryRequest = {
       sql: body.sql,
-      parameters: jsonParameters((body.params ?? []) as JsonParameters, this.settings.maxParams),
+      ...jsonParameters((body.params ?? []) as JsonParameters, this.settings.maxParams),
+      skipsCache: !format.encoder || body.cache === false || asksForFresh(headers['cache-control']),
       session: body.session === undefined ? undefined : this.sessions.find(caller, body.session),
       id: body.id,
       timeout: body.timeoutSeconds && Math.ceil(body.timeoutSeconds * 1000),

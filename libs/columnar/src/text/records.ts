@@ -1,0 +1,64 @@
+import { type Column, viewAs } from '../column.js';
+import { type Encoder, unclosedString } from '../encoder.js';
+import type { SqlField, SqlType } from '../sql-type.js';
+import { jsonObject } from './json-cells.js';
+import { withDistinctNames } from './json.js';
+import { floatText, writeInteger } from './numbers.js';
+import { scalarOf, wideIntegers } from './scalars.js';
+import { type CellWriter, TextBuffer } from './text-buffer.js';
+
+const MS_PER_DAY = 86_400_000;
+const INFINITE_DAYS = 2 ** 31 - 1;
+const INFINITE_TICKS = 2n ** 63n - 1n;
+
+const TICKS_PER_SECOND: Partial<Record<SqlType['id'], bigint>> = {
+  TIMESTAMP_S: 1n,
+  TIMESTAMP_MS: 1000n,
+  TIMESTAMP: 1_000_000n,
+  TIMESTAMP_TZ: 1_000_000n,
+  TIMESTAMP_NS: 1_000_000_000n,
+};
+
+/** An array of row objects, as the Python servers of SQLRooms and Mosaic have pandas write it. */
+export function recordsEncoder(fields: readonly SqlField[]): Encoder {
+  const distinct = withDistinctNames(fields);
+  const out = new TextBuffer();
+  let separator = '';
+  return {
+    begin: () => Buffer.from('['),
+    encode({ rowCount, columns }): Uint8Array {
+      out.length = 0;
+      const writeRow = jsonObject(distinct, columns, asPandas);
+      for (let row = 0; row < rowCount; row++) {
+        out.text(separator);
+        writeRow(out, row);
+        separator = ',';
+      }
+      return out.finish();
+    },
+    end: () => Buffer.from(']'),
+    breakOff: (reason) => Buffer.concat([Buffer.from(separator), unclosedString(reason)]),
+  };
+}
+
+/** Dates and timestamps are milliseconds since 1970, and what is not a finite number is null. */
+function asPandas(type: SqlType, column: Column): CellWriter | undefined {
+  const perSecond = TICKS_PER_SECOND[type.id];
+  if (perSecond !== undefined) {
+    const ticksAt = wideIntegers(column, 64);
+    return (out, row) => {
+      const ticks = BigInt(ticksAt(row));
+      if (ticks === INFINITE_TICKS || ticks === -INFINITE_TICKS) out.text('null');
+      else writeInteger(out, (ticks * 1000n) / perSecond);
+    };
+  }
+  if (type.id === 'DATE') {
+    const days = viewAs(Int32Array, column.data!);
+    return (out, row) =>
+      out.text(Math.abs(days[row]!) === INFINITE_DAYS ? 'null' : String(days[row]! * MS_PER_DAY));
+  }
+  const scalar = type.id === 'FLOAT' || type.id === 'DOUBLE' ? scalarOf(type, column) : undefined;
+  if (scalar?.form !== 'float') return undefined;
+  return (out, row) =>
+    out.text(Number.isFinite(scalar.valueAt(row)) ? floatText(scalar.valueAt(row)) : 'null');
+}
