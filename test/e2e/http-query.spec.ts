@@ -263,7 +263,7 @@ describe('the other routes', () => {
   it.each([
     ['/healthz', { status: 'ok' }],
     ['/readyz', { status: 'ready' }],
-    ['/version', { version: expect.stringMatching(/^\d+\.\d+\.\d+/), duckdb: 'v1.5.5' }],
+    ['/version', { name: 'perigee', version: expect.stringMatching(/^\d+\.\d+\.\d+/), duckdb: 'v1.5.5' }],
   ])('answers %s without a token', async (path, body) => {
     expect(await (await fetch(server.url + path)).json()).toEqual(body);
   });

@@ -1,4 +1,6 @@
+import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
+import { get } from 'node:https';
 import { connect } from 'node:tls';
 import { credentials } from '@grpc/grpc-js';
 import { beforeAll, describe, expect, it } from 'vitest';
@@ -57,6 +59,19 @@ describe('TLS', () => {
     await expect(fetch(`${server.url.replace('https', 'http')}/healthz`)).rejects.toThrow('fetch failed');
     await expect(server.resp()).rejects.toThrow('Closed');
     await expect(new FlightClient(server.flightUrl, TOKEN).rows('SELECT 1')).rejects.toThrow('UNAVAILABLE');
+  });
+
+  it('covers WebSocket, and a request that offers another upgrade', async () => {
+    const server = await start();
+    const trust = { ca: readFileSync(ca), servername: 'localhost' };
+    expect(
+      await (await server.webSocket(undefined, trust)).ask({ type: 'json', sql: 'SELECT 2 AS n' }),
+    ).toEqual([{ n: 2 }]);
+    const [reply] = await once(
+      get(`${server.url}/healthz`, { ...trust, headers: { connection: 'upgrade', upgrade: 'h2c' } }),
+      'response',
+    );
+    expect(reply.resume().statusCode).toBe(200);
   });
 
   it('with --mtls-ca admits only certificates of that authority', async () => {

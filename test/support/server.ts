@@ -5,6 +5,7 @@ import { loadSettings } from '#config';
 import { startServer } from '#server';
 import { newFolder } from './folders.js';
 import { RespClient } from './resp-client.js';
+import { WsClient } from './ws-client.js';
 
 export const TOKEN = 'a-static-token';
 
@@ -65,6 +66,11 @@ export class ServerClients {
     return RespClient.connect(this.respAddress);
   }
 
+  /** Logged in by its URL, unless `path` is given. */
+  webSocket(path = this.token === undefined ? '/' : `/?token=${this.token}`, options = {}) {
+    return WsClient.connect(this.url.replace('http', 'ws') + path, options);
+  }
+
   async resp() {
     const client = await this.socket();
     if (this.token !== undefined) await client.send(`AUTH ${this.token}\r\n`).status();
@@ -76,7 +82,10 @@ export class ServerClients {
 export async function startSharedServer(...flags: string[]) {
   const token = flags.includes('--no-auth') ? undefined : TOKEN;
   const tokenFlag = token === undefined ? [] : [`--auth-token=${token}`];
-  const { settings } = loadSettings([...isolatedFlags(), '--shutdown-grace=0', ...tokenFlag, ...flags], []);
+  const { settings } = loadSettings(
+    [...isolatedFlags(), '--shutdown-grace=0', '--conflict-retries=0', ...tokenFlag, ...flags],
+    [],
+  );
   const logs = [];
   const logger = createLogger('info', { write: (line) => void logs.push(JSON.parse(line)) });
   const server = await startServer(settings, logger);

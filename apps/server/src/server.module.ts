@@ -4,8 +4,9 @@ import type { Settings } from '#config';
 import { FlightModule } from '#flight';
 import { HttpModule } from '#http';
 import { RespModule } from '#resp';
+import { WsModule } from '#ws';
 
-@Module({ imports: [HttpModule, RespModule, FlightModule] })
+@Module({ imports: [HttpModule, RespModule, FlightModule, WsModule] })
 export class ServerModule {
   static with(settings: Settings, logger: Logger): DynamicModule {
     return {

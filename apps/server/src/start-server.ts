@@ -8,6 +8,7 @@ import { FlightTransport } from '#flight';
 import { createHttpAdapter, serveOpenApi } from '#http';
 import { LifecycleService } from '#query';
 import { RespTransport } from '#resp';
+import { WsAdapter } from '#ws';
 import { type Endpoint, listening, localAddress, rejectSecondServer } from './listening.js';
 import { NestLogger } from './nest-logger.js';
 import { ServerModule } from './server.module.js';
@@ -48,6 +49,7 @@ export async function startServer(
 
   try {
     serveOpenApi(app);
+    app.useWebSocketAdapter(app.get(WsAdapter));
     const { http, resp, flight } = await openPorts(app, settings);
     httpUrl = `${settings.tls ? 'https' : 'http'}://${http}`;
     const flightUrl = `${settings.tls ? 'grpc+tls' : 'grpc'}://${flight}`;
@@ -62,7 +64,10 @@ export async function startServer(
   }
 }
 
-async function openPorts(app: NestFastifyApplication, settings: Settings): Promise<Record<Protocol, string>> {
+async function openPorts(
+  app: NestFastifyApplication,
+  settings: Settings,
+): Promise<Record<Exclude<Protocol, 'ws'>, string>> {
   const { host, httpPort, respHost, respPort, flightPort } = settings;
   const open = async (
     flag: string,

@@ -1,4 +1,4 @@
-export type Protocol = 'http' | 'resp' | 'flight';
+export type Protocol = 'http' | 'resp' | 'flight' | 'ws';
 
 /** Who is asking. Only the auth lib makes one, and the query door serves no one without it. */
 export interface Caller {

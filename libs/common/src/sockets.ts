@@ -10,6 +10,7 @@ const CLOSE_WAIT_MS = 2000;
 export function connectionDropper(listener: Server): () => void {
   const sockets = new Set<Socket>();
   listener.on('connection', (socket) => {
+    if (sockets.has(socket)) return;
     sockets.add(socket);
     socket.once('close', () => sockets.delete(socket));
   });

@@ -39,8 +39,8 @@ export class HealthController {
 
   @Get('version')
   @ApiOperation({ summary: 'Versions of Perigee and DuckDB' })
-  @ApiOkResponse({ example: { version: VERSION, duckdb: 'v1.5.5' } })
-  version(): { version: string; duckdb: string } {
-    return { version: VERSION, duckdb: this.lifecycle.engineVersion };
+  @ApiOkResponse({ example: { name: 'perigee', version: VERSION, duckdb: 'v1.5.5' } })
+  version(): { name: string; version: string; duckdb: string } {
+    return { name: 'perigee', version: VERSION, duckdb: this.lifecycle.engineVersion };
   }
 }

@@ -2,11 +2,11 @@ import type { IncomingMessage, Server } from 'node:http';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import helmet from 'helmet';
+import { OriginPolicy } from '#auth';
 import { connectionDropper, type Logger } from '#common';
 import type { Settings } from '#config';
 import { isExecRoute, newRequestId } from './exec/exec-route.js';
 import { DOCS_PATH, DOCUMENT_PATH } from './openapi.js';
-import { OriginPolicy } from './origin-policy.js';
 
 /** Longer than the idle time of common load balancers, which must be the ones to close. */
 const KEEP_ALIVE_MS = 72_000;
@@ -67,11 +67,14 @@ function addRequestChecks(fastify: FastifyInstance, settings: Settings): void {
     if (!policy.checkOrigin(origin, host)) return done();
 
     reply.raw.setHeader('access-control-allow-origin', settings.corsOrigin.includes('*') ? '*' : origin!);
-    reply.raw.setHeader('access-control-expose-headers', 'perigee-result, perigee-rolled-back, request-id');
+    reply.raw.setHeader(
+      'access-control-expose-headers',
+      'perigee-cache, perigee-result, perigee-rolled-back, request-id',
+    );
     reply.raw.setHeader('vary', 'origin');
     if (request.method !== 'OPTIONS') return done();
     reply.raw.setHeader('access-control-allow-methods', 'GET, POST, DELETE');
-    reply.raw.setHeader('access-control-allow-headers', 'authorization, content-type');
+    reply.raw.setHeader('access-control-allow-headers', 'authorization, cache-control, content-type');
     reply.raw.setHeader('access-control-max-age', PREFLIGHT_CACHE_SECONDS);
     void reply.code(204).send();
   });

@@ -1,0 +1,75 @@
+import { Injectable } from '@nestjs/common';
+import { DomainError } from '#common';
+import { QueryService } from '#query';
+import type { WsConnection } from './ws-connection.js';
+
+const TABLE_PREFIX = 'table:';
+const SUBSCRIPTIONS_MAX = 1024;
+
+/** Who listens to what. The server itself speaks on `table:<name>` after each commit that changes that table. */
+@Injectable()
+export class ChannelsService {
+  private readonly subscribers: Map<string, Set<WsConnection>> = new Map();
+  /** The table channels that have subscribers, by the bare name in small letters. */
+  private readonly tableChannels: Map<string, Set<string>> = new Map();
+
+  constructor(queries: QueryService) {
+    queries.onTableChange((path) => this.onTableChange(path?.map((part) => part.toLowerCase())));
+  }
+
+  subscribe(connection: WsConnection, channel: string): void {
+    if (connection.channels.size >= SUBSCRIPTIONS_MAX && !connection.channels.has(channel)) {
+      throw new DomainError('too_large', `A socket may subscribe to ${SUBSCRIPTIONS_MAX} channels.`);
+    }
+    connection.channels.add(channel);
+    addTo(this.subscribers, channel, connection);
+    for (const name of bareNamesOf(channel)) addTo(this.tableChannels, name, channel);
+  }
+
+  unsubscribe(connection: WsConnection, channel: string): void {
+    connection.channels.delete(channel);
+    removeFrom(this.subscribers, channel, connection);
+    if (!this.subscribers.has(channel))
+      for (const name of bareNamesOf(channel)) removeFrom(this.tableChannels, name, channel);
+  }
+
+  /** `payload` is JSON. The sender gets the notification too, once, whether or not it subscribes. */
+  notify(channel: string, payload: string, sender?: WsConnection): void {
+    const message = `{"type":"notify","channel":${JSON.stringify(channel)},"payload":${payload}}`;
+    for (const { outbox } of new Set([...(this.subscribers.get(channel) ?? []), ...(sender ? [sender] : [])]))
+      outbox.note(message);
+  }
+
+  private onTableChange(path: readonly string[] | undefined): void {
+    const sets = path ? [this.tableChannels.get(path.at(-1)!) ?? []] : [...this.tableChannels.values()];
+    for (const channel of new Set(sets.flatMap((channels) => [...channels]))) {
+      const table = channel.slice(TABLE_PREFIX.length);
+      // The connector passes on only the payload, so that names the table too.
+      if (!path || mayBeSame(table.toLowerCase(), path)) this.notify(channel, JSON.stringify({ table }));
+    }
+  }
+}
+
+/** A dot may part a qualifier from the name, or belong to the name. */
+function bareNamesOf(channel: string): string[] {
+  if (!channel.startsWith(TABLE_PREFIX)) return [];
+  const parts = channel.slice(TABLE_PREFIX.length).toLowerCase().split('.');
+  return [0, 1, 2].slice(0, parts.length).map((skipped) => parts.slice(skipped).join('.'));
+}
+
+/** Names are not resolved, so they differ only if both give a qualifier and share none. */
+function mayBeSame(subscribed: string, path: readonly string[]): boolean {
+  const own = subscribed.slice(0, -path.at(-1)!.length).split('.').slice(0, -1);
+  const changed = path.slice(0, -1);
+  if (own.length === 0 || changed.length === 0) return true;
+  // A statement's lone qualifier may be a catalog, which implies the schema main.
+  return own.some((part) => changed.includes(part)) || (changed.length === 1 && own.at(-1) === 'main');
+}
+
+function addTo<T>(sets: Map<string, Set<T>>, key: string, item: T): void {
+  if (!sets.get(key)?.add(item)) sets.set(key, new Set([item]));
+}
+
+function removeFrom<T>(sets: Map<string, Set<T>>, key: string, item: T): void {
+  if (sets.get(key)?.delete(item) && sets.get(key)!.size === 0) sets.delete(key);
+}

@@ -1,0 +1,2 @@
+export { WsAdapter } from './ws.adapter.js';
+export { WsModule } from './ws.module.js';

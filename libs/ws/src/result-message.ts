@@ -1,0 +1,71 @@
+import { arrowEncoder, encodeAll, type Encoder, olderArrowEncoder, recordsEncoder } from '#columnar';
+import { DomainError } from '#common';
+import type { QueryResult } from '#query';
+import type { QueryId } from './request.js';
+
+export type Format = 'arrow' | 'json';
+
+/** Past this, a result waits for its socket's turn for large ones. */
+const LARGE_BYTES = 8 * 2 ** 20;
+
+/** Parts are gathered into fragments of about this size: each is a write, and shows that a slow reader lives. */
+const FRAGMENT_BYTES = 256 * 1024;
+
+/**
+ * Builds a reply whole before any of it is sent. A message cannot be taken back, and one that is half sent
+ * blocks all others, so only this way can a failure still get its error.
+ */
+export async function buildMessage(
+  result: QueryResult,
+  { format, queryId }: { format: Format; queryId: QueryId | undefined },
+  bytesMax: number,
+  onLarge: () => Promise<void>,
+): Promise<Uint8Array[]> {
+  const fragments: Uint8Array[] = [];
+  let [small, smallBytes, bytes] = [[] as Uint8Array[], 0, 0];
+  for await (const piece of encodeAll(encoderOf(result, format, queryId), result.batches())) {
+    if (bytes <= LARGE_BYTES && bytes + piece.length > LARGE_BYTES) await onLarge();
+    if ((bytes += piece.length) > bytesMax) {
+      throw new DomainError(
+        'too_large',
+        `The result is larger than ${bytesMax} bytes (--ws-max-result-size).`,
+      );
+    }
+    // The encoder reuses its memory, so each piece is copied: now, or by the `concat` below.
+    const isFull = (smallBytes += piece.length) >= FRAGMENT_BYTES;
+    small.push(isFull ? piece : Buffer.from(piece));
+    if (!isFull) continue;
+    fragments.push(Buffer.concat(small));
+    [small, smallBytes] = [[], 0];
+  }
+  return [...fragments, Buffer.concat(small)];
+}
+
+/** Without an id, the reply is Mosaic's: the bare stream or array. */
+function encoderOf({ fields, isCached }: QueryResult, format: Format, queryId: QueryId | undefined): Encoder {
+  if (queryId === undefined) return format === 'arrow' ? arrowEncoder(fields) : recordsEncoder(fields);
+  const header = JSON.stringify({ type: format, queryId, cache: isCached ? 'hit' : 'miss' });
+  return format === 'arrow'
+    ? afterHeader(header, olderArrowEncoder(fields))
+    : insideString(header, recordsEncoder(fields));
+}
+
+function afterHeader(header: string, encoder: Encoder): Encoder {
+  // Spaces after the JSON put the stream on a multiple of eight, so that its reader need not copy it.
+  const json = Buffer.from(header.padEnd(header.length + ((12 - (Buffer.byteLength(header) % 8)) % 8)));
+  const length = Buffer.alloc(4);
+  length.writeUInt32BE(json.length);
+  return { ...encoder, begin: () => Buffer.concat([length, json, encoder.begin()]) };
+}
+
+/** SQLRooms' `data` is a string that holds the JSON. That JSON has no control characters left to escape. */
+function insideString(header: string, encoder: Encoder): Encoder {
+  const escaped = (json: Uint8Array): Buffer =>
+    Buffer.from(Buffer.from(json).toString('latin1').replace(/["\\]/g, '\\$&'), 'latin1');
+  return {
+    ...encoder,
+    begin: () => Buffer.concat([Buffer.from(`${header.slice(0, -1)},"data":"`), encoder.begin()]),
+    encode: (batch) => escaped(encoder.encode(batch)),
+    end: () => Buffer.concat([encoder.end(), Buffer.from('"}')]),
+  };
+}

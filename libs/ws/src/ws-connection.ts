@@ -1,0 +1,149 @@
+import { randomUUID } from 'node:crypto';
+import type { Duplex } from 'node:stream';
+import type { WebSocket } from 'ws';
+import type { Authenticator } from '#auth';
+import { type Caller, DomainError, type Logger, toDomainError } from '#common';
+import type { Settings } from '#config';
+import { type Session, type SessionsService, Turnstile } from '#query';
+import { Exchange, invalid } from './exchange.js';
+import { Outbox } from './outbox.js';
+import { RequestLanes, UNANSWERED_MAX } from './request-lanes.js';
+import { INVALID_MESSAGE, readRequest } from './request.js';
+
+export interface Surroundings {
+  readonly settings: Settings;
+  readonly logger: Logger;
+  readonly authenticator: Authenticator;
+  readonly sessions: SessionsService;
+}
+
+/** What the upgrade request said. */
+export interface Opening {
+  readonly caller: Caller | undefined;
+  /** Whether a query without an id gets SQLRooms' shapes, under an id that we make up. */
+  readonly isSqlRooms: boolean;
+}
+
+type Handler = (exchange: Exchange) => Promise<unknown>;
+
+/** Answered at once, whatever queries are running. */
+const CONTROL_TYPES = new Set(['auth', 'cancel', 'subscribe', 'unsubscribe', 'notify']);
+
+/** Before its login, a client cannot make us hold a large message. */
+const STRANGER_BYTES_MAX = 2 ** 20;
+
+const PING_EVERY_MS = 30_000;
+const [GOING_AWAY, POLICY_VIOLATION] = [1001, 1008];
+
+/** The connector fails all its queries on just this word. */
+const unauthorized = (): DomainError => new DomainError('unauthenticated', 'unauthorized');
+
+/** One socket: its login, its queries and whether its peer is still there. */
+export class WsConnection {
+  caller: Caller | undefined;
+  handlers: ReadonlyMap<string, Handler> = new Map();
+  readonly outbox: Outbox;
+  readonly lanes: RequestLanes;
+  /** One large result at a time is built and sent, which bounds what the socket holds. */
+  readonly largeResults: Turnstile;
+  readonly channels: Set<string> = new Set();
+  private ownSession: Session | undefined;
+  private hasShownLife: boolean = true;
+
+  constructor(
+    readonly socket: WebSocket,
+    raw: Duplex,
+    private readonly opening: Opening,
+    private readonly around: Surroundings,
+  ) {
+    const { idleTimeout, stallTimeout, queueTimeout } = around.settings;
+    this.caller = opening.caller;
+    this.outbox = new Outbox(socket);
+    this.lanes = new RequestLanes(around.settings);
+    this.largeResults = new Turnstile({ capacity: 1, queueMax: UNANSWERED_MAX, queueTimeout });
+
+    const pings = setInterval(() => this.checkPeer(), Math.min(PING_EVERY_MS, stallTimeout));
+    const login = setTimeout(
+      () => this.caller ?? socket.close(POLICY_VIOLATION, 'unauthorized'),
+      stallTimeout,
+    );
+    const idleness = setInterval(() => this.closeIfIdle(), idleTimeout);
+    let strangerBytes = 0;
+    this.outbox.onProgress = (): void => void (this.hasShownLife = true);
+    raw.on('data', ({ length }: Buffer) => {
+      this.hasShownLife = true;
+      if (!this.caller && (strangerBytes += length) > STRANGER_BYTES_MAX) socket.terminate();
+    });
+    socket.on('message', (data: Buffer, isBinary) => {
+      idleness.refresh();
+      this.receive(data, isBinary);
+    });
+    socket.on('error', (error) => around.logger.debug({ err: error }, 'WebSocket failed'));
+    socket.once('close', () => {
+      for (const timer of [pings, login, idleness]) clearTimeout(timer);
+      this.lanes.cancelAll();
+      void this.ownSession?.close();
+    });
+  }
+
+  /** Mosaic's servers keep one DuckDB connection, and its clients count on their temporary tables. */
+  get session(): Session {
+    return (this.ownSession ??= this.around.sessions.open(this.caller!));
+  }
+
+  fail(exchange: Exchange, error: unknown): void {
+    exchange.fail(toDomainError(error, this.around.logger));
+  }
+
+  private receive(data: Buffer, isBinary: boolean): void {
+    if (this.socket.readyState !== this.socket.OPEN) return;
+    const read = readRequest(data, isBinary);
+    const isControl = CONTROL_TYPES.has(read.type ?? '');
+    const needsId = this.opening.isSqlRooms && !isControl && this.handlers.has(read.type ?? '');
+    const exchange = new Exchange(
+      needsId ? { ...read, queryId: read.queryId ?? randomUUID() } : read,
+      this.outbox,
+    );
+    // Done here and now, so that the very next message finds the socket logged in.
+    if (read.type === 'auth') return this.logIn(exchange);
+    if (!this.caller) return exchange.fail(unauthorized());
+    if (isControl) return void this.answer(exchange);
+    // Refusals wait for their turn too, so even they must not pile up.
+    if (this.lanes.count >= 2 * UNANSWERED_MAX)
+      return this.socket.close(POLICY_VIOLATION, 'Too many unanswered requests');
+    this.lanes.add(exchange, (refusal) => this.answer(exchange, refusal));
+  }
+
+  private async answer(exchange: Exchange, refusal?: unknown): Promise<void> {
+    const { type = '', fault } = exchange.request;
+    const handler = this.handlers.get(type);
+    const reason: unknown = refusal ?? exchange.signal.reason;
+    if (reason || !handler) this.fail(exchange, reason ?? invalid(fault ?? INVALID_MESSAGE));
+    else await handler(exchange);
+  }
+
+  private logIn(exchange: Exchange): void {
+    const { token } = exchange.request.fields;
+    try {
+      this.caller ??= this.around.authenticator.authenticate(
+        'ws',
+        typeof token === 'string' ? token : undefined,
+      );
+      exchange.reply('authAck');
+    } catch {
+      exchange.fail(unauthorized());
+    }
+  }
+
+  private checkPeer(): void {
+    if (!this.hasShownLife) return this.socket.terminate();
+    this.hasShownLife = false;
+    this.socket.ping();
+  }
+
+  /** A subscriber is idle by nature, but may not hold a transaction open that way. */
+  private closeIfIdle(): void {
+    const isListening = this.channels.size > 0 && !this.ownSession?.isInTransaction;
+    if (this.lanes.count === 0 && !isListening) this.socket.close(GOING_AWAY, 'Idle');
+  }
+}

@@ -1,0 +1,9 @@
+import { Module } from '@nestjs/common';
+import { AuthModule } from '#auth';
+import { QueryModule } from '#query';
+import { ChannelsService } from './channels.service.js';
+import { WsAdapter } from './ws.adapter.js';
+import { WsGateway } from './ws.gateway.js';
+
+@Module({ imports: [AuthModule, QueryModule], providers: [ChannelsService, WsAdapter, WsGateway] })
+export class WsModule {}
