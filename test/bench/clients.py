@@ -45,13 +45,10 @@ class Adbc:
         login = {"username": "bench", "password": server.token}
         self.connection = dbapi.connect(server.addresses["flight"], db_kwargs=login, autocommit=True)
         self.cursor = self.connection.cursor()
+        server.before_stop += [self.cursor.close, self.connection.close]
 
     def open(self, sql):
         return self.cursor.execute(sql).fetch_record_batch()
 
     def ingest(self, table, data):
         return self.cursor.adbc_ingest(table, data)
-
-    def __del__(self):
-        self.cursor.close()
-        self.connection.close()

@@ -97,7 +97,8 @@ def measure_ingest():
     checksum = "SELECT count(*), sum(hash(rowid, loaded)) FROM loaded"
     with Server(NODE) as server, duckdb.connect() as db:
         client = Adbc(server)
-        table = db.execute(f"FROM '{SMALL}'").to_arrow_table()
+        # In batches that ADBC will send: it refuses any over 16 MiB.
+        table = db.execute(f"FROM '{SMALL}'").to_arrow_table(65_536)
         db.register("uploaded", table)
         time.sleep(IDLE_SECONDS)
         checksums = []

@@ -14,6 +14,7 @@ MEGABYTE = 1e6
 
 class Server:
     def __init__(self, node, *more_flags):
+        self.before_stop = []
         self.token = secrets.token_hex(16)
         self.folder = tempfile.TemporaryDirectory()
         flags = [f"--{protocol}-port=0" for protocol in ("http", "resp", "flight")]
@@ -56,6 +57,8 @@ class Server:
         return self
 
     def __exit__(self, *_):
+        for close in self.before_stop:
+            close()
         self.process.terminate()
         self.process.wait(60)
         self.folder.cleanup()
