@@ -54,14 +54,13 @@ describe('streams', () => {
     await expect(client.get(Buffer.from(FAILS_LATE))).rejects.toThrow('late failure');
   });
 
-  it('refuses a ticket the second time, and one whose columns have changed', async () => {
+  it('gives a ticket the rows from before later writes, and only once', async () => {
     const client = await connect();
-    await client.rows('CREATE TABLE shifting (n INT)');
-    const [read, stale] = [await client.announce('FROM shifting'), await client.announce('FROM shifting')];
-    await client.fetch(read);
-    await expect(client.fetch(read)).rejects.toMatchObject({ code: status.NOT_FOUND });
-    await server.rows('ALTER TABLE shifting ALTER n TYPE TEXT');
-    await expect(client.fetch(stale)).rejects.toMatchObject({ code: status.ABORTED });
+    await client.rows('CREATE TABLE shifting AS FROM range(500_000)');
+    const earlier = await client.announce('FROM shifting');
+    await client.rows('DROP TABLE shifting');
+    expect((await client.fetch(earlier)).numRows).toBe(500_000);
+    await expect(client.fetch(earlier)).rejects.toMatchObject({ code: status.NOT_FOUND });
   });
 });
 
@@ -77,6 +76,23 @@ describe('several cursors on one connection', () => {
     ] as const) {
       expect([table.numRows, isInOrder(table)]).toEqual([rows, true]);
     }
+  });
+
+  it('makes way with SQL for a ticket too', async () => {
+    const client = await connect();
+    const first = await client.startFetch({
+      endpoint: [{ ticket: { ticket: Buffer.from('FROM range(3_000_000)') } }],
+    });
+    expect((await client.get(Buffer.from('SELECT 2 + 2'))).numRows).toBe(1);
+    expect(tableOf(await first.toArray()).numRows).toBe(3e6);
+  });
+
+  it('frees the place of a cursor that is left idle, and serves it again later', async () => {
+    const small = await startTestServer('--max-concurrent-queries=1');
+    const client = await connect(small);
+    const idle = await client.startFetch(await client.announce('FROM range(8_000_000)'));
+    expect(await small.rows('SELECT 2 + 2')).toEqual([[4]]);
+    expect(tableOf(await idle.toArray()).numRows).toBe(8e6);
   });
 
   it('fails the unread result, not the new statement, when it outgrows its room', async () => {
@@ -127,15 +143,11 @@ describe('cancelling', () => {
     expect(await outcomeOf(query)).toBe('cancelled');
   });
 
-  it('drops a reader that stalls, and frees its place', async () => {
-    const brief = await startTestServer(
-      '--stall-timeout=1s',
-      '--max-concurrent-queries=1',
-      '--print-queries',
-    );
+  it('drops a reader that stalls', async () => {
+    const brief = await startTestServer('--stall-timeout=1s', '--print-queries');
     const client = await connect(brief);
     const stream = await client.startFetch(await client.announce(FLOOD));
-    expect(await brief.rows('FROM range(1)')).toEqual([[0]]);
+    await vi.waitUntil(() => brief.logs.some(({ sql }) => sql === FLOOD), 30_000);
     await expect(stream.toArray()).rejects.toThrow('--stall-timeout');
   });
 });

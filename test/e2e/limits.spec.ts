@@ -11,7 +11,9 @@ const untilState = (server: TestServer, id: string, state: string) =>
 async function occupy(server: TestServer, id: string, state = 'running') {
   const leaving = new AbortController();
   onTestFinished(() => leaving.abort());
-  server.post('/api/query', { sql: ENDLESS, id }, { signal: leaving.signal }).catch(() => undefined);
+  server
+    .post('/api/query', { sql: ENDLESS, id, cache: false }, { signal: leaving.signal })
+    .catch(() => undefined);
   await untilState(server, id, state);
   return leaving;
 }

@@ -11,7 +11,7 @@ import { isolatedFlags, type ServerClients, startTestServer } from '../support/s
 const serve = (...flags: string[]) => perigee(['serve', ...isolatedFlags(), ...flags]);
 
 async function startEndless(server: ServerClients, id: string, fields = {}) {
-  const reply = server.query(ENDLESS, undefined, { id, ...fields }).then(
+  const reply = server.query(ENDLESS, undefined, { id, cache: false, ...fields }).then(
     (got) => got.json(),
     () => 'cut',
   );

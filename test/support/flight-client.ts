@@ -92,6 +92,8 @@ export class FlightClient {
   /** Returns once the first message is there, and reads no further by itself. */
   async startFetch({ endpoint }: flight.FlightInfo) {
     const stream = this.open('DoGet').end(flight.Ticket.encode(endpoint[0].ticket));
+    // grpc-js only emits a failure, so a reader that came later would see a normal end.
+    stream.once('error', (error) => stream.destroy(error));
     await once(stream, 'readable');
     return stream;
   }

@@ -14,13 +14,14 @@ import type { Result } from './result.js';
 import { type CommitMode, Transaction } from './transaction.js';
 import { ingest, type IngestRequest } from './upload/index.js';
 
-/** An interrupt spoils the transaction. A cursor that is closed early must not, so its last fetch may finish. */
-const STREAM_GRACE_MS = 2000;
+/** An interrupt spoils the transaction. A cursor that is closed early must not, so a query may first finish its step. */
+const READ_GRACE_MS = 2000;
 
 /** A DuckDB connection, with its transaction, temporary objects and settings. It does one thing at a time. */
 export class Connection {
   private readonly transaction: Transaction;
   private state: 'idle' | 'busy' | 'closed' = 'idle';
+  private execution: Execution | undefined;
   private tracksProgress: boolean = false;
 
   private readonly outlook: Kept<string | undefined>;
@@ -44,6 +45,11 @@ export class Connection {
         this.temporary = { version, exist: await hasTemporaryObjects(this.native) };
       return this.temporary.exist ? undefined : this.outlook.get();
     });
+  }
+
+  /** Whether DuckDB is making the next rows of the result that is being read. */
+  get isFetching(): boolean {
+    return this.execution?.result?.isFetching ?? false;
   }
 
   get isInTransaction(): boolean {
@@ -132,15 +138,15 @@ export class Connection {
     signal: AbortSignal,
     read: (result: Result) => Promise<T>,
   ): Promise<T> {
-    const execution = new Execution(this.native, this.transaction, request, signal);
-    const graceMs = (): number =>
-      this.transaction.isOpen && execution.result?.isUnfinished ? STREAM_GRACE_MS : 0;
+    const execution = (this.execution = new Execution(this.native, this.transaction, request, signal));
+    const graceMs = (): number => (this.transaction.isOpen && execution.isReading ? READ_GRACE_MS : 0);
     try {
       return await this.native.interruptedBy(signal, async () => read(await execution.start()), graceMs);
     } catch (thrown) {
       throw withoutSecrets(fromColumnarError(thrown), request.sql);
     } finally {
       await this.cleanUp(execution, graceMs);
+      this.execution = undefined;
     }
   }
 

@@ -32,6 +32,8 @@ const RERUN_PREFIX = 'EXPLAIN ANALYZE\n';
 export class Execution {
   /** The last result handed out, which the connection cleans up after. */
   result: Result | undefined;
+  /** Whether the statement in hand is a SELECT. */
+  isReading: boolean = false;
   /** Whether DuckDB may still be running a statement that no result stands for. */
   hasOrphan: boolean = false;
   /** Whether a transaction that we, not the caller, began is still open. */
@@ -62,6 +64,7 @@ export class Execution {
   private async run(statement: Statement, parameters: Parameters): Promise<Result> {
     const { transaction } = this;
     rejectHiddenTransaction(statement);
+    this.isReading = false;
     if (this.request.isManualCommit) await transaction.beginBefore(statement.keyword);
     let prepared: PreparedStatement;
     try {
@@ -75,6 +78,7 @@ export class Execution {
       );
     }
     const type = duckdb.prepared_statement_type(prepared);
+    this.isReading = type === duckdb.StatementType.SELECT;
     try {
       if (this.request.only === 'one query' && type !== duckdb.StatementType.SELECT) {
         throw new DomainError('forbidden', 'Only queries may run here.');

@@ -11,6 +11,7 @@ export class Result {
   readonly fields: readonly SqlField[];
   /** Whether the statement was anything but a SELECT. */
   readonly isOfWrite: boolean;
+  isFetching: boolean = false;
   private readonly isStreaming: boolean;
   private fetching: Promise<DataChunk | null> | undefined;
   private explaining: Promise<DomainError> | undefined;
@@ -73,8 +74,10 @@ export class Result {
     // A write is not streamed and has already happened, so it is too late to call it cancelled.
     if (this.isStreaming) this.signal.throwIfAborted();
     this.fetching = duckdb.fetch_chunk(this.handle);
+    this.isFetching = true;
+    const onSettled = (): void => void (this.isFetching = false);
     // The reader may stop before it awaits this.
-    this.fetching.catch(() => undefined);
+    this.fetching.then(onSettled, onSettled);
     return this.fetching;
   }
 }

@@ -1,4 +1,5 @@
 import type { Settings } from '#config';
+import { type Parking, Place } from './place.js';
 import { Turnstile } from './turnstile.js';
 
 /** What drivers and pools send to see whether a connection lives. It must not wait behind slow queries. */
@@ -9,6 +10,9 @@ const ENDING = /^\s*(?:commit|rollback)(?:\s+transaction)?\s*(?:;\s*)?$/i;
 
 const SIDE_LANE_CAPACITY = 4;
 
+/** Results that may wait for their readers without a place, for each place. Each still holds some memory. */
+const PARKED_PER_PLACE = 8;
+
 export function isPing(sql: string): boolean {
   return PING.test(sql);
 }
@@ -18,15 +22,22 @@ export class Admission {
   private readonly main: Turnstile;
   private readonly pings: Turnstile;
   private readonly endings: Turnstile;
+  private readonly parking: Parking;
 
   constructor({ maxConcurrentQueries, maxQueuedQueries, maxConnections, queueTimeout }: Settings) {
     this.main = new Turnstile({ capacity: maxConcurrentQueries, queueMax: maxQueuedQueries, queueTimeout });
+    this.parking = { free: PARKED_PER_PLACE * maxConcurrentQueries };
     const sideLane = { capacity: SIDE_LANE_CAPACITY, queueMax: maxConnections, queueTimeout };
     this.pings = new Turnstile(sideLane);
     this.endings = new Turnstile(sideLane);
   }
 
-  laneFor(sql: string): Turnstile {
+  async enter(sql: string, signal: AbortSignal): Promise<Place> {
+    const lane = this.laneFor(sql);
+    return new Place(lane, await lane.enter(signal), this.parking);
+  }
+
+  private laneFor(sql: string): Turnstile {
     if (isPing(sql)) return this.pings;
     return ENDING.test(sql) ? this.endings : this.main;
   }

@@ -71,7 +71,7 @@ export class LifecycleService {
   /** Admits no more, lets running queries finish within the grace period, and closes every session. */
   async stop(): Promise<void> {
     this.stage = 'stopping';
-    for (const query of this.queries.keys()) if (!query.isAdmitted) query.cancel(shuttingDown());
+    for (const query of this.queries.keys()) if (!query.hasBegun) query.cancel(shuttingDown());
     const grace = setTimeout(() => {
       this.logger.warn(
         { queries: this.queries.size },

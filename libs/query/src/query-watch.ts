@@ -35,7 +35,7 @@ export class QueryWatch {
     const key = keyOf(caller, id);
     const query = this.running.get(key);
     if (query)
-      return query.isAdmitted
+      return query.hasBegun
         ? { state: 'running', progress: query.connection?.progress }
         : { state: 'queued' };
     const outcome = this.outcomes.get(key);

@@ -24,7 +24,11 @@ interface Entry {
   readonly signal: AbortSignal;
   /** Runs `work` once there is a place for it. */
   readonly admitted: <T>(work: () => Promise<T>) => Promise<T>;
-  /** The same, with the request's connection. */
+  /** The same reader, but its pauses free the place. */
+  readonly paced: <T>(read: ResultReader<T>) => ResultReader<T>;
+  /** Says that an equal query is doing this one's work. */
+  readonly onJoin: () => void;
+  /** As `admitted`, with the request's connection. */
   readonly connected: <T>(work: (connection: Connection) => Promise<T>) => Promise<T>;
 }
 
@@ -48,7 +52,7 @@ export class QueryService {
 
   /** The result is lent to `read`, and the query ends when that returns. Throws only `DomainError`. */
   run<T>(caller: Caller, request: QueryRequest, read: ResultReader<T>): Promise<T> {
-    return this.enter(caller, request, ({ signal, admitted, connected }) => {
+    return this.enter(caller, request, ({ signal, admitted, paced, onJoin, connected }) => {
       const run = (reader: ResultReader<T>): Promise<T> =>
         connected((connection) =>
           connection.run(request, signal, async (result) => {
@@ -62,7 +66,9 @@ export class QueryService {
           }),
         );
       // A ping is meant to reach DuckDB.
-      return isPing(request.sql) ? run(read) : this.cache.serve({ request, signal, read, run, admitted });
+      return isPing(request.sql)
+        ? run(read)
+        : this.cache.serve({ request, signal, read: paced(read), run, admitted, onJoin });
     });
   }
 
@@ -142,15 +148,16 @@ export class QueryService {
     await this.lifecycle.untilStarted(signal);
     query.cancelAfter(request.timeout ?? 0);
 
-    const admitted = <R>(inside: () => Promise<R>): Promise<R> =>
-      this.admission.laneFor(request.sql).pass(signal, () => {
-        query.isAdmitted = true;
-        query.cancelAfter(this.settings.queryTimeout);
-        return inside();
-      });
+    const admitted = async <R>(inside: () => Promise<R>): Promise<R> => {
+      const place = (query.place = await this.admission.enter(request.sql, signal));
+      query.cancelAfter(this.settings.queryTimeout);
+      return inside().finally(() => place.leave());
+    };
     const entryBy = (connect: () => Promise<Connection>): Entry => ({
       signal,
       admitted,
+      paced: (read) => (result) => read({ ...result, batches: () => query.paced(result.batches()) }),
+      onJoin: () => (query.isServed = true),
       connected: (inside) =>
         admitted(async () => {
           const connection = (query.connection = await connect());

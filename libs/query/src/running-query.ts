@@ -1,9 +1,13 @@
 import { DomainError } from '#common';
 import type { Connection } from '#engine';
+import type { Place } from './place.js';
 
 /** A query from its arrival to its last byte. */
 export class RunningQuery {
-  isAdmitted: boolean = false;
+  /** Set once it has been admitted. */
+  place: Place | undefined;
+  /** Set once it waits for an equal query or its result is being read, neither of which needs a place. */
+  isServed: boolean = false;
   /** Set while it runs in DuckDB. */
   connection: Connection | undefined;
   private readonly controller: AbortController = new AbortController();
@@ -12,6 +16,15 @@ export class RunningQuery {
   /** Aborts with a `DomainError` that says why. */
   get signal(): AbortSignal {
     return this.controller.signal;
+  }
+
+  get hasBegun(): boolean {
+    return this.place !== undefined || this.isServed;
+  }
+
+  paced<T>(batches: AsyncGenerator<T>): AsyncGenerator<T> {
+    this.isServed = true;
+    return this.place?.pace(batches, () => this.connection?.isFetching ?? false, this.signal) ?? batches;
   }
 
   cancel(reason: DomainError): void {

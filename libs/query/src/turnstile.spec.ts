@@ -7,7 +7,8 @@ const never = new AbortController().signal;
 function occupied(queueMax: number, queueTimeout = 60_000) {
   const turnstile = new Turnstile({ capacity: 1, queueMax, queueTimeout });
   let release;
-  void turnstile.pass(never, () => new Promise((resolve) => (release = resolve)));
+  const released = new Promise((resolve) => (release = resolve));
+  void turnstile.pass(never, () => released);
   return { turnstile, release };
 }
 

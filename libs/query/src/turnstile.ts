@@ -10,6 +10,7 @@ export interface TurnstileLimits {
 export class Turnstile {
   private inside: number = 0;
   private readonly queue: Set<() => void> = new Set();
+  private readonly returning: Set<() => void> = new Set();
 
   constructor(private readonly limits: TurnstileLimits) {}
 
@@ -22,22 +23,23 @@ export class Turnstile {
     }
   }
 
-  /** Returns the function to call, once, on leaving. */
-  async enter(signal: AbortSignal): Promise<() => void> {
+  /** Returns the function to call, once, on leaving. One who `isReturning` goes first, and is never refused. */
+  async enter(signal: AbortSignal, isReturning: boolean = false): Promise<() => void> {
     signal.throwIfAborted();
     if (this.inside < this.limits.capacity) this.inside++;
-    else await this.wait(signal);
+    else await this.wait(signal, isReturning);
     return () => {
       // The place goes straight to the first in line, so that a newcomer cannot take it.
-      const [admitNext] = this.queue;
+      const [admitNext] = this.returning.size > 0 ? this.returning : this.queue;
       if (admitNext) admitNext();
       else this.inside--;
     };
   }
 
-  private wait(signal: AbortSignal): Promise<void> {
+  private wait(signal: AbortSignal, isReturning: boolean): Promise<void> {
     const { queueMax, queueTimeout } = this.limits;
-    if (this.queue.size >= queueMax) {
+    const line = isReturning ? this.returning : this.queue;
+    if (!isReturning && line.size >= queueMax) {
       throw new DomainError(
         'overloaded',
         `The server is busy, and its queue of ${queueMax} queries is full (--max-queued-queries).`,
@@ -45,7 +47,7 @@ export class Turnstile {
     }
     return new Promise((resolve, reject) => {
       const leave = (error?: Error): void => {
-        this.queue.delete(leave);
+        line.delete(leave);
         clearTimeout(timer);
         signal.removeEventListener('abort', onAbort);
         if (error) reject(error);
@@ -61,7 +63,8 @@ export class Turnstile {
         );
       }, queueTimeout);
       signal.addEventListener('abort', onAbort);
-      this.queue.add(leave);
+      if (isReturning) clearTimeout(timer);
+      line.add(leave);
     });
   }
 }

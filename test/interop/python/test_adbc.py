@@ -175,6 +175,17 @@ def test_a_cursor_left_half_read_spoils_nothing(db, cursor):
     assert cursor.fetch_arrow_table().num_rows == 1_000_000
 
 
+def test_an_unfetched_query_keeps_its_place_and_the_transaction(db, cursor):
+    for _ in range(20):
+        rows(db, "CREATE TEMP TABLE t AS FROM range(10)")
+        cursor.execute("SELECT sum(hash(range)) FROM range(3_000_000)")
+        cursor.execute("SELECT count(*) FROM t")
+        rows(db, "DROP TABLE t")
+        assert cursor.fetchall() == [(10,)]
+        cursor.execute("SELECT 1")
+        db.commit()
+
+
 def test_a_time_out_and_a_cancel_stop_the_query():
     with connect(autocommit=True) as db:
         with db.cursor() as cursor, pytest.raises((adbc.Error, OSError, pa.ArrowException), match="(?i)deadline"):
@@ -211,10 +222,12 @@ def test_a_source_that_fails_midway_leaves_nothing():
 
     reader = pa.RecordBatchReader.from_batches(pa.schema({"n": pa.int64()}), batches())
     with connect(autocommit=True) as db:
-        with db.cursor() as cursor, pytest.raises(adbc.Error, match="the source broke"):
-            cursor.adbc_ingest("halved", reader)
-        with pytest.raises(adbc.Error, match="does not exist"):
-            rows(db, "FROM halved")
+        with db.cursor() as cursor:
+            with pytest.raises(adbc.Error, match="the source broke"):
+                cursor.adbc_ingest("halved", reader)
+            # The driver has left its upload open.
+            with pytest.raises(adbc.Error, match="does not exist"):
+                rows(db, "FROM halved")
 
 
 def test_pandas_round_trip(db):

@@ -21,7 +21,7 @@ const failure = (code: string, message: string) => ({ code, message: expect.stri
 const LARGE = batchOf([[2_000_000]], [NONE, new Int32Array(2_000_000).map((_, at) => at)]);
 
 describe('modes', () => {
-  const EXISTS = failure('invalid_sql', 'Catalog Error: Table with name "up" already exists');
+  const EXISTS = failure('already_exists', 'Catalog Error: Table with name "up" already exists');
   const MISSING = failure('unknown_object', 'up does not exist');
 
   it.each([

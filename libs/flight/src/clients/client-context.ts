@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { type Caller, DomainError } from '#common';
 import type { QueryScope, Session, SqlValue } from '#query';
 import type { Delivery } from '../results/delivery.js';
+import type { FlightCall } from '../wire/flight-call.js';
 import { CONTEXT_TOKEN_PREFIX } from './credentials.js';
 import { Handles, newOwnerId } from './handles.js';
 
@@ -36,7 +37,7 @@ export class ClientContext {
   transactionId: Buffer | undefined;
   /** False until the client has shown that it brings this context's token along. */
   isAdopted: boolean = false;
-  callCount: number = 0;
+  readonly calls: Set<FlightCall> = new Set();
 
   constructor(
     readonly caller: Caller,
@@ -48,10 +49,10 @@ export class ClientContext {
     });
   }
 
-  /** The scope for the client's next statement. Results it has not read yet make way for it. */
-  nextScope(signal: AbortSignal): QueryScope {
-    for (const result of this.results.all) result.makeWay();
-    return { session: this.session, signal, isManualCommit: this.transactionId !== undefined };
+  /** The scope for the client's next statement, which belongs to `own`. What it has left half done makes way. */
+  nextScope(own: Delivery | FlightCall): QueryScope {
+    for (const other of [...this.results.all, ...this.calls]) if (other !== own) other.makeWay();
+    return { session: this.session, signal: own.signal, isManualCommit: this.transactionId !== undefined };
   }
 
   /** A statement that names no transaction joins the open one. One that names another is refused. */

@@ -19,7 +19,7 @@ export interface Visit {
 
 /** For work that needs no context, but must see the client's transaction and settings if it has one. */
 export function scopeOf({ call, context }: Visit): QueryScope {
-  return context?.nextScope(call.signal) ?? { signal: call.signal };
+  return context?.nextScope(call) ?? { signal: call.signal };
 }
 
 /** Says who is calling, and keeps a context for each client. */
@@ -114,8 +114,8 @@ export class ClientsService {
     pool.add(context);
     context.session.keepAlive();
     if (!call.signal.aborted) {
-      context.callCount++;
-      call.signal.addEventListener('abort', () => context.callCount--);
+      context.calls.add(call);
+      call.signal.addEventListener('abort', () => context.calls.delete(call));
     }
     return context;
   }
@@ -124,8 +124,8 @@ export class ClientsService {
   private makeRoom(pool: ReadonlySet<ClientContext>): void {
     const { maxConnections } = this.settings;
     if (pool.size < maxConnections) return;
-    for (const { callCount, session } of pool) {
-      if (callCount === 0 && !session.isInTransaction) return void session.close();
+    for (const { calls, session } of pool) {
+      if (calls.size === 0 && !session.isInTransaction) return void session.close();
     }
     throw new DomainError(
       'overloaded',

@@ -1,14 +1,11 @@
 import { EventEmitter, once } from 'node:events';
-import { DomainError, untilAborted } from '#common';
+import { DomainError, stalled, untilAborted } from '#common';
 import type { FlightCall } from '../wire/flight-call.js';
 import type { Frame } from '../wire/frame.js';
 import type { Backlog } from './backlog.js';
 
 /** Runs the statement, and puts its frames into `delivery`. */
 export type Producer = (delivery: Delivery) => Promise<void>;
-
-/** A result that is not fetched within this time is set aside, so that its query ends. */
-const FETCH_WAIT_MS = 5000;
 
 /**
  * One result on its way from a query to the DoGet of its ticket, at the reader's pace. A DuckDB connection
@@ -31,6 +28,7 @@ export class Delivery {
   constructor(
     private readonly produce: Producer,
     private readonly backlog: Backlog,
+    private readonly stallTimeout: number,
   ) {}
 
   get signal(): AbortSignal {
@@ -41,7 +39,7 @@ export class Delivery {
   start(): Promise<void> {
     if (this.production) return this.production;
     const production = this.produce(this);
-    const timer = setTimeout(() => this.reader ?? this.makeWay(), FETCH_WAIT_MS);
+    const timer = setTimeout(() => this.reader ?? this.cancel(stalled(this.stallTimeout)), this.stallTimeout);
     const onEnd = (): void => {
       clearTimeout(timer);
       this.isProduced = true;

@@ -54,6 +54,8 @@ export class CommandsService {
     const listing = this.metadata.find(ticket);
     if (listing) return this.metadata.send(visit, listing);
     const handle = ticket.as(sql.TicketStatementQuery)?.statementHandle;
+    if (!handle && visit.context)
+      return this.statements.send({ context: visit.context, call: visit.call, sql: ticket.asSql() });
     if (!handle) {
       const request = { ...scopeOf(visit), sql: ticket.asSql(), skipsCache: visit.call.skipsCache };
       return this.queries.run(visit.caller, request, (result) => sendResult(visit.call, result));
@@ -96,7 +98,7 @@ export class CommandsService {
     const ingest = command.as(sql.CommandStatementIngest);
     if (!ingest) throw command.refusal();
     const target = toIngestTarget(ingest);
-    const scope = this.clients.contextFor(visit, ingest.transactionId).nextScope(call.signal);
+    const scope = this.clients.contextFor(visit, ingest.transactionId).nextScope(call);
     return this.queries.ingest(caller, { ...scope, ...target, messages });
   }
 

@@ -37,9 +37,7 @@ export class SessionService {
     if (sql === undefined)
       throw new DomainError('invalid_request', 'EndTransaction needs either commit or rollback.');
     context.checkTransaction(id);
-    await this.queries.run(context.caller, { ...context.nextScope(call.signal), sql }, (result) =>
-      result.drain(),
-    );
+    await this.queries.run(context.caller, { ...context.nextScope(call), sql }, (result) => result.drain());
     context.transactionId = undefined;
   }
 
@@ -105,7 +103,7 @@ export class SessionService {
     values: (string | null)[] = [],
   ): Promise<Row[]> {
     const request = {
-      ...context.nextScope(call.signal),
+      ...context.nextScope(call),
       isManualCommit: false,
       sql,
       parameters: () => values,

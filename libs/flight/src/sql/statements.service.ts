@@ -1,7 +1,8 @@
-import { Injectable } from '@nestjs/common';
+import { Inject, Injectable } from '@nestjs/common';
 import type { Schema } from 'apache-arrow';
 import { schemaMessage } from '#columnar';
-import { DomainError, peek, prepend, untilAborted } from '#common';
+import { DomainError, peek, prepend, SETTINGS, untilAborted } from '#common';
+import type { Settings } from '#config';
 import { cacheHeader, type Description, type QueryResult, QueryService, readRows } from '#query';
 import type { ClientContext } from '../clients/client-context.js';
 import { Backlog, BacklogSpace } from '../results/backlog.js';
@@ -10,7 +11,10 @@ import { batchFrames } from '../results/result-frames.js';
 import { resultSchema, schemaBytes } from '../results/schemas.js';
 import type { FlightCall } from '../wire/flight-call.js';
 import { dataFrame } from '../wire/frame.js';
-import { boundTo, byPosition, eachByPosition, matchesTypes, type Row } from './parameters.js';
+import { boundTo, byPosition, eachByPosition, matchesTypes, ONE_RUN, type Row } from './parameters.js';
+
+/** An error that comes within this time is reported by GetFlightInfo, and a later one by DoGet. */
+const ERROR_WAIT_MS = 500;
 
 /** A result that a DoGet can fetch. */
 export interface Announced {
@@ -33,16 +37,18 @@ export class StatementsService {
   constructor(
     private readonly queries: QueryService,
     private readonly space: BacklogSpace,
+    @Inject(SETTINGS) private readonly settings: Settings,
   ) {}
 
   /** Changes nothing, so it begins no transaction either. */
   describe({ context, call, sql }: Order): Promise<Description> {
-    return this.queries.describe(context.caller, { ...context.nextScope(call.signal), sql });
+    return this.queries.describe(context.caller, { ...context.nextScope(call), sql });
   }
 
   /**
-   * A query whose schema is certain runs when it is fetched, where JDBC's time-out and cancel can reach it.
-   * Anything else runs now: the client may never fetch, and a write must happen, or fail, all the same.
+   * Starts the statement now, so that it keeps its place among the client's others, and happens even if the client
+   * never fetches. A write is waited for. A query whose schema is certain is announced even if it takes long, since
+   * JDBC's time-out and cancel reach only a fetch.
    */
   async announce(order: Order, rows: readonly Row[]): Promise<Announced> {
     const { results } = order.context;
@@ -55,18 +61,26 @@ export class StatementsService {
     }
     byPosition(rows[0]!)(placeholders);
     const isCertain = isQuery && fields && rows.every((row) => matchesTypes(row, placeholders));
-    if (!isCertain) return this.runNow(order, rows, isQuery);
-    const schema = resultSchema(fields);
-    return {
-      handle: results.add(this.newDelivery((it) => this.produce(order, rows, it, () => schema))),
-      schema,
-    };
+    return this.start(order, rows, isQuery, isCertain ? resultSchema(fields) : undefined);
+  }
+
+  /** For SQL as a ticket. */
+  async send(order: Order): Promise<void> {
+    const delivery = this.newDelivery((it) =>
+      this.produce(order, ONE_RUN, it, ({ fields }) => resultSchema(fields)),
+    );
+    const handle = order.context.results.add(delivery);
+    try {
+      await delivery.sendTo(order.call);
+    } finally {
+      order.context.results.remove(handle);
+    }
   }
 
   /** Runs the statement once for each row. Returns how many rows it changed. */
   async update(order: Order, rows: AsyncIterable<Row> | readonly Row[]): Promise<number> {
     let total = 0;
-    await this.runEach(order, rows, order.call.signal, async (result) => {
+    await this.runEach(order, rows, order.call, async (result) => {
       if (result.kind === 'rows') {
         for await (const { rowCount } of result.batches()) total += result.isOfWrite ? rowCount : 0;
       } else {
@@ -76,8 +90,12 @@ export class StatementsService {
     return total;
   }
 
-  private async runNow(order: Order, rows: readonly Row[], isQuery: boolean): Promise<Announced> {
-    let schema: Schema | undefined;
+  private async start(
+    order: Order,
+    rows: readonly Row[],
+    isQuery: boolean,
+    schema: Schema | undefined,
+  ): Promise<Announced> {
     let onSchema: () => void;
     const schemaIsKnown = new Promise<void>((resolve) => (onSchema = resolve));
     const delivery = this.newDelivery((it) =>
@@ -87,6 +105,7 @@ export class StatementsService {
       }),
     );
     const handle = order.context.results.add(delivery);
+    const timer = schema && setTimeout(onSchema!, ERROR_WAIT_MS);
     try {
       const production = delivery.start();
       if (!isQuery) delivery.makeWay();
@@ -95,6 +114,8 @@ export class StatementsService {
     } catch (error) {
       order.context.results.remove(handle);
       throw error;
+    } finally {
+      clearTimeout(timer);
     }
   }
 
@@ -106,7 +127,7 @@ export class StatementsService {
     promised: (result: QueryResult) => Schema,
   ): Promise<void> {
     let isFirst = true;
-    return this.runEach(order, rows, delivery.signal, async (result) => {
+    return this.runEach(order, rows, delivery, async (result) => {
       const schema = resultSchema(result.fields);
       if (!schemaBytes(schema).equals(schemaBytes(promised(result)))) {
         throw new DomainError(
@@ -124,14 +145,14 @@ export class StatementsService {
   private async runEach(
     { context, call, sql }: Order,
     rows: AsyncIterable<Row> | readonly Row[],
-    signal: AbortSignal,
+    own: Delivery | FlightCall,
     read: (result: QueryResult) => Promise<void>,
   ): Promise<void> {
     const all = oneByOne(rows);
     const { first } = await peek(all);
     if (!first) return;
     const rest = await peek(all);
-    const request = { ...context.nextScope(signal), sql, skipsCache: call.skipsCache };
+    const request = { ...context.nextScope(own), sql, skipsCache: call.skipsCache };
     if (rest.first)
       await this.queries.runForEach(context.caller, request, eachByPosition(prepend(first, rest.all)), read);
     else await this.queries.run(context.caller, { ...request, ...boundTo(first) }, read);
@@ -139,7 +160,7 @@ export class StatementsService {
   }
 
   private newDelivery(produce: (delivery: Delivery) => Promise<void>): Delivery {
-    return new Delivery(produce, new Backlog(this.space));
+    return new Delivery(produce, new Backlog(this.space), this.settings.stallTimeout);
   }
 }
 

@@ -9,10 +9,15 @@ import type { Message } from './protobuf.js';
 /** Every method is served as a stream in both directions: see the transport. */
 export type GrpcStream = ServerDuplexStream<Buffer, Frame>;
 
+/** ADBC leaves an upload open when its source fails, and then waits for its next statement. */
+const PATIENCE_IN_THE_WAY_MS = 5000;
+
 /** One gRPC call, read and written at the pace of its slower side. */
 export class FlightCall {
   private readonly departure: AbortController = new AbortController();
   private readonly incoming: AsyncIterator<Buffer>;
+  private isReceiving: boolean = false;
+  private impatience: NodeJS.Timeout | undefined;
 
   constructor(
     private readonly stream: GrpcStream,
@@ -45,6 +50,18 @@ export class FlightCall {
     this.stream.sendMetadata(metadata);
   }
 
+  /** The client has sent another statement, which waits for this call. If this is a silent upload, it ends. */
+  makeWay(): void {
+    if (this.impatience || this.signal.aborted) return;
+    this.impatience = setInterval(() => {
+      if (!this.isReceiving) return;
+      this.departure.abort(
+        new DomainError('cancelled', 'The upload went silent, and its client has sent another statement.'),
+      );
+    }, PATIENCE_IN_THE_WAY_MS);
+    this.signal.addEventListener('abort', () => clearInterval(this.impatience));
+  }
+
   /** The one message of a call that is not an upload. */
   async request<T>(type: Message<T>): Promise<T> {
     const encoded = await this.receive();
@@ -64,7 +81,10 @@ export class FlightCall {
 
   /** The next message, or nothing once the client has said that it sent all. Throws if it was cut off. */
   async receive(): Promise<Buffer | undefined> {
+    this.isReceiving = true;
+    this.impatience?.refresh();
     const next = await this.patiently(this.incoming.next(), 'sent');
+    this.isReceiving = false;
     if (!next.done) return next.value;
     // A broken connection can end the stream a moment before it cancels the call.
     await nextTurn();

@@ -18,6 +18,8 @@ export interface Passage<T> {
   readonly run: (read: ResultReader<T>) => Promise<T>;
   /** Runs `work` once the door has a place for it. */
   readonly admitted: (work: () => Promise<T>) => Promise<T>;
+  /** Called when it starts to wait for an equal query. */
+  readonly onJoin: () => void;
 }
 
 /** A query that is being computed for the cache. */
@@ -73,6 +75,7 @@ export class ResultCache {
       if (!other) return this.compute(key, startedAt, passage);
       if (!mayWait || !(await this.isUnchanged(this.engine.sourcesOf(request.sql), other.startedAt)))
         return passage.run(passage.read);
+      passage.onJoin();
       // If its caller cancels it, the first who waited takes over. After any other failure each runs alone.
       mayWait = (await untilAborted(other.ended, signal)) && round < TAKEOVERS_MAX;
     }

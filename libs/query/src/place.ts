@@ -1,0 +1,53 @@
+import type { Turnstile } from './turnstile.js';
+
+/** How many more results may give up their places. */
+export interface Parking {
+  free: number;
+}
+
+const PARK_AFTER_MS = 1000;
+
+/** A query's place among those that run. Notebooks leave cursors half read, so it is given up while a reader pauses. */
+export class Place {
+  private timer: NodeJS.Timeout | undefined;
+  private isParked: boolean = false;
+  private isWaitingForReader: boolean = false;
+
+  constructor(
+    private readonly lane: Turnstile,
+    private leaveLane: (() => void) | undefined,
+    private readonly parking: Parking,
+  ) {}
+
+  /** The same items, with the place held whenever the next is asked for. `isBusy` says whether DuckDB works ahead. */
+  async *pace<T>(items: AsyncIterable<T>, isBusy: () => boolean, signal: AbortSignal): AsyncGenerator<T> {
+    for await (const item of items) {
+      this.isWaitingForReader = true;
+      this.timer = this.timer?.refresh() ?? setInterval(() => isBusy() || this.park(), PARK_AFTER_MS);
+      yield item;
+      this.isWaitingForReader = false;
+      if (!this.isParked) continue;
+      this.leaveLane = await this.lane.enter(signal, true);
+      this.unpark();
+    }
+  }
+
+  leave(): void {
+    clearInterval(this.timer);
+    this.unpark();
+    this.leaveLane?.();
+  }
+
+  private park(): void {
+    if (!this.isWaitingForReader || this.isParked || this.parking.free === 0) return;
+    this.parking.free--;
+    this.isParked = true;
+    this.leaveLane!();
+    this.leaveLane = undefined;
+  }
+
+  private unpark(): void {
+    if (this.isParked) this.parking.free++;
+    this.isParked = false;
+  }
+}
