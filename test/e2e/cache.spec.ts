@@ -182,6 +182,22 @@ describe("a connection's own state", () => {
   });
 });
 
+it.each([
+  ['reject_errors', 'store_rejects = true'],
+  ['refused', "rejects_table = 'refused'"],
+])('keeps the temporary table %s, which the CSV reader makes, to its session', async (table, option) => {
+  const own = await startTestServer(`--init-sql=CREATE TABLE ${table} AS SELECT 1 AS line`);
+  const [session, sql] = [await own.resp(), `SELECT line::INT AS line FROM ${table}`];
+  await session.query(
+    `FROM read_csv('${newFile('bad.csv', 'a\n1\nx\n')}', columns = {a: 'INT'}, header = true, ${option})`,
+  );
+  expect([await session.query(sql), await own.rows(sql), await session.query(sql)]).toEqual([
+    [{ line: 3 }],
+    [[1]],
+    [{ line: 3 }],
+  ]);
+});
+
 describe('equal requests in flight', () => {
   const slow = (name: string) => `SELECT sum(hash(i) % 2) > 0 AS ${name} FROM range(60_000_000) t(i)`;
 

@@ -32,6 +32,15 @@ describe("clients' channels", () => {
     expect(await listener.notified()).toEqual([]);
   });
 
+  it.each([
+    ['"a":{"payload":1},"pay\\u006coad":["\\"},:",{"n":1.10}],"z":2', '["\\"},:",{"n":1.10}]'],
+    ['"payload":1,"payload":1e999', '1e999'],
+    ['"a":"payload"', 'null'],
+  ])('passes the payload of %s on as it was written', async (members, payload) => {
+    const client = (await subscriber()).send(`{"type":"notify","channel":"c",${members}}`);
+    expect(String((await client.nextRaw())[0])).toBe(`{"type":"notify","channel":"c","payload":${payload}}`);
+  });
+
   it('bounds the subscriptions of a socket', async () => {
     const client = await subscriber(...Array.from({ length: 1024 }, (_, at) => `c${at}`));
     expect((await client.ask({ type: 'subscribe', channel: 'one more' })).error).toContain('1024 channels');
@@ -62,12 +71,16 @@ describe('table channels', () => {
     ['WITH one AS (SELECT 1) UPDATE memory.main."T" SET n = 2', ['t']],
     ['INSERT INTO s.t FROM t', ['t', 's.t']],
     [`COPY t FROM '${newFile('t.csv', 'n\n5\n')}'`, ['t', 's.t']],
-    ['ALTER TABLE main.t RENAME TO u', ['t', 'u']],
+    ['ALTER TABLE memory.main.t RENAME TO u', ['t', 'u']],
+    ['USE s; INSERT INTO memory.t VALUES (1)', ['t', 's.t']],
+    ['CREATE TEMP TABLE t (n INT); DROP TABLE temp.t; INSERT INTO t VALUES (2)', ['t', 's.t']],
     ['CREATE TABLE u AS FROM t', ['u']],
     ['PREPARE p AS INSERT INTO main.t FROM t', []],
-    ['PREPARE p AS INSERT INTO main.t FROM t; EXECUTE p', ['t']],
-    ['BEGIN; DELETE FROM main.t; INSERT INTO main.t VALUES (1); COMMIT', ['t']],
-    ['DROP SCHEMA s CASCADE', ['t', 's.t', 'u']],
+    ['PREPARE p AS INSERT INTO memory.main.t FROM t; EXECUTE p', ['t']],
+    ['BEGIN; DELETE FROM memory.main.t; INSERT INTO memory.main.t VALUES (1); COMMIT', ['t']],
+    ['DROP SCHEMA s CASCADE', ['t', 's.t']],
+    ['CREATE SEQUENCE s.ids; DROP SCHEMA s CASCADE', ['t', 's.t', 'u']],
+    ['CREATE SCHEMA mosaic; CREATE TABLE mosaic.made (n INT); DROP SCHEMA IF EXISTS "mosaic" CASCADE', []],
     ['BEGIN; DELETE FROM t; CREATE TABLE u (n INT); ROLLBACK', []],
     ['BEGIN; DELETE FROM t', []],
     ["BEGIN; DELETE FROM t; SELECT error('x')", []],

@@ -59,6 +59,14 @@ it('retries no write inside a transaction, and others only so often', async () =
   }
 });
 
+it('retries a write that DuckDB expands into several statements', async () => {
+  const server = await startTestServer('--conflict-retries=30', '--init-sql=CREATE TABLE t AS SELECT 0 AS n');
+  const sql =
+    'UPDATE t SET n = n + (SELECT count(*) FROM (PIVOT (SELECT range % 3 AS k FROM range(100_000)) ON k))';
+  await Promise.all(Array.from({ length: 6 }, () => server.rows(sql)));
+  expect(await server.rows('FROM t')).toEqual([[6]]);
+});
+
 it('gives every read the reply of an uncached one, whatever is interleaved with it', async () => {
   const server = await startTestServer(`--init-sql=
     CREATE SCHEMA s; CREATE TABLE a AS SELECT 1 AS n; CREATE TABLE b AS SELECT 2 AS n; CREATE TABLE s.a AS SELECT 3 AS n;

@@ -46,8 +46,12 @@ export function packBatch({ rowCount, columns }: Batch): { layout: BatchLayout; 
     };
   };
   const layouts = columns.map(lay);
-  const bytes = new Uint8Array(byteLength);
-  for (const [view, start] of parts) bytes.set(viewAs(Uint8Array, view), start);
+  // Clearing all of it first would cost as much as the copy.
+  const bytes = new Uint8Array(Buffer.allocUnsafeSlow(byteLength).buffer);
+  for (const [view, start] of parts) {
+    bytes.set(viewAs(Uint8Array, view), start);
+    bytes.fill(0, start + view.byteLength, start + padded(view.byteLength));
+  }
   return { layout: { rowCount, columns: layouts, byteLength, ownBytes }, bytes };
 }
 

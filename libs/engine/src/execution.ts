@@ -6,6 +6,7 @@ import duckdb, {
 import { DomainError } from '#common';
 import { splitStatements, type Statement } from '#sql-text';
 import { hasMade } from './changes/change-recorder.js';
+import { narrowDroppedSchema } from './changes/dropped-schema.js';
 import { retryingConflicts } from './conflicts.js';
 import { fromDuckDbError } from './duckdb-errors.js';
 import type { NativeConnection } from './native-connection.js';
@@ -28,6 +29,9 @@ export interface SqlRequest extends CommitMode {
 const NEEDS_EXPANDING = 'Cannot prepare multiple statements at once';
 const RERUN_PREFIX = 'EXPLAIN ANALYZE\n';
 
+/** These expand only for a PIVOT, whose first parts make temporary types, so they may be tried again. */
+const WRITES_AT_ONCE = new Set(['CREATE', 'INSERT', 'UPDATE', 'DELETE', 'MERGE', 'WITH']);
+
 /** One SQL text on its way through a connection. */
 export class Execution {
   /** The last result handed out, which the connection cleans up after. */
@@ -45,6 +49,10 @@ export class Execution {
     private readonly request: SqlRequest,
     private readonly signal: AbortSignal,
   ) {}
+
+  private get conflictRetries(): number {
+    return this.transaction.isOpen ? 0 : this.transaction.conflictRetries;
+  }
 
   /** Runs every statement in turn, and gives the result of the last. */
   async start(): Promise<Result> {
@@ -71,9 +79,12 @@ export class Execution {
       prepared = await this.native.call((handle) => duckdb.prepare(handle, statement.text), this.signal);
     } catch (error) {
       if (!expandsToOthers(statement, error) || this.request.only === 'one query') throw error;
+      const retries = WRITES_AT_ONCE.has(statement.keyword) ? this.conflictRetries : 0;
       return this.wrap(
-        await this.recorded(statement, undefined, (delivery) =>
-          this.runExpanded(statement, parameters, delivery),
+        await retryingConflicts(retries, this.signal, () =>
+          this.recorded(statement, undefined, (delivery) =>
+            this.runExpanded(statement, parameters, delivery),
+          ),
         ),
       );
     }
@@ -85,7 +96,7 @@ export class Execution {
       }
       const handle = await (type === duckdb.StatementType.TRANSACTION
         ? transaction.track(statement.keyword, () => this.execute(prepared, parameters, 'whole'))
-        : retryingConflicts(transaction.isOpen ? 0 : transaction.conflictRetries, this.signal, () =>
+        : retryingConflicts(this.conflictRetries, this.signal, () =>
             this.recorded(statement, type, (delivery) => this.execute(prepared, parameters, delivery)),
           ));
       return this.wrap(handle, type === duckdb.StatementType.SELECT ? { statement, parameters } : undefined);
@@ -96,13 +107,13 @@ export class Execution {
   }
 
   /** A statement that changes something is not streamed, so that it has ended when `execute` returns. */
-  private recorded(
+  private async recorded(
     statement: Statement,
     type: StatementType | undefined,
     execute: (delivery: Delivery) => Promise<ResultHandle>,
   ): Promise<ResultHandle> {
     const { changes: recorder, isOpen } = this.transaction;
-    const changes = recorder.changesOf(statement, type);
+    const changes = await narrowDroppedSchema(this.native, recorder.changesOf(statement, type));
     const work = (): Promise<ResultHandle> => execute(changes.length > 0 ? 'whole' : 'streamed');
     return recorder.record(changes, isOpen, work, (handle) => hasMade(changes, handle));
   }
@@ -113,6 +124,9 @@ export class Execution {
     parameters: Parameters,
     delivery: Delivery,
   ): Promise<ResultHandle> {
+    // Left by a try that lost a conflict.
+    if (this.hasOwnTransaction) await this.native.succeeds('ROLLBACK');
+    this.hasOwnTransaction = false;
     const { extracted_statements: parts, statement_count: count } = await extract(
       this.native,
       statement.text,

@@ -1,5 +1,5 @@
 // What a statement can change, read from its first words. What is not recognised counts as changing anything.
-import { TokenReader } from './tokens.js';
+import { tokenize, TokenReader } from './tokens.js';
 
 export interface TableChange {
   /** `definition` is for creating, altering or dropping a table or view. */
@@ -15,7 +15,7 @@ export type Change =
   | TableChange
   | { readonly kind: 'settings' }
   /** Any result may differ afterwards. Only with `hitsTables` can a table's own content. */
-  | { readonly kind: 'anything'; readonly hitsTables: boolean };
+  | { readonly kind: 'anything'; readonly hitsTables: boolean; readonly droppedSchema?: string };
 
 const NONE: readonly Change[] = [];
 const SETTINGS: readonly Change[] = [{ kind: 'settings' }];
@@ -30,7 +30,8 @@ const HARMLESS = new Set(
 );
 
 /** Table functions of extensions that write tables, even from inside a SELECT. */
-const WRITING_FUNCTION = /(?:\bdbgen|\bdsdgen|_attach|_execute)"?\s*\(/i;
+const WRITING_NAME = /dbgen|dsdgen|_attach|_execute/i;
+const WRITING_FUNCTION = /^(?:dbgen|dsdgen|query)$|_(?:attach|execute)$/i;
 const READING_FUNCTION =
   /^(?:(?:PRAGMA|DUCKDB|READ|PARQUET)_\w+|RANGE|GENERATE_SERIES|GLOB|SNIFF_CSV|(?:FORCE_)?CHECKPOINT)$/;
 
@@ -39,7 +40,7 @@ export function changesOf(
   sql: string,
   prepared: (name: string) => readonly Change[] | undefined,
 ): readonly Change[] {
-  if (WRITING_FUNCTION.test(sql)) return ANYTHING;
+  if (callsWritingFunction(sql)) return ANYTHING;
   const reader = new TokenReader(sql);
   // A plain EXPLAIN runs nothing.
   if (reader.accept('EXPLAIN') && !skipAnalyze(reader)) return NONE;
@@ -54,6 +55,17 @@ export function preparedBy(sql: string): { name: string; changes: readonly Chang
   const name = reader.accept('PREPARE') && reader.next()?.text.toLowerCase();
   const body = name ? reader.seek('AS') : undefined;
   return name && body ? { name, changes: changesOf(sql.slice(body.end), () => undefined) } : undefined;
+}
+
+/** Strings count only beside `query()`, which runs them. */
+function callsWritingFunction(sql: string): boolean {
+  if (!WRITING_NAME.test(sql)) return false;
+  let before = '';
+  for (const { kind, text } of tokenize(sql)) {
+    if (kind === 'mark' && text === '(' && WRITING_FUNCTION.test(before)) return true;
+    before = kind === 'string' ? '' : text;
+  }
+  return false;
 }
 
 function skipAnalyze(reader: TokenReader): boolean {
@@ -124,7 +136,11 @@ function definitionChanges(verb: string, reader: TokenReader): readonly Change[]
   reader.accept('PERSISTENT', 'UNIQUE', 'RECURSIVE');
   if (reader.accept('INDEX', 'SEQUENCE', 'SECRET'))
     return verb === 'DROP' && reader.seek('CASCADE') ? undefined : NONE;
-  if (reader.accept('SCHEMA')) return verb === 'CREATE' && !isReplacing ? NONE : undefined;
+  if (reader.accept('SCHEMA')) {
+    if (verb !== 'DROP') return verb === 'CREATE' && !isReplacing ? NONE : undefined;
+    reader.accept('IF EXISTS');
+    return [{ kind: 'anything', hitsTables: true, droppedSchema: reader.path()?.at(-1) }];
+  }
   if (reader.accept('MACRO', 'FUNCTION', 'TYPE')) return reader.seek('CASCADE') ? undefined : MEANINGS;
 
   const object = reader.accept('TABLE', 'VIEW');

@@ -57,13 +57,12 @@ function bareNamesOf(channel: string): string[] {
   return [0, 1, 2].slice(0, parts.length).map((skipped) => parts.slice(skipped).join('.'));
 }
 
-/** Names are not resolved, so they differ only if both give a qualifier and share none. */
+/** Names are not resolved, and a lone qualifier may be a catalog or a schema. So only a full name rules a match out. */
 function mayBeSame(subscribed: string, path: readonly string[]): boolean {
   const own = subscribed.slice(0, -path.at(-1)!.length).split('.').slice(0, -1);
   const changed = path.slice(0, -1);
-  if (own.length === 0 || changed.length === 0) return true;
-  // A statement's lone qualifier may be a catalog, which implies the schema main.
-  return own.some((part) => changed.includes(part)) || (changed.length === 1 && own.at(-1) === 'main');
+  const [fewer, more] = own.length < changed.length ? [own, changed] : [changed, own];
+  return more.length < 2 || fewer.every((part) => more.includes(part));
 }
 
 function addTo<T>(sets: Map<string, Set<T>>, key: string, item: T): void {

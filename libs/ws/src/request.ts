@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { parse as parseLossless, stringify } from 'lossless-json';
+import { DomainError } from '#common';
 
 export type QueryId = string | number;
 
@@ -22,6 +22,9 @@ export const INVALID_MESSAGE = 'invalid message';
 
 const LENGTH_BYTES = 4;
 const QUERY_ID_LENGTH_MAX = 1024;
+/** Subscribers have to parse it. */
+const NESTING_MAX = 256;
+const STRING_OR_MARK = /"[^"\\]*(?:\\.[^"\\]*)*"|[{}[\],:]/g;
 
 /** A binary message is the length of a JSON header, that header, and an Arrow stream. */
 export function readRequest(data: Buffer, isBinary: boolean): Request {
@@ -45,8 +48,10 @@ export function readRequest(data: Buffer, isBinary: boolean): Request {
   }
   if (typeof fields !== 'object' || fields === null || Array.isArray(fields)) return refused(INVALID_MESSAGE);
   const { type, queryId: given } = fields as Record<string, unknown>;
+  // A larger number would come back as another.
   const isId =
-    typeof given === 'number' || (typeof given === 'string' && given.length <= QUERY_ID_LENGTH_MAX);
+    (typeof given === 'number' && Math.abs(given) <= Number.MAX_SAFE_INTEGER) ||
+    (typeof given === 'string' && given.length <= QUERY_ID_LENGTH_MAX);
   if (!isId && given !== undefined && given !== null) return refused(INVALID_MESSAGE);
 
   const queryId = isId ? given : undefined;
@@ -62,14 +67,17 @@ export function readRequest(data: Buffer, isBinary: boolean): Request {
   };
 }
 
-/** A notification's payload as JSON, with every digit of its numbers. Nothing, if it is nested too deep. */
-export function payloadOf({ text }: Request): string | undefined {
-  try {
-    const { payload } = parseLossless(text, null, { onDuplicateKey: ({ newValue }) => newValue }) as {
-      payload?: unknown;
-    };
-    return stringify(payload ?? null);
-  } catch {
-    return undefined;
+/** A notification's payload as it was written, so that its numbers keep every digit. The text is valid JSON. */
+export function payloadOf({ text }: Request): string {
+  let [payload, depth, before, start] = ['null', 0, '', -1];
+  for (const { 0: token, index } of text.matchAll(STRING_OR_MARK)) {
+    if (depth === 1 && token === ':') start = JSON.parse(before) === 'payload' ? index + 1 : -1;
+    if (depth === 1 && start >= 0 && (token === ',' || token === '}')) payload = text.slice(start, index);
+    if (token === '{' || token === '[') depth++;
+    if (token === '}' || token === ']') depth--;
+    if (depth > NESTING_MAX)
+      throw new DomainError('invalid_request', `A payload may nest ${NESTING_MAX} deep.`);
+    before = token;
   }
+  return payload;
 }

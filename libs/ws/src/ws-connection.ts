@@ -63,10 +63,9 @@ export class WsConnection {
     this.largeResults = new Turnstile({ capacity: 1, queueMax: UNANSWERED_MAX, queueTimeout });
 
     const pings = setInterval(() => this.checkPeer(), Math.min(PING_EVERY_MS, stallTimeout));
-    const login = setTimeout(
-      () => this.caller ?? socket.close(POLICY_VIOLATION, 'unauthorized'),
-      stallTimeout,
-    );
+    const login = setTimeout(() => {
+      if (!this.caller) socket.close(POLICY_VIOLATION, 'unauthorized');
+    }, stallTimeout);
     const idleness = setInterval(() => this.closeIfIdle(), idleTimeout);
     let strangerBytes = 0;
     this.outbox.onProgress = (): void => void (this.hasShownLife = true);

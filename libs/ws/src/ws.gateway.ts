@@ -96,9 +96,7 @@ export class WsGateway implements OnGatewayDisconnect<WsConnection> {
     const channel = channelOf(exchange);
     if (exchange.request.bytes > NOTIFY_BYTES_MAX)
       throw new DomainError('too_large', `A notification may take ${NOTIFY_BYTES_MAX} bytes.`);
-    const payload = payloadOf(exchange.request);
-    if (payload === undefined) throw invalid('The payload is nested too deep.');
-    this.channels.notify(channel, payload, connection);
+    this.channels.notify(channel, payloadOf(exchange.request), connection);
     exchange.reply('notifyAck', { channel });
   }
 

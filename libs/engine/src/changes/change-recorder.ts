@@ -5,6 +5,9 @@ import type { ChangeLog } from './change-log.js';
 /** Past this many in one transaction, or on one connection, we stop telling them apart. */
 const KEPT_MAX = 10_000;
 
+/** With these options the CSV reader creates temporary tables, even from inside a SELECT. */
+const STORES_REJECTS = /store_rejects|rejects_(?:table|scan)/i;
+
 /** Tells the log what one connection changes, at the moment when others can see it. */
 export class ChangeRecorder {
   /** Goes up with each statement that may have given this connection settings or temporary objects of its own. */
@@ -18,6 +21,7 @@ export class ChangeRecorder {
   /** `type` is what DuckDB makes of the statement, which checks our reading of its text. */
   changesOf({ text, keyword }: Statement, type: StatementType | undefined): readonly Change[] {
     if (keyword === 'PREPARE' || keyword === 'EXPLAIN') this.notePrepared(text);
+    if (STORES_REJECTS.test(text)) this.ownStateVersion++;
     const changes = changesOf(text, (name) => this.prepared.get(name));
     const typeName = type === undefined ? '' : duckdb.StatementType[type];
     // Many a PRAGMA is only a query.
@@ -46,7 +50,7 @@ export class ChangeRecorder {
     const made = hasChanged(outcome) ? changes : [];
     end(made.length > 0);
     if (isInTransaction) this.defer(made);
-    else this.log.announce(this.withoutTemporary(made));
+    else this.announce(made);
     return outcome;
   }
 
@@ -55,7 +59,7 @@ export class ChangeRecorder {
     const end = this.log.begin(changes);
     const outcome = await commit().finally(() => end(true));
     this.uncommitted.clear();
-    this.log.announce(this.withoutTemporary(changes));
+    this.announce(changes);
     return outcome;
   }
 
@@ -89,17 +93,26 @@ export class ChangeRecorder {
   }
 
   /** No one else can see a temporary table, so its changes are no news. */
-  private withoutTemporary(changes: readonly Change[]): Change[] {
-    return changes.filter((change) => {
-      if (!('path' in change)) return true;
-      const [name, ...qualifiers] = change.path.map((part) => part.toLowerCase()).toReversed();
-      const isTemporary = saysTemporary(change);
-      if (isTemporary && this.temporaryNames.size < KEPT_MAX) this.temporaryNames.add(name!);
-      if (isTemporary || qualifiers.length > 0) return !isTemporary;
-      // A later definition may have dropped it. When in doubt, we tell.
-      if (change.kind === 'definition') this.temporaryNames.delete(name!);
-      return !this.temporaryNames.has(name!);
-    });
+  private announce(changes: readonly Change[]): void {
+    const news: Change[] = [];
+    for (const change of changes) {
+      if ('path' in change) this.noteTemporaryName(change);
+      if (!('path' in change && this.isOfTemporary(change))) news.push(change);
+    }
+    this.log.announce(news);
+  }
+
+  /** Any other definition of that name may have dropped it. When in doubt, we tell. */
+  private noteTemporaryName({ kind, path, isTemporary }: TableChange): void {
+    if (kind !== 'definition') return;
+    const name = path.at(-1)!.toLowerCase();
+    if (!isTemporary) this.temporaryNames.delete(name);
+    else if (this.temporaryNames.size < KEPT_MAX) this.temporaryNames.add(name);
+  }
+
+  private isOfTemporary(change: TableChange): boolean {
+    const { path } = change;
+    return saysTemporary(change) || (path.length === 1 && this.temporaryNames.has(path[0]!.toLowerCase()));
   }
 }
 

@@ -54,6 +54,9 @@ export class SourceFinder {
   }
 }
 
+/** A view over a CSV file can create these as temporary tables, and no statement's text shows it. */
+const REJECTS_TABLES = new Set(['reject_errors', 'reject_scans']);
+
 const UNKNOWN: readonly Definition[] = [{ isVolatile: true }];
 
 /** Everything that the names may stand for, in whichever schema. */
@@ -72,7 +75,9 @@ function* meanings(
     const isSubquery = qualifiers.length === 0 && references.subqueryNames.has(name);
     // What DuckDB finds in no catalog, it takes for a file.
     const mayBeFile = /[./:]/.test(name) || (matches.length === 0 && !isSubquery);
-    yield* mayBeFile || qualifiers.some((part) => relations.foreignCatalogs.includes(part))
+    yield* mayBeFile ||
+    REJECTS_TABLES.has(name) ||
+    qualifiers.some((part) => relations.foreignCatalogs.includes(part))
       ? UNKNOWN
       : matches;
   }

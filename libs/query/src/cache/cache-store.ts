@@ -29,7 +29,10 @@ export class CacheStore {
   get(key: string): CachedResult | undefined {
     for (const tier of [this.inMemory, this.onDisk]) {
       const result = tier.get(key);
-      if (result && tier.delete(key)) return tier.set(key, result).get(key);
+      if (!result) continue;
+      tier.delete(key);
+      tier.set(key, result);
+      return result;
     }
     return undefined;
   }
@@ -53,7 +56,7 @@ export class CacheStore {
   /** With `only`, leaves a newer result under that key alone. */
   remove(key: string, only?: CachedResult): void {
     const result = this.inMemory.get(key) ?? this.onDisk.get(key);
-    if (!result || result !== (only ?? result)) return;
+    if (!result || (only && result !== only)) return;
     if (this.inMemory.delete(key)) {
       this.memoryBytes -= result.bytes;
     } else {

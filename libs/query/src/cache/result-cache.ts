@@ -167,7 +167,10 @@ export class ResultCache {
     let [counted, isUnfit] = [0, false];
     const hasRoom = (): boolean => {
       if (counted <= UNEXAMINED_BYTES_MAX && copy.bytes > UNEXAMINED_BYTES_MAX) {
-        void this.sourcesOf(copy).then((names) => (isUnfit = !names) && this.store.remove(key, copy));
+        void this.sourcesOf(copy).then((names) => {
+          isUnfit = names === undefined;
+          if (isUnfit) this.store.remove(key, copy);
+        });
       }
       this.recordingBytes += copy.bytes - counted;
       counted = copy.bytes;
