@@ -1,5 +1,12 @@
 import type { TestProject } from 'vitest/node';
-import { buildGo, installJdbc, installLunactl, installPython } from '../tools/install.js';
+import {
+  buildGo,
+  installChromium,
+  installJdbc,
+  installLunactl,
+  installPackages,
+  installPython,
+} from '../tools/install.js';
 
 /** Runs once, before the interop tests. A client that cannot be installed fails the run. */
 export default function installClients(project: TestProject) {
@@ -10,4 +17,6 @@ export default function installClients(project: TestProject) {
   buildGo('test/interop/luna-reader');
   buildGo('test/interop/go-sql');
   installJdbc();
+  installPackages('dashboards', 'test/interop/dashboards/clients/package.json');
+  project.provide('chromium', installChromium());
 }

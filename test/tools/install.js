@@ -1,8 +1,8 @@
 // Installs other people's programs for the interop tests, the benchmarks and the checks, into `.tools`.
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
@@ -38,6 +38,37 @@ export function installPython() {
     run('python3', ['-m', 'venv', join(TOOLS, 'venv')]);
     run(PYTHON, ['-m', 'pip', 'install', '--quiet', '--disable-pip-version-check', '-r', requirements]);
   });
+}
+
+/** Installs the dependencies of a `package.json` into `.tools/<name>`, and returns that folder. */
+export function installPackages(name, manifest) {
+  const folder = join(TOOLS, name);
+  once(name, [join(ROOT, manifest)], () => {
+    mkdirSync(folder, { recursive: true });
+    copyFileSync(join(ROOT, manifest), join(folder, 'package.json'));
+    run('npm', ['install', '--ignore-scripts', '--no-audit', '--no-fund', '--no-package-lock'], {
+      cwd: folder,
+    });
+  });
+  return folder;
+}
+
+/** Returns the browser's path: `CHROMIUM`, or one on the PATH, or else Debian's package. */
+export function installChromium() {
+  const find = () =>
+    process.env.PATH.split(delimiter)
+      .flatMap((folder) =>
+        ['chromium', 'chromium-browser', 'google-chrome'].map((name) => join(folder, name)),
+      )
+      .find((path) => existsSync(path));
+  const found = process.env.CHROMIUM ?? find();
+  if (found) return found;
+  if (process.getuid?.() !== 0)
+    throw new Error('Chromium is needed. Put it on the PATH, or its path in CHROMIUM.');
+  const env = { ...process.env, DEBIAN_FRONTEND: 'noninteractive' };
+  run('apt-get', ['update', '-qq'], { env });
+  run('apt-get', ['install', '-qq', '--no-install-recommends', 'chromium', 'fonts-dejavu-core'], { env });
+  return find();
 }
 
 /** Builds the Go program in `folder`, under the folder's name. */

@@ -1,29 +1,19 @@
-import { copyFileSync, mkdirSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { newFolder } from '../../support/folders.js';
-import { once, ROOT, run, TOOLS } from '../../tools/install.js';
-
-const MANIFEST = join(ROOT, 'test/interop/airport/client/package.json');
-const FOLDER = join(TOOLS, 'airport');
+import { installPackages, TOOLS } from '../../tools/install.js';
 
 /** The extension is published on npm for Haybarn, a distribution of DuckDB. */
 export function installClient() {
-  once('airport', [MANIFEST], () => {
-    mkdirSync(FOLDER, { recursive: true });
-    copyFileSync(MANIFEST, join(FOLDER, 'package.json'));
-    run('npm', ['install', '--ignore-scripts', '--no-audit', '--no-fund', '--no-package-lock'], {
-      cwd: FOLDER,
-    });
-  });
+  installPackages('airport', 'test/interop/airport/client/package.json');
 }
 
 /** A DuckDB with the real extension, for one test. */
 export async function airportClient() {
   // Loading the extension would otherwise report to its vendor.
   process.env.QUERY_FARM_TELEMETRY_OPT_OUT = '1';
-  const require = createRequire(join(FOLDER, 'package.json'));
+  const require = createRequire(join(TOOLS, 'airport', 'package.json'));
   const instance = await require('@haybarn/node-api').DuckDBInstance.create(':memory:', {
     autoinstall_known_extensions: 'false',
     home_directory: newFolder(),

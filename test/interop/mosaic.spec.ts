@@ -1,0 +1,108 @@
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
+import { FAILS_LATE } from '../support/queries.js';
+import { startSharedServer, type TestServer, TOKEN } from '../support/server.js';
+import { CLIENTS, loadBundled } from './dashboards/load.js';
+
+let server: TestServer;
+beforeAll(async () => {
+  server = await startSharedServer('--print-queries', '--conflict-retries=8');
+  await server.rows("CREATE TABLE flights AS FROM 'node_modules/vega-datasets/data/flights-200k.json'");
+});
+afterAll(() => server.stop());
+
+const headers = { authorization: `Bearer ${TOKEN}` };
+const withToken = (url: string) => `${url}/?token=${TOKEN}`;
+
+describe.each([
+  [
+    '0.32 on a socket',
+    'mosaic-core-0.32',
+    'SocketConnector',
+    () => ({ uri: withToken(server.url.replace('http', 'ws')) }),
+  ],
+  ['0.32 by POST', 'mosaic-core-0.32', 'RestConnector', () => ({ uri: withToken(server.url) })],
+  ['0.35 by POST', '@uwdata/mosaic-core', 'RestConnector', () => ({ uri: server.url, headers })],
+  [
+    '0.35 by GET',
+    '@uwdata/mosaic-core',
+    'RestConnector',
+    () => ({ uri: server.url, headers, method: 'GET' }),
+  ],
+])('Mosaic %s', (_, name, connectorClass, optionsOf) => {
+  let mosaic;
+  beforeAll(async () => {
+    // Each release knows only the query builder that it depends on.
+    const builder = createRequire(join(CLIENTS, 'node_modules', name, 'package.json')).resolve(
+      '@uwdata/mosaic-sql',
+    );
+    mosaic = await loadBundled(
+      `export * from '${name}'; export { avg, column, count, Query } from ${JSON.stringify(builder)}`,
+    );
+  });
+
+  function connect() {
+    const connector = new mosaic[connectorClass](optionsOf());
+    onTestFinished(() => connector._ws?.close());
+    return new mosaic.Coordinator(connector, { logger: null });
+  }
+
+  it('gives each of many queries its own reply, past one that fails', async () => {
+    const coordinator = connect();
+    const texts = ['FROM range(300_000)', 'FROM nowhere', 'FROM range(0)', FAILS_LATE, 'FROM range(7)'];
+    const outcomes = await Promise.allSettled(texts.map((sql) => coordinator.query(sql)));
+    expect(outcomes.map(({ value }) => value?.numRows ?? 'failed')).toEqual([
+      300_000,
+      'failed',
+      0,
+      'failed',
+      7,
+    ]);
+  });
+
+  it('runs several statements, and decodes their values', async () => {
+    const coordinator = connect();
+    await coordinator.exec([
+      'CREATE OR REPLACE TABLE made (d DATE, n DECIMAL(9, 2), s TEXT, l INT[])',
+      "INSERT INTO made VALUES ('2020-02-29', 1.25, 'é', [1, NULL])",
+    ]);
+    expect((await coordinator.query('FROM made')).toArray()).toEqual([
+      { d: new Date('2020-02-29'), n: 1.25, s: 'é', l: [1, null] },
+    ]);
+  });
+
+  it('cross-filters from pre-aggregated tables', async () => {
+    const { avg, clauseInterval, column, count, makeClient, Query, Selection } = mosaic;
+    const [coordinator, selection, queryResult] = [
+      connect(),
+      Selection.crossfilter(),
+      vi.fn<(table) => void>(),
+    ];
+    await coordinator.preaggregator.dropSchema();
+    const query = (filter = []) =>
+      Query.from('flights')
+        .select({ n: count(), delay: avg('delay') })
+        .where(filter);
+    await makeClient({ coordinator, selection, query, queryResult }).pending;
+
+    // A pixel a mile, so that the bins lose nothing.
+    const brush = { source: {}, scale: { type: 'linear', domain: [0, 8192], range: [0, 8192] } };
+    for (const [from, to] of [
+      [100, 500],
+      [1000, 2500],
+    ]) {
+      queryResult.mockClear();
+      server.logs.length = 0;
+      selection.update(clauseInterval(column('distance'), [from, to], brush));
+      const [table] = await vi.waitUntil(() => queryResult.mock.lastCall, 30_000);
+      await expect
+        .poll(() => server.logs.at(-1))
+        .toMatchObject({ sql: expect.stringMatching(/^SELECT.*preagg_/), outcome: 'ok' });
+      const [[n, delay]] = await server.rows(
+        `SELECT count(*), avg(delay) FROM flights WHERE distance BETWEEN ${from} AND ${to}`,
+      );
+      expect(table.toArray()).toEqual([{ n, delay: expect.closeTo(delay, 6) }]);
+    }
+  });
+});
