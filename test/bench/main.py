@@ -2,7 +2,6 @@
 
 import os
 import platform
-import statistics
 import sys
 import tempfile
 import time
@@ -13,24 +12,17 @@ import duckdb
 import pyarrow as pa
 import pyarrow.parquet as pq
 from clients import Adbc, Http, Resp
+from dashboards import measure_cache, measure_sockets
+from figures import compare, describe, misses, report, take_turns
 from server import Server
 
 ROWS = 2_000_000
-ROUNDS = 7
 STALL_SECONDS = 5
 IDLE_SECONDS = 15
 DATA = Path(".tools/bench").resolve()
 SMALL, LARGE = DATA / "lineitem-2m.parquet", DATA / "lineitem-20m.parquet"
 NODE = sys.argv[1]
 CLIENTS = [Resp, Http, Adbc]
-
-misses = []
-
-
-def report(what, figure, target, is_met):
-    print(f"{what:<46}{figure:<50}{target:<12}{'met' if is_met else 'MISSED'}", flush=True)
-    if not is_met:
-        misses.append(what)
 
 
 def make_data():
@@ -44,34 +36,6 @@ def make_data():
         db.execute(f"COPY (FROM lineitem LIMIT {ROWS}) TO '{SMALL}'")
         db.execute(f"COPY (FROM read_parquet({[str(SMALL)] * 10})) TO '{LARGE}.part' (FORMAT parquet)")
     Path(f"{LARGE}.part").rename(LARGE)
-
-
-def take_turns(contenders, check, tidy=lambda: None):
-    """Times each in every round, so that a noisy spell hits all alike. The first round warms up, and checks."""
-    seconds = {name: [] for name in contenders}
-    for turn in range(ROUNDS + 1):
-        for name, work in contenders.items():
-            started = time.perf_counter()
-            outcome = work()
-            if turn > 0:
-                seconds[name].append(time.perf_counter() - started)
-            else:
-                check(outcome)
-            del outcome
-            tidy()
-    return seconds
-
-
-def describe(seconds):
-    return f"{statistics.median(seconds):.2f} s ({min(seconds):.2f} to {max(seconds):.2f})"
-
-
-def compare(what, seconds, ratio_targets):
-    baseline = seconds.pop("in process")
-    print(f"{what + ', in process':<46}{describe(baseline)}")
-    for name, times in seconds.items():
-        ratio, most = statistics.median(times) / statistics.median(baseline), ratio_targets[name]
-        report(f"{what}, {name}", f"{ratio:.2f}x  {describe(times)}", f"<= {most}x", ratio <= most)
 
 
 def measure_fetch():
@@ -184,6 +148,8 @@ PARTS = {
     "memory": lambda: [measure_memory(client) for client in CLIENTS],
     "ingest": measure_ingest,
     "ingest-memory": lambda: report_growth("ingest", ingest_peak(SMALL, ROWS), ingest_peak(LARGE, 10 * ROWS)),
+    "cache": lambda: measure_cache(NODE, SMALL),
+    "sockets": lambda: measure_sockets(NODE, SMALL),
     "start": measure_start,
 }
 
