@@ -16,6 +16,7 @@ export type ErrorCode =
   | 'out_of_memory'
   | 'timed_out'
   | 'cancelled'
+  | 'rate_limited'
   | 'overloaded'
   | 'unavailable'
   | 'internal';

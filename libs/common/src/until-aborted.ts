@@ -1,10 +1,13 @@
+import { setMaxListeners } from 'node:events';
+
+/** For work that nothing cancels. */
+export const NEVER: AbortSignal = new AbortController().signal;
+setMaxListeners(0, NEVER);
+
 /** Waits for `work`, but throws the signal's reason as soon as it aborts. `work` itself goes on. */
 export function untilAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
   return new Promise((resolve, reject) => {
-    const onAbort = (): void => reject(signal.reason as Error);
-    if (signal.aborted) onAbort();
-    signal.addEventListener('abort', onAbort);
-    void work.then(resolve, reject).finally(() => signal.removeEventListener('abort', onAbort));
+    void work.then(resolve, reject).finally(onAbort(signal, () => reject(signal.reason as Error)));
   });
 }
 
@@ -12,4 +15,11 @@ export function untilAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<
 export async function* eachUntilAborted<T>(items: AsyncIterable<T>, signal: AbortSignal): AsyncGenerator<T> {
   const source = items[Symbol.asyncIterator]();
   for (let next; !(next = await untilAborted(source.next(), signal)).done;) yield next.value;
+}
+
+/** Calls `listener` when `signal` aborts, or now if it has. Returns the function that ends the listening. */
+export function onAbort(signal: AbortSignal, listener: () => void): () => void {
+  if (signal.aborted) listener();
+  else signal.addEventListener('abort', listener);
+  return () => signal.removeEventListener('abort', listener);
 }

@@ -116,6 +116,8 @@ export const ALIASES: readonly Alias[] = [
 export const VARIABLE_ALIASES: readonly { readonly name: string; readonly key: SettingKey }[] = [
   { name: 'MPZSQL_HOSTNAME', key: 'host' },
   { name: 'MPZSQL_PORT', key: 'flightPort' },
+  { name: 'MPZSQL_USERNAME', key: 'username' },
+  { name: 'MPZSQL_PASSWORD', key: 'password' },
   { name: 'MPZSQL_MTLS_CA', key: 'mtlsCa' },
   { name: 'MPZSQL_INIT_SQL', key: 'initSql' },
   { name: 'MPZSQL_INIT_SQL_FILE', key: 'initSqlFile' },

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import envPaths from 'env-paths';
+import { key, listOf, parseValue } from './kinds.js';
 import { describeSystemError, readTextFile, systemErrorCode } from './text-files.js';
 import { UsageError } from './usage-error.js';
 
@@ -25,6 +26,10 @@ export class DataFolder {
   readonly tokenFile: string;
   readonly historyFile: string;
   readonly spillRoot: string;
+  readonly postgresPath: string;
+  readonly auditBacklogFile: string;
+  readonly loginFile: string;
+  private readonly keysFile: string;
   private readonly serverFile: string;
 
   constructor(readonly path: string) {
@@ -32,6 +37,10 @@ export class DataFolder {
     this.historyFile = join(path, 'shell-history');
     this.serverFile = join(path, 'server.json');
     this.spillRoot = join(path, 'spill');
+    this.postgresPath = join(path, 'postgres');
+    this.auditBacklogFile = join(path, 'audit-backlog.json');
+    this.loginFile = join(path, 'login.json');
+    this.keysFile = join(path, 'encryption-keys');
   }
 
   create(): void {
@@ -53,6 +62,22 @@ export class DataFolder {
     }
     this.writing(() => fs.chmodSync(this.tokenFile, OWNER_ONLY_FILE));
     return kept;
+  }
+
+  /** The encryption keys that a server made for itself, newest first. */
+  readKeys(): readonly Buffer[] {
+    if (!fs.existsSync(this.keysFile)) return [];
+    return parseValue(
+      listOf(key),
+      readTextFile(this.keysFile, 'The encryption keys'),
+      `Each line of ${this.keysFile}`,
+      true,
+    );
+  }
+
+  writeKeys(keys: readonly Buffer[]): void {
+    const lines = new Set(keys.map((one) => `${one.toString('base64')}\n`));
+    this.replaceFile(this.keysFile, [...lines].join(''));
   }
 
   /** Makes this server's own folder for spilled data, and removes those of servers that were killed. */
@@ -92,10 +117,11 @@ export class DataFolder {
     }
   }
 
-  private replaceFile(path: string, text: string): void {
+  /** At once, and for its owner alone. */
+  replaceFile(path: string, text: string): void {
     const draft = `${path}.${process.pid}`;
     this.writing(() => {
-      fs.writeFileSync(draft, text, { mode: OWNER_ONLY_FILE });
+      fs.writeFileSync(draft, text, { mode: OWNER_ONLY_FILE, flush: true });
       fs.renameSync(draft, path);
     });
   }

@@ -1,6 +1,7 @@
 export { DataFolder, defaultDataDir, type LocalServer } from './data-folder.js';
 export { lookUpVariable, readVariableSources, type VariableSource } from './environment.js';
 export { type FlagSpec, parseCommandLine } from './flags.js';
+export { folderInUse, isListening, lockFolder, newSocketFolder } from './folder-lock.js';
 export { type Kind, parseValue } from './kinds.js';
 export * as kinds from './kinds.js';
 export { isLoopback, type LoadedSettings, loadSettings, type Settings } from './load-settings.js';

@@ -98,6 +98,37 @@ export const origin: Kind<string> = {
   },
 };
 
+export interface Subnet {
+  readonly address: string;
+  readonly prefix: number;
+  readonly family: 'ipv4' | 'ipv6';
+}
+
+export const subnet: Kind<Subnet> = {
+  placeholder: 'CIDR',
+  parse(text: string): Subnet {
+    const [, address = '', length] = /^([^/]+)(?:\/(\d{1,3}))?$/.exec(text) ?? [];
+    const bits = isIP(address) === 4 ? 32 : 128;
+    const prefix = Number(length ?? bits);
+    if (isIP(address) === 0 || prefix > bits) throw new WrongValue('addresses or ranges, such as 10.0.0.0/8');
+    return { address, prefix, family: bits === 32 ? 'ipv4' : 'ipv6' };
+  },
+};
+
+export const key: Kind<Buffer> = {
+  placeholder: 'KEY',
+  parse(text: string): Buffer {
+    if (/^[\da-f]{64}$/i.test(text)) return Buffer.from(text, 'hex');
+    if (/^[\w+/-]{43}=?$/.test(text)) return Buffer.from(text, 'base64');
+    throw new WrongValue('32 bytes in Base64 or hex', ' `openssl rand -base64 32` makes one.');
+  },
+};
+
+/** Kept to the letter, spaces too. */
+export function verbatim(placeholder: string): Kind<string> {
+  return { placeholder, parse: (text: string): string => text };
+}
+
 export function choice<const Word extends string>(placeholder: string, words: readonly Word[]): Kind<Word> {
   return {
     placeholder,

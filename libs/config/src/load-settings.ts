@@ -42,11 +42,12 @@ const SERVE_FLAGS: readonly ServeFlag[] = [
   ...ALIASES.map((alias) => ({ ...alias, takesValue: alias.placeholder !== undefined })),
 ];
 
-/** Read by `perigee query` and `perigee shell`, which may share an environment with the server. */
+/** Read by the other commands, which may share an environment with the server. */
 const CLIENT_VARIABLES = [
   'PERIGEE_URL',
   'PERIGEE_TOKEN',
   'PERIGEE_TOKEN_FILE',
+  'PERIGEE_OTP_SECRET',
   'PERIGEE_TLS_CA',
   'PERIGEE_CLIENT_CERT',
   'PERIGEE_CLIENT_KEY',
@@ -149,6 +150,12 @@ function parseAll(given: GivenByKey): ParsedSettings {
 function checkCombinations(settings: Settings): void {
   if (settings.noAuth && settings.authToken !== undefined) {
     throw new UsageError('--no-auth and --auth-token contradict each other. Give one of them.');
+  }
+  if ((settings.username === undefined) !== (settings.password === undefined)) {
+    throw new UsageError('Give both --username and --password, or neither.');
+  }
+  if (settings.noAuth && settings.username !== undefined) {
+    throw new UsageError('--no-auth and --username contradict each other. Give one of them.');
   }
   const exposed = [settings.host, settings.respHost].find((host) => !isLoopback(host));
   if (settings.noAuth && exposed !== undefined && !settings.exposeWithoutAuth) {

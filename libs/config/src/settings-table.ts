@@ -37,6 +37,20 @@ const network = {
     default: '',
     description: 'Other origins whose web pages may call the HTTP API. * allows all.',
   },
+  trustedProxies: {
+    kind: kind.listOf(kind.subnet),
+    default: '',
+    description: 'Proxies whose X-Forwarded-For is believed, as addresses or ranges.',
+  },
+  publicUrl: {
+    kind: kind.matching(
+      'URL',
+      /^https?:\/\/[^\s/?#@]+(\/[^\s?#]*)?$/,
+      'a URL such as https://data.example.com',
+    ),
+    unset: "the administrator's request",
+    description: 'Where users reach this server, for the links that it makes.',
+  },
 } as const;
 
 const encryption = {
@@ -57,15 +71,81 @@ const authentication = {
     secret: true,
     description: 'A static administrator token, valid on every protocol.',
   },
+  username: { kind: kind.verbatim('NAME'), description: 'An administrator to create at start, if missing.' },
+  password: {
+    kind: kind.verbatim('PASSWORD'),
+    secret: true,
+    description: "That user's password, set at every start.",
+  },
+  requireAdminMfa: {
+    ...switchOff,
+    description: "Withhold a user's administrator rights until they have a second factor.",
+  },
+  loginLifetime: {
+    kind: kind.duration('1s'),
+    default: '8h',
+    description: 'Time until a login ends, with its connections.',
+  },
+  loginRate: {
+    kind: kind.integer(1, 1e9),
+    default: '600',
+    description: 'Tries of a password, code, invite or reset link from one address in a minute.',
+  },
+  publicRate: {
+    kind: kind.integer(1, 1e9),
+    default: '6000',
+    description: 'Requests without a known token from one address in a minute. Health routes are free.',
+  },
+  callerRate: {
+    kind: kind.integer(1, 1e9),
+    default: '600000',
+    description: 'Requests by one signed-in caller in a minute.',
+  },
+  maxTickets: {
+    kind: kind.integer(1, 1_000_000),
+    default: '100000',
+    description: 'Live tickets of one caller.',
+  },
   noAuth: { ...switchOff, description: 'Let anyone who can connect run SQL.' },
   exposeWithoutAuth: { ...switchOff, description: 'Allow --no-auth on an address other than loopback.' },
+} as const;
+
+const metadata = {
+  metadataUrl: {
+    kind: kind.matching(
+      'URL',
+      /^postgres(ql)?:\/\/\S*$/,
+      'a URL such as postgres://user:password@host/database',
+    ),
+    secret: true,
+    unset: 'a Postgres in --data-dir',
+    description: 'Postgres for users, tokens and the audit log. Replicas share one.',
+  },
+  encryptionKey: {
+    kind: kind.listOf(kind.key),
+    default: '',
+    secret: true,
+    description:
+      'Keys for secrets at rest, the one to write with first. Without any, one is made in --data-dir.',
+  },
+  noStatementAudit: { ...switchOff, description: 'Keep statements out of the audit log.' },
+  auditRetentionDays: {
+    kind: kind.integer(0, 36_500),
+    default: '365',
+    description: 'Days that audit rows are kept. 0 keeps them forever.',
+  },
+  auditBacklogSize: {
+    kind: kind.size('1KiB', '256MiB'),
+    default: '64MiB',
+    description: 'Memory for audit rows while Postgres is down. Once it is full, statements are refused.',
+  },
 } as const;
 
 const database = {
   dataDir: {
     kind: kind.path('DIR'),
     unset: "the platform's usual place",
-    description: 'Folder for the operator token and for data that spills from memory.',
+    description: 'Folder for the built-in Postgres, keys and data that spills from memory.',
   },
   database: {
     kind: kind.path('FILE'),
@@ -219,6 +299,7 @@ export const SETTING_GROUPS: Readonly<Record<string, Readonly<Record<string, Set
   Network: network,
   TLS: encryption,
   Authentication: authentication,
+  'Metadata and audit': metadata,
   Database: database,
   Limits: limits,
   Cache: cache,
@@ -230,6 +311,7 @@ export const SETTING_GROUPS: Readonly<Record<string, Readonly<Record<string, Set
 type Table = typeof network &
   typeof encryption &
   typeof authentication &
+  typeof metadata &
   typeof database &
   typeof limits &
   typeof cache &

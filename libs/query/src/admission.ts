@@ -1,6 +1,6 @@
+import { Turnstile } from '#common';
 import type { Settings } from '#config';
 import { type Parking, Place } from './place.js';
-import { Turnstile } from './turnstile.js';
 
 /** What drivers and pools send to see whether a connection lives. It must not wait behind slow queries. */
 const PING = /^\s*select\s+\d{1,9}\s*(?:as\s+\w{1,64}\s*)?(?:;\s*)?$/i;

@@ -1,4 +1,4 @@
-import type { Turnstile } from './turnstile.js';
+import type { Turnstile } from '#common';
 
 /** How many more results may give up their places. */
 export interface Parking {

@@ -1,4 +1,4 @@
-import { DomainError } from '#common';
+import { DomainError } from './errors.js';
 
 export interface TurnstileLimits {
   readonly capacity: number;
