@@ -1,0 +1,25 @@
+import { DatabaseError } from 'pg';
+import { QueryFailedError } from 'typeorm';
+
+/** Connection failures, exhausted resources, a shutdown, a disk error, and a standby that cannot write. */
+const OUTAGE_STATES = /^(?:08|53|57|58|25006|25P03)/;
+
+/** Wrong credentials, a missing database and a missing privilege. Waiting cures none of them. */
+const SETUP_STATES = /^(?:28|3D|42501)/;
+
+/** Whether a statement failed because of the state of Postgres or of the way to it, and not for what it asked. */
+export function isOutage(error: unknown): boolean {
+  if (!(error instanceof QueryFailedError)) return false;
+  const cause: unknown = error.driverError;
+  return !(cause instanceof DatabaseError) || OUTAGE_STATES.test(cause.code ?? '');
+}
+
+export function isSetupFault(error: unknown): boolean {
+  const cause: unknown = error instanceof QueryFailedError ? error.driverError : error;
+  return cause instanceof DatabaseError && SETUP_STATES.test(cause.code ?? '');
+}
+
+/** TypeORM's error carries the statement's values, which must stay out of the log. */
+export function withoutValues(error: unknown): unknown {
+  return error instanceof QueryFailedError ? new Error(`${error.message}, in: ${error.query}`) : error;
+}

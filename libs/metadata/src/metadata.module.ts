@@ -1,0 +1,17 @@
+import { type DynamicModule, Module } from '@nestjs/common';
+import { Keyring } from './keyring.js';
+import { Metadata } from './metadata.js';
+import { Notices } from './notices.js';
+
+@Module({})
+export class MetadataModule {
+  /** `metadata` is opened before the application, and closed after it. */
+  static with(metadata: Metadata): DynamicModule {
+    return {
+      module: MetadataModule,
+      global: true,
+      providers: [{ provide: Metadata, useValue: metadata }, Keyring, Notices],
+      exports: [Metadata, Keyring, Notices],
+    };
+  }
+}

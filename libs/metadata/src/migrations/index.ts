@@ -1,0 +1,33 @@
+import { type EntityManager, MigrationExecutor, type MigrationInterface } from 'typeorm';
+import { UsageError } from '#config';
+import { Identity1797811200000 } from './1797811200000-identity.js';
+
+export const SCHEMA = 'perigee';
+
+/** In order. Never edit one that is released: add another. */
+export const MIGRATIONS: readonly (new () => MigrationInterface)[] = [Identity1797811200000];
+
+/** Holds the named lock, across replicas, until `db`'s transaction ends. */
+export async function takeLock(db: EntityManager, name: string): Promise<void> {
+  await db.query('SELECT pg_advisory_xact_lock(hashtextextended($1, 0))', [`perigee.${name}`]);
+}
+
+/** In `db`'s transaction. Of replicas that start together, the first migrates and the others wait. */
+export async function migrate(db: EntityManager, count: number = MIGRATIONS.length): Promise<void> {
+  await takeLock(db, 'migrations');
+  // IF NOT EXISTS would need the right to create one even when it is there.
+  if (!(await db.queryRunner!.hasSchema(SCHEMA))) await db.queryRunner!.createSchema(SCHEMA);
+  const executor = new MigrationExecutor(db.dataSource, db.queryRunner);
+  const done = (await executor.getExecutedMigrations()).map(({ name }) => name);
+  rejectUnknownMigrations(done, 'The metadata');
+  for (const pending of (await executor.getPendingMigrations()).slice(0, count - done.length))
+    await executor.executeMigration(pending);
+}
+
+export function rejectUnknownMigrations(names: readonly string[], subject: string): void {
+  const unknown = names.find((name) => !MIGRATIONS.some((known) => known.name === name));
+  if (unknown !== undefined)
+    throw new UsageError(
+      `${subject} is from a newer release of Perigee (migration ${unknown}). Upgrade this one.`,
+    );
+}
