@@ -4,6 +4,7 @@ import { defineConfig } from 'vitest/config';
 process.env.UV_THREADPOOL_SIZE = '128';
 
 const MINUTES = 60_000;
+const SHARED_POSTGRES = 'test/support/shared-postgres.ts';
 
 export default defineConfig({
   ssr: { resolve: { conditions: ['source', 'node'] } },
@@ -13,14 +14,18 @@ export default defineConfig({
     projects: [
       {
         extends: true,
-        test: { name: 'main', include: ['{apps,libs}/**/*.spec.ts', 'test/e2e/**/*.spec.ts'] },
+        test: {
+          name: 'main',
+          globalSetup: SHARED_POSTGRES,
+          include: ['{apps,libs}/**/*.spec.ts', 'test/e2e/**/*.spec.ts'],
+        },
       },
       {
         extends: true,
         test: {
           name: 'interop',
           include: ['test/interop/**/*.spec.ts'],
-          globalSetup: 'test/interop/install-clients.ts',
+          globalSetup: ['test/interop/install-clients.ts', SHARED_POSTGRES],
           testTimeout: 5 * MINUTES,
         },
       },

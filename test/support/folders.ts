@@ -8,7 +8,7 @@ export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const VEGA = join(ROOT, 'node_modules/vega-datasets/data');
 
 const parent = realpathSync(mkdtempSync(join(tmpdir(), 'perigee-test-')));
-afterAll(() => rmSync(parent, { recursive: true, force: true }), 120_000);
+afterAll(() => rmSync(parent, { recursive: true, force: true, maxRetries: 10 }), 120_000);
 
 /** An empty folder that is removed after the test file. */
 export const newFolder = () => mkdtempSync(join(parent, 'f-'));

@@ -3,6 +3,7 @@ import { PerigeeClient } from '#client';
 import { createLogger } from '#common';
 import { loadSettings } from '#config';
 import { startServer } from '#server';
+import { inPostgres, newDatabase } from './databases.js';
 import { newFolder } from './folders.js';
 import { RespClient } from './resp-client.js';
 import { WsClient } from './ws-client.js';
@@ -30,6 +31,28 @@ export class ServerClients {
 
   get client() {
     return new PerigeeClient({ url: this.url, token: this.token });
+  }
+
+  /** The same server, for another token or for none. */
+  as(token: string | undefined) {
+    return new ServerClients(this.url, this.respAddress, token);
+  }
+
+  /** For a route such as `POST /api/auth/login`, which takes and gives JSON. */
+  async call(route: string, body?: unknown, headers = {}) {
+    const [method, path] = route.split(' ');
+    const reply = await this.fetch(path, {
+      method,
+      headers,
+      body: typeof body === 'string' ? body : JSON.stringify(body),
+    });
+    const text = await reply.text();
+    return { status: reply.status, headers: reply.headers, body: text ? JSON.parse(text) : undefined };
+  }
+
+  /** Oldest first. */
+  async audit(filter: string) {
+    return (await this.call(`GET /api/admin/audit?${filter}`)).body.items.toReversed();
   }
 
   fetch(path: string, init: RequestInit = {}) {
@@ -82,15 +105,24 @@ export class ServerClients {
 export async function startSharedServer(...flags: string[]) {
   const token = flags.includes('--no-auth') ? undefined : TOKEN;
   const tokenFlag = token === undefined ? [] : [`--auth-token=${token}`];
+  const database = flags.some((flag) => flag.startsWith('--metadata-url'))
+    ? []
+    : [`--metadata-url=${await newDatabase()}`];
   const { settings } = loadSettings(
-    [...isolatedFlags(), '--shutdown-grace=0', '--conflict-retries=0', ...tokenFlag, ...flags],
+    [...isolatedFlags(), '--shutdown-grace=0', '--conflict-retries=0', ...tokenFlag, ...database, ...flags],
     [],
   );
   const logs = [];
   const logger = createLogger('info', { write: (line) => void logs.push(JSON.parse(line)) });
   const server = await startServer(settings, logger);
   const clients = new ServerClients(server.httpUrl, server.respAddress, token);
-  return Object.assign(clients, { settings, logs, flightUrl: server.flightUrl, stop: () => server.stop() });
+  return Object.assign(clients, {
+    settings,
+    logs,
+    inPostgres: (sql: string, values?: unknown[]) => inPostgres(settings.metadataUrl, sql, values),
+    flightUrl: server.flightUrl,
+    stop: () => server.stop(),
+  });
 }
 
 export type TestServer = Awaited<ReturnType<typeof startSharedServer>>;
@@ -100,4 +132,12 @@ export async function startTestServer(...flags: string[]) {
   const server = await startSharedServer(...flags);
   onTestFinished(server.stop);
   return server;
+}
+
+export const KEY = Buffer.alloc(32, 1).toString('base64');
+
+/** Two servers on one Postgres, started at the same moment. */
+export async function startReplicas(...flags: string[]) {
+  const shared = [`--metadata-url=${await newDatabase()}`, `--encryption-key=${KEY}`, ...flags];
+  return Promise.all([startTestServer(...shared), startTestServer(...shared)]);
 }

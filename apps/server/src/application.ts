@@ -2,15 +2,18 @@ import 'reflect-metadata';
 import type { AddressInfo } from 'node:net';
 import { NestFactory } from '@nestjs/core';
 import type { NestFastifyApplication } from '@nestjs/platform-fastify';
+import { UsersService } from '#auth';
 import type { Logger, Protocol } from '#common';
 import { DataFolder, type Settings } from '#config';
 import { FlightTransport } from '#flight';
 import { createHttpAdapter, serveOpenApi } from '#http';
+import type { Metadata } from '#metadata';
 import { LifecycleService } from '#query';
 import { RespTransport } from '#resp';
 import { WsAdapter } from '#ws';
-import { type Endpoint, listening, localAddress, rejectSecondServer } from './listening.js';
+import { type Endpoint, listening, localAddress } from './listening.js';
 import { NestLogger } from './nest-logger.js';
+import { openMetadata } from './open-metadata.js';
 import { ServerModule } from './server.module.js';
 
 export interface RunningServer {
@@ -19,22 +22,38 @@ export interface RunningServer {
   readonly respAddress: string;
   /** `grpc://host:port`, or `grpc+tls://host:port` */
   readonly flightUrl: string;
+  /** Whether no user is an administrator yet. */
+  readonly needsSetup: boolean;
   /** Drains the queries, closes the ports and checkpoints the database. */
   stop(): Promise<void>;
 }
 
-/** Resolves when the start-up SQL has run. `signal` cuts a long start short. */
-export async function startServer(
+export async function startApplication(
   settings: Settings,
   logger: Logger,
-  signal: AbortSignal = new AbortController().signal,
+  metadataUrl: string,
+  signal: AbortSignal,
+): Promise<RunningServer> {
+  const metadata = await openMetadata(metadataUrl, 'serve', logger, signal);
+  try {
+    const server = await startNest(settings, logger, metadata, signal);
+    return { ...server, stop: () => server.stop().finally(() => metadata.close()) };
+  } catch (error) {
+    await metadata.close();
+    throw error;
+  }
+}
+
+async function startNest(
+  settings: Settings,
+  logger: Logger,
+  metadata: Metadata,
+  signal: AbortSignal,
 ): Promise<RunningServer> {
   const folder = new DataFolder(settings.dataDir);
-  folder.create();
-  await rejectSecondServer(folder);
   const nestLogger = new NestLogger(logger);
   const app = await NestFactory.create<NestFastifyApplication>(
-    ServerModule.with(settings, logger),
+    ServerModule.with(settings, logger, metadata),
     createHttpAdapter(settings, logger),
     { logger: nestLogger, abortOnError: false, bodyParser: false },
   );
@@ -55,9 +74,9 @@ export async function startServer(
     const flightUrl = `${settings.tls ? 'grpc+tls' : 'grpc'}://${flight}`;
     nestLogger.hasStarted = true;
     folder.announce({ pid: process.pid, url: httpUrl, certificate: settings.tls?.cert });
+    const needsSetup = !(await app.get(UsersService).hasAdmin());
     await lifecycle.start(signal);
-    let stopping: Promise<void> | undefined;
-    return { httpUrl, respAddress: resp, flightUrl, stop: () => (stopping ??= shutDown()) };
+    return { httpUrl, respAddress: resp, flightUrl, needsSetup, stop: shutDown };
   } catch (error) {
     await shutDown();
     throw error;

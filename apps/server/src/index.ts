@@ -1,2 +1,8 @@
 export { createLogger } from '#common';
-export { type RunningServer, startServer } from './start-server.js';
+export type { RunningServer } from './application.js';
+export { startServer } from './start-server.js';
+
+/** On demand, so that a server can start its Postgres before it loads the code that these need. */
+export function loadBackups(): Promise<typeof import('./backups.js')> {
+  return import('./backups.js');
+}

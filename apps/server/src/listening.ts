@@ -1,5 +1,5 @@
-import { connect, createServer, isIPv6 } from 'node:net';
-import { type DataFolder, describeSystemError, systemErrorCode, UsageError } from '#config';
+import { createServer, isIPv6 } from 'node:net';
+import { describeSystemError, systemErrorCode, UsageError } from '#config';
 
 export interface Endpoint {
   readonly host: string;
@@ -7,7 +7,6 @@ export interface Endpoint {
 }
 
 const PORTS_TRIED_MAX = 20;
-const PROBE_WAIT_MS = 2000;
 
 /** Runs `listen`, and turns its failure into advice about `flag`. */
 export async function listening(
@@ -47,24 +46,4 @@ async function nearestFreePort({ host, port }: Endpoint): Promise<number> {
 export function localAddress({ host, port }: Endpoint): string {
   const reachable = host === '0.0.0.0' ? '127.0.0.1' : host === '::' ? '::1' : host;
   return `${isIPv6(reachable) ? `[${reachable}]` : reachable}:${port}`;
-}
-
-/** A second server would take the CLI over from the first. After a reboot the process id alone proves nothing. */
-export async function rejectSecondServer(folder: DataFolder): Promise<void> {
-  const other = folder.findServer();
-  const [, host, port] = /\/\/\[?(.+?)]?:(\d+)$/.exec(other?.url ?? '') ?? [];
-  if (!other || other.pid === process.pid || port === undefined) return;
-  const probe = connect({ host, port: Number(port), timeout: PROBE_WAIT_MS });
-  const isListening = await new Promise<boolean>((resolve) => {
-    probe
-      .on('connect', () => resolve(true))
-      .on('error', () => resolve(false))
-      .on('timeout', () => resolve(false));
-  });
-  probe.destroy();
-  if (!isListening) return;
-  throw new UsageError(
-    `The data folder ${folder.path} is in use by the server at ${other.url} (process ${other.pid}). ` +
-      'For a second server, give another --data-dir, --http-port, --resp-port and --flight-port.',
-  );
 }

@@ -1,5 +1,60 @@
 import { Module } from '@nestjs/common';
+import { ThrottlerModule, type ThrottlerModuleOptions } from '@nestjs/throttler';
+import { AuditModule } from '#audit';
+import { SETTINGS } from '#common';
+import type { Settings } from '#config';
 import { Authenticator } from './authenticator.js';
+import { FactorStore } from './factors/factor-store.js';
+import { FactorsService } from './factors/factors.service.js';
+import { keyOf, RateLimits, type Tier, WINDOW_MS } from './limits/rate-limits.js';
+import { Visitors } from './limits/visitors.js';
+import { WindowStorage } from './limits/window-storage.js';
+import { Attempts } from './logins/attempts.js';
+import { LoginsService } from './logins/logins.service.js';
+import { Sweeper } from './sweeper.js';
+import { TicketsService } from './tickets/tickets.service.js';
+import { LiveTokens } from './tokens/live-tokens.js';
+import { TokensService } from './tokens/tokens.service.js';
+import { ConfiguredAdmin } from './users/configured-admin.js';
+import { InvitesService } from './users/invites.service.js';
+import { PasswordChangesService } from './users/password-changes.service.js';
+import { Passwords } from './users/passwords.js';
+import { UsersService } from './users/users.service.js';
 
-@Module({ providers: [Authenticator], exports: [Authenticator] })
+const SERVICES = [
+  Authenticator,
+  FactorsService,
+  FactorStore,
+  InvitesService,
+  LoginsService,
+  PasswordChangesService,
+  RateLimits,
+  TicketsService,
+  TokensService,
+  UsersService,
+  Visitors,
+];
+
+/** Logins have a tier too, which `Attempts` takes from whatever the protocol. */
+function routeTiers(settings: Settings): ThrottlerModuleOptions {
+  return {
+    throttlers: (['publicRate', 'callerRate'] as const).map((name) => ({
+      name,
+      ttl: WINDOW_MS,
+      limit: settings[name],
+    })),
+    storage: new WindowStorage(),
+    generateKey: (_, tracker, name) => keyOf(name as Tier, tracker),
+    setHeaders: false,
+  };
+}
+
+@Module({
+  imports: [
+    AuditModule,
+    ThrottlerModule.forRootAsync({ imports: [], inject: [SETTINGS], useFactory: routeTiers }),
+  ],
+  providers: [...SERVICES, Attempts, ConfiguredAdmin, LiveTokens, Passwords, Sweeper],
+  exports: SERVICES,
+})
 export class AuthModule {}

@@ -1,41 +1,143 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
+import { timingSafeEqual } from 'node:crypto';
 import { Inject, Injectable } from '@nestjs/common';
-import { type Caller, DomainError, type Protocol, SETTINGS } from '#common';
+import { AuditLog } from '#audit';
+import {
+  type Caller,
+  DomainError,
+  LOGGER,
+  type Logger,
+  notAdminReason,
+  SETTINGS,
+  type Visitor,
+} from '#common';
 import { DataFolder, type Settings } from '#config';
+import { Metadata } from '#metadata';
+import { RateLimits } from './limits/rate-limits.js';
+import { builtInCaller, userCaller } from './logins/callers.js';
+import { LoginsService } from './logins/logins.service.js';
+import { TicketsService } from './tickets/tickets.service.js';
+import { LiveTokens } from './tokens/live-tokens.js';
+import { digestOf, isUserToken } from './tokens/secrets.js';
+import { Token } from './tokens/token.entity.js';
+import type { BuiltInName } from './users/names.js';
 
-interface KnownToken {
-  readonly name: string;
-  readonly digest: Buffer;
+/** What a connection shows when it opens. */
+export interface Credentials {
+  readonly username?: string;
+  /** A token, with any user name or none. Or the user's password, followed by a code unless `code` is given. */
+  readonly secret?: string;
+  readonly code?: string;
 }
 
-/** Says who is calling. */
+/** Says who is calling, on every protocol. */
 @Injectable()
 export class Authenticator {
   readonly isRequired: boolean;
-  private readonly known: KnownToken[] = [];
+  private readonly builtIn: Map<BuiltInName, Buffer> = new Map();
+  /** Callers whose login token no client has seen, and so is of no use once their connection has closed. */
+  private readonly ownLogins: WeakSet<Caller> = new WeakSet();
 
-  constructor(@Inject(SETTINGS) { noAuth, authToken, dataDir }: Settings) {
+  constructor(
+    private readonly live: LiveTokens,
+    private readonly logins: LoginsService,
+    private readonly tickets: TicketsService,
+    private readonly limits: RateLimits,
+    private readonly audit: AuditLog,
+    private readonly metadata: Metadata,
+    @Inject(SETTINGS) { noAuth, authToken, dataDir }: Settings,
+    @Inject(LOGGER) private readonly logger: Logger,
+  ) {
     this.isRequired = !noAuth;
-    this.known.push({ name: 'operator', digest: digestOf(new DataFolder(dataDir).ensureOperatorToken()) });
-    if (authToken !== undefined) this.known.push({ name: 'static-token', digest: digestOf(authToken) });
+    this.builtIn.set('operator', digestOf(new DataFolder(dataDir).ensureOperatorToken()));
+    if (authToken !== undefined) this.builtIn.set('static-token', digestOf(authToken));
   }
 
-  authenticate(protocol: Protocol, token: string | undefined): Caller {
-    if (!this.isRequired) return { name: 'anonymous', protocol };
-    if (token === undefined) {
+  /** The caller of a server that requires no login. */
+  anonymous(visitor: Visitor): Caller | undefined {
+    return this.isRequired ? undefined : builtInCaller(visitor, 'anonymous');
+  }
+
+  /** Whether it is the operator's or the static token, which may be spelled like anything. */
+  knows(token: string): boolean {
+    return this.builtInNameOf(token) !== undefined;
+  }
+
+  /** By a token. One that is in use costs no call to Postgres. */
+  async authenticate(visitor: Visitor, token: string | undefined): Promise<Caller> {
+    const known = this.anonymous(visitor) ?? this.recognise(visitor, token);
+    if (known) return known;
+    if (token === undefined)
       throw new DomainError(
         'unauthenticated',
-        'A token is required. On the server, `perigee token` prints one.',
+        'A token is required. Log in, or on the server run `perigee token`.',
       );
-    }
-    const digest = digestOf(token);
-    const match = this.known.find((known) => timingSafeEqual(known.digest, digest));
-    if (!match) throw new DomainError('unauthenticated', 'The token is not valid.');
-    return { name: match.name, protocol };
+    await this.limits.takePublic(visitor);
+    const found = isUserToken(token) ? await this.live.load(token) : undefined;
+    return found ? userCaller(visitor, found) : this.refuse(visitor, 'token');
   }
-}
 
-/** Digests have one length, so comparing them tells nothing about a token's. */
-function digestOf(token: string): Buffer {
-  return createHash('sha256').update(token).digest();
+  /** For a connection, which calls `release` when it closes. */
+  async connect(visitor: Visitor, { username, secret, code }: Credentials): Promise<Caller> {
+    const isToken = !username || secret === undefined || isUserToken(secret) || this.knows(secret);
+    if (isToken || !this.isRequired) return this.authenticate(visitor, secret);
+    const { token } = await this.logins.logInAtOnce(visitor, { username, password: secret, code });
+    const found = await this.live.load(token);
+    const caller = found ? userCaller(visitor, found) : this.refuse(visitor, 'token');
+    this.ownLogins.add(caller);
+    return caller;
+  }
+
+  /** The caller is the ticket's maker, and ends with the token that made it. */
+  async redeem(visitor: Visitor, ticket: string): Promise<Caller> {
+    if (!this.isRequired) return this.anonymous(visitor)!;
+    await this.limits.takePublic(visitor);
+    const maker = await this.tickets.spendLogin(ticket);
+    const token = maker?.tokenId ? await this.live.loadById(maker.tokenId) : undefined;
+    const name = [...this.builtIn.keys()].find((known) => known === maker?.ownerId);
+    const caller = token
+      ? userCaller(visitor, token)
+      : name
+        ? builtInCaller(visitor, name)
+        : this.refuse(visitor, 'ticket');
+    await this.metadata.transaction((db) =>
+      this.audit.record(db, { event: 'login', by: caller, details: { by: 'ticket' } }),
+    );
+    return caller;
+  }
+
+  /** Otherwise a pool's past connections would crowd its user's list of logins. */
+  release(caller: Caller | undefined): void {
+    if (!caller || !this.ownLogins.delete(caller)) return;
+    this.metadata
+      .use((db) => db.delete(Token, caller.token!.id))
+      .catch((error: unknown) => this.logger.debug({ err: error }, 'A login is left to expire'));
+  }
+
+  requireAdmin(caller: Caller, target: string): void {
+    if (caller.isAdmin) return;
+    this.audit.requireRoom();
+    this.audit.enqueue({ event: 'access', by: caller, outcome: 'forbidden', target });
+    throw new DomainError('forbidden', notAdminReason(caller));
+  }
+
+  private recognise(visitor: Visitor, token: string | undefined): Caller | undefined {
+    if (token === undefined) return undefined;
+    const cached = isUserToken(token) && this.live.cached(token);
+    if (cached) return userCaller(visitor, cached);
+    const name = this.builtInNameOf(token);
+    return name && builtInCaller(visitor, name);
+  }
+
+  private builtInNameOf(token: string): BuiltInName | undefined {
+    // Digests have one length, so comparing them tells nothing about a token's.
+    const digest = digestOf(token);
+    for (const [name, known] of this.builtIn) if (timingSafeEqual(known, digest)) return name;
+    return undefined;
+  }
+
+  private refuse(by: Visitor, what: 'token' | 'ticket'): never {
+    this.audit.requireRoom();
+    this.audit.enqueue({ event: 'login', by, outcome: `wrong_${what}` });
+    throw new DomainError('unauthenticated', `The ${what} is not valid, or has expired.`);
+  }
 }

@@ -1,4 +1,17 @@
 export { AuthModule } from './auth.module.js';
-export { Authenticator } from './authenticator.js';
+export { Authenticator, type Credentials } from './authenticator.js';
 export { bearerToken } from './bearer-token.js';
+export { AUTH_ENTITIES } from './entities.js';
+export { FactorStore, keysInUse } from './factors/factor-store.js';
+export { type Enrolled, FactorsService } from './factors/factors.service.js';
+export { networkOf, RateLimited, RateLimits } from './limits/rate-limits.js';
+export { Visitors } from './limits/visitors.js';
+export { requireLogin, requireUser } from './logins/callers.js';
+export { type Challenged, type LoggedIn, LoginsService } from './logins/logins.service.js';
 export { OriginPolicy } from './origin-policy.js';
+export { isTicket, type NewTicket, TicketsService } from './tickets/tickets.service.js';
+export { TokensService, type TokenView } from './tokens/tokens.service.js';
+export { InvitesService, type InviteView } from './users/invites.service.js';
+export { PasswordChangesService } from './users/password-changes.service.js';
+export { ROLES } from './users/user.entity.js';
+export { UsersService, type UserView } from './users/users.service.js';

@@ -7,6 +7,11 @@ export class PerigeeClient extends Queryable {
     super(new Api(options));
   }
 
+  /** Calls any route that `/api/docs` lists, with `body` as JSON. A reply that is no success throws. */
+  request(method: string, path: string, body?: unknown, signal?: AbortSignal): Promise<Response> {
+    return this.api.call(method, path, { body: JSON.stringify(body), signal });
+  }
+
   async openSession(): Promise<Session> {
     const { id } = (await (await this.api.shortCall('POST', '/api/sessions')).json()) as { id: string };
     return new OpenSession(this.api, id);

@@ -1,4 +1,4 @@
-export type { ClientOptions, QueryStatus } from './api.js';
+export { type ClientOptions, DEFAULT_URL, type QueryStatus } from './api.js';
 export { PerigeeClient, type Session } from './client.js';
 export { PerigeeError } from './errors.js';
 export type { Param, Params } from './params.js';

@@ -139,7 +139,9 @@ export class Connection {
     read: (result: Result) => Promise<T>,
   ): Promise<T> {
     const execution = (this.execution = new Execution(this.native, this.transaction, request, signal));
-    const graceMs = (): number => (this.transaction.isOpen && execution.isReading ? READ_GRACE_MS : 0);
+    const isLoggedOut = (): boolean => (signal.reason as DomainError | undefined)?.code === 'unauthenticated';
+    const graceMs = (): number =>
+      this.transaction.isOpen && execution.isReading && !isLoggedOut() ? READ_GRACE_MS : 0;
     try {
       return await this.native.interruptedBy(signal, async () => read(await execution.start()), graceMs);
     } catch (thrown) {

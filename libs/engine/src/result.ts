@@ -12,6 +12,8 @@ export class Result {
   /** Whether the statement was anything but a SELECT. */
   readonly isOfWrite: boolean;
   isFetching: boolean = false;
+  /** The rows that it changed, or those fetched so far. */
+  rowCount: number = 0;
   private readonly isStreaming: boolean;
   private fetching: Promise<DataChunk | null> | undefined;
   private explaining: Promise<DomainError> | undefined;
@@ -45,6 +47,7 @@ export class Result {
     if (this.fetching) throw new Error('A result can be read only once.');
     // DuckDB makes the next chunk while the reader works on this one.
     for (let chunk = await this.fetch(); chunk && duckdb.data_chunk_get_size(chunk) > 0;) {
+      this.rowCount += this.kind === 'rows' ? duckdb.data_chunk_get_size(chunk) : this.countIn(chunk);
       const next = this.fetch();
       yield chunk;
       chunk = await next;
@@ -67,6 +70,13 @@ export class Result {
   async abandon(): Promise<void> {
     this.isAbandoned = true;
     await Promise.allSettled([this.fetching, this.explaining]);
+  }
+
+  /** `rows_changed` would miss CREATE TABLE AS. */
+  private countIn(chunk: DataChunk): number {
+    if (this.fields[0]?.type.id !== 'BIGINT') return 0;
+    const bytes = duckdb.vector_get_data(duckdb.data_chunk_get_vector(chunk, 0), 8);
+    return Number(Buffer.from(bytes).readBigInt64LE());
   }
 
   private fetch(): Promise<DataChunk | null> {

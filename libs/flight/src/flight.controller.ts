@@ -30,7 +30,7 @@ export class FlightController {
   @GrpcStreamCall(FLIGHT_SERVICE, 'Handshake')
   handshake(stream: GrpcStream): Promise<void> {
     return this.calls.run(stream, async (call) => {
-      this.clients.logIn(call);
+      await this.clients.logIn(call);
       // Ending first could fail the client's write of its empty message.
       await call.receive();
     });
@@ -117,7 +117,7 @@ export class FlightController {
   }
 
   private serve(stream: GrpcStream, handle: (visit: Visit) => Promise<void>): Promise<void> {
-    return this.calls.run(stream, (call) => handle(this.clients.identify(call)));
+    return this.calls.run(stream, async (call) => handle(await this.clients.identify(call)));
   }
 
   /** Airport has credentials of its own, which must open nothing else. */
@@ -126,8 +126,8 @@ export class FlightController {
     airportMethod: keyof AirportService,
     handle: (visit: Visit) => Promise<void>,
   ): Promise<void> {
-    return this.calls.run(stream, (call) =>
-      isAirportCall(call) ? this.airport[airportMethod](call) : handle(this.clients.identify(call)),
+    return this.calls.run(stream, async (call) =>
+      isAirportCall(call) ? this.airport[airportMethod](call) : handle(await this.clients.identify(call)),
     );
   }
 

@@ -10,7 +10,7 @@ import type { Settings, Tls } from '#config';
 export const FLIGHT_SERVICE = 'arrow.flight.protocol.FlightService';
 export const HEALTH_SERVICE = 'grpc.health.v1.Health';
 
-const METHODS = {
+export const METHODS: Readonly<Record<string, readonly string[]>> = {
   [FLIGHT_SERVICE]: [
     'Handshake',
     'ListFlights',

@@ -8,12 +8,17 @@ import {
 } from '@nestjs/common';
 import { Reflector } from '@nestjs/core';
 import type { FastifyRequest } from 'fastify';
-import { Authenticator, bearerToken } from '#auth';
-import type { Caller } from '#common';
+import { Authenticator, bearerToken, Visitors } from '#auth';
+import type { Caller, Visitor } from '#common';
 
 const IS_PUBLIC = Symbol('Public');
 const TAKES_TOKEN_IN_URL = Symbol('TakesTokenInUrl');
-const callers = new WeakMap<FastifyRequest, Caller>();
+const visitors = new WeakMap<FastifyRequest, Visitor | Caller>();
+
+/** The caller, or on a public route only where the request came from. */
+export function visitorOf(request: FastifyRequest): Visitor | Caller {
+  return visitors.get(request)!;
+}
 
 /** Opens a route, or a controller's routes, to callers without a token. */
 export function Public(): CustomDecorator<symbol> {
@@ -25,28 +30,35 @@ export function TakesTokenInUrl(): CustomDecorator<symbol> {
   return SetMetadata(TAKES_TOKEN_IN_URL, true);
 }
 
-export const CurrentCaller: () => ParameterDecorator = createParamDecorator(
-  (_: unknown, context: ExecutionContext) => callers.get(context.switchToHttp().getRequest<FastifyRequest>()),
+export const CurrentVisitor: () => ParameterDecorator = createParamDecorator(
+  (_: unknown, context: ExecutionContext) => visitorOf(context.switchToHttp().getRequest<FastifyRequest>()),
 );
+
+/** Only for routes that are not public. */
+export const CurrentCaller: () => ParameterDecorator = CurrentVisitor;
 
 /** Global, so that a new route is closed until someone opens it. Other transports have their own logins. */
 @Injectable()
 export class CallerGuard implements CanActivate {
   constructor(
     private readonly authenticator: Authenticator,
+    private readonly origins: Visitors,
     private readonly reflector: Reflector,
   ) {}
 
-  canActivate(context: ExecutionContext): boolean {
+  async canActivate(context: ExecutionContext): Promise<boolean> {
     if (context.getType() !== 'http') return true;
     const has = (mark: symbol): boolean =>
       this.reflector.getAllAndOverride(mark, [context.getHandler(), context.getClass()]);
-    if (has(IS_PUBLIC)) return true;
     const request = context.switchToHttp().getRequest<FastifyRequest>();
+    const visitor = this.origins.ofRequest('http', request.raw);
+    visitors.set(request, visitor);
+    if (has(IS_PUBLIC)) return true;
     const inUrl = has(TAKES_TOKEN_IN_URL) && (request.query as Record<string, unknown>).token;
     const token =
       bearerToken(request.headers.authorization) ?? (typeof inUrl === 'string' ? inUrl : undefined);
-    callers.set(request, this.authenticator.authenticate('http', token));
+    const caller = await this.authenticator.authenticate(visitor, token);
+    visitors.set(request, caller);
     return true;
   }
 }

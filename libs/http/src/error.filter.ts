@@ -1,10 +1,12 @@
 import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException, Inject } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { stringify } from 'lossless-json';
+import { RateLimited } from '#auth';
 import { DomainError, LOGGER, type Logger, toDomainError } from '#common';
 import { toExecError } from './exec/exec-errors.js';
 import { isExecRoute } from './exec/exec-route.js';
 import { HTTP_STATUS, PROBLEM_TYPE, toProblem } from './problems.js';
+import { isTicketRoute, sendTicketError } from './tickets/ticket-errors.js';
 
 /** Writes every error in the shape of the route it belongs to. */
 @Catch()
@@ -19,7 +21,9 @@ export class ErrorFilter implements ExceptionFilter {
 
     if (status === 401) reply.header('www-authenticate', 'Bearer realm="perigee"');
     if (status === 503) reply.header('retry-after', '1');
-    if (isExecRoute(reply.request.url))
+    if (error instanceof RateLimited) reply.header('retry-after', error.retryAfterSeconds);
+    if (isTicketRoute(reply.request.url)) sendTicketError(reply, error, status);
+    else if (isExecRoute(reply.request.url))
       void reply
         .code(status)
         .type('application/json')

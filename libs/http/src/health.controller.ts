@@ -1,5 +1,6 @@
 import { Controller, Get } from '@nestjs/common';
 import { ApiOkResponse, ApiOperation, ApiServiceUnavailableResponse, ApiTags } from '@nestjs/swagger';
+import { SkipThrottle } from '@nestjs/throttler';
 import { DomainError } from '#common';
 import { VERSION } from '#config';
 import { LifecycleService, type Phase } from '#query';
@@ -13,6 +14,7 @@ const NOT_READY: Readonly<Record<Exclude<Phase, 'ready'>, string>> = {
 
 /** None of these runs a query, so they answer however busy the server is. */
 @Public()
+@SkipThrottle({ publicRate: true })
 @ApiTags('Health')
 @Controller()
 export class HealthController {

@@ -7,6 +7,7 @@ import { connectionDropper, type Logger } from '#common';
 import type { Settings } from '#config';
 import { isExecRoute, newRequestId } from './exec/exec-route.js';
 import { DOCS_PATH, DOCUMENT_PATH } from './openapi.js';
+import { isTicketRoute } from './tickets/ticket-errors.js';
 
 /** Longer than the idle time of common load balancers, which must be the ones to close. */
 const KEEP_ALIVE_MS = 72_000;
@@ -62,6 +63,7 @@ function addRequestChecks(fastify: FastifyInstance, settings: Settings): void {
     // Fastify would refuse a label that it cannot parse, and we read none.
     delete request.raw.headers['content-type'];
     if (isExecRoute(request.url)) reply.raw.setHeader('request-id', newRequestId());
+    if (isTicketRoute(request.url)) reply.raw.setHeader('requestid', newRequestId());
     const { host, origin } = request.headers;
     policy.checkHost(host);
     if (!policy.checkOrigin(origin, host)) return done();
@@ -69,11 +71,11 @@ function addRequestChecks(fastify: FastifyInstance, settings: Settings): void {
     reply.raw.setHeader('access-control-allow-origin', settings.corsOrigin.includes('*') ? '*' : origin!);
     reply.raw.setHeader(
       'access-control-expose-headers',
-      'perigee-cache, perigee-result, perigee-rolled-back, request-id',
+      'perigee-cache, perigee-result, perigee-rolled-back, request-id, retry-after',
     );
     reply.raw.setHeader('vary', 'origin');
     if (request.method !== 'OPTIONS') return done();
-    reply.raw.setHeader('access-control-allow-methods', 'GET, POST, DELETE');
+    reply.raw.setHeader('access-control-allow-methods', 'GET, POST, PATCH, DELETE');
     reply.raw.setHeader('access-control-allow-headers', 'authorization, cache-control, content-type');
     reply.raw.setHeader('access-control-max-age', PREFLIGHT_CACHE_SECONDS);
     void reply.code(204).send();

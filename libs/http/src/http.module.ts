@@ -2,18 +2,37 @@ import { Module } from '@nestjs/common';
 import { APP_FILTER, APP_GUARD } from '@nestjs/core';
 import { AuthModule } from '#auth';
 import { QueryModule } from '#query';
+import { AccountController } from './account/account.controller.js';
+import { FactorsController } from './account/factors.controller.js';
+import { LoginController } from './account/login.controller.js';
+import { ResetPageController } from './account/reset-page.controller.js';
+import { AdminGuard } from './admin.guard.js';
 import { CallerGuard } from './caller.guard.js';
 import { ErrorFilter } from './error.filter.js';
 import { ExecController } from './exec/exec.controller.js';
 import { HealthController } from './health.controller.js';
 import { MosaicController } from './mosaic/mosaic.controller.js';
 import { QueryController } from './query/query.controller.js';
+import { RateGuard } from './rate.guard.js';
+import { TicketsController } from './tickets/tickets.controller.js';
 
 @Module({
   imports: [AuthModule, QueryModule],
-  controllers: [QueryController, ExecController, MosaicController, HealthController],
+  controllers: [
+    QueryController,
+    ExecController,
+    MosaicController,
+    LoginController,
+    AccountController,
+    FactorsController,
+    ResetPageController,
+    TicketsController,
+    HealthController,
+  ],
   providers: [
     { provide: APP_GUARD, useClass: CallerGuard },
+    { provide: APP_GUARD, useClass: RateGuard },
+    { provide: APP_GUARD, useClass: AdminGuard },
     { provide: APP_FILTER, useClass: ErrorFilter },
   ],
 })

@@ -11,6 +11,7 @@ import { parse as parseLossless } from 'lossless-json';
 import type { Observable } from 'rxjs';
 import { clientWentAway, DomainError, SETTINGS } from '#common';
 import { decodeText, type Settings } from '#config';
+import { visitorOf } from './caller.guard.js';
 
 /** A number with the digits that the client wrote, which a double may not hold. */
 export class JsonNumber {
@@ -27,10 +28,12 @@ export class InvalidJsonError extends DomainError {
 
 const DEPTH_MAX = 64;
 const NUMBER_LENGTH_MAX = 1000;
+const SMALL_BYTES_MAX = 2 ** 20;
+const STRANGER_BYTES_MAX = 16 * 1024;
 
 /**
  * Reads the body as JSON whatever its Content-Type, since `curl -d` calls it a form. Interceptors run after
- * guards, so a caller without a token makes us hold nothing. Numbers within `params` become `JsonNumber`.
+ * guards, so a caller without a token makes us hold nothing. Numbers within `params` or `payload` become `JsonNumber`.
  */
 @Injectable()
 export class JsonBodyInterceptor implements NestInterceptor {
@@ -38,18 +41,33 @@ export class JsonBodyInterceptor implements NestInterceptor {
 
   async intercept(context: ExecutionContext, next: CallHandler): Promise<Observable<unknown>> {
     const request = context.switchToHttp().getRequest<FastifyRequest>();
-    if ((request.headers['content-encoding'] ?? 'identity') !== 'identity') {
-      throw new InvalidJsonError('it is compressed, which this server does not accept');
-    }
-    request.body = parseBody(await readBody(request.raw, this.settings.maxRequestSize));
+    request.body = parseBody(
+      await readBody(request.raw, this.settings.maxRequestSize, ' (--max-request-size)'),
+    );
     return next.handle();
   }
 }
 
-function readBody(request: IncomingMessage, bytesMax: number): Promise<Buffer> {
+/** The same for routes that take no SQL. No body counts as `{}`. */
+@Injectable()
+export class SmallBodyInterceptor implements NestInterceptor {
+  async intercept(context: ExecutionContext, next: CallHandler): Promise<Observable<unknown>> {
+    const request = context.switchToHttp().getRequest<FastifyRequest>();
+    const bytes = await readBody(
+      request.raw,
+      'id' in visitorOf(request) ? SMALL_BYTES_MAX : STRANGER_BYTES_MAX,
+    );
+    request.body = bytes.length === 0 ? {} : parseBody(bytes);
+    return next.handle();
+  }
+}
+
+function readBody(request: IncomingMessage, bytesMax: number, hint: string = ''): Promise<Buffer> {
   const tooLarge = (): DomainError =>
-    new DomainError('too_large', `The request is larger than ${bytesMax} bytes (--max-request-size).`);
+    new DomainError('too_large', `The request is larger than ${bytesMax} bytes${hint}.`);
   return new Promise((resolve, reject) => {
+    if ((request.headers['content-encoding'] ?? 'identity') !== 'identity')
+      throw new InvalidJsonError('it is compressed, which this server does not accept');
     if (Number(request.headers['content-length']) > bytesMax) throw tooLarge();
     if (request.destroyed) throw clientWentAway();
     const parts: Buffer[] = [];
@@ -82,12 +100,14 @@ export function parseBody(bytes: Uint8Array): unknown {
     throw new InvalidJsonError(text.trim() === '' ? 'it is empty' : fault);
   }
   const hasNumbers = inspect(body, 0);
-  if (!hasNumbers || typeof body !== 'object' || body === null || !('params' in body)) return body;
+  if (!hasNumbers || !isJsonObject(body)) return body;
+  const member = 'params' in body ? 'params' : 'payload';
+  if (!(member in body)) return body;
   const exact = parseLossless(text, null, {
     parseNumber: exactNumber,
     onDuplicateKey: ({ newValue }) => newValue,
   });
-  return { ...body, params: (exact as typeof body).params };
+  return { ...body, [member]: (exact as typeof body)[member] };
 }
 
 /** Checks the nesting, and returns whether there is a number anywhere. */

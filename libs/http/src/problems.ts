@@ -21,6 +21,7 @@ export const HTTP_STATUS: Readonly<Record<ErrorCode, number>> = {
   out_of_memory: 507,
   timed_out: 504,
   cancelled: 409,
+  rate_limited: 429,
   overloaded: 503,
   unavailable: 503,
   internal: 500,

@@ -19,4 +19,5 @@ export type { QueryStatus } from './query-watch.js';
 export type { Session } from './session.js';
 export { SessionsService } from './sessions.service.js';
 export { readRows } from './read-rows.js';
-export { Turnstile } from './turnstile.js';
+export { RunningQueriesService } from './running-queries.service.js';
+export type { RunningView } from './running-query.js';

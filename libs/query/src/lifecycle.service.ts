@@ -27,6 +27,10 @@ export class LifecycleService {
     return this.engine.isUsable ? this.stage : 'broken';
   }
 
+  get running(): RunningQuery[] {
+    return [...this.queries.keys()];
+  }
+
   get engineVersion(): string {
     return this.engine.version;
   }

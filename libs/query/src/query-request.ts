@@ -31,6 +31,8 @@ export interface QueryResult {
   readonly fields: readonly SqlField[];
   /** Aborts when the query is cancelled. A reader that waits for its client must give up then. */
   readonly signal: AbortSignal;
+  /** The rows that it changed, or that have been read. */
+  readonly countRows: () => number;
   /** Each batch is valid until the next is asked for, and must not be changed. */
   batches(): AsyncGenerator<Batch>;
   parquet(): AsyncGenerator<Uint8Array>;

@@ -45,5 +45,5 @@ export class QueryWatch {
 }
 
 function keyOf(caller: Caller, id: string): string {
-  return JSON.stringify([caller.name, id]);
+  return JSON.stringify([caller.id, id]);
 }

@@ -1,13 +1,15 @@
 import { Module } from '@nestjs/common';
+import { AuditModule } from '#audit';
 import { EngineModule } from '#engine';
 import { ResultCache } from './cache/result-cache.js';
 import { LifecycleService } from './lifecycle.service.js';
 import { QueryService } from './query.service.js';
+import { RunningQueriesService } from './running-queries.service.js';
 import { SessionsService } from './sessions.service.js';
 
 @Module({
-  imports: [EngineModule],
-  providers: [LifecycleService, QueryService, ResultCache, SessionsService],
-  exports: [LifecycleService, QueryService, SessionsService],
+  imports: [AuditModule, EngineModule],
+  providers: [LifecycleService, QueryService, ResultCache, RunningQueriesService, SessionsService],
+  exports: [LifecycleService, QueryService, RunningQueriesService, SessionsService],
 })
 export class QueryModule {}

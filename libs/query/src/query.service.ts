@@ -1,4 +1,5 @@
 import { Inject, Injectable } from '@nestjs/common';
+import { AuditLog, fitForRecord } from '#audit';
 import { qualifiedName } from '#columnar';
 import { type Caller, DomainError, LOGGER, type Logger, SETTINGS, toDomainError } from '#common';
 import type { Settings } from '#config';
@@ -11,30 +12,27 @@ import {
   type Result,
   type TableListener,
 } from '#engine';
-import { maskSql } from '#sql-text';
 import { Admission, isPing } from './admission.js';
 import { ResultCache } from './cache/result-cache.js';
 import { LifecycleService } from './lifecycle.service.js';
+import { mayNotRunSql } from './permission.js';
 import type { QueryRequest, QueryScope, ResultReader } from './query-request.js';
 import { type QueryStatus, QueryWatch } from './query-watch.js';
 import { RunningQuery } from './running-query.js';
 
 /** A request that is inside the door and has its session's turn. */
 interface Entry {
+  readonly query: RunningQuery;
   readonly signal: AbortSignal;
   /** Runs `work` once there is a place for it. */
   readonly admitted: <T>(work: () => Promise<T>) => Promise<T>;
-  /** The same reader, but its pauses free the place. */
-  readonly paced: <T>(read: ResultReader<T>) => ResultReader<T>;
-  /** Says that an equal query is doing this one's work. */
-  readonly onJoin: () => void;
   /** As `admitted`, with the request's connection. */
   readonly connected: <T>(work: (connection: Connection) => Promise<T>) => Promise<T>;
 }
 
 const LOGGED_SQL_LENGTH_MAX = 16_384;
 
-/** The one door to DuckDB, for every protocol: look in the cache, admit, run, record. */
+/** The one door to DuckDB, for every protocol: authorize, look in the cache, admit, run, record. */
 @Injectable()
 export class QueryService {
   private readonly admission: Admission;
@@ -44,6 +42,7 @@ export class QueryService {
     private readonly engine: Engine,
     private readonly lifecycle: LifecycleService,
     private readonly cache: ResultCache,
+    private readonly audit: AuditLog,
     @Inject(SETTINGS) private readonly settings: Settings,
     @Inject(LOGGER) private readonly logger: Logger,
   ) {
@@ -52,7 +51,12 @@ export class QueryService {
 
   /** The result is lent to `read`, and the query ends when that returns. Throws only `DomainError`. */
   run<T>(caller: Caller, request: QueryRequest, read: ResultReader<T>): Promise<T> {
-    return this.enter(caller, request, ({ signal, admitted, paced, onJoin, connected }) => {
+    return this.enter(caller, request, ({ query, signal, admitted, connected }) => {
+      const watched: ResultReader<T> = (result) => {
+        query.countRows = result.countRows;
+        return read({ ...result, batches: () => query.paced(result.batches()) });
+      };
+      const onJoin = (): void => void (query.isServed = true);
       const run = (reader: ResultReader<T>): Promise<T> =>
         connected((connection) =>
           connection.run(request, signal, async (result) => {
@@ -67,8 +71,8 @@ export class QueryService {
         );
       // A ping is meant to reach DuckDB.
       return isPing(request.sql)
-        ? run(read)
-        : this.cache.serve({ request, signal, read: paced(read), run, admitted, onJoin });
+        ? run(watched)
+        : this.cache.serve({ request, signal, read: watched, run, admitted, onJoin });
     });
   }
 
@@ -79,11 +83,16 @@ export class QueryService {
     parameterSets: AsyncIterable<Parameters>,
     read: ResultReader<void>,
   ): Promise<void> {
-    return this.enter(caller, request, ({ signal, connected }) =>
-      connected((connection) =>
-        connection.runForEach(request, parameterSets, signal, (result) => this.lend(result, signal, read)),
-      ),
-    );
+    let rows = 0;
+    return this.enter(caller, request, ({ query, signal, connected }) => {
+      query.countRows = () => rows;
+      return connected((connection) =>
+        connection.runForEach(request, parameterSets, signal, async (result) => {
+          await this.lend(result, signal, read);
+          rows += result.rowCount;
+        }),
+      );
+    });
   }
 
   /** Checks the SQL and changes nothing. Drivers do this before each run, so only a failure is logged. */
@@ -99,9 +108,11 @@ export class QueryService {
   /** Loads all of an upload into a table, or none of it. Returns the number of rows. */
   ingest(caller: Caller, request: IngestRequest & QueryScope): Promise<number> {
     const sql = `-- An upload into ${qualifiedName(request.table)}`;
-    return this.enter(caller, { ...request, sql }, ({ signal, connected }) =>
-      connected((connection) => connection.ingest(request, signal)),
-    );
+    return this.enter(caller, { ...request, sql }, async ({ query, signal, connected }) => {
+      const rows = await connected((connection) => connection.ingest(request, signal));
+      query.countRows = () => rows;
+      return rows;
+    });
   }
 
   /** Tells `listener` of each table that a commit changes. Returns the function that ends this. */
@@ -119,11 +130,14 @@ export class QueryService {
     work: (entry: Entry) => Promise<T>,
     logged: 'all' | 'failures' = 'all',
   ): Promise<T> {
-    const query = new RunningQuery();
+    if (!this.settings.noStatementAudit) this.audit.requireRoom();
+    const query = new RunningQuery(caller, request.sql);
     const recordOutcome = request.id === undefined ? undefined : this.watch.add(caller, request.id, query);
     const startedAt = performance.now();
     let failure: DomainError | undefined;
     try {
+      if (!caller.isAdmin) throw mayNotRunSql(caller);
+      query.cancelWith(caller.ended);
       query.cancelWith(request.signal);
       query.cancelWith(request.session?.ended);
       return await this.lifecycle.track(query, () => this.takeTurn(query, request, work));
@@ -133,8 +147,7 @@ export class QueryService {
     } finally {
       query.finish();
       recordOutcome?.(failure);
-      if (this.settings.printQueries && (failure || logged === 'all'))
-        this.print(caller, request.sql, startedAt, failure);
+      if (failure || logged === 'all') this.record(query, Math.round(performance.now() - startedAt), failure);
     }
   }
 
@@ -146,6 +159,7 @@ export class QueryService {
     const { signal } = query;
     const { session } = request;
     await this.lifecycle.untilStarted(signal);
+    signal.throwIfAborted();
     query.cancelAfter(request.timeout ?? 0);
 
     const admitted = async <R>(inside: () => Promise<R>): Promise<R> => {
@@ -154,10 +168,9 @@ export class QueryService {
       return inside().finally(() => place.leave());
     };
     const entryBy = (connect: () => Promise<Connection>): Entry => ({
+      query,
       signal,
       admitted,
-      paced: (read) => (result) => read({ ...result, batches: () => query.paced(result.batches()) }),
-      onJoin: () => (query.isServed = true),
       connected: (inside) =>
         admitted(async () => {
           const connection = (query.connection = await connect());
@@ -185,6 +198,7 @@ export class QueryService {
         isCached: false,
         fields: result.fields,
         signal,
+        countRows: () => result.rowCount,
         batches: () => result.batches(),
         parquet: () => (parquet = this.engine.parquet(result, signal)),
         drain: () => result.drain(),
@@ -195,15 +209,24 @@ export class QueryService {
     }
   }
 
-  private print(caller: Caller, sql: string, startedAt: number, failure: DomainError | undefined): void {
-    const entry = {
-      caller: caller.name,
-      protocol: caller.protocol,
-      sql: maskSql(sql).slice(0, LOGGED_SQL_LENGTH_MAX),
-      ms: Math.round(performance.now() - startedAt),
-      // Only the code: a message can quote a parameter.
-      outcome: failure?.code ?? 'ok',
-    };
-    this.logger.info(entry, 'Query');
+  private record(
+    { caller, sql, countRows }: RunningQuery,
+    ms: number,
+    failure: DomainError | undefined,
+  ): void {
+    // Only the code: a message can quote a parameter.
+    const outcome = failure?.code ?? 'ok';
+    if (!this.settings.noStatementAudit)
+      this.audit.enqueue({
+        event: 'statement',
+        by: caller,
+        outcome,
+        sql,
+        durationMs: ms,
+        rows: countRows?.(),
+      });
+    if (!this.settings.printQueries) return;
+    const logged = fitForRecord(sql).slice(0, LOGGED_SQL_LENGTH_MAX);
+    this.logger.info({ caller: caller.name, protocol: caller.protocol, sql: logged, ms, outcome }, 'Query');
   }
 }

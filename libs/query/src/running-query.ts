@@ -1,6 +1,19 @@
-import { DomainError } from '#common';
+import { v7 as newId } from 'uuid';
+import { fitForRecord } from '#audit';
+import { type Caller, DomainError, type Protocol } from '#common';
 import type { Connection } from '#engine';
 import type { Place } from './place.js';
+
+/** What an administrator sees of a query. */
+export interface RunningView {
+  readonly id: string;
+  readonly username: string;
+  readonly protocol: Protocol;
+  readonly address: string | null;
+  readonly state: 'queued' | 'running';
+  readonly startedAt: Date;
+  readonly sql: string;
+}
 
 /** A query from its arrival to its last byte. */
 export class RunningQuery {
@@ -10,8 +23,36 @@ export class RunningQuery {
   isServed: boolean = false;
   /** Set while it runs in DuckDB. */
   connection: Connection | undefined;
+  /** Gives the rows that it has changed or read so far. */
+  countRows: (() => number) | undefined;
+  private readonly startedAt: number = Date.now();
+  private ownId: string | undefined;
   private readonly controller: AbortController = new AbortController();
   private readonly cleanUps: (() => void)[] = [];
+
+  constructor(
+    readonly caller: Caller,
+    readonly sql: string,
+  ) {}
+
+  /** In order of arrival. It is made when first asked for, since few queries are ever listed. */
+  get id(): string {
+    return (this.ownId ??= newId({ msecs: this.startedAt }));
+  }
+
+  get view(): RunningView {
+    const { name: username, protocol, address = null } = this.caller;
+    const state = this.hasBegun ? 'running' : 'queued';
+    return {
+      id: this.id,
+      username,
+      protocol,
+      address,
+      state,
+      startedAt: new Date(this.startedAt),
+      sql: fitForRecord(this.sql),
+    };
+  }
 
   /** Aborts with a `DomainError` that says why. */
   get signal(): AbortSignal {

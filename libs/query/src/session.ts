@@ -1,7 +1,6 @@
 import { setMaxListeners } from 'node:events';
-import { type Caller, DomainError } from '#common';
+import { type Caller, DomainError, onAbort, Turnstile, type TurnstileLimits } from '#common';
 import type { Connection, Engine } from '#engine';
-import { Turnstile, type TurnstileLimits } from './turnstile.js';
 
 /** One DuckDB connection that lasts across queries, with its transaction, temporary tables and settings. */
 export class Session {
@@ -21,6 +20,10 @@ export class Session {
     // Each waiting query listens to `ended`.
     setMaxListeners(0, this.ending.signal);
     this.turns = new Turnstile({ ...limits, capacity: 1 });
+    this.ended.addEventListener(
+      'abort',
+      onAbort(owner.ended, () => void this.close()),
+    );
   }
 
   /** Aborts when the session starts to close. */
@@ -70,7 +73,7 @@ export class Session {
   private async end(): Promise<void> {
     clearTimeout(this.idleTimer);
     this.idleTimer = undefined;
-    this.ending.abort(new DomainError('cancelled', 'The session was closed.'));
+    this.ending.abort(this.owner.ended.reason ?? new DomainError('cancelled', 'The session was closed.'));
     await Promise.allSettled(this.uses);
     await this.connection?.close();
     this.onClosed();

@@ -3,6 +3,7 @@ import { Inject, Injectable } from '@nestjs/common';
 import { type Caller, DomainError, SETTINGS } from '#common';
 import type { Settings } from '#config';
 import { Engine } from '#engine';
+import { mayNotRunSql } from './permission.js';
 import { Session } from './session.js';
 
 @Injectable()
@@ -17,6 +18,7 @@ export class SessionsService {
 
   /** A session that lives as long as something else, such as a socket, whose owner closes it. */
   open(caller: Caller): Session {
+    caller.ended.throwIfAborted();
     const limits = { queueMax: this.settings.maxQueuedQueries, queueTimeout: this.settings.queueTimeout };
     const session = new Session(caller, this.engine, limits, () => this.all.delete(session));
     this.all.add(session);
@@ -25,6 +27,7 @@ export class SessionsService {
 
   /** A session for a client without a lasting socket. It is found by the id returned, and expires when idle. */
   openNamed(caller: Caller): string {
+    if (!caller.isAdmin) throw mayNotRunSql(caller);
     const { maxConnections, idleTimeout } = this.settings;
     if (this.named.size >= maxConnections) {
       throw new DomainError('overloaded', `${maxConnections} sessions are open already (--max-connections).`);
@@ -39,7 +42,7 @@ export class SessionsService {
 
   find(caller: Caller, id: string): Session {
     const found = this.named.get(id);
-    if (found?.owner.name !== caller.name) {
+    if (found?.owner.id !== caller.id) {
       // Quietly making a new one would lose the client's transaction without its knowing.
       throw new DomainError(
         'not_found',

@@ -17,7 +17,7 @@ it('finds the same frames wherever the bytes are split or joined', () => {
   const sql = fc.string({ unit: fc.constantFrom('a', 'é', '🦆', '\r\n', '$3', 'AUTH ', 'q:') });
   const frame = fc.oneof(
     fc.record({ kind: fc.constantFrom('q:', 'x:'), sql }),
-    fc.constant({ kind: 'AUTH', words: ['é'] }),
+    fc.constant({ kind: 'AUTH', secret: 'é' }),
   );
   const wire = (it) =>
     it.kind === 'AUTH' ? 'AUTH é\r\n' : `$${Buffer.byteLength(it.sql) + 2}\r\n${it.kind}${it.sql}\r\n`;

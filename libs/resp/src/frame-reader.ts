@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 
 export type Frame =
   | { readonly kind: 'q:' | 'x:'; readonly sql: string }
-  | { readonly kind: 'AUTH'; readonly words: readonly string[] }
+  | { readonly kind: 'AUTH'; readonly username?: string; readonly secret?: string }
   /** Gets `error` for an answer. When `isFatal`, the next frame cannot be found or must not be trusted. */
   | { readonly kind: 'refused'; readonly input: string; readonly error: string; readonly isFatal?: true };
 
@@ -46,8 +46,7 @@ export class FrameReader {
 
     const line = bytes.toString('utf8', 0, lineEnd);
     const payloadStart = lineEnd + CRLF.length;
-    if (/^AUTH(\s|$)/i.test(line))
-      return this.take(payloadStart, { kind: 'AUTH', words: line.trim().split(/\s+/).slice(1) });
+    if (/^AUTH(\s|$)/i.test(line)) return this.take(payloadStart, loginOf(line));
     if (HTTP_REQUEST.test(line)) return fatal("this port speaks Luna's protocol, not HTTP");
 
     const [, marker, digits] = LENGTH_LINE.exec(line) ?? [];
@@ -126,6 +125,14 @@ function command(marker: string, payload: Buffer): Frame {
   if (prefix !== 'q:' && prefix !== 'x:') return refused(echo, `Unknown prefix [${prefix}]`);
   if (!isUtf8(payload)) return refused(text, `${INVALID_INPUT}: the SQL is not valid UTF-8`);
   return { kind: prefix, sql: text };
+}
+
+/** `AUTH <token>` or `AUTH <user> <password>`. A password is the rest of the line, spaces and all. */
+function loginOf(line: string): Frame {
+  const [, first, rest = ''] = /^AUTH\s+(\S+)\s?([^]*)$/i.exec(line) ?? [];
+  return rest.trim() === ''
+    ? { kind: 'AUTH', secret: first }
+    : { kind: 'AUTH', username: first, secret: rest };
 }
 
 const LOGIN_INSIDE = /(^|\n)[ \t]*AUTH\b[^]*/i;

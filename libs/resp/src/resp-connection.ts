@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { type Caller, clientWentAway, type Logger, toDomainError } from '#common';
+import { type Caller, clientWentAway, type Logger, onAbort, toDomainError, type Visitor } from '#common';
 import type { Settings } from '#config';
 import type { Session } from '#query';
 import { type Frame, FrameReader } from './frame-reader.js';
@@ -25,6 +25,7 @@ const HALF_CLOSED_WAIT_MS = 1000;
 
 /** Closing over unread input would reset the connection, and the client could lose our last reply. */
 const LINGER_MS = 2000;
+const LOGGED_OUT_LINGER_MS = 500;
 
 /** Pipelined requests beyond this stay with the client until we catch up. */
 const READ_AHEAD_BYTES_MAX = 2 ** 20;
@@ -42,6 +43,7 @@ export class RespConnection {
 
   constructor(
     private readonly socket: Socket,
+    readonly visitor: Visitor,
     private readonly dispatch: Dispatch,
     private readonly settings: Settings,
     private readonly logger: Logger,
@@ -60,6 +62,14 @@ export class RespConnection {
     return this.departure.signal;
   }
 
+  /** The socket and the session end together, whichever goes first. */
+  logIn(login: Login): void {
+    this.login = login;
+    onAbort(this.signal, () => void login.session.close());
+    const stopWatching = onAbort(login.caller.ended, () => this.close(LOGGED_OUT_LINGER_MS));
+    onAbort(this.signal, stopWatching);
+  }
+
   async deny(): Promise<void> {
     this.isLastReply = true;
     await this.replies.status('AUTH', 'DENIED');
@@ -72,10 +82,10 @@ export class RespConnection {
   }
 
   /** Sends what is written, then closes. A reply under way gets a moment to finish. */
-  close(): void {
+  close(lingerMs: number = LINGER_MS): void {
     if (this.state === 'closing') return;
     clearTimeout(this.waitTimer);
-    this.waitTimer = setTimeout(() => this.socket.destroy(), LINGER_MS);
+    this.waitTimer = setTimeout(() => this.socket.destroy(), lingerMs);
     this.isLastReply = true;
     if (this.state === 'answering') return;
     this.state = 'closing';
@@ -106,7 +116,6 @@ export class RespConnection {
     clearTimeout(this.waitTimer);
     clearTimeout(this.loginTimer);
     this.departure.abort(clientWentAway());
-    void this.login?.session.close();
   }
 
   /** Before its login, a client cannot make us hold a payload. */

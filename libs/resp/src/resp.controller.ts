@@ -1,9 +1,9 @@
 import { Catch, Controller, type RpcExceptionFilter, UseFilters } from '@nestjs/common';
 import { Ctx, MessagePattern, Payload } from '@nestjs/microservices';
 import { type Observable, throwError } from 'rxjs';
-import { Authenticator } from '#auth';
+import { Authenticator, type Credentials, RateLimits } from '#auth';
 import { arrowEncoder, encodeAll } from '#columnar';
-import { DomainError, peek } from '#common';
+import { DomainError, onAbort, peek } from '#common';
 import { type QueryResult, QueryService, SessionsService } from '#query';
 import { INVALID_INPUT } from './frame-reader.js';
 import type { RespConnection } from './resp-connection.js';
@@ -24,15 +24,16 @@ export class RespController {
     private readonly authenticator: Authenticator,
     private readonly queries: QueryService,
     private readonly sessions: SessionsService,
+    private readonly limits: RateLimits,
   ) {}
 
-  /** `AUTH <token>`, or `AUTH <user> <token>` from clients that insist on a name. */
   @MessagePattern('AUTH', RESP)
-  async logIn(@Payload('words') words: readonly string[], @Ctx() connection: RespConnection): Promise<void> {
+  async logIn(@Payload() credentials: Credentials, @Ctx() connection: RespConnection): Promise<void> {
     if (connection.login) return connection.replies.status('AUTH', INVALID_INPUT);
     try {
-      const caller = this.authenticator.authenticate('resp', words.length <= 2 ? words.at(-1) : undefined);
-      connection.login = { caller, session: this.sessions.open(caller) };
+      const caller = await this.authenticator.connect(connection.visitor, credentials);
+      onAbort(connection.signal, () => this.authenticator.release(caller));
+      connection.logIn({ caller, session: this.sessions.open(caller) });
     } catch (error) {
       if (error instanceof DomainError && error.code === 'unauthenticated') return connection.deny();
       throw error;
@@ -56,11 +57,12 @@ export class RespController {
     await connection.replies.status(sql, 'OK');
   }
 
-  private run<T>(
+  private async run<T>(
     sql: string,
     { login, signal }: RespConnection,
     read: (result: QueryResult) => Promise<T>,
   ): Promise<T> {
+    await this.limits.takeRequest(login!.caller);
     return this.queries.run(login!.caller, { sql, session: login!.session, signal }, read);
   }
 }

@@ -3,7 +3,7 @@ import { createServer as createTlsServer } from 'node:tls';
 import { Inject, Injectable } from '@nestjs/common';
 import { type CustomTransportStrategy, Server } from '@nestjs/microservices';
 import { lastValueFrom } from 'rxjs';
-import { Authenticator } from '#auth';
+import { Authenticator, Visitors } from '#auth';
 import { connectionDropper, LOGGER, type Logger, SETTINGS } from '#common';
 import type { Settings } from '#config';
 import { SessionsService } from '#query';
@@ -27,6 +27,7 @@ export class RespTransport extends Server implements CustomTransportStrategy {
 
   constructor(
     private readonly authenticator: Authenticator,
+    private readonly visitors: Visitors,
     private readonly sessions: SessionsService,
     @Inject(SETTINGS) private readonly settings: Settings,
     @Inject(LOGGER) private readonly log: Logger,
@@ -78,16 +79,16 @@ export class RespTransport extends Server implements CustomTransportStrategy {
   }
 
   private accept(socket: Socket): void {
-    const connection = new RespConnection(socket, this.dispatch, this.settings, this.log);
+    const visitor = this.visitors.of('resp', socket.remoteAddress);
+    const connection = new RespConnection(socket, visitor, this.dispatch, this.settings, this.log);
     const { maxConnections } = this.settings;
     if (this.connections.size >= maxConnections) {
       return connection.refuse(`${maxConnections} connections are open already (--max-connections).`);
     }
     this.connections.add(connection);
     socket.once('close', () => this.connections.delete(connection));
-    if (this.authenticator.isRequired) return;
-    const caller = this.authenticator.authenticate('resp', undefined);
-    connection.login = { caller, session: this.sessions.open(caller) };
+    const caller = this.authenticator.anonymous(visitor);
+    if (caller) connection.logIn({ caller, session: this.sessions.open(caller) });
   }
 
   private readonly dispatch: Dispatch = async (frame, connection) => {

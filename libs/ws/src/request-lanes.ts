@@ -1,6 +1,5 @@
-import { DomainError } from '#common';
+import { DomainError, Turnstile } from '#common';
 import type { Settings } from '#config';
-import { Turnstile } from '#query';
 import { type Exchange, invalid } from './exchange.js';
 import type { QueryId } from './request.js';
 

@@ -1,11 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import type { Duplex } from 'node:stream';
 import type { WebSocket } from 'ws';
-import type { Authenticator } from '#auth';
-import { type Caller, DomainError, type Logger, toDomainError } from '#common';
+import type { Authenticator, RateLimits } from '#auth';
+import { type Caller, type Logger, onAbort, toDomainError, Turnstile, type Visitor } from '#common';
 import type { Settings } from '#config';
-import { type Session, type SessionsService, Turnstile } from '#query';
+import type { Session, SessionsService } from '#query';
 import { Exchange, invalid } from './exchange.js';
+import { logIn, unauthorized } from './log-in.js';
 import { Outbox } from './outbox.js';
 import { RequestLanes, UNANSWERED_MAX } from './request-lanes.js';
 import { INVALID_MESSAGE, readRequest } from './request.js';
@@ -14,11 +15,13 @@ export interface Surroundings {
   readonly settings: Settings;
   readonly logger: Logger;
   readonly authenticator: Authenticator;
+  readonly limits: RateLimits;
   readonly sessions: SessionsService;
 }
 
 /** What the upgrade request said. */
 export interface Opening {
+  readonly visitor: Visitor;
   readonly caller: Caller | undefined;
   /** Whether a query without an id gets SQLRooms' shapes, under an id that we make up. */
   readonly isSqlRooms: boolean;
@@ -33,10 +36,8 @@ const CONTROL_TYPES = new Set(['auth', 'cancel', 'subscribe', 'unsubscribe', 'no
 const STRANGER_BYTES_MAX = 2 ** 20;
 
 const PING_EVERY_MS = 30_000;
+const LOGGED_OUT_LINGER_MS = 500;
 const [GOING_AWAY, POLICY_VIOLATION] = [1001, 1008];
-
-/** The connector fails all its queries on just this word. */
-const unauthorized = (): DomainError => new DomainError('unauthenticated', 'unauthorized');
 
 /** One socket: its login, its queries and whether its peer is still there. */
 export class WsConnection {
@@ -48,6 +49,9 @@ export class WsConnection {
   readonly largeResults: Turnstile;
   readonly channels: Set<string> = new Set();
   private ownSession: Session | undefined;
+  /** While a login is being checked, what came after it. */
+  private heldBack: [data: Buffer, isBinary: boolean][] | undefined;
+  private readonly closing: AbortController = new AbortController();
   private hasShownLife: boolean = true;
 
   constructor(
@@ -57,7 +61,6 @@ export class WsConnection {
     private readonly around: Surroundings,
   ) {
     const { idleTimeout, stallTimeout, queueTimeout } = around.settings;
-    this.caller = opening.caller;
     this.outbox = new Outbox(socket);
     this.lanes = new RequestLanes(around.settings);
     this.largeResults = new Turnstile({ capacity: 1, queueMax: UNANSWERED_MAX, queueTimeout });
@@ -82,7 +85,9 @@ export class WsConnection {
       for (const timer of [pings, login, idleness]) clearTimeout(timer);
       this.lanes.cancelAll();
       void this.ownSession?.close();
+      this.closing.abort();
     });
+    if (opening.caller) this.admit(opening.caller);
   }
 
   /** Mosaic's servers keep one DuckDB connection, and its clients count on their temporary tables. */
@@ -96,6 +101,7 @@ export class WsConnection {
 
   private receive(data: Buffer, isBinary: boolean): void {
     if (this.socket.readyState !== this.socket.OPEN) return;
+    if (this.heldBack) return void this.heldBack.push([data, isBinary]);
     const read = readRequest(data, isBinary);
     const isControl = CONTROL_TYPES.has(read.type ?? '');
     const needsId = this.opening.isSqlRooms && !isControl && this.handlers.has(read.type ?? '');
@@ -103,8 +109,7 @@ export class WsConnection {
       needsId ? { ...read, queryId: read.queryId ?? randomUUID() } : read,
       this.outbox,
     );
-    // Done here and now, so that the very next message finds the socket logged in.
-    if (read.type === 'auth') return this.logIn(exchange);
+    if (read.type === 'auth') return this.caller ? exchange.reply('authAck') : void this.logIn(exchange);
     if (!this.caller) return exchange.fail(unauthorized());
     if (isControl) return void this.answer(exchange);
     // Refusals wait for their turn too, so even they must not pile up.
@@ -116,22 +121,38 @@ export class WsConnection {
   private async answer(exchange: Exchange, refusal?: unknown): Promise<void> {
     const { type = '', fault } = exchange.request;
     const handler = this.handlers.get(type);
-    const reason: unknown = refusal ?? exchange.signal.reason;
+    const limited = await this.around.limits.takeRequest(this.caller!).catch((error: unknown) => error);
+    const reason: unknown = refusal ?? exchange.signal.reason ?? limited;
     if (reason || !handler) this.fail(exchange, reason ?? invalid(fault ?? INVALID_MESSAGE));
     else await handler(exchange);
   }
 
-  private logIn(exchange: Exchange): void {
-    const { token } = exchange.request.fields;
+  /** A client may send its queries without waiting, so they wait here. */
+  private async logIn(exchange: Exchange): Promise<void> {
+    const heldBack: [Buffer, boolean][] = (this.heldBack = []);
+    this.socket.pause();
     try {
-      this.caller ??= this.around.authenticator.authenticate(
-        'ws',
-        typeof token === 'string' ? token : undefined,
-      );
+      this.admit(await logIn(this.around.authenticator, this.opening.visitor, exchange.request));
       exchange.reply('authAck');
-    } catch {
-      exchange.fail(unauthorized());
+    } catch (error) {
+      this.fail(exchange, error);
     }
+    this.heldBack = undefined;
+    this.socket.resume();
+    for (const [data, isBinary] of heldBack) this.receive(data, isBinary);
+  }
+
+  private admit(caller: Caller): void {
+    this.caller = caller;
+    const stopWatching = onAbort(caller.ended, () => {
+      this.outbox.note(JSON.stringify({ type: 'error', error: unauthorized().message }));
+      this.socket.close(POLICY_VIOLATION, 'unauthorized');
+      setTimeout(() => this.socket.terminate(), LOGGED_OUT_LINGER_MS).unref();
+    });
+    onAbort(this.closing.signal, () => {
+      stopWatching();
+      this.around.authenticator.release(caller);
+    });
   }
 
   private checkPeer(): void {

@@ -4,13 +4,18 @@ import type { Duplex } from 'node:stream';
 import { Inject, Injectable, type WebSocketAdapter, type WsMessageHandler } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import { WebSocketServer } from 'ws';
-import { Authenticator, bearerToken, OriginPolicy } from '#auth';
-import { LOGGER, type Logger, SETTINGS, toDomainError } from '#common';
+import { Authenticator, bearerToken, OriginPolicy, RateLimited, RateLimits, Visitors } from '#auth';
+import { type DomainError, type ErrorCode, LOGGER, type Logger, SETTINGS, toDomainError } from '#common';
 import type { Settings } from '#config';
 import { SessionsService } from '#query';
 import { type Opening, WsConnection } from './ws-connection.js';
 
 const GOING_AWAY = 1001;
+const REFUSAL_STATUS: Partial<Record<ErrorCode, number>> = {
+  unauthenticated: 401,
+  forbidden: 403,
+  rate_limited: 429,
+};
 
 /** Takes WebSocket upgrades on any path of the HTTP port, and hands Nest's gateway a `WsConnection` for each. */
 @Injectable()
@@ -22,6 +27,8 @@ export class WsAdapter implements WebSocketAdapter<EventEmitter, WsConnection> {
   constructor(
     private readonly http: HttpAdapterHost,
     readonly authenticator: Authenticator,
+    readonly limits: RateLimits,
+    private readonly visitors: Visitors,
     readonly sessions: SessionsService,
     @Inject(SETTINGS) readonly settings: Settings,
     @Inject(LOGGER) readonly logger: Logger,
@@ -33,7 +40,7 @@ export class WsAdapter implements WebSocketAdapter<EventEmitter, WsConnection> {
   create(): EventEmitter {
     const server = this.http.httpAdapter.getHttpServer() as HttpServer;
     server.on('upgrade', (request: IncomingMessage, raw: Duplex, head: Buffer) => {
-      if (request.headers.upgrade?.toLowerCase() === 'websocket') this.upgrade(request, raw, head);
+      if (request.headers.upgrade?.toLowerCase() === 'websocket') void this.upgrade(request, raw, head);
       else serveAsPlainHttp(server, request, raw, head);
     });
     return this.connections;
@@ -58,38 +65,48 @@ export class WsAdapter implements WebSocketAdapter<EventEmitter, WsConnection> {
     for (const socket of this.sockets.clients) socket.close(GOING_AWAY, 'The server is shutting down.');
   }
 
-  private upgrade(request: IncomingMessage, raw: Duplex, head: Buffer): void {
+  private async upgrade(request: IncomingMessage, raw: Duplex, head: Buffer): Promise<void> {
+    // Node has taken its own listener off, and the client may leave while we look its token up.
+    raw.on('error', () => undefined);
     let opening: Opening;
     try {
-      opening = this.admit(request);
+      opening = await this.admit(request);
     } catch (thrown) {
-      const { code, message } = toDomainError(thrown, this.logger);
-      const status = code === 'unauthenticated' ? 401 : 403;
-      const headers = `Connection: close\r\nContent-Type: text/plain; charset=utf-8\r\nContent-Length: ${Buffer.byteLength(message)}`;
-      raw
-        .on('error', () => undefined)
-        .end(`HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\n${headers}\r\n\r\n${message}`, () =>
-          raw.destroy(),
-        );
-      return;
+      return refuse(raw, toDomainError(thrown, this.logger));
     }
     this.sockets.handleUpgrade(request, raw, head, (socket) =>
       this.connections.emit('connection', new WsConnection(socket, raw, opening, this)),
     );
   }
 
-  /** Mosaic can carry a token only in its URL. Without one here, the first message must log in. */
-  private admit({ headers, url = '' }: IncomingMessage): Opening {
+  /** Mosaic can carry a token or a ticket only in its URL. Without one here, the first message must log in. */
+  private async admit(request: IncomingMessage): Promise<Opening> {
+    const { headers, url = '' } = request;
     this.policy.checkHost(headers.host);
     this.policy.checkOrigin(headers.origin, headers.host);
+    const visitor = this.visitors.ofRequest('ws', request);
     const query = new URLSearchParams(url.replace(/^[^?]*/, ''));
     const token = bearerToken(headers.authorization) ?? query.get('token') ?? undefined;
-    const isLater = token === undefined && this.authenticator.isRequired;
-    return {
-      caller: isLater ? undefined : this.authenticator.authenticate('ws', token),
-      isSqlRooms: query.get('protocol') === 'sqlrooms',
-    };
+    // A ticket's plus signs arrive as spaces unless they were escaped.
+    const ticket = query.get('ticket')?.replaceAll(' ', '+');
+    let caller = this.authenticator.anonymous(visitor);
+    if (token !== undefined) caller ??= await this.authenticator.authenticate(visitor, token);
+    if (ticket !== undefined) caller ??= await this.authenticator.redeem(visitor, ticket);
+    await (caller ? this.limits.takeRequest(caller) : this.limits.takePublic(visitor));
+    return { visitor, caller, isSqlRooms: query.get('protocol') === 'sqlrooms' };
   }
+}
+
+function refuse(raw: Duplex, error: DomainError): void {
+  const status = REFUSAL_STATUS[error.code] ?? 503;
+  const lines = [
+    `HTTP/1.1 ${status} ${STATUS_CODES[status]}`,
+    'Connection: close',
+    'Content-Type: text/plain; charset=utf-8',
+    `Content-Length: ${Buffer.byteLength(error.message)}`,
+    ...(error instanceof RateLimited ? [`Retry-After: ${error.retryAfterSeconds}`] : []),
+  ];
+  raw.end([...lines, '', error.message].join('\r\n'), () => raw.destroy());
 }
 
 /**

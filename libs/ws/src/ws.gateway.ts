@@ -1,5 +1,6 @@
 import { type ArgumentsHost, Catch, Inject, UseFilters, type WsExceptionFilter } from '@nestjs/common';
 import { type OnGatewayDisconnect, SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
+import { Authenticator } from '#auth';
 import { type ArrowMessage, splitStream } from '#columnar';
 import { DomainError, SETTINGS } from '#common';
 import type { Settings } from '#config';
@@ -28,6 +29,7 @@ export class WsGateway implements OnGatewayDisconnect<WsConnection> {
   constructor(
     private readonly queries: QueryService,
     private readonly channels: ChannelsService,
+    private readonly authenticator: Authenticator,
     @Inject(SETTINGS) private readonly settings: Settings,
   ) {}
 
@@ -80,6 +82,7 @@ export class WsGateway implements OnGatewayDisconnect<WsConnection> {
   @SubscribeMessage('subscribe')
   subscribe(connection: WsConnection, exchange: Exchange): void {
     const channel = channelOf(exchange);
+    this.authenticator.requireAdmin(connection.caller!, 'subscribe');
     this.channels.subscribe(connection, channel);
     exchange.reply('subscribed', { channel });
   }
@@ -94,6 +97,7 @@ export class WsGateway implements OnGatewayDisconnect<WsConnection> {
   @SubscribeMessage('notify')
   notify(connection: WsConnection, exchange: Exchange): void {
     const channel = channelOf(exchange);
+    this.authenticator.requireAdmin(connection.caller!, 'notify');
     if (exchange.request.bytes > NOTIFY_BYTES_MAX)
       throw new DomainError('too_large', `A notification may take ${NOTIFY_BYTES_MAX} bytes.`);
     this.channels.notify(channel, payloadOf(exchange.request), connection);

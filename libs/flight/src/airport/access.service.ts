@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { Authenticator } from '#auth';
+import { Authenticator, RateLimits } from '#auth';
 import { DomainError } from '#common';
 import type { Visit } from '../clients/clients.service.js';
 import { readCredentials } from '../clients/credentials.js';
@@ -24,25 +24,29 @@ interface Transaction {
 export class AccessService {
   private readonly transactions: Seal<Transaction> = new Seal(CREDENTIAL_LIFETIME_MS);
 
-  constructor(private readonly authenticator: Authenticator) {}
+  constructor(
+    private readonly authenticator: Authenticator,
+    private readonly limits: RateLimits,
+  ) {}
 
   /** The one step from a credential to its Caller. The sealed token is checked anew, so revoking it ends both. */
-  identify(call: FlightCall): AirportVisit {
+  async identify(call: FlightCall): Promise<AirportVisit> {
     const [identifier] = call.headers('airport-transaction-id');
     const transaction = identifier ? this.transactions.open(Buffer.from(identifier, 'base64url')) : undefined;
-    const { token } = transaction ?? readCredentials(call);
+    const token = transaction ? transaction.token : readCredentials(call).secret;
     if (identifier && token === undefined && this.authenticator.isRequired) {
       throw new DomainError(
         'unauthenticated',
         'The transaction has expired, or the server has restarted since it began. Begin a new one.',
       );
     }
-    const caller = this.authenticator.authenticate('flight', token);
+    const caller = await this.authenticator.authenticate(call.visitor, token);
+    await this.limits.takeRequest(caller);
     return { call, caller, onlyDatabase: transaction?.database };
   }
 
   newTransaction({ call }: AirportVisit, database: string): string {
-    return this.transactions.close({ token: readCredentials(call).token, database }).toString('base64url');
+    return this.transactions.close({ token: readCredentials(call).secret, database }).toString('base64url');
   }
 }
 

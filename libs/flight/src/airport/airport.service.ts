@@ -25,19 +25,19 @@ export class AirportService {
   ) {}
 
   async getFlightInfo(call: FlightCall): Promise<void> {
-    const visit = this.access.identify(call);
+    const visit = await this.access.identify(call);
     const descriptor = await call.request(flight.FlightDescriptor);
     await call.reply(flight.FlightInfo, await this.scans.flightInfo(visit, descriptor));
   }
 
   async doAction(call: FlightCall): Promise<void> {
-    const visit = this.access.identify(call);
+    const visit = await this.access.identify(call);
     const { type, body } = await call.request(flight.Action);
     await call.reply(flight.Result, { body: await this.act(visit, type, body) });
   }
 
   async doGet(call: FlightCall): Promise<void> {
-    const visit = this.access.identify(call);
+    const visit = await this.access.identify(call);
     await this.scans.send(visit, (await call.request(flight.Ticket)).ticket);
   }
 

@@ -30,6 +30,6 @@ export class Announcements {
 }
 
 function keyOf({ call, caller }: Visit, { relation }: Source): string {
-  const parts = [caller.name, call.headers('airport-trace-id'), relation];
+  const parts = [caller.id, call.headers('airport-trace-id'), relation];
   return createHash('sha256').update(JSON.stringify(parts)).digest('base64');
 }

@@ -21,7 +21,7 @@ export const FILTER_BYTES_MAX: number = 2 * 2 ** 20;
 const THIS_CONNECTION = 'arrow-flight-reuse-connection://?';
 
 interface ScanTicket {
-  readonly callerName: string;
+  readonly callerId: string;
   readonly source: Source;
   readonly fingerprint: string;
   readonly columnIds: readonly number[];
@@ -56,7 +56,7 @@ export class ScansService {
     const isUsable =
       filters.length <= Math.min(FILTER_BYTES_MAX, this.settings.maxRequestSize / 2) && isUtf8(filters);
     const ticket = this.tickets.close({
-      callerName: visit.caller.name,
+      callerId: visit.caller.id,
       source,
       fingerprint: source.listed?.fingerprint ?? this.announcements.fingerprintFor(visit, source),
       columnIds: parameters.column_ids,
@@ -89,7 +89,7 @@ export class ScansService {
         'invalid_request',
         'The ticket has expired, or is not one that this server gave out.',
       );
-    if (ticket.callerName !== visit.caller.name)
+    if (ticket.callerId !== visit.caller.id)
       throw new DomainError('forbidden', 'The ticket belongs to another caller.');
     checkReach(visit, ticket.source);
     return ticket;

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { Inject, Injectable } from '@nestjs/common';
-import { Authenticator } from '#auth';
-import { type Caller, DomainError, SETTINGS } from '#common';
+import { Authenticator, RateLimits } from '#auth';
+import { type Caller, DomainError, onAbort, SETTINGS } from '#common';
 import type { Settings } from '#config';
 import { type QueryScope, SessionsService } from '#query';
 import type { FlightCall } from '../wire/flight-call.js';
@@ -33,35 +33,32 @@ export class ClientsService {
 
   constructor(
     private readonly authenticator: Authenticator,
+    private readonly limits: RateLimits,
     private readonly sessions: SessionsService,
     @Inject(SETTINGS) private readonly settings: Settings,
   ) {}
 
-  identify(call: FlightCall): Visit {
-    const { token, contextToken, cookie } = readCredentials(call);
-    const caller = contextToken === undefined ? this.authenticator.authenticate('flight', token) : undefined;
+  async identify(call: FlightCall): Promise<Visit> {
+    const { contextToken, cookie, ...credentials } = readCredentials(call);
+    const caller =
+      contextToken === undefined ? await this.authenticator.connect(call.visitor, credentials) : undefined;
     const key = contextToken ?? cookie;
-    if (key === undefined) return { call, caller: caller! };
-    const context = this.byToken.get(digestOf(key));
-    if (!context || (caller && caller.name !== context.caller.name)) {
-      // Quietly making a new one would lose the client's catalog and transaction without its knowing.
-      throw new DomainError(
-        'unauthenticated',
-        'The login was closed or has expired, and its transaction was rolled back. Connect again.',
-      );
-    }
-    this.adopt(context);
-    return { call, caller: context.caller, context: this.use(context, call) };
+    const visit = key === undefined ? { call, caller: caller! } : this.resume(call, key, caller);
+    await this.limits.takeRequest(visit.caller);
+    return visit;
   }
 
   /** A handshake always starts afresh, so a cookie from before does not count. */
-  logIn(call: FlightCall): void {
-    const { token, contextToken } = readCredentials(call);
+  async logIn(call: FlightCall): Promise<void> {
+    const { contextToken, ...credentials } = readCredentials(call);
     const caller =
       contextToken === undefined
-        ? this.authenticator.authenticate('flight', token)
-        : this.identify(call).caller;
-    this.adopt(this.offer({ call, caller }));
+        ? await this.authenticator.connect(call.visitor, credentials)
+        : this.resume(call, contextToken, undefined).caller;
+    await this.limits.takeRequest(caller);
+    const context = this.offer({ call, caller });
+    if (contextToken === undefined) onAbort(context.session.ended, () => this.authenticator.release(caller));
+    this.adopt(context);
   }
 
   /** The context to work in, and in which `transactionId` is open. A call that brings neither is offered a new one. */
@@ -77,12 +74,25 @@ export class ClientsService {
     const owner = this.byId.get(ownerIdOf(handle));
     const isTheirs = visit.context
       ? owner === visit.context
-      : !owner?.isAdopted && owner?.caller.name === visit.caller.name;
+      : !owner?.isAdopted && owner?.caller.id === visit.caller.id;
     if (owner && isTheirs) return visit.context ?? this.use(owner, visit.call);
     throw new DomainError(
       'not_found',
       'No such handle or ticket. It has expired, or belongs to another client or server.',
     );
+  }
+
+  private resume(call: FlightCall, key: string, caller: Caller | undefined): Visit {
+    const context = this.byToken.get(digestOf(key));
+    if (!context || (caller && caller.id !== context.caller.id)) {
+      // Quietly making a new one would lose the client's catalog and transaction without its knowing.
+      throw new DomainError(
+        'unauthenticated',
+        'The login was closed or revoked or has expired, and its transaction was rolled back. Connect again.',
+      );
+    }
+    this.adopt(context);
+    return { call, caller: context.caller, context: this.use(context, call) };
   }
 
   private offer({ call, caller }: Visit): ClientContext {

@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Metadata, type ServerDuplexStream } from '@grpc/grpc-js';
-import { clientWentAway, DomainError, untilAborted, stalled } from '#common';
+import type { Visitors } from '#auth';
+import { clientWentAway, DomainError, stalled, untilAborted, type Visitor } from '#common';
 import type { Settings } from '#config';
 import { asksForFresh } from '#query';
 import { asBuffer, type Frame } from './frame.js';
@@ -22,6 +23,7 @@ export class FlightCall {
   constructor(
     private readonly stream: GrpcStream,
     private readonly settings: Settings,
+    private readonly visitors: Visitors,
   ) {
     // The stream would read 16 messages ahead, whatever their size, and grpc-js has no option for that.
     (stream as unknown as { _readableState: { highWaterMark: number } })._readableState.highWaterMark = 1;
@@ -37,6 +39,16 @@ export class FlightCall {
 
   headers(name: string): string[] {
     return this.stream.metadata.get(name).map(String);
+  }
+
+  get visitor(): Visitor {
+    const peer = this.stream.getPeer().replace(/:\d+$/, '');
+    return this.visitors.of(
+      'flight',
+      peer,
+      this.headers('x-forwarded-for').join(),
+      this.headers('user-agent')[0],
+    );
   }
 
   get skipsCache(): boolean {

@@ -25,6 +25,7 @@ const GRPC_STATUS: Readonly<Record<ErrorCode, status>> = {
   out_of_memory: status.RESOURCE_EXHAUSTED,
   timed_out: status.DEADLINE_EXCEEDED,
   cancelled: status.CANCELLED,
+  rate_limited: status.RESOURCE_EXHAUSTED,
   overloaded: status.UNAVAILABLE,
   unavailable: status.UNAVAILABLE,
   internal: status.INTERNAL,

@@ -76,6 +76,7 @@ const IS_SQL_ERROR: Readonly<Record<ErrorCode, boolean>> = {
   not_found: false,
   timed_out: false,
   cancelled: false,
+  rate_limited: false,
   overloaded: false,
   unavailable: false,
   internal: false,

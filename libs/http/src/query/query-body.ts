@@ -1,6 +1,5 @@
 import { z } from 'zod';
-import { DomainError } from '#common';
-import { didYouMean } from '#config';
+import { validated } from '../validation.js';
 
 const SECONDS_PER_DAY = 86_400;
 
@@ -37,13 +36,5 @@ export const queryBodySchema = z.strictObject({
 export type QueryBody = z.infer<typeof queryBodySchema>;
 
 export function parseQueryBody(body: unknown): QueryBody {
-  const { data, error } = queryBodySchema.safeParse(body);
-  if (data) return data;
-  throw new DomainError('invalid_request', error.issues.map(describe).join(' '));
-}
-
-function describe(issue: z.core.$ZodIssue): string {
-  if (issue.code !== 'unrecognized_keys') return `${issue.path.join('.') || 'The body'}: ${issue.message}.`;
-  const key = issue.keys[0]!.slice(0, 64);
-  return `Unknown field ${JSON.stringify(key)}.${didYouMean(key, Object.keys(queryBodySchema.shape))}`;
+  return validated(queryBodySchema, body);
 }

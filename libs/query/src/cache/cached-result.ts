@@ -9,6 +9,7 @@ const ENTRY_BYTES = 512;
 /** A result in the form that every protocol encodes from, in memory or in a file. */
 export class CachedResult {
   readonly layouts: BatchLayout[] = [];
+  rowCount: number = 0;
   /** Bytes that can move to a file. */
   dataBytes: number = 0;
   /** Bytes that stay in memory. */
@@ -37,6 +38,7 @@ export class CachedResult {
     const { layout, bytes } = packBatch(batch);
     this.layouts.push(layout);
     this.parts!.push(bytes);
+    this.rowCount += batch.rowCount;
     this.dataBytes += bytes.length;
     this.ownBytes += layout.ownBytes;
   }

@@ -112,7 +112,14 @@ export class ResultCache {
     const lend = (): Promise<T> =>
       read(
         withBatches(
-          { kind: 'rows', isOfWrite: false, isCached: true, fields: stored.fields, signal },
+          {
+            kind: 'rows',
+            isOfWrite: false,
+            isCached: true,
+            fields: stored.fields,
+            signal,
+            countRows: () => stored.rowCount,
+          },
           opened.batches(),
         ),
       );

@@ -1,0 +1,27 @@
+import { AuditRow } from '#audit';
+import { AUTH_ENTITIES } from '#auth';
+import { type Logger, messageOf } from '#common';
+import { UsageError } from '#config';
+import { Metadata, migrate, SERVER_APPLICATION } from '#metadata';
+import type { Purpose } from './premises.js';
+
+export const ENTITIES: readonly Function[] = [...AUTH_ENTITIES, AuditRow];
+
+/** Only a server migrates. */
+export async function openMetadata(
+  url: string,
+  purpose: Purpose,
+  logger: Logger,
+  signal?: AbortSignal,
+): Promise<Metadata> {
+  const applicationName = purpose === 'serve' ? SERVER_APPLICATION : `perigee ${purpose}`;
+  const metadata = await Metadata.connect({ url, entities: ENTITIES, applicationName, signal }, logger);
+  try {
+    if (purpose === 'serve') await metadata.transaction((db) => migrate(db), Infinity);
+    return metadata;
+  } catch (error) {
+    await metadata.close();
+    if (error instanceof UsageError) throw error;
+    throw new UsageError(`Cannot set the metadata up in Postgres: ${messageOf(error)}`, { cause: error });
+  }
+}

@@ -1,0 +1,44 @@
+import type { Logger } from '#common';
+import { DataFolder, folderInUse, lockFolder, type Settings } from '#config';
+import { EmbeddedPostgres } from '#postgres';
+
+export type Purpose = 'serve' | 'backup' | 'restore';
+
+/** The data folder and the metadata's Postgres, which are taken before all else and left after it. */
+export interface Premises {
+  /** Resolves once Postgres has started, if it is ours to start. */
+  readonly metadataUrl: Promise<string>;
+  leave(): Promise<void>;
+}
+
+const IN_USE_ADVICE: Readonly<Record<Purpose, string>> = {
+  serve: 'For a second server, give another --data-dir, --http-port, --resp-port and --flight-port.',
+  restore: 'Stop it first.',
+  backup: 'Its built-in Postgres does not answer. If it has --metadata-url, give that here too.',
+};
+
+/** Only a backup can share them with a running server. */
+export async function takePremises(settings: Settings, logger: Logger, purpose: Purpose): Promise<Premises> {
+  const folder = new DataFolder(settings.dataDir);
+  const { metadataUrl } = settings;
+  const shared =
+    purpose === 'backup' && (metadataUrl ?? (await EmbeddedPostgres.urlIfRunning(folder.postgresPath)));
+  if (shared) return { metadataUrl: Promise.resolve(shared), leave: () => Promise.resolve() };
+
+  const unlock = await lockFolder(folder);
+  if (!unlock) throw folderInUse(folder, IN_USE_ADVICE[purpose]);
+  if (metadataUrl !== undefined)
+    return { metadataUrl: Promise.resolve(metadataUrl), leave: async () => unlock() };
+
+  const starting = EmbeddedPostgres.start(folder.postgresPath, logger);
+  const url = starting.then((postgres) => postgres.url);
+  // It may fail before anyone waits for it.
+  url.catch(() => undefined);
+  return {
+    metadataUrl: url,
+    async leave(): Promise<void> {
+      await (await starting.catch(() => undefined))?.stop();
+      unlock();
+    },
+  };
+}

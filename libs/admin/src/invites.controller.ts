@@ -1,0 +1,48 @@
+import { Controller } from '@nestjs/common';
+import { ApiBearerAuth, ApiTags } from '@nestjs/swagger';
+import { z } from 'zod';
+import { InvitesService, type InviteView } from '#auth';
+import type { Caller, Page } from '#common';
+import { CurrentCaller, Route, schemas, ValidBody, ValidParam, ValidQuery } from '#http';
+
+const { id, roles, time } = schemas;
+
+const paging = z.strictObject(schemas.paging(id));
+const newInvite = z.strictObject({
+  roles: roles.default([]),
+  uses: z.int().min(1).max(100_000).default(1),
+  expiresInDays: schemas.lifetimeDays(7),
+});
+const invite = z.object({
+  id,
+  roles,
+  usesLeft: z.int(),
+  createdBy: z.string(),
+  createdAt: time,
+  expiresAt: time,
+});
+
+@ApiTags('Admin: invites')
+@ApiBearerAuth()
+@Controller('api/admin/invites')
+export class InvitesController {
+  constructor(private readonly invites: InvitesService) {}
+
+  @Route('GET /', 'List the invites that can still be used', schemas.pageOf(invite))
+  list(@ValidQuery(paging) page: z.infer<typeof paging>): Promise<Page<InviteView>> {
+    return this.invites.list(page);
+  }
+
+  @Route('POST /', 'Make an invite', invite.extend({ invite: z.string().describe('Shown only now.') }), 201)
+  create(
+    @CurrentCaller() caller: Caller,
+    @ValidBody(newInvite) body: z.infer<typeof newInvite>,
+  ): Promise<InviteView> {
+    return this.invites.create(caller, { ...body, expiresAt: schemas.afterDays(body.expiresInDays) });
+  }
+
+  @Route('DELETE /:id', 'Revoke an invite')
+  revoke(@CurrentCaller() caller: Caller, @ValidParam('id', id) inviteId: string): Promise<void> {
+    return this.invites.revoke(caller, inviteId);
+  }
+}

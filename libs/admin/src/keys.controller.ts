@@ -1,0 +1,20 @@
+import { Controller } from '@nestjs/common';
+import { ApiBearerAuth, ApiTags } from '@nestjs/swagger';
+import { z } from 'zod';
+import { FactorStore } from '#auth';
+import type { Caller } from '#common';
+import { CurrentCaller, Route } from '#http';
+
+const rotation = z.object({ keyId: z.string(), resealed: z.int() });
+
+@ApiTags('Admin: keys')
+@ApiBearerAuth()
+@Controller('api/admin/keys')
+export class KeysController {
+  constructor(private readonly factors: FactorStore) {}
+
+  @Route('POST /rotate', 'Encrypt all secrets under the newest key', rotation)
+  rotate(@CurrentCaller() caller: Caller): Promise<z.infer<typeof rotation>> {
+    return this.factors.rotateKey(caller);
+  }
+}

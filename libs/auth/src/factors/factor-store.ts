@@ -1,0 +1,99 @@
+import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import { type Actor, AuditLog } from '#audit';
+import { LOGGER, type Logger } from '#common';
+import { type Db, Keyring, Metadata } from '#metadata';
+import { counterAfter, type OtpKey } from '#otp';
+import { backupDigest } from './backup-codes.js';
+import { Factor } from './factor.entity.js';
+
+export interface Proof {
+  /** From the authenticator, or a backup code. */
+  readonly code: string;
+  /** The code after it, to find a HOTP token that has run ahead. */
+  readonly nextCode?: string;
+}
+
+/** Rotation reads every factor. */
+const ROTATION_WAIT_MS = 600_000;
+
+/** Keeps factors' secrets sealed, and checks codes against them. */
+@Injectable()
+export class FactorStore implements OnApplicationBootstrap {
+  constructor(
+    private readonly metadata: Metadata,
+    private readonly keyring: Keyring,
+    private readonly audit: AuditLog,
+    @Inject(LOGGER) private readonly logger: Logger,
+  ) {}
+
+  async onApplicationBootstrap(): Promise<void> {
+    const lacking = (await this.metadata.use(keysInUse)).filter((id) => !this.keyring.ids.includes(id));
+    if (lacking.length > 0)
+      this.logger.error(
+        { keys: lacking },
+        'Some second factors cannot be checked. Add their keys to --encryption-key.',
+      );
+  }
+
+  findActive(db: Db, userId: string): Promise<Factor | null> {
+    return db.findOneBy(Factor, { userId, isConfirmed: true });
+  }
+
+  async savePending(db: Db, userId: string, { secret, ...key }: OtpKey, tolerance: number): Promise<void> {
+    const sealedSecret = this.keyring.seal(secret, contextOf(userId));
+    await db.delete(Factor, userId);
+    await db.insert(Factor, {
+      ...key,
+      userId,
+      sealedSecret,
+      tolerance,
+      backupDigests: [],
+      isConfirmed: false,
+    });
+  }
+
+  /** Uses the code up, and says what kind it was. The caller holds the user's lock, so of two replicas one succeeds. */
+  async spend(db: Db, factor: Factor, proof: Proof): Promise<'totp' | 'hotp' | 'backup_code' | undefined> {
+    const { userId, backupDigests, tolerance, ...key } = factor;
+    const digest = backupDigest(userId, proof.code);
+    if (backupDigests.includes(digest)) {
+      await db.update(Factor, userId, { backupDigests: backupDigests.filter((other) => other !== digest) });
+      return 'backup_code';
+    }
+    const counter = counterAfter({ ...key, secret: this.secretOf(factor) }, tolerance, proof, Date.now());
+    if (counter === undefined) return undefined;
+    await db.update(Factor, userId, { counter });
+    return factor.kind;
+  }
+
+  /** Seals every secret under the first key, which is a new one if the server keeps its own. */
+  async rotateKey(by: Actor): Promise<{ keyId: string; resealed: number }> {
+    if (this.keyring.makesOwnKeys) this.keyring.addKey();
+    return this.metadata.transaction(async (db) => {
+      const factors = await db.find(Factor, { lock: { mode: 'pessimistic_write' } });
+      for (const factor of factors) {
+        const sealedSecret = this.keyring.seal(this.secretOf(factor), contextOf(factor.userId));
+        await db.update(Factor, factor.userId, { sealedSecret });
+      }
+      const outcome = { keyId: this.keyring.ids[0]!, resealed: factors.length };
+      await this.audit.record(db, { event: 'key.rotate', by, details: outcome });
+      return outcome;
+    }, ROTATION_WAIT_MS);
+  }
+
+  private secretOf({ sealedSecret, userId }: Factor): Buffer {
+    return this.keyring.open(sealedSecret, contextOf(userId));
+  }
+}
+
+/** The ids of the keys that secrets are sealed under. */
+export async function keysInUse(db: Db): Promise<string[]> {
+  const rows = await db.query<{ id: string }[]>(
+    "SELECT DISTINCT split_part(sealed_secret, '.', 1) AS id FROM perigee.factors",
+  );
+  return rows.map(({ id }) => id);
+}
+
+function contextOf(userId: string): string {
+  return `factor ${userId}`;
+}

@@ -1,0 +1,145 @@
+import { randomBytes } from 'node:crypto';
+import { Injectable } from '@nestjs/common';
+import { AuditLog } from '#audit';
+import { type Caller, DomainError } from '#common';
+import { type Db, Metadata } from '#metadata';
+import { importKey, type ImportOptions, OtpFormatError, type OtpKey, toBase32, toUri } from '#otp';
+import { Attempts, Refusal } from '../logins/attempts.js';
+import { requireLogin } from '../logins/callers.js';
+import { LiveTokens } from '../tokens/live-tokens.js';
+import { dropTokens } from '../tokens/token-store.js';
+import { lockByName } from '../users/find-user.js';
+import { backupDigest, newBackupCodes } from './backup-codes.js';
+import { FactorStore, type Proof } from './factor-store.js';
+import { Factor } from './factor.entity.js';
+
+export interface Enrolment extends ImportOptions {
+  readonly kind: 'totp' | 'hotp';
+  /** One to import, in any form that `importKey` reads. */
+  readonly secret?: string;
+  readonly tolerance: number;
+}
+
+export interface Enrolled {
+  readonly secret: string;
+  readonly uri: string;
+  /** A PNG, as a data URL. */
+  readonly qr: string;
+}
+
+const ISSUER = 'Perigee';
+
+/** As long as the hash's output, which RFC 6238 advises. */
+const NEW_SECRET_BYTES = { sha1: 20, sha256: 32, sha512: 64 };
+
+/** Adding and removing a second factor. */
+@Injectable()
+export class FactorsService {
+  constructor(
+    private readonly metadata: Metadata,
+    private readonly audit: AuditLog,
+    private readonly store: FactorStore,
+    private readonly attempts: Attempts,
+    private readonly live: LiveTokens,
+  ) {}
+
+  /** It replaces one that was never confirmed. */
+  async enrol(caller: Caller, { secret, tolerance, ...options }: Enrolment): Promise<Enrolled> {
+    requireLogin(caller);
+    const key = readKey(
+      secret ?? toBase32(randomBytes(NEW_SECRET_BYTES[options.algorithm ?? 'sha1'])),
+      options,
+    );
+    const uri = toUri(key, ISSUER, caller.name);
+    const { toDataURL } = await import('qrcode');
+    const qr = await toDataURL(uri, { scale: 6 });
+    await this.metadata.transaction(async (db) => {
+      const user = await lockByName(db, caller.name);
+      if (await this.store.findActive(db, user.id))
+        throw new DomainError('already_exists', 'You have a second factor already. Remove it first.');
+      await this.store.savePending(db, user.id, key, tolerance);
+      const details = { kind: key.kind, imported: secret !== undefined };
+      await this.audit.record(db, { event: 'factor.enrol', by: caller, details });
+    });
+    return { secret: toBase32(key.secret), uri, qr };
+  }
+
+  /** Other logins end, since a password alone began them. A wrong code is no failure: the caller has the secret. */
+  async confirm(caller: Caller, kind: 'totp' | 'hotp', proof: Proof): Promise<string[]> {
+    requireLogin(caller);
+    return this.live.changing(async (db) => {
+      const user = await lockByName(db, caller.name);
+      const factor = await db.findOneBy(Factor, { userId: user.id, kind, isConfirmed: false });
+      if (!factor)
+        throw new DomainError('not_found', `No ${kind.toUpperCase()} enrolment waits to be confirmed.`);
+      if (!(await this.store.spend(db, factor, proof)))
+        throw new DomainError(
+          'invalid_request',
+          "The code is wrong. Check the authenticator's clock or counter.",
+        );
+      await db.update(Factor, user.id, { isConfirmed: true });
+      await dropTokens(db, user, ['login'], caller.token!.id);
+      const codes = await renewBackupCodes(db, user.id);
+      await this.audit.record(db, { event: 'factor.confirm', by: caller, details: { kind } });
+      return codes;
+    });
+  }
+
+  async backupCodesLeft({ id }: Caller): Promise<number> {
+    return (await this.metadata.use((db) => this.store.findActive(db, id)))?.backupDigests.length ?? 0;
+  }
+
+  replaceBackupCodes(caller: Caller, proof: Proof): Promise<string[]> {
+    return this.proven('factor.backup_codes', caller, proof, (db) => renewBackupCodes(db, caller.id));
+  }
+
+  async remove(caller: Caller, proof: Proof): Promise<void> {
+    await this.proven('factor.remove', caller, proof, async (db) => {
+      await db.delete(Factor, caller.id);
+      await this.live.announce(db);
+    });
+    await this.live.recheck();
+  }
+
+  /** By an administrator, for a user who has lost it. The device may hold a login, so those end. */
+  reset(by: Caller, name: string): Promise<void> {
+    return this.live.changing(async (db) => {
+      const user = await lockByName(db, name);
+      if (!(await db.delete(Factor, user.id)).affected)
+        throw new DomainError('not_found', `${user.name} has no second factor.`);
+      await dropTokens(db, user, ['login', 'challenge']);
+      await this.audit.record(db, { event: 'factor.reset', by, target: user.name });
+    });
+  }
+
+  private async proven<T>(
+    event: string,
+    caller: Caller,
+    proof: Proof,
+    work: (db: Db) => Promise<T>,
+  ): Promise<T> {
+    requireLogin(caller);
+    const attempt = await this.attempts.begin(event, caller);
+    return attempt.decide(caller.id, async (db) => {
+      const factor = await this.store.findActive(db, caller.id);
+      if (!factor) throw new DomainError('not_found', 'You have no second factor.');
+      return (await this.store.spend(db, factor, proof))
+        ? { value: await work(db) }
+        : new Refusal('wrong_code');
+    });
+  }
+}
+
+async function renewBackupCodes(db: Db, userId: string): Promise<string[]> {
+  const codes = newBackupCodes();
+  await db.update(Factor, userId, { backupDigests: codes.map((code) => backupDigest(userId, code)) });
+  return codes;
+}
+
+function readKey(text: string, options: ImportOptions): OtpKey {
+  try {
+    return importKey(text, options);
+  } catch (error) {
+    throw error instanceof OtpFormatError ? new DomainError('invalid_request', error.message) : error;
+  }
+}

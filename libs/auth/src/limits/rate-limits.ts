@@ -1,0 +1,65 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { InjectThrottlerStorage, normalizeIp, type ThrottlerStorage } from '@nestjs/throttler';
+import { type Caller, DomainError, SETTINGS, type Visitor } from '#common';
+import type { Settings } from '#config';
+
+/** Each is named for its setting. */
+export type Tier = 'loginRate' | 'publicRate' | 'callerRate';
+
+export const WINDOW_MS = 60_000;
+
+const NAMES: Readonly<Record<Tier, string>> = {
+  loginRate: 'logins from this address (--login-rate)',
+  publicRate: 'requests without a valid token from this address (--public-rate)',
+  callerRate: 'requests by this caller (--caller-rate)',
+};
+
+export class RateLimited extends DomainError {
+  constructor(
+    tier: Tier,
+    readonly retryAfterSeconds: number,
+  ) {
+    super('rate_limited', `Too many ${NAMES[tier]}. Try again in ${retryAfterSeconds} s.`);
+  }
+}
+
+export function keyOf(tier: Tier, tracker: string): string {
+  return `${tier} ${tracker}`;
+}
+
+/** One subscriber has a whole /64 of IPv6. */
+export function networkOf({ address }: Visitor): string {
+  return normalizeIp(address ?? '');
+}
+
+/** The throttler's tiers, for what is no HTTP route. They share their counts with its guard. */
+@Injectable()
+export class RateLimits {
+  constructor(
+    @InjectThrottlerStorage() private readonly storage: ThrottlerStorage,
+    @Inject(SETTINGS) private readonly settings: Settings,
+  ) {}
+
+  takeLogin(visitor: Visitor): Promise<void> {
+    return this.take('loginRate', networkOf(visitor));
+  }
+
+  takePublic(visitor: Visitor): Promise<void> {
+    return this.take('publicRate', networkOf(visitor));
+  }
+
+  takeRequest(caller: Caller): Promise<void> {
+    return this.take('callerRate', caller.id);
+  }
+
+  private async take(tier: Tier, tracker: string): Promise<void> {
+    const count = await this.storage.increment(
+      keyOf(tier, tracker),
+      WINDOW_MS,
+      this.settings[tier],
+      WINDOW_MS,
+      tier,
+    );
+    if (count.isBlocked) throw new RateLimited(tier, count.timeToBlockExpire);
+  }
+}

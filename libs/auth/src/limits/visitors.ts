@@ -1,0 +1,43 @@
+import type { IncomingMessage } from 'node:http';
+import { BlockList, isIP } from 'node:net';
+import { Inject, Injectable } from '@nestjs/common';
+import { type Protocol, SETTINGS, type Visitor } from '#common';
+import type { Settings } from '#config';
+
+/** Tells where a request comes from, behind proxies too. */
+@Injectable()
+export class Visitors {
+  private readonly proxies: BlockList = new BlockList();
+
+  constructor(@Inject(SETTINGS) { trustedProxies }: Settings) {
+    for (const { address, prefix, family } of trustedProxies) this.proxies.addSubnet(address, prefix, family);
+  }
+
+  /** Each proxy appends the address that it saw. What stands before the last one that we trust is a client's own claim. */
+  of(protocol: Protocol, peer: string | undefined, forwardedFor?: string, userAgent?: string): Visitor {
+    let address = toAddress(peer);
+    for (const hop of forwardedFor?.split(',').toReversed() ?? []) {
+      const next = toAddress(hop.trim());
+      if (!address || !next || !this.proxies.check(address, isIP(address) === 4 ? 'ipv4' : 'ipv6')) break;
+      address = next;
+    }
+    return { protocol, address, userAgent };
+  }
+
+  ofRequest(protocol: 'http' | 'ws', { socket, headers }: IncomingMessage): Visitor {
+    return this.of(
+      protocol,
+      socket.remoteAddress,
+      headers['x-forwarded-for']?.toString(),
+      headers['user-agent'],
+    );
+  }
+}
+
+/** Some proxies add a port, and a listener on `::` shows IPv4 inside IPv6. */
+function toAddress(text: string = ''): string | undefined {
+  const bare = text
+    .replace(/^\[(.*)](?::\d+)?$|^([\d.]+):\d+$/, '$1$2')
+    .replace(/^::ffff:(?=\d+\.)|%.*/gi, '');
+  return isIP(bare) === 0 ? undefined : bare;
+}

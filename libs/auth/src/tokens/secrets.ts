@@ -1,0 +1,18 @@
+import { createHash, randomBytes } from 'node:crypto';
+
+/** They tell a token from a password in the same field, and let scanners find one that has leaked. */
+const PREFIXES = { login: 'pgl_', api: 'pga_', challenge: 'pgc_', reset: 'pgr_', invite: 'pgi_' } as const;
+
+export function newSecret(kind: keyof typeof PREFIXES): string {
+  return PREFIXES[kind] + randomBytes(32).toString('base64url');
+}
+
+/** Whether it has the form of a token that lets a user in. */
+export function isUserToken(text: string): boolean {
+  return /^pg[la]_[\w-]{43}$/.test(text);
+}
+
+/** What is stored. Secrets this random need no slow hash, and looking a digest up tells nothing by its timing. */
+export function digestOf(secret: string | Uint8Array): Buffer {
+  return createHash('sha256').update(secret).digest();
+}

@@ -1,0 +1,19 @@
+import { Column, Entity, PrimaryColumn } from 'typeorm';
+
+/** Only the first two let anyone in. A challenge is the half-way mark of a login with a second factor. */
+export type TokenKind = 'login' | 'api' | 'challenge' | 'reset';
+
+@Entity('tokens')
+export class Token {
+  /** A UUID of version 7, so ids are in order of time. */
+  @PrimaryColumn('uuid') id!: string;
+  @Column('uuid') userId!: string;
+  @Column('text') kind!: TokenKind;
+  @Column('bytea') digest!: Buffer;
+  @Column('text', { nullable: true }) name!: string | null;
+  @Column('text') protocol!: string;
+  @Column('text', { nullable: true }) address!: string | null;
+  @Column('text', { nullable: true }) userAgent!: string | null;
+  @Column('timestamptz') createdAt!: Date;
+  @Column('timestamptz') expiresAt!: Date;
+}

@@ -1,0 +1,200 @@
+import { Injectable } from '@nestjs/common';
+import { ArrayContains, In, MoreThan, Not } from 'typeorm';
+import { v7 as newId } from 'uuid';
+import { type Actor, AuditLog } from '#audit';
+import { DomainError, type Page, type PageRequest, toPage } from '#common';
+import { type Db, Metadata, takeLock } from '#metadata';
+import { Factor } from '../factors/factor.entity.js';
+import { LiveTokens } from '../tokens/live-tokens.js';
+import { dropTokens } from '../tokens/token-store.js';
+import { findByName, lockByName, noSuchUser } from './find-user.js';
+import { Invite } from './invite.entity.js';
+import { checkNewName, nameKeyOf } from './names.js';
+import { checkImportedHash, Passwords } from './passwords.js';
+import { isLocked, type Role, User } from './user.entity.js';
+
+export interface NewUser {
+  readonly username: string;
+  readonly password?: string;
+  /** Of bcrypt, from another system. */
+  readonly passwordHash?: string;
+  readonly roles?: readonly Role[];
+}
+
+export interface UserChange {
+  readonly roles?: readonly Role[];
+  readonly disabled?: boolean;
+  readonly password?: string;
+}
+
+export interface UserView {
+  readonly id: string;
+  readonly username: string;
+  readonly roles: readonly Role[];
+  readonly disabled: boolean;
+  readonly secondFactor: 'totp' | 'hotp' | null;
+  readonly lockedUntil: Date | null;
+  readonly createdAt: Date;
+  readonly lastLoginAt: Date | null;
+}
+
+const ACTIVE_ADMIN = { roles: ArrayContains<Role>(['admin']), isDisabled: false };
+
+@Injectable()
+export class UsersService {
+  constructor(
+    private readonly metadata: Metadata,
+    private readonly audit: AuditLog,
+    private readonly passwords: Passwords,
+    private readonly live: LiveTokens,
+  ) {}
+
+  list(page: PageRequest): Promise<Page<UserView>> {
+    return this.metadata.use(async (db) => {
+      const where = { nameKey: MoreThan(page.cursor ?? '') };
+      const users = await db.find(User, { where, order: { nameKey: 'ASC' }, take: page.limit + 1 });
+      return toPage(users, page, ({ nameKey }) => nameKey, await viewer(db, users));
+    });
+  }
+
+  get(name: string): Promise<UserView> {
+    return this.metadata.use(async (db) => viewOf(db, (await findByName(db, name)) ?? noSuchUser()));
+  }
+
+  hasAdmin(): Promise<boolean> {
+    return this.metadata.use((db) => db.existsBy(User, ACTIVE_ADMIN));
+  }
+
+  async create(by: Actor, given: NewUser): Promise<UserView> {
+    const draft = await this.draft(given);
+    return this.metadata.transaction((db) => this.insert(db, by, draft));
+  }
+
+  /** Of several who try at once, one succeeds. */
+  async createFirstAdmin(by: Actor, given: NewUser): Promise<UserView> {
+    const draft = await this.draft({ ...given, roles: ['admin'] });
+    return this.metadata.transaction(async (db) => {
+      await takeLock(db, 'admins');
+      if (await db.existsBy(User, ACTIVE_ADMIN))
+        throw new DomainError('already_exists', 'There is an administrator already.');
+      return this.insert(db, by, draft);
+    });
+  }
+
+  /** Checks and hashes, which is too slow to do inside a transaction. */
+  async draft({ username, password, passwordHash, roles = [] }: NewUser): Promise<User> {
+    checkNewName(username);
+    if ((password === undefined) === (passwordHash === undefined))
+      throw new DomainError('invalid_request', 'Give either password or passwordHash.');
+    return {
+      id: newId(),
+      name: username.normalize('NFC'),
+      nameKey: nameKeyOf(username),
+      passwordHash:
+        password === undefined ? checkImportedHash(passwordHash!) : await this.passwords.hash(password),
+      passwordVersion: 1,
+      roles: [...new Set(roles)],
+      isDisabled: false,
+      failures: 0,
+      lockedUntil: null,
+      createdAt: new Date(),
+      lastLoginAt: null,
+    };
+  }
+
+  async insert(db: Db, by: Actor, user: User, details: object = {}): Promise<UserView> {
+    const added = await db
+      .createQueryBuilder()
+      .insert()
+      .into(User)
+      .values(user)
+      .orIgnore()
+      .returning('id')
+      .execute();
+    if ((added.raw as unknown[]).length === 0)
+      throw new DomainError('already_exists', `There is a user named ${user.name} already.`);
+    const view = await viewOf(db, user);
+    await this.audit.record(db, {
+      event: 'user.create',
+      by,
+      target: user.name,
+      details: { roles: user.roles, ...details },
+    });
+    return view;
+  }
+
+  async update(by: Actor, name: string, { roles, disabled, password }: UserChange): Promise<UserView> {
+    const passwordHash = password === undefined ? undefined : await this.passwords.hash(password);
+    return this.live.changing(async (db) => {
+      await takeLock(db, 'admins');
+      const user = await lockByName(db, name);
+      const changed = { roles: [...new Set(roles ?? user.roles)], isDisabled: disabled ?? user.isDisabled };
+      if (!isActiveAdmin(changed)) await dismissAdmin(db, user);
+      await db.update(User, user.id, changed);
+      if (disabled) await dropTokens(db, user, ['login', 'challenge', 'reset']);
+      if (passwordHash !== undefined) await setPassword(db, user, passwordHash);
+      const view = await viewOf(db, await db.findOneByOrFail(User, { id: user.id }));
+      const details = { roles, disabled, passwordChanged: passwordHash === undefined ? undefined : true };
+      await this.audit.record(db, { event: 'user.update', by, target: user.name, details });
+      return view;
+    });
+  }
+
+  remove(by: Actor, name: string): Promise<void> {
+    return this.live.changing(async (db) => {
+      await takeLock(db, 'admins');
+      const user = await lockByName(db, name);
+      await dismissAdmin(db, user);
+      await db.delete(User, user.id);
+      await this.audit.record(db, { event: 'user.delete', by, target: user.name });
+    });
+  }
+
+  unlock(by: Actor, name: string): Promise<void> {
+    return this.metadata.transaction(async (db) => {
+      const user = await lockByName(db, name);
+      await db.update(User, user.id, { failures: 0, lockedUntil: null });
+      await this.audit.record(db, { event: 'user.unlock', by, target: user.name });
+    });
+  }
+}
+
+/** Ends every login. API tokens go on, so that programs do. */
+export async function setPassword(db: Db, user: User, passwordHash: string): Promise<void> {
+  await db.update(User, user.id, { passwordHash, passwordVersion: user.passwordVersion + 1 });
+  await dropTokens(db, user, ['login', 'challenge', 'reset']);
+}
+
+function isActiveAdmin({ roles, isDisabled }: Pick<User, 'roles' | 'isDisabled'>): boolean {
+  return roles.includes('admin') && !isDisabled;
+}
+
+/** Under the lock `admins`, or two could each remove the other. Their invites go too, being a way back in. */
+async function dismissAdmin(db: Db, user: User): Promise<void> {
+  if (!isActiveAdmin(user)) return;
+  if (!(await db.existsBy(User, { ...ACTIVE_ADMIN, id: Not(user.id) })))
+    throw new DomainError(
+      'constraint_violated',
+      `${user.name} is the last administrator. Make another first.`,
+    );
+  await db.delete(Invite, { creatorId: user.id });
+}
+
+async function viewOf(db: Db, user: User): Promise<UserView> {
+  return (await viewer(db, [user]))(user);
+}
+
+async function viewer(db: Db, users: readonly User[]): Promise<(user: User) => UserView> {
+  const factors = await db.findBy(Factor, { userId: In(users.map(({ id }) => id)), isConfirmed: true });
+  const kinds = new Map(factors.map(({ userId, kind }) => [userId, kind]));
+  return (user) => ({
+    id: user.id,
+    username: user.name,
+    roles: user.roles,
+    disabled: user.isDisabled,
+    secondFactor: kinds.get(user.id) ?? null,
+    lockedUntil: isLocked(user) ? user.lockedUntil : null,
+    createdAt: user.createdAt,
+    lastLoginAt: user.lastLoginAt,
+  });
+}

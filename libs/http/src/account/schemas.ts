@@ -1,0 +1,75 @@
+// What the account routes and the admin routes share. A service checks the rules for new names and passwords.
+import { z } from 'zod';
+import { ROLES } from '#auth';
+
+const DAY_MS = 86_400_000;
+const LIFETIME_DAYS_MAX = 3650;
+
+export const text = z
+  .string()
+  .min(1)
+  .max(256)
+  .regex(/^[^\p{Cc}\p{Cs}]*$/u, 'must have no control characters');
+export const secret = z.string().max(1024).meta({ format: 'password' });
+export const id = z.uuid();
+export const time = z.iso.datetime({ offset: true });
+export const roles = z.array(z.enum(ROLES)).max(100);
+
+export const proof = {
+  code: z.string().max(64).describe('From the authenticator, or a backup code.'),
+  nextCode: z.string().max(64).optional().describe('The code after it, to resynchronise HOTP.'),
+};
+
+export const newAccount = { username: text, password: secret };
+
+export const kindFilter = z.enum(['login', 'api']).optional();
+
+export function paging(cursor: z.ZodType<string, string>): {
+  limit: z.ZodType<number>;
+  cursor: z.ZodOptional<z.ZodType<string, string>>;
+} {
+  return {
+    limit: z.coerce.number().int().min(1).max(1000).default(100),
+    cursor: cursor.optional().describe('The `next` of the page before.'),
+  };
+}
+
+export function pageOf(item: z.ZodType): z.ZodType {
+  return z.object({ items: z.array(item), next: z.string().nullable() });
+}
+
+export function lifetimeDays(usual: number): z.ZodType<number> {
+  return z.number().positive().max(LIFETIME_DAYS_MAX).default(usual);
+}
+
+export function afterDays(days: number): Date {
+  return new Date(Date.now() + days * DAY_MS);
+}
+
+export const newToken = { name: text, expiresInDays: lifetimeDays(90) };
+
+export const user = z.object({
+  id,
+  username: z.string(),
+  roles,
+  disabled: z.boolean(),
+  secondFactor: z.enum(['totp', 'hotp']).nullable(),
+  lockedUntil: time.nullable(),
+  createdAt: time,
+  lastLoginAt: time.nullable(),
+});
+
+export const token = z.object({
+  id,
+  username: z.string(),
+  kind: z.enum(['login', 'api']),
+  name: z.string().nullable(),
+  protocol: z.string(),
+  address: z.string().nullable(),
+  userAgent: z.string().nullable(),
+  createdAt: time,
+  expiresAt: time,
+  current: z.boolean(),
+});
+
+export const createdToken = token.extend({ token: z.string().describe('Shown only now.') });

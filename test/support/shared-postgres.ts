@@ -1,0 +1,27 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import pg from 'pg';
+import type { TestProject } from 'vitest/node';
+import { createLogger } from '#common';
+import { EmbeddedPostgres } from '#postgres';
+
+/** One Postgres for the servers that run inside tests, each with a database of its own. A new one takes seconds. */
+export default async function startSharedPostgres(project: TestProject) {
+  const folder = mkdtempSync(join(tmpdir(), 'perigee-test-'));
+  const start = () => EmbeddedPostgres.start(join(folder, 'postgres'), createLogger('error'));
+  const first = await start();
+  const client = new pg.Client(first.url);
+  await client.connect();
+  for (const setting of ['fsync = off', 'max_connections = 1000'])
+    await client.query(`ALTER SYSTEM SET ${setting}`);
+  await client.end();
+  await first.stop();
+
+  const postgres = await start();
+  project.provide('postgresUrl', postgres.url);
+  return async () => {
+    await postgres.stop();
+    rmSync(folder, { recursive: true, force: true });
+  };
+}
