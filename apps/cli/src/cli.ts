@@ -1,12 +1,18 @@
 import { PerigeeError } from '#client';
 import { didYouMean, helpLine, UsageError, VERSION } from '#config';
+import type { Runnable } from './command-flags.js';
 import { EXIT } from './exit-codes.js';
+import { OutputClosed } from './output/destination.js';
 import { printable } from './output/printable.js';
 
 interface Command {
   readonly summary: string;
   /** Loaded on demand: a query must not wait for the server's code. */
-  readonly load: () => Promise<{ help: () => string; run: (args: string[]) => Promise<number> | number }>;
+  readonly load: () => Promise<Runnable>;
+}
+
+async function fromLogin(name: 'setup' | 'signup' | 'login' | 'logout'): Promise<Runnable> {
+  return (await import('./commands/login.js'))[name];
 }
 
 const COMMANDS: ReadonlyMap<string, Command> = new Map<string, Command>([
@@ -14,6 +20,28 @@ const COMMANDS: ReadonlyMap<string, Command> = new Map<string, Command>([
   ['query', { summary: 'Run SQL and print or save the result.', load: () => import('./commands/query.js') }],
   ['shell', { summary: 'Type SQL at a prompt.', load: () => import('./commands/shell.js') }],
   ['token', { summary: "Print this machine's operator token.", load: () => import('./commands/token.js') }],
+  ['setup', { summary: 'Make the first administrator.', load: () => fromLogin('setup') }],
+  ['signup', { summary: 'Make your account with an invite.', load: () => fromLogin('signup') }],
+  ['login', { summary: 'Log in, for the commands that follow.', load: () => fromLogin('login') }],
+  ['logout', { summary: 'End that login.', load: () => fromLogin('logout') }],
+  [
+    'account',
+    {
+      summary: 'Manage your password, second factor and tokens.',
+      load: () => import('./commands/account.js'),
+    },
+  ],
+  [
+    'admin',
+    {
+      summary: 'Manage users, tokens, invites, queries and keys.',
+      load: () => import('./commands/admin.js'),
+    },
+  ],
+  ['audit', { summary: 'List, export and verify the audit log.', load: () => import('./commands/audit.js') }],
+  ['otp', { summary: 'Print a one-time code.', load: () => import('./commands/otp.js') }],
+  ['backup', { summary: 'Save all metadata to a file.', load: () => import('./commands/backup.js') }],
+  ['restore', { summary: 'Load such a file.', load: () => import('./commands/restore.js') }],
 ]);
 
 const HELP = [
@@ -29,6 +57,7 @@ export async function main(args: readonly string[]): Promise<void> {
   try {
     process.exitCode = await dispatch(args);
   } catch (error) {
+    if (error instanceof OutputClosed) return void (process.exitCode = EXIT.outputClosed);
     if (!(error instanceof UsageError || error instanceof PerigeeError)) throw error;
     console.error(printable(error.message, 'keep lines'));
     process.exitCode = error instanceof UsageError ? EXIT.usage : EXIT.failure;
@@ -38,13 +67,13 @@ export async function main(args: readonly string[]): Promise<void> {
 async function dispatch([name = 'help', ...args]: readonly string[]): Promise<number> {
   const has = (...flags: string[]): boolean => [name, ...args].some((arg) => flags.includes(arg));
   if (has('--version', '-v')) return print(`${VERSION}\n`);
-  if (['help', '--help', '-h'].includes(name)) return args[0] ? dispatch([args[0], '--help']) : print(HELP);
+  if (['help', '--help', '-h'].includes(name)) return args[0] ? dispatch([...args, '--help']) : print(HELP);
 
   const command = COMMANDS.get(name);
   if (!command)
     throw new UsageError(`Unknown command ${name}.${didYouMean(name, COMMANDS.keys()) || ' See --help.'}`);
   const { help, run } = await command.load();
-  return has('--help', '-h') ? print(help()) : run(args);
+  return has('--help', '-h') ? print(help(args)) : run(args);
 }
 
 function print(text: string): number {

@@ -1,4 +1,9 @@
-import { type FlagSpec, helpLine, type Kind, parseCommandLine, parseValue, UsageError } from '#config';
+import { type FlagSpec, helpLine, type Kind, kinds, parseCommandLine, parseValue, UsageError } from '#config';
+
+export interface Runnable {
+  readonly help: (args: readonly string[]) => string;
+  readonly run: (args: string[]) => Promise<number> | number;
+}
 
 export interface CommandFlag {
   readonly name: string;
@@ -13,13 +18,16 @@ export class Arguments {
   readonly positionals: readonly string[];
   private readonly given: readonly { readonly spec: FlagSpec; readonly value: string }[];
 
-  constructor(args: readonly string[], flags: readonly CommandFlag[], positionalsMax: number) {
+  constructor(
+    args: readonly string[],
+    flags: readonly CommandFlag[],
+    positionalsMax: number,
+    advice: string = 'See --help.',
+  ) {
     const specs = flags.map((flag) => ({ ...flag, takesValue: flag.placeholder !== undefined }));
     ({ flags: this.given, positionals: this.positionals } = parseCommandLine(args, specs));
     if (this.positionals.length > positionalsMax) {
-      throw new UsageError(
-        `Too many arguments.${positionalsMax > 0 ? ' Put the SQL in quotes.' : ' See --help.'}`,
-      );
+      throw new UsageError(`Too many arguments. ${advice}`);
     }
   }
 
@@ -29,6 +37,10 @@ export class Arguments {
 
   text(name: string): string | undefined {
     return this.all(name).at(-1);
+  }
+
+  isOn(name: string): boolean {
+    return this.parsed(name, kinds.onOff) ?? false;
   }
 
   parsed<T>(name: string, kind: Kind<T>): T | undefined {

@@ -1,4 +1,4 @@
-import { PerigeeClient, type TlsOptions } from '#client';
+import { DEFAULT_URL, PerigeeClient, type TlsOptions } from '#client';
 import {
   DataFolder,
   defaultDataDir,
@@ -13,6 +13,7 @@ import {
   type VariableSource,
 } from '#config';
 import type { Arguments, CommandFlag } from './command-flags.js';
+import { readLogin } from './saved-login.js';
 
 export const DATA_DIR_FLAG: CommandFlag = {
   name: 'data-dir',
@@ -24,12 +25,14 @@ export const CONNECTION_FLAGS: readonly CommandFlag[] = [
   {
     name: 'url',
     placeholder: 'URL',
-    description: 'The server. Or set PERIGEE_URL. Default: the one on this machine.',
+    description:
+      'The server. Or set PERIGEE_URL. Default: that of your login, or else the one on this machine.',
   },
   {
     name: 'token',
     placeholder: 'TOKEN',
-    description: 'Or set PERIGEE_TOKEN or PERIGEE_TOKEN_FILE. The local server needs none.',
+    description:
+      'Or set PERIGEE_TOKEN or PERIGEE_TOKEN_FILE. Not needed after `perigee login`, or for the local server.',
   },
   {
     name: 'tls-ca',
@@ -60,26 +63,36 @@ export function dataFolder(
 }
 
 export function connect(args: Arguments): PerigeeClient {
+  return locate(args).client;
+}
+
+/** A token that is given comes first, then that of `perigee login`, then the operator's. */
+export function locate(
+  args: Arguments,
+  ownToken?: string,
+): { readonly url: string; readonly client: PerigeeClient } {
   const sources = readVariableSources();
   const folder = dataFolder(args, sources);
-  const local = folder.findServer();
-  const url = args.text('url') ?? lookUpVariable(sources, 'PERIGEE_URL') ?? local?.url;
-  let token = args.text('token') ?? lookUpVariable(sources, 'PERIGEE_TOKEN');
+  const [local, login] = [folder.findServer(), readLogin(folder)];
+  const found = args.text('url') ?? lookUpVariable(sources, 'PERIGEE_URL') ?? login?.url ?? local?.url;
+  let token = ownToken ?? args.text('token') ?? lookUpVariable(sources, 'PERIGEE_TOKEN');
   const tokenFile = lookUpVariable(sources, 'PERIGEE_TOKEN_FILE');
   if (token === undefined && tokenFile !== undefined)
     token = readTextFile(tokenFile, 'PERIGEE_TOKEN_FILE').trim();
 
-  if (url === undefined && token === undefined) {
+  if (found === undefined && token === undefined) {
     throw new UsageError(
       `No server is running with the data folder ${folder.path}. Start one with \`perigee serve\`, or give --url.`,
     );
   }
-  // The operator token goes to the server that wrote it, and to no other.
-  const isLocal = local !== undefined && isSameServer(url!, local.url);
+  // Each token goes to the server that made it, and to no other.
+  const url = found ?? DEFAULT_URL;
+  const isLocal = local !== undefined && isSameServer(url, local.url);
+  if (login && isSameServer(url, login.url)) token ??= login.token;
   if (isLocal) token ??= folder.readOperatorToken();
   const tls = { ...readTlsFlags(args, sources), serverCert: isLocal ? local.certificate : undefined };
   try {
-    return new PerigeeClient({ url, token, tls });
+    return { url, client: new PerigeeClient({ url, token, tls }) };
   } catch (error) {
     throw error instanceof TypeError ? new UsageError(error.message) : error;
   }
@@ -97,7 +110,9 @@ function readTlsFlags(args: Arguments, sources: readonly VariableSource[]): TlsO
   };
 }
 
-function isSameServer(url: string, local: string): boolean {
-  const origin = (text: string): string => new URL(text).origin.replace('//localhost:', '//127.0.0.1:');
-  return URL.canParse(url) && origin(url) === origin(local);
+/** The path counts too: behind an ingress, it may be all that tells two servers apart. */
+export function isSameServer(url: string, known: string): boolean {
+  const normal = (text: string): string =>
+    new URL(text).href.replace('//localhost:', '//127.0.0.1:').replace(/\/$/, '');
+  return URL.canParse(url) && normal(url) === normal(known);
 }

@@ -71,7 +71,7 @@ export function help(): string {
 }
 
 export async function run(rawArgs: string[]): Promise<number> {
-  const args = new Arguments(rawArgs, FLAGS, 1);
+  const args = new Arguments(rawArgs, FLAGS, 1, 'Put the SQL in quotes.');
   const path = args.text('output') === '-' ? undefined : args.parsed('output', kinds.path('FILE'));
   const timeout = args.parsed('timeout', kinds.duration('1ms'));
   const cancel = new AbortController();

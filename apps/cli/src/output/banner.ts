@@ -12,6 +12,10 @@ export function banner(server: RunningServer, settings: Settings): string {
       ? 'in memory, until the server stops (--database FILE keeps them)'
       : resolve(database);
   const folderFlag = dataDir === defaultDataDir() ? '' : ` --data-dir ${shellWord(dataDir)}`;
+  const setup =
+    server.needsSetup && !noAuth
+      ? `To give people their own logins:  ${commandName()} setup${folderFlag}\n`
+      : '';
   return `
 Perigee ${VERSION} is ready.
 
@@ -23,7 +27,7 @@ Perigee ${VERSION} is ready.
   Token   ${noAuth ? 'none needed (--no-auth)' : `in ${new DataFolder(dataDir).tokenFile}`}
 
 Try:  ${commandName()} query "SELECT 42 AS answer"${folderFlag}
-
+${setup}
 `;
 }
 

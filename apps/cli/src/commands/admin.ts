@@ -1,0 +1,186 @@
+import { kinds } from '#config';
+import { type Action, commandGroup, segment } from '../actions.js';
+import type { CommandFlag, Runnable } from '../command-flags.js';
+import { daysFlag, lifetime } from '../lifetime-flag.js';
+import { ask, askNewPassword } from '../prompts.js';
+import { LIMIT_FLAG, type Remote } from '../remote.js';
+
+const ROLE_FLAG: CommandFlag = {
+  name: 'role',
+  placeholder: 'ROLE',
+  description: 'admin is the only role so far. May be repeated.',
+};
+
+const userPath = (name: string): string => `/api/admin/users/${segment(name)}`;
+
+async function change(remote: Remote, name: string, body: object): Promise<void> {
+  return remote.show(await remote.call('PATCH', userPath(name), body));
+}
+
+const USERS: readonly Action[] = [
+  {
+    usage: 'users list',
+    summary: 'List users.',
+    flags: [LIMIT_FLAG],
+    run: (remote) =>
+      remote.list('/api/admin/users', [
+        'username',
+        'roles',
+        'secondFactor',
+        'disabled',
+        'lockedUntil',
+        'lastLoginAt',
+      ]),
+  },
+  {
+    usage: 'users show NAME',
+    summary: 'Show one.',
+    run: async (remote, name) => remote.show(await remote.call('GET', userPath(name))),
+  },
+  {
+    usage: 'users create NAME',
+    summary: 'Create one. Asks for the password.',
+    flags: [ROLE_FLAG, { name: 'bcrypt', description: 'Ask for a bcrypt hash from another system instead.' }],
+    async run(remote, username) {
+      const secret = remote.args.isOn('bcrypt')
+        ? { passwordHash: (await ask('Hash', 'hidden')).trim() }
+        : { password: await askNewPassword() };
+      await remote.show(
+        await remote.call('POST', '/api/admin/users', {
+          username,
+          ...secret,
+          roles: remote.args.all('role'),
+        }),
+      );
+    },
+  },
+  {
+    usage: 'users roles NAME',
+    summary: 'Give a user just the roles named, or none.',
+    flags: [ROLE_FLAG],
+    run: (remote, name) => change(remote, name, { roles: remote.args.all('role') }),
+  },
+  {
+    usage: 'users disable NAME',
+    summary: 'Shut a user out, at once.',
+    run: (remote, name) => change(remote, name, { disabled: true }),
+  },
+  {
+    usage: 'users enable NAME',
+    summary: 'Let them in again.',
+    run: (remote, name) => change(remote, name, { disabled: false }),
+  },
+  {
+    usage: 'users unlock NAME',
+    summary: 'End a lockout.',
+    run: (remote, name) => remote.call('POST', `${userPath(name)}/unlock`),
+  },
+  {
+    usage: 'users password NAME',
+    summary: "Set a user's password.",
+    run: async (remote, name) => change(remote, name, { password: await askNewPassword() }),
+  },
+  {
+    usage: 'users reset-link NAME',
+    summary: 'Print a link with which they set it themselves.',
+    run: async (remote, name) =>
+      remote.showSecret(await remote.call('POST', `${userPath(name)}/reset-link`), 'link'),
+  },
+  {
+    usage: 'users remove-factor NAME',
+    summary: 'Remove a second factor that was lost.',
+    run: (remote, name) => remote.call('DELETE', `${userPath(name)}/mfa`),
+  },
+  {
+    usage: 'users delete NAME',
+    summary: 'Delete a user.',
+    run: (remote, name) => remote.call('DELETE', userPath(name)),
+  },
+];
+
+const TOKENS: readonly Action[] = [
+  {
+    usage: 'tokens list',
+    summary: 'List logins and API tokens.',
+    flags: [
+      { name: 'username', placeholder: 'NAME', description: "Only this user's." },
+      { name: 'kind', placeholder: 'KIND', description: 'Only login, or only api.' },
+      LIMIT_FLAG,
+    ],
+    run: (remote) =>
+      remote.list(
+        '/api/admin/tokens',
+        ['id', 'username', 'kind', 'name', 'address', 'expiresAt', 'userAgent'],
+        remote.query(['username', 'kind']),
+      ),
+  },
+  {
+    usage: 'tokens create USER NAME',
+    summary: 'Make an API token for a user.',
+    flags: [daysFlag(90)],
+    run: async (remote, username, name) =>
+      remote.showSecret(
+        await remote.call('POST', '/api/admin/tokens', { username, name, ...lifetime(remote.args) }),
+        'token',
+      ),
+  },
+  {
+    usage: 'tokens revoke ID',
+    summary: 'Revoke one.',
+    run: (remote, id) => remote.call('DELETE', `/api/admin/tokens/${segment(id)}`),
+  },
+];
+
+const INVITES: readonly Action[] = [
+  {
+    usage: 'invites list',
+    summary: 'List the invites that can still be used.',
+    flags: [LIMIT_FLAG],
+    run: (remote) => remote.list('/api/admin/invites', ['id', 'roles', 'usesLeft', 'createdBy', 'expiresAt']),
+  },
+  {
+    usage: 'invites create',
+    summary: 'Make an invite for `perigee signup`.',
+    flags: [
+      ROLE_FLAG,
+      { name: 'uses', placeholder: 'N', description: 'Accounts that it can make. Default: 1.' },
+      daysFlag(7),
+    ],
+    async run(remote) {
+      const { args } = remote;
+      const body = {
+        roles: args.all('role'),
+        uses: args.parsed('uses', kinds.integer(1, 100_000)),
+        ...lifetime(args),
+      };
+      await remote.showSecret(await remote.call('POST', '/api/admin/invites', body), 'invite');
+    },
+  },
+  {
+    usage: 'invites revoke ID',
+    summary: 'Revoke one.',
+    run: (remote, id) => remote.call('DELETE', `/api/admin/invites/${segment(id)}`),
+  },
+];
+
+const SERVER: readonly Action[] = [
+  {
+    usage: 'queries list',
+    summary: 'List the queries that run or wait.',
+    flags: [LIMIT_FLAG],
+    run: (remote) =>
+      remote.list('/api/admin/queries', ['id', 'username', 'protocol', 'state', 'startedAt', 'sql']),
+  },
+  {
+    usage: 'queries cancel ID',
+    summary: 'Cancel one.',
+    run: (remote, id) => remote.call('DELETE', `/api/admin/queries/${segment(id)}`),
+  },
+  {
+    usage: 'keys rotate',
+    summary: 'Encrypt all secrets under the newest key.',
+    run: async (remote) => remote.show(await remote.call('POST', '/api/admin/keys/rotate')),
+  },
+];
+
+export const { help, run }: Runnable = commandGroup('admin', [...USERS, ...TOKENS, ...INVITES, ...SERVER]);

@@ -1,0 +1,26 @@
+import { Arguments, type CommandFlag, helpPage } from '../command-flags.js';
+import { EXIT } from '../exit-codes.js';
+import { describeCounts, fileOf, STORE_FLAGS, storeSettings } from '../store-flags.js';
+
+const FLAGS: readonly CommandFlag[] = [
+  { name: 'without-keys', description: "Leave the data folder's encryption keys out." },
+  ...STORE_FLAGS,
+];
+
+export function help(): string {
+  return helpPage(
+    'backup FILE [FLAGS]',
+    'Saves all metadata, but no tables. The server may be running.',
+    FLAGS,
+  );
+}
+
+export async function run(typed: string[]): Promise<number> {
+  const args = new Arguments(typed, FLAGS, 1);
+  const [path, settings] = [fileOf(args), storeSettings(args)];
+  const { createLogger, loadBackups } = await import('#server');
+  const { backUp } = await loadBackups();
+  const counts = await backUp(settings, createLogger('warn'), path, !args.isOn('without-keys'));
+  console.error(`Saved to ${path} (${describeCounts(counts)}).`);
+  return EXIT.success;
+}

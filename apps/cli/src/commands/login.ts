@@ -1,0 +1,82 @@
+import { PerigeeError } from '#client';
+import { UsageError } from '#config';
+import { command } from '../actions.js';
+import type { Runnable } from '../command-flags.js';
+import { dataFolder, isSameServer, locate } from '../connect.js';
+import { ask, askNewPassword, askProof } from '../prompts.js';
+import { forgetLogin, readLogin, saveLogin } from '../saved-login.js';
+
+interface LoginReply {
+  readonly token?: string;
+  readonly expiresAt?: string;
+  readonly challenge?: string;
+  readonly mfaSetupRequired?: true;
+}
+
+async function nameOf(given: string | undefined): Promise<string> {
+  return given ?? (await ask('User name', 'shown')).trim();
+}
+
+export const setup: Runnable = command({
+  usage: 'setup [NAME]',
+  summary: "Makes the first administrator. Run it on the server's machine, or give the static token.",
+  async run(remote, name) {
+    const username = await nameOf(name);
+    await remote.call('POST', '/api/auth/setup', { username, password: await askNewPassword() });
+    console.error(`${username} is an administrator. Next: perigee login ${username}`);
+  },
+});
+
+export const signup: Runnable = command({
+  usage: 'signup INVITE [NAME]',
+  summary: 'Makes your account with an invite.',
+  async run(remote, invite, name) {
+    const username = await nameOf(name);
+    await remote.call('POST', '/api/auth/signup', { invite, username, password: await askNewPassword() });
+    console.error(`Your account is ready. Next: perigee login ${username}`);
+  },
+});
+
+export const login: Runnable = command({
+  usage: 'login [NAME]',
+  summary: 'Asks for your password and any code, and keeps the server and a token for later commands.',
+  async run(remote, name) {
+    const username = await nameOf(name);
+    let reply = await remote.call<LoginReply>('POST', '/api/auth/login', {
+      username,
+      password: await ask('Password', 'hidden'),
+    });
+    const { challenge } = reply;
+    if (challenge)
+      reply = await remote.call<LoginReply>('POST', '/api/auth/mfa/verify', {
+        challenge,
+        ...(await askProof()),
+      });
+    saveLogin(dataFolder(remote.args), { url: remote.url, token: reply.token! });
+    await remote.print(reply, () => `Logged in to ${remote.url} until ${reply.expiresAt}.\n`);
+    if (reply.mfaSetupRequired)
+      console.error('Your rights as an administrator wait for a second factor: perigee account enrol');
+  },
+});
+
+export const logout: Runnable = command({
+  usage: 'logout',
+  summary: 'Revokes the token of `perigee login`, and forgets it.',
+  async run(remote) {
+    const folder = dataFolder(remote.args);
+    const saved = readLogin(folder);
+    if (!saved || !isSameServer(remote.url, saved.url))
+      throw new UsageError(`You are not logged in to ${remote.url}.`);
+    const { client } = locate(remote.args, saved.token);
+    forgetLogin(folder);
+    await client.request('POST', '/api/auth/logout').catch((error: unknown) => {
+      if (!(error instanceof PerigeeError)) throw error;
+      // One that has expired needs no revoking.
+      if (error.code !== 'unauthenticated')
+        throw new PerigeeError(
+          error.code,
+          `The token is forgotten here, but was not revoked. ${error.message}`,
+        );
+    });
+  },
+});

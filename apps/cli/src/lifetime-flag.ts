@@ -1,0 +1,10 @@
+import { kinds } from '#config';
+import type { Arguments, CommandFlag } from './command-flags.js';
+
+export function daysFlag(usual: number): CommandFlag {
+  return { name: 'days', placeholder: 'N', description: `Days until it expires. Default: ${usual}.` };
+}
+
+export function lifetime(args: Arguments): { expiresInDays: number | undefined } {
+  return { expiresInDays: args.parsed('days', kinds.integer(1, 3650)) };
+}

@@ -1,0 +1,32 @@
+import { loadSettings, readVariableSources, type Settings, UsageError } from '#config';
+import type { Arguments, CommandFlag } from './command-flags.js';
+import { DATA_DIR_FLAG } from './connect.js';
+
+/** For the commands that open the metadata themselves. */
+export const STORE_FLAGS: readonly CommandFlag[] = [
+  DATA_DIR_FLAG,
+  {
+    name: 'metadata-url',
+    placeholder: 'URL',
+    description: "The server's, if it has one. Or set PERIGEE_METADATA_URL.",
+  },
+];
+
+/** As the server would have them, from its variables too. */
+export function storeSettings(args: Arguments): Settings {
+  const given = STORE_FLAGS.flatMap(({ name }) => args.all(name).map((value) => `--${name}=${value}`));
+  return loadSettings(given, readVariableSources()).settings;
+}
+
+export function fileOf({ positionals: [path] }: Arguments): string {
+  if (!path) throw new UsageError('FILE is missing. See --help.');
+  return path;
+}
+
+export function describeCounts({
+  users = 0,
+  tokens = 0,
+  audit = 0,
+}: Readonly<Record<string, number>>): string {
+  return `users: ${users}, tokens: ${tokens}, audit rows: ${audit}`;
+}
