@@ -29,7 +29,13 @@ describe('tokens', () => {
           if (reply.status !== 401) open.push(path);
         }
       }
-      expect(open).toEqual(['/healthz', '/readyz', '/version']);
+      expect(open).toEqual([
+        ...['login', 'mfa/verify', 'signup', 'reset'].map((name) => `/api/auth/${name}`),
+        '/reset-password',
+        '/healthz',
+        '/readyz',
+        '/version',
+      ]);
     },
   );
 

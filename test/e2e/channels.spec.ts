@@ -96,7 +96,9 @@ describe('table channels', () => {
     await server.rows(SETUP);
     const client = await subscriber('table:t', 'table:s.t', 'table:u');
     await server.query(sql);
-    expect((await client.notified()).toSorted()).toEqual(tables.map((table) => `table:${table}`).toSorted());
+    expect((await client.notified()).map(String).toSorted()).toEqual(
+      tables.map((table) => `table:${table}`).toSorted(),
+    );
   });
 
   it('notifies only once the change can be read, through any protocol', async () => {
