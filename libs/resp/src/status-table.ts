@@ -1,6 +1,6 @@
 import { Schema } from 'apache-arrow';
 import { arrowEncoder, type SqlField, textColumn, toArrowField } from '#columnar';
-import { maskSql } from '#sql-text';
+import { maskAndCut } from '#sql-text';
 
 const FIELDS: readonly SqlField[] = [
   { name: 'input', type: { id: 'VARCHAR' } },
@@ -13,6 +13,6 @@ const [BEGINNING, END] = [encoder.begin(), encoder.end()];
 
 /** Luna's reply to everything but a query with rows, as a whole Arrow stream. */
 export function statusTable(input: string, error: string): Buffer {
-  const batch = { rowCount: 1, columns: [textColumn([maskSql(input)]), textColumn([error])] };
+  const batch = { rowCount: 1, columns: [textColumn([maskAndCut(input)]), textColumn([error])] };
   return Buffer.concat([BEGINNING, encoder.encode(batch), END]);
 }

@@ -72,15 +72,35 @@ describe('masking', () => {
     "ATTACH 'a.db' (READ_ONLY, ENCRYPTION_KEY hunter2)",
     "FROM 'https://a.test/f.csv?api-key=hunter2'",
     "SELECT {'Authorization': 'hunter2'}",
+    "ATTACH 'host=db password  =  hunter2'",
+    "FROM 'https://hunter2@a.test/x'",
+    "SET http_proxy = 'me:x@a.test', s3_secret_access_key = 'a'\n'hunter2'",
+    "CREATE/**/SECRET s (TYPE s3, KEY_ID 'hunter2')",
   ])('hides the credential in %s', (sql) => {
     expect(maskSql(sql)).toContain('***');
     expect(maskSql(sql)).not.toContain('hunter2');
     expect(maskMessage(`Error: bad hunter2 here\n\nLINE 1: ...unter2')`, sql)).toBe('Error: bad *** here');
   });
 
-  it.each(['hun/ter2', 'hun@ter2'])('hides all of the password %s in a URL', (password) => {
-    expect(maskSql(`ATTACH 'postgres://me:${password}@db/x'`)).toBe("ATTACH 'postgres://me:***@db/x'");
-  });
+  it.each([
+    ["'Uid=me;Pwd={hun;ter2};x=1'", "'Uid=me;Pwd=***;x=1'"],
+    [`'password="hun ter2" x=1'`, "'password=*** x=1'"],
+    ["SET http_proxy = 'me:hunter2@a.test'", "SET http_proxy = '***'"],
+    ["-- CREATE SECRET (SECRET 'hunter2')\nSELECT 'a'", "-- CREATE SECRET (SECRET '***')\nSELECT 'a'"],
+  ])('masks %j as %j', (sql, masked) => expect(maskSql(sql)).toBe(masked));
+
+  it.each([
+    `CREATE TABLE secret AS SELECT 'a' AS "b"`,
+    'CREATE TABLE "api_tokens" ("id" INT)',
+    "FROM 'http://a.test:80/@b'",
+  ])('finds nothing to hide in %s', (sql) => expect(maskSql(sql)).toBe(sql));
+
+  it.each(['hun/ter2', 'hun@ter2', '123/hunter2', "hun''ter2"])(
+    'hides all of the password %s in a URL',
+    (password) => {
+      expect(maskSql(`ATTACH 'postgres://me:${password}@db/x'`)).toBe("ATTACH 'postgres://me:***@db/x'");
+    },
+  );
 
   it('leaves other SQL, and its errors, as they are', () => {
     const sql = "SELECT token, 'a secret' FROM 'https://a.test/x.csv?day=1' WHERE name = 'password'";

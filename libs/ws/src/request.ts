@@ -76,7 +76,7 @@ export function payloadOf({ text }: Request): string {
     if (token === '{' || token === '[') depth++;
     if (token === '}' || token === ']') depth--;
     if (depth > NESTING_MAX)
-      throw new DomainError('invalid_request', `A payload may nest ${NESTING_MAX} deep.`);
+      throw new DomainError('invalid_request', `The payload is nested more than ${NESTING_MAX} deep.`);
     before = token;
   }
   return payload;
