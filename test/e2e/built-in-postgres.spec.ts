@@ -1,11 +1,11 @@
 import * as fs from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { describe, expect, it, vi } from 'vitest';
 import { enrolledUser, logIn, newUser, PASSWORD } from '../support/accounts.js';
 import { inPostgres, newDatabase } from '../support/databases.js';
 import { newFile, newFolder } from '../support/folders.js';
-import { perigee, spawnServer } from '../support/processes.js';
+import { perigee, run, spawnServer } from '../support/processes.js';
 import { isolatedFlags, startTestServer } from '../support/server.js';
 
 const pidFile = (folder: string) => join(folder, 'postgres/postmaster.pid');
@@ -52,6 +52,37 @@ describe('the built-in Postgres', () => {
       stderr: expect.stringContaining(`in use by the server at ${server.url}`),
     });
     await expect.poll(async () => (await logIn(server, name)).status, { timeout: 50_000 }).toBe(200);
+  });
+
+  it('recovers from the loss of its socket, and stops though it is paused', async () => {
+    const folder = newFolder();
+    const server = await spawnServer([`--data-dir=${folder}`], { env: { TMPDIR: newFolder() } });
+    fs.rmSync(dirname(postmaster(folder).socketFolder), { recursive: true });
+    await server.untilPrinted(/is started again/);
+    await expect
+      .poll(async () => (await server.call('GET /api/admin/users')).status, { timeout: 50_000 })
+      .toBe(200);
+    process.kill(postmaster(folder).pid, 'SIGSTOP');
+    await stop(server);
+    expect(fs.existsSync(pidFile(folder))).toBe(false);
+  });
+
+  it('takes a copy of a live folder for a folder of its own', async () => {
+    const [folder, copy] = [newFolder(), join(newFolder(), 'copy')];
+    const original = await spawnServer([`--data-dir=${folder}`]);
+    await run('cp', ['-a', folder, copy]);
+    await newUser(original);
+    const { pid } = postmaster(folder);
+    expect((await perigee(['admin', 'users', 'list', '--data-dir', copy])).stderr).toContain(
+      'No server is running',
+    );
+    expect((await perigee(['backup', join(newFolder(), 'a'), '--data-dir', copy])).stderr).toContain(
+      'users: 0',
+    );
+    expect([postmaster(folder).pid, original.output().stderr]).toEqual([
+      pid,
+      expect.not.stringContaining('has stopped'),
+    ]);
   });
 
   it('refuses a folder of another major version', async () => {
@@ -133,8 +164,29 @@ describe('backups', () => {
       expect(await restore(newFile('bad', bytes), '--replace')).toContain(reason);
     expect(await names()).toEqual([replaced]);
 
+    await inPostgres(url, 'CREATE VIEW report AS SELECT name FROM perigee.users');
     expect(await restore(file, '--replace')).toMatch(/^Restored[^]*--encryption-key/);
-    expect(await names()).toEqual([name]);
+    expect(await inPostgres(url, 'SELECT name FROM report')).toEqual([{ name }]);
+  });
+
+  it('replaces an older backup, through a link too, and no other file', async () => {
+    const server = await startTestServer();
+    const backUp = (path: string) =>
+      perigee(['backup', path, '--metadata-url', server.settings.metadataUrl, '--data-dir', newFolder()]);
+    const [file, link, other] = [
+      join(newFolder(), 'a'),
+      join(newFolder(), 'link'),
+      newFile('my.duckdb', 'tables'),
+    ];
+    await backUp(file);
+    fs.symlinkSync(file, link);
+    const { name } = await enrolledUser(server);
+    expect((await backUp(link)).stderr).toContain('keys that are not here');
+    expect([
+      content(file).includes(name),
+      (await backUp(other)).code,
+      fs.readFileSync(other, 'utf8'),
+    ]).toEqual([true, 2, 'tables']);
   });
 
   it('writes no file where there is nothing to back up', async () => {

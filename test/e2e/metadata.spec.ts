@@ -1,5 +1,6 @@
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { createLogger } from '#common';
+import { TABLES } from '#metadata';
 import { ENTITIES, openMetadata } from '../../apps/server/src/open-metadata.js';
 import { sweep } from '../../libs/auth/src/sweeper.js';
 import {
@@ -53,6 +54,20 @@ describe('migrations', () => {
         );
       }
     });
+  });
+
+  it('backs up every table that it makes', async () => {
+    const url = await newDatabase();
+    await open(url);
+    const made = await inPostgres(
+      url,
+      "SELECT tablename FROM pg_tables WHERE schemaname = 'perigee' ORDER BY 1",
+    );
+    expect(made.map(({ tablename }) => tablename).filter((name) => name !== 'migrations')).toEqual(TABLES);
+  });
+
+  it('refuses a database that cannot hold every character', async () => {
+    await expect(open(await newDatabase('ENCODING LATIN1 TEMPLATE template0'))).rejects.toThrow('needs UTF8');
   });
 
   it("refuses a newer release's metadata", async () => {

@@ -17,9 +17,9 @@ export async function inPostgres(url: string, sql: string, values?: unknown[]) {
 }
 
 /** The URL of an empty database that is dropped after the test file. */
-export async function newDatabase() {
+export async function newDatabase(options = '') {
   const name = `test_${randomUUID().replaceAll('-', '')}`;
-  await inPostgres(inject('postgresUrl'), `CREATE DATABASE ${name} STRATEGY file_copy`);
+  await inPostgres(inject('postgresUrl'), `CREATE DATABASE ${name} STRATEGY file_copy ${options}`);
   made.push(name);
   return inject('postgresUrl').replace('/postgres?', `/${name}?`);
 }

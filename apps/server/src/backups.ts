@@ -1,5 +1,5 @@
 import 'reflect-metadata';
-import { existsSync, renameSync, rmSync } from 'node:fs';
+import { existsSync, realpathSync, renameSync, rmSync, statSync } from 'node:fs';
 import { appendEvents } from '#audit';
 import { keysInUse } from '#auth';
 import { type Logger, messageOf } from '#common';
@@ -7,6 +7,7 @@ import { DataFolder, describeSystemError, type Settings, UsageError } from '#con
 import {
   type Db,
   hasContent,
+  isBackup,
   keyIdOf,
   readBackup,
   type RowCounts,
@@ -17,9 +18,9 @@ import {
 import { openMetadata } from './open-metadata.js';
 import { type Purpose, takePremises } from './premises.js';
 
-export interface Restored {
+export interface Transfer {
   readonly counts: RowCounts;
-  /** The ids of keys that secrets are sealed under, and that neither the backup nor the settings have. */
+  /** The ids of keys that secrets are sealed under, and that neither the data folder nor the settings have. */
   readonly lackingKeys: readonly string[];
 }
 
@@ -29,22 +30,23 @@ export async function backUp(
   logger: Logger,
   path: string,
   withKeys: boolean,
-): Promise<RowCounts> {
+): Promise<Transfer> {
   const folder = new DataFolder(settings.dataDir);
   if (settings.metadataUrl === undefined && !existsSync(folder.postgresPath))
     throw new UsageError(`There is no metadata in ${folder.path}. Give --data-dir or --metadata-url.`);
-  const draft = `${path}.${process.pid}.partial`;
+  const target = await replaceable(path);
+  const draft = `${target}.${process.pid}.partial`;
+  process.once('exit', () => rmSync(draft, { force: true }));
   try {
-    const counts = await inMetadata(settings, logger, 'backup', (db) =>
-      writeBackup(db, draft, withKeys ? folder.readKeys() : []),
-    );
-    renameSync(draft, path);
-    return counts;
+    const transfer = await inMetadata(settings, logger, 'backup', async (db) => ({
+      counts: await writeBackup(db, draft, withKeys ? folder.readKeys() : []),
+      lackingKeys: await lackingKeys(db, settings),
+    }));
+    renameSync(draft, target);
+    return transfer;
   } catch (error) {
     if (error instanceof UsageError) throw error;
     throw new UsageError(`Cannot write the backup ${path}: ${describeSystemError(error)}`, { cause: error });
-  } finally {
-    rmSync(draft, { force: true });
   }
 }
 
@@ -54,7 +56,7 @@ export async function restore(
   logger: Logger,
   path: string,
   mayReplace: boolean,
-): Promise<Restored> {
+): Promise<Transfer> {
   const folder = new DataFolder(settings.dataDir);
   try {
     return await inMetadata(settings, logger, 'restore', async (db) => {
@@ -65,10 +67,8 @@ export async function restore(
         );
       const { counts, keys } = await readBackup(db, path);
       await appendEvents(db, { event: 'metadata.restore', by: {}, details: counts });
-      const ownKeys = [...folder.readKeys(), ...keys];
-      if (keys.length > 0) folder.writeKeys(ownKeys);
-      const known = [...settings.encryptionKey, ...ownKeys].map(keyIdOf);
-      return { counts, lackingKeys: (await keysInUse(db)).filter((id) => !known.includes(id)) };
+      if (keys.length > 0) folder.writeKeys([...folder.readKeys(), ...keys]);
+      return { counts, lackingKeys: await lackingKeys(db, settings) };
     });
   } catch (error) {
     if (error instanceof UsageError) throw error;
@@ -76,6 +76,19 @@ export async function restore(
       cause: error,
     });
   }
+}
+
+/** Where a link leads. A slip of the hand must not cost a database or a key file. */
+async function replaceable(path: string): Promise<string> {
+  if (!existsSync(path)) return path;
+  const found = statSync(path);
+  if (found.isFile() && (found.size === 0 || (await isBackup(path)))) return realpathSync(path);
+  throw new UsageError(`${path} exists and is not a backup, so it is left alone. Give another name.`);
+}
+
+async function lackingKeys(db: Db, { encryptionKey, dataDir }: Settings): Promise<string[]> {
+  const known = [...encryptionKey, ...new DataFolder(dataDir).readKeys()].map(keyIdOf);
+  return (await keysInUse(db)).filter((id) => !known.includes(id));
 }
 
 /** Runs `work` as one transaction. */

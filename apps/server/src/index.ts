@@ -1,5 +1,6 @@
 export { createLogger } from '#common';
 export type { RunningServer } from './application.js';
+export type { Transfer } from './backups.js';
 export { startServer } from './start-server.js';
 
 /** On demand, so that a server can start its Postgres before it loads the code that these need. */

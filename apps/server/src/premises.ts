@@ -1,5 +1,6 @@
+import { statSync } from 'node:fs';
 import type { Logger } from '#common';
-import { DataFolder, folderInUse, lockFolder, type Settings } from '#config';
+import { DataFolder, folderInUse, lockFolder, type Settings, UsageError } from '#config';
 import { EmbeddedPostgres } from '#postgres';
 
 export type Purpose = 'serve' | 'backup' | 'restore';
@@ -25,6 +26,7 @@ export async function takePremises(settings: Settings, logger: Logger, purpose: 
     purpose === 'backup' && (metadataUrl ?? (await EmbeddedPostgres.urlIfRunning(folder.postgresPath)));
   if (shared) return { metadataUrl: Promise.resolve(shared), leave: () => Promise.resolve() };
 
+  if (purpose !== 'serve') rejectOthersFolder(folder);
   const unlock = await lockFolder(folder);
   if (!unlock) throw folderInUse(folder, IN_USE_ADVICE[purpose]);
   if (metadataUrl !== undefined)
@@ -41,4 +43,14 @@ export async function takePremises(settings: Settings, logger: Logger, purpose: 
       unlock();
     },
   };
+}
+
+/** What root wrote there, the server's own user could not read. */
+function rejectOthersFolder({ path, tokenFile }: DataFolder): void {
+  const uid = (statSync(tokenFile, { throwIfNoEntry: false }) ?? statSync(path, { throwIfNoEntry: false }))
+    ?.uid;
+  if (process.getuid?.() === 0 && uid)
+    throw new UsageError(
+      `${path} belongs to the user with id ${uid}. Run this as that user: sudo -u '#${uid}' …`,
+    );
 }

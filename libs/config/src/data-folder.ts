@@ -21,6 +21,12 @@ export function defaultDataDir(): string {
   return envPaths('perigee', { suffix: '' }).data;
 }
 
+/** The same under any of a folder's paths, and different for a copy of it. */
+export function identityOf(path: string): string {
+  const { dev, ino } = fs.statSync(path, { bigint: true });
+  return `${dev}:${ino}`;
+}
+
 /** The files in `--data-dir`. docs/operating.md describes them. */
 export class DataFolder {
   readonly tokenFile: string;
@@ -96,7 +102,7 @@ export class DataFolder {
   }
 
   announce(server: LocalServer): void {
-    this.replaceFile(this.serverFile, `${JSON.stringify(server)}\n`);
+    this.replaceFile(this.serverFile, `${JSON.stringify({ ...server, folder: identityOf(this.path) })}\n`);
   }
 
   withdraw(server: LocalServer): void {
@@ -105,9 +111,11 @@ export class DataFolder {
 
   findServer(): LocalServer | undefined {
     try {
-      const { pid, url, certificate } = JSON.parse(
+      const { pid, url, certificate, folder } = JSON.parse(
         fs.readFileSync(this.serverFile, 'utf8'),
-      ) as Partial<LocalServer>;
+      ) as Partial<LocalServer & { folder: string }>;
+      // Commands that are meant for a copy must not reach the original's server.
+      if (folder !== identityOf(this.path)) return undefined;
       return typeof pid === 'number' && typeof url === 'string' && isRunning(pid)
         ? { pid, url, certificate }
         : undefined;

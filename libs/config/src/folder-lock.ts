@@ -1,33 +1,16 @@
 import { once } from 'node:events';
-import { mkdtempSync, rmSync, symlinkSync } from 'node:fs';
-import { connect, createServer } from 'node:net';
-import { tmpdir } from 'node:os';
+import { mkdirSync, rmSync, statSync, symlinkSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
 import type { DataFolder } from './data-folder.js';
+import { isListening, newSocketFolder } from './socket-folder.js';
 import { describeSystemError, systemErrorCode } from './text-files.js';
 import { UsageError } from './usage-error.js';
 
 const LOCK_NAME = 'server.lock';
 
-/** A socket's whole path may take 103 bytes on macOS. */
-const SOCKET_ROOT_BYTES_MAX = 60;
-
-/** A new private folder whose path is short enough for sockets. */
-export function newSocketFolder(): string {
-  return mkdtempSync(
-    join(Buffer.byteLength(tmpdir()) <= SOCKET_ROOT_BYTES_MAX ? tmpdir() : '/tmp', 'perigee-'),
-  );
-}
-
-export async function isListening(socketPath: string): Promise<boolean> {
-  const probe = connect(socketPath);
-  return once(probe, 'connect')
-    .then(
-      () => true,
-      () => false,
-    )
-    .finally(() => probe.destroy());
-}
+/** Taking the lock lasts milliseconds, so an older guard is that of a process that was killed. */
+const GUARD_LIFETIME_MS = 10_000;
 
 /**
  * Takes the folder for this process, and returns the function that gives it back; nothing if another has it. The lock
@@ -37,19 +20,18 @@ export async function lockFolder(folder: DataFolder): Promise<(() => void) | und
   folder.create();
   const shortcut = newSocketFolder();
   const [path, realPath] = [join(shortcut, 'data', LOCK_NAME), join(folder.path, LOCK_NAME)];
-  const lock = createServer((socket) => socket.destroy()).unref();
-  const listen = (): Promise<boolean> =>
-    once(lock.listen(path), 'listening').then(
-      () => true,
-      (error: unknown) => (systemErrorCode(error) === 'EADDRINUSE' ? false : Promise.reject(error as Error)),
-    );
   try {
     symlinkSync(folder.path, join(shortcut, 'data'));
-    if (!(await listen())) {
+    return await guardedBy(`${realPath}.guard`, async () => {
       if (await isListening(path)) return undefined;
       rmSync(realPath, { force: true });
-      if (!(await listen())) return undefined;
-    }
+      const lock = createServer((socket) => socket.destroy()).unref();
+      await once(lock.listen(path), 'listening');
+      return () => {
+        rmSync(realPath, { force: true });
+        lock.close();
+      };
+    });
   } catch (error) {
     throw new UsageError(
       `Cannot lock the data folder ${folder.path}: ${describeSystemError(error)}. Set --data-dir to one on a local disk.`,
@@ -57,14 +39,24 @@ export async function lockFolder(folder: DataFolder): Promise<(() => void) | und
   } finally {
     rmSync(shortcut, { recursive: true, force: true });
   }
-  return () => {
-    rmSync(realPath, { force: true });
-    lock.close();
-  };
 }
 
 export function folderInUse(folder: DataFolder, advice: string): UsageError {
   const other = folder.findServer();
   const by = other ? `the server at ${other.url} (process ${other.pid})` : 'another Perigee process';
   return new UsageError(`The data folder ${folder.path} is in use by ${by}. ${advice}`);
+}
+
+/** Two that find the same dead socket must not both replace it. Only one can make a folder. */
+async function guardedBy<T>(guard: string, work: () => Promise<T>): Promise<T | undefined> {
+  const madeAt = statSync(guard, { throwIfNoEntry: false })?.mtimeMs;
+  if (madeAt && Math.abs(Date.now() - madeAt) > GUARD_LIFETIME_MS)
+    rmSync(guard, { recursive: true, force: true });
+  try {
+    mkdirSync(guard);
+  } catch (error) {
+    if (systemErrorCode(error) === 'EEXIST') return undefined;
+    throw error;
+  }
+  return work().finally(() => rmSync(guard, { recursive: true, force: true }));
 }

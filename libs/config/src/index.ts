@@ -1,7 +1,8 @@
-export { DataFolder, defaultDataDir, type LocalServer } from './data-folder.js';
+export { DataFolder, defaultDataDir, identityOf, type LocalServer } from './data-folder.js';
 export { lookUpVariable, readVariableSources, type VariableSource } from './environment.js';
 export { type FlagSpec, parseCommandLine } from './flags.js';
-export { folderInUse, isListening, lockFolder, newSocketFolder } from './folder-lock.js';
+export { folderInUse, lockFolder } from './folder-lock.js';
+export { isListening, isOpenToAll, newSocketFolder } from './socket-folder.js';
 export { type Kind, parseValue } from './kinds.js';
 export * as kinds from './kinds.js';
 export { isLoopback, type LoadedSettings, loadSettings, type Settings } from './load-settings.js';

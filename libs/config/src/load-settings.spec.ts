@@ -133,9 +133,10 @@ describe('variables', () => {
     const env = { PERIGEE_AUTH_TOKEN_FILE: newFile('token', '\ufeffs3cret\r\n') };
     expect(settings([], env).authToken).toBe('s3cret');
     expect(() => load([], { ...env, PERIGEE_AUTH_TOKEN: 'x' })).toThrow('not both');
-    expect(() => load([], { PERIGEE_AUTH_TOKEN_FILE: newFile('token', '') })).toThrow(
-      'The content of PERIGEE_AUTH_TOKEN_FILE',
-    );
+    expect(() => load([], { PERIGEE_AUTH_TOKEN_FILE: newFile('token', '') })).toThrow('is empty');
+    expect(() => load([], { PERIGEE_ENCRYPTION_KEY_FILE: newFile('key', '') })).toThrow('is empty');
+    const login = { MPZSQL_USERNAME: 'me', PERIGEE_PASSWORD_FILE: newFile('password', ' with spaces \r\n') };
+    expect(settings([], login).password).toBe(' with spaces ');
     expect(() => load([], { PERIGEE_AUTH_TOKEN_FILE: newFolder() })).toThrow('cannot be read');
   });
 

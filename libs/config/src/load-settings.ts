@@ -127,7 +127,10 @@ function fromVariables({ where, variables }: VariableSource, warnings: string[])
     const file = variables[fileName];
     if (!file) continue;
     if (text) throw new UsageError(`Set ${name} or ${fileName}${where}, not both.`);
-    given.set(key, { text: readTextFile(file, fileName).trim(), source: `The content of ${fileName}` });
+    const content = readTextFile(file, fileName).replace(/[\r\n]+$/, '');
+    // As from a secret that failed to mount.
+    if (content.trim() === '') throw new UsageError(`The file of ${fileName} is empty.`);
+    given.set(key, { text: content, source: `The content of ${fileName}` });
   }
 
   for (const [name, text] of Object.entries(variables)) {

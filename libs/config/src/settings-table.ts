@@ -104,7 +104,7 @@ const authentication = {
   maxTickets: {
     kind: kind.integer(1, 1_000_000),
     default: '100000',
-    description: 'Live tickets of one caller.',
+    description: 'Live tickets of one caller. Each KiB of a payload counts as one more.',
   },
   noAuth: { ...switchOff, description: 'Let anyone who can connect run SQL.' },
   exposeWithoutAuth: { ...switchOff, description: 'Allow --no-auth on an address other than loopback.' },
@@ -114,8 +114,8 @@ const metadata = {
   metadataUrl: {
     kind: kind.matching(
       'URL',
-      /^postgres(ql)?:\/\/\S*$/,
-      'a URL such as postgres://user:password@host/database',
+      /^postgres(ql)?:\/\/[^\s/?#]*(\/[^\s?#@]*)?(\?[^\s#]*)?$/,
+      'a URL such as postgres://user:password@host/database, with the password percent-encoded',
     ),
     secret: true,
     unset: 'a Postgres in --data-dir',

@@ -7,7 +7,14 @@ import { createGunzip, createGzip } from 'node:zlib';
 import { z } from 'zod';
 import { describeSystemError, systemErrorCode, UsageError } from '#config';
 import type { Db } from './metadata.js';
-import { migrate, MIGRATIONS, rejectUnknownMigrations, SCHEMA, takeLock } from './migrations/index.js';
+import {
+  migrate,
+  MIGRATIONS,
+  rejectUnknownMigrations,
+  SCHEMA,
+  TABLES,
+  takeLock,
+} from './migrations/index.js';
 
 const headerSchema = z.object({
   format: z.literal('perigee-backup'),
@@ -28,7 +35,7 @@ export async function writeBackup(db: Db, path: string, keys: readonly Buffer[])
   const tables = await tablesOf(db);
   if (tables.length === 0)
     throw new UsageError('There is no metadata to back up: no server has used this Postgres.');
-  const done = await db.query<{ name: string }[]>(`SELECT name FROM ${SCHEMA}.migrations ORDER BY timestamp`);
+  const done = await migrationsOf(db);
   const header: z.infer<typeof headerSchema> = {
     format: 'perigee-backup',
     version: 1,
@@ -64,8 +71,10 @@ export async function readBackup(db: Db, path: string): Promise<{ counts: RowCou
   rejectUnknownMigrations(header.migrations, 'The backup');
 
   await takeLock(db, 'migrations');
-  for (const table of await tablesOf(db, 'and migrations'))
-    await db.query(`DROP TABLE ${quoted(table)} CASCADE`);
+  const present = await tablesOf(db);
+  // Without CASCADE, so that an operator's own view stops the restore and does not vanish.
+  if (present.length > 0 && (await migrationsOf(db)).length > header.migrations.length)
+    await db.query(`DROP TABLE ${[...present, 'migrations'].map(quoted).join()}`);
   await migrate(db, header.migrations.length);
   const tables = await tablesOf(db);
   await db.query(`TRUNCATE ${tables.map(quoted).join()}; SET CONSTRAINTS ALL DEFERRED`);
@@ -100,12 +109,23 @@ export async function hasContent(db: Db): Promise<boolean> {
   return false;
 }
 
-async function tablesOf(db: Db, also?: 'and migrations'): Promise<string[]> {
+export async function isBackup(path: string): Promise<boolean> {
+  const lines = linesOf(path);
+  const { value } = await lines.next().catch(() => ({ value: undefined }));
+  await lines.return(undefined);
+  return headerSchema.pick({ format: true }).safeParse(tryJson(value)).success;
+}
+
+async function tablesOf(db: Db): Promise<string[]> {
   const found = await db.query<{ name: string }[]>(
-    'SELECT tablename AS name FROM pg_tables WHERE schemaname = $1 ORDER BY 1',
+    'SELECT tablename AS name FROM pg_tables WHERE schemaname = $1',
     [SCHEMA],
   );
-  return found.map(({ name }) => name).filter((name) => also ?? name !== 'migrations');
+  return TABLES.filter((table) => found.some(({ name }) => name === table));
+}
+
+function migrationsOf(db: Db): Promise<{ name: string }[]> {
+  return db.query(`SELECT name FROM ${SCHEMA}.migrations ORDER BY timestamp`);
 }
 
 async function* linesOf(path: string): AsyncGenerator<string, undefined> {

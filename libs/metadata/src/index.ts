@@ -1,7 +1,7 @@
-export { hasContent, readBackup, type RowCounts, writeBackup } from './backup.js';
+export { hasContent, isBackup, readBackup, type RowCounts, writeBackup } from './backup.js';
 export { keyIdOf, Keyring } from './keyring.js';
 export { type Db, Metadata, type Work } from './metadata.js';
 export { MetadataModule } from './metadata.module.js';
-export { migrate, takeLock } from './migrations/index.js';
+export { migrate, TABLES, takeLock } from './migrations/index.js';
 export { AS_NUMBER } from './naming.js';
 export { Notices, SERVER_APPLICATION } from './notices.js';

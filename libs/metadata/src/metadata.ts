@@ -61,6 +61,7 @@ export class Metadata {
         extra: {
           connectionString: url,
           keepAlive: true,
+          allowExitOnIdle: true,
           idle_in_transaction_session_timeout: IDLE_TRANSACTION_MS,
         },
       });
@@ -108,8 +109,9 @@ export class Metadata {
     return this.use((db) => db.transaction('REPEATABLE READ', work), Infinity);
   }
 
-  close(): Promise<void> {
-    return this.source.destroy();
+  /** A Postgres that hangs would never say goodbye. */
+  async close(): Promise<void> {
+    await Promise.race([this.source.destroy(), sleep(CONNECT_WAIT_MS, undefined, { ref: false })]);
   }
 
   private outage(error: unknown): DomainError {

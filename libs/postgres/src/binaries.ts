@@ -1,13 +1,10 @@
 import * as fs from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join, relative } from 'node:path';
-import { UsageError } from '#config';
+import { isOpenToAll, UsageError } from '#config';
 
 /** The package ships no pg_upgrade, so this is part of our stored format. */
 export const POSTGRES_MAJOR = '18';
-
-const OTHERS_MAY_ENTER = 0o001;
-const OTHERS_MAY_RUN = 0o005;
 
 interface Link {
   readonly source: string;
@@ -36,13 +33,6 @@ function installedPackage(): string {
       { cause },
     );
   }
-}
-
-function isOpenToAll(file: string): boolean {
-  if ((fs.statSync(file).mode & OTHERS_MAY_RUN) !== OTHERS_MAY_RUN) return false;
-  for (let folder = dirname(file); folder !== dirname(folder); folder = dirname(folder))
-    if (!(fs.statSync(folder).mode & OTHERS_MAY_ENTER)) return false;
-  return true;
 }
 
 /** npm packs no symbolic links, and the package's script that restores them may not have run. */

@@ -1,12 +1,11 @@
-import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
-import { once } from 'node:events';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Logger, messageOf } from '#common';
 import { newSocketFolder, UsageError } from '#config';
 import { findBinaries, POSTGRES_MAJOR } from './binaries.js';
-import { isAnswering, readPostmaster, stopOrphan } from './postmaster.js';
+import { isAnswering, markSocketFolder, readPostmaster, SOCKET_NAME, stopOrphan } from './postmaster.js';
+import { runWatched, type Watched } from './watchdog.js';
 
 /** Postgres refuses to run as root. */
 const NOBODY = { uid: 65_534, gid: 65_534 };
@@ -14,22 +13,7 @@ const NOBODY = { uid: 65_534, gid: 65_534 };
 const POLL_MS = 10;
 const START_WAIT_MS = 120_000;
 const RESTART_WAIT_MS = 1000;
-const OUTPUT_KEPT_LENGTH = 2000;
-
-/**
- * Runs a program, and interrupts it once our end of its standard input closes, which even `kill -9` does. In that case
- * it also removes the scratch folder, which is its first argument.
- */
-const WATCHDOG = `
-  scratch=$1; shift
-  exec 3<&0
-  "$@" 3<&- & program=$!
-  { read -r _ <&3; kill -INT $program; true; } >/dev/null 2>&1 & reader=$!
-  wait $program; status=$?
-  exec 2>/dev/null
-  kill $reader
-  wait $reader && rm -rf "$scratch"
-  exit $status`;
+const SOCKET_CHECK_MS = 2000;
 
 const SETTINGS = [
   'listen_addresses=',
@@ -44,12 +28,6 @@ const SETTINGS = [
   'log_min_error_statement=panic',
 ];
 
-interface Launched {
-  readonly child: ChildProcessWithoutNullStreams;
-  /** Resolves to what it last wrote if it failed, and to nothing if it ended well. */
-  readonly ended: Promise<string | undefined>;
-}
-
 /** A real Postgres in the data folder, on a socket that only this user can reach. The caller holds the folder's lock. */
 export class EmbeddedPostgres {
   private readonly scratch: string = newSocketFolder();
@@ -57,7 +35,7 @@ export class EmbeddedPostgres {
   private readonly owner: typeof NOBODY | undefined = process.getuid?.() === 0 ? NOBODY : undefined;
   private readonly stopping: AbortController = new AbortController();
   private binaries: string = '';
-  private running: Launched | undefined;
+  private running: Watched | undefined;
   private supervision: Promise<void> | undefined;
 
   private constructor(
@@ -93,7 +71,7 @@ export class EmbeddedPostgres {
 
   async stop(): Promise<void> {
     this.stopping.abort();
-    this.running?.child.stdin.end();
+    this.running?.stop();
     await this.running?.ended;
     await this.supervision;
     fs.rmSync(this.scratch, { recursive: true, force: true });
@@ -104,10 +82,8 @@ export class EmbeddedPostgres {
       throw new UsageError(
         'Here the built-in Postgres cannot run for root. Use another user, or give --metadata-url.',
       );
-    this.binaries = findBinaries(this.scratch, this.owner !== undefined);
-    fs.mkdirSync(this.socketFolder, { mode: 0o700 });
-    this.handOver(this.scratch);
-    if (!fs.existsSync(this.dataPath)) return this.initialise();
+    this.furnishScratch();
+    if (!fs.existsSync(this.dataPath) || fs.readdirSync(this.dataPath).length === 0) return this.initialise();
 
     const major = fs.readFileSync(join(this.dataPath, 'PG_VERSION'), 'utf8').trim();
     if (major !== POSTGRES_MAJOR)
@@ -115,6 +91,12 @@ export class EmbeddedPostgres {
     await stopOrphan(this.dataPath);
     // A folder that was copied, or a volume that Kubernetes opened to a group, has an owner or mode that Postgres refuses.
     this.handOver(this.dataPath);
+  }
+
+  private furnishScratch(): void {
+    this.binaries = findBinaries(this.scratch, this.owner !== undefined);
+    fs.mkdirSync(this.socketFolder, { mode: 0o700 });
+    this.handOver(this.scratch);
   }
 
   /** Under another name first, so that a start which is cut off leaves no half of a database. */
@@ -136,6 +118,7 @@ export class EmbeddedPostgres {
   }
 
   private async run(): Promise<void> {
+    markSocketFolder(this.socketFolder, this.dataPath);
     const settings = [...SETTINGS, `unix_socket_directories="${this.socketFolder}"`];
     const { ended } = (this.running = this.launch(
       'postgres',
@@ -154,42 +137,39 @@ export class EmbeddedPostgres {
   private async supervise(): Promise<void> {
     const { signal } = this.stopping;
     while (!signal.aborted) {
-      const output = await this.running!.ended;
+      const output = await this.untilEnded(this.running!);
       if (signal.aborted) return;
       this.logger.error({ output }, 'The built-in Postgres has stopped, and is started again');
       try {
         await sleep(RESTART_WAIT_MS, undefined, { signal });
         await stopOrphan(this.dataPath);
-        if (!signal.aborted) await this.run();
+        if (signal.aborted) return;
+        fs.rmSync(this.scratch, { recursive: true, force: true });
+        fs.mkdirSync(this.scratch, { mode: 0o700 });
+        this.furnishScratch();
+        await this.run();
       } catch (error) {
         this.logger.debug({ err: error }, 'The built-in Postgres did not start');
       }
     }
   }
 
-  private launch(program: string, folder: string, flags: readonly string[]): Launched {
+  /** A cleaner of temporary files may take the socket away, and only a restart makes a new one. */
+  private untilEnded(running: Watched): Promise<string | undefined> {
+    const check = setInterval(
+      () => fs.existsSync(join(this.socketFolder, SOCKET_NAME)) || running.stop(),
+      SOCKET_CHECK_MS,
+    );
+    return running.ended.finally(() => clearInterval(check));
+  }
+
+  private launch(program: string, folder: string, flags: readonly string[]): Watched {
     // Another user could not walk to a folder under root's home, but can name the one that it starts in.
     const path = this.owner ? '/proc/self/cwd' : folder;
-    const child = spawn(
-      '/bin/sh',
-      ['-c', WATCHDOG, 'sh', this.scratch, join(this.binaries, program), '-D', path, ...flags],
-      {
-        ...this.owner,
-        cwd: folder,
-        env: { PATH: '/usr/bin:/bin', LC_ALL: 'C' },
-        // Ctrl-C must not reach it before the last audit rows do.
-        detached: true,
-      },
-    );
-    let output = '';
-    child.stdin.on('error', () => undefined);
-    child.stdout.resume();
-    child.stderr.on(
-      'data',
-      (part: Buffer) => (output = (output + part.toString()).slice(-OUTPUT_KEPT_LENGTH)),
-    );
-    const ended = once(child, 'close').then(([code]) => (code === 0 ? undefined : output.trim()), messageOf);
-    return { child, ended };
+    return runWatched([join(this.binaries, program), '-D', path, ...flags], this.scratch, {
+      ...this.owner,
+      cwd: folder,
+    });
   }
 
   /** Makes the folder private to the user that Postgres runs as. */

@@ -7,6 +7,17 @@ export const SCHEMA = 'perigee';
 /** In order. Never edit one that is released: add another. */
 export const MIGRATIONS: readonly (new () => MigrationInterface)[] = [Identity1797811200000];
 
+/** Every table that they make. Others in the schema are not ours, to back up or to drop. */
+export const TABLES: readonly string[] = [
+  'audit',
+  'audit_head',
+  'factors',
+  'invites',
+  'tickets',
+  'tokens',
+  'users',
+];
+
 /** Holds the named lock, across replicas, until `db`'s transaction ends. */
 export async function takeLock(db: EntityManager, name: string): Promise<void> {
   await db.query('SELECT pg_advisory_xact_lock(hashtextextended($1, 0))', [`perigee.${name}`]);
@@ -14,6 +25,10 @@ export async function takeLock(db: EntityManager, name: string): Promise<void> {
 
 /** In `db`'s transaction. Of replicas that start together, the first migrates and the others wait. */
 export async function migrate(db: EntityManager, count: number = MIGRATIONS.length): Promise<void> {
+  const [{ server_encoding: encoding }] =
+    await db.query<[{ server_encoding: string }]>('SHOW server_encoding');
+  if (encoding !== 'UTF8')
+    throw new UsageError(`The metadata's database has the encoding ${encoding}, and needs UTF8.`);
   await takeLock(db, 'migrations');
   // IF NOT EXISTS would need the right to create one even when it is there.
   if (!(await db.queryRunner!.hasSchema(SCHEMA))) await db.queryRunner!.createSchema(SCHEMA);
