@@ -102,6 +102,24 @@ describe('what is recorded', () => {
     expect(JSON.stringify(own.logs)).not.toContain('argon2');
   });
 
+  it('waits for Postgres, and refuses nothing, when a burst fills the backlog', async () => {
+    const own = await startTestServer('--audit-backlog-size=1KiB');
+    for (let n = 0; n < 20; n++) expect(await own.rows(`SELECT ${n}`)).toEqual([[n]]);
+    expect(await own.audit('')).toHaveLength(20);
+  });
+
+  it('names the token, and keeps little of a forbidden statement', async () => {
+    const user = await newUser(server, []);
+    await user.query('x'.repeat(60_000));
+    const [{ id }] = (await user.call('GET /api/auth/tokens')).body.items;
+    expect(await server.audit(`tokenId=${id}&actor=${user.name.toUpperCase()}`)).toMatchObject([
+      {
+        actorId: (await user.call('GET /api/auth/me')).body.id,
+        sql: `${'x'.repeat(1024)}… (cut from 60000 characters)`,
+      },
+    ]);
+  });
+
   it('leaves statements out with --no-statement-audit', async () => {
     const own = await startTestServer('--no-statement-audit');
     await (await newUser(own)).rows('SELECT 2');
@@ -193,7 +211,7 @@ describe('the chain', () => {
       "SELECT column_name AS name, data_type AS type FROM information_schema.columns WHERE table_name = 'audit' AND column_name != 'seq'",
     );
     await own.inPostgres('CREATE TABLE kept AS SELECT * FROM perigee.audit WHERE seq = 3');
-    expect(columns).toHaveLength(12);
+    expect(columns).toHaveLength(14);
     for (const { name, type } of columns) {
       await own.inPostgres(
         `UPDATE perigee.audit SET "${name}" = ${type.startsWith('timestamp') ? "at + '1 ms'" : '123456'} WHERE seq = 3`,

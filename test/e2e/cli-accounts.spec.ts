@@ -28,7 +28,7 @@ it('takes a team from set-up to a login with a second factor', async () => {
   const user = at(laptop);
   await operator('setup boss', PASSWORD);
   const invite = await operator('admin invites create --role admin --days 1');
-  await user(`signup ${invite} analyst --url ${server.url}`, PASSWORD);
+  await user(`signup analyst --url ${server.url}`, invite, PASSWORD);
   await expect(user(`login analyst --url ${server.url}`, 'wrong')).rejects.toThrow('is wrong');
   await user(`login analyst --url ${server.url}`, PASSWORD);
   expect(statSync(join(laptop, 'login.json')).mode & 0o777).toBe(0o600);
@@ -49,7 +49,7 @@ it('takes a team from set-up to a login with a second factor', async () => {
   await user(`account tokens revoke ${id}`);
   expect((await server.as(token).query('SELECT 2')).status).toBe(401);
   await user('account password', PASSWORD, 'another password');
-  await expect(user('account show')).rejects.toThrow('not valid');
+  await expect(user('account show')).rejects.toThrow(/not valid[^]*perigee login/);
 });
 
 it("sends a saved login to its own server only, and never falls back to the operator's token", async () => {
@@ -71,7 +71,7 @@ it('manages users and queries', async () => {
   await operator('admin users enable a+b@example.com');
   await operator('admin users password a+b@example.com', 'another password');
   expect((await logIn(server, 'a+b@example.com', 'another password')).status).toBe(200);
-  expect(await operator('admin users roles a+b@example.com --role admin')).toMatch(/roles +admin/);
+  expect(await operator('admin users set-roles a+b@example.com --role admin')).toMatch(/roles +admin/);
   expect(await operator('admin users reset-link a+b@example.com')).toMatch(/^http.*#pgr_\S+$/);
   expect(await operator.run('admin users delete a+b@example.com')).toMatchObject({
     code: 1,

@@ -114,6 +114,17 @@ describe('lockout', () => {
     expect((await logIn(replicas[1], name)).status).toBe(200);
   });
 
+  it('does not let a password that it has seen overtake the guesses before it', async () => {
+    const { name } = await newUser(server);
+    const guesses = Array.from({ length: 16 }, (_, at) => logIn(server, name, `guess ${at}`));
+    await vi.waitUntil(
+      async () => (await server.audit(`actor=${name}&outcome=wrong_password`)).length > 0,
+      30_000,
+    );
+    expect((await logIn(server, name)).status).toBe(401);
+    await Promise.all(guesses);
+  });
+
   it('starts the count afresh after a login, but not after a right password alone', async () => {
     const { name, nextCode } = await enrolledUser(server);
     const guess = () => DOORS.http(server, name, PASSWORD, '000000');
@@ -198,6 +209,25 @@ describe('ending a login', () => {
     await expect.poll(running, { timeout: 30_000 }).toBe(0);
     await expect(flight.rows('SELECT 2')).rejects.toMatchObject({ code: status.UNAUTHENTICATED });
     expect(await two.rows('CREATE TABLE uncommitted (n INT)')).toEqual([]);
+  });
+
+  it('keeps no login for a Flight call that brought a password', async () => {
+    const user = await newUser(server);
+    const client = Object.assign(new FlightClient(server.flightUrl), {
+      headers: { authorization: basic(user.name, PASSWORD) },
+    });
+    await times(3, () => client.call('ListActions'));
+    await expect
+      .poll(async () => (await user.call('GET /api/auth/tokens')).body.items, { timeout: 30_000 })
+      .toHaveLength(1);
+  });
+
+  it("does not end one caller's Flight login to make room for another's many", async () => {
+    const own = await startTestServer('--max-connections=4');
+    const [{ token }, first] = [await newUser(own, []), await new FlightClient(own.flightUrl, TOKEN).logIn()];
+    const greedy = new FlightClient(own.flightUrl, token);
+    for (let count = 0; count < 8; count++) await greedy.call('Handshake');
+    expect(await first.rows('SELECT 2')).toEqual([[2]]);
   });
 
   it('lists and cancels a query, with its credentials masked', async () => {

@@ -53,6 +53,13 @@ describe("Authen's routes", () => {
     expect(await remove(ticket)).toEqual({ uses: null, deleted: 1 });
   });
 
+  it("drops a user's tickets with the user", async () => {
+    const user = await newUser(server, []);
+    const ticket = await make({ no_expiry: true }, user);
+    await server.call(`DELETE /api/admin/users/${user.name}`);
+    expect(await use(ticket)).toMatchObject(NOT_FOUND);
+  });
+
   it('allows exactly its uses of 50, across replicas', async () => {
     const replicas = await startReplicas();
     const ticket = await make({ uses: 7 }, replicas[0]);

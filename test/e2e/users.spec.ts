@@ -1,3 +1,5 @@
+import { once } from 'node:events';
+import { request } from 'node:http';
 import * as bcrypt from '@node-rs/bcrypt';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import {
@@ -48,6 +50,8 @@ describe('users', () => {
     [{ password: undefined, passwordHash: '$2b$31$' + 'a'.repeat(53) }, 400, 'cost 4 to 14'],
     [{ username: 'a b' }, 400, 'A user name'],
     [{ username: 'a\0' }, 400, 'username'],
+    [{ username: 'operator\uFE0F' }, 400, 'A user name'],
+    [{ username: '\u0958'.repeat(100) }, 400, 'A user name'],
     [{ username: 'Operator' }, 409, 'reserved'],
     [{ roles: ['root'] }, 400, 'roles.0'],
     [{ role: ['admin'] }, 400, 'Did you mean roles?'],
@@ -163,6 +167,21 @@ describe('administrators', () => {
     ] as const)
       expect((await one.call(`${method} ${last}`, body)).body.detail).toContain('last administrator');
   });
+});
+
+it('does not let a request that was held back undo its own dismissal', async () => {
+  const [one, two] = await startReplicas('--username=boss', `--password=${PASSWORD}`);
+  const leaver = await newUser(one);
+  const path = `/api/admin/users/${leaver.name}`;
+  const headers = { authorization: `Bearer ${leaver.token}` };
+  const held = request(two.url + path, { method: 'PATCH', headers });
+  await two.as(leaver.token).rows('SELECT 2');
+  held.write('{');
+  await two.rows('SELECT 2');
+  // Without a notice, so that the replica still takes the token for good.
+  await one.inPostgres('UPDATE perigee.users SET is_disabled = true WHERE name = $1', [leaver.name]);
+  const [reply] = await once(held.end('"disabled": false}'), 'response');
+  expect([reply.resume().statusCode, (await one.call(`GET ${path}`)).body.disabled]).toEqual([401, true]);
 });
 
 describe('tokens', () => {
@@ -311,6 +330,13 @@ describe('reset links', () => {
     expect((await reset(older.token)).status).toBe(401);
     skipTime(DAY);
     expect((await reset(newer.token)).status).toBe(401);
+  });
+
+  it("ends with its maker's rights", async () => {
+    const [maker, { name }] = [await newUser(server), await newUser(server)];
+    const { token } = (await maker.call(`POST /api/admin/users/${name}/reset-link`)).body;
+    await server.call(`PATCH /api/admin/users/${maker.name}`, { disabled: true });
+    expect((await reset(token)).status).toBe(401);
   });
 
   it('leads to --public-url', async () => {

@@ -1,6 +1,7 @@
 import { PerigeeError } from '#client';
 import { didYouMean, helpLine, UsageError, VERSION } from '#config';
 import type { Runnable } from './command-flags.js';
+import { loginAdvice } from './connect.js';
 import { EXIT } from './exit-codes.js';
 import { OutputClosed } from './output/destination.js';
 import { printable } from './output/printable.js';
@@ -59,7 +60,9 @@ export async function main(args: readonly string[]): Promise<void> {
   } catch (error) {
     if (error instanceof OutputClosed) return void (process.exitCode = EXIT.outputClosed);
     if (!(error instanceof UsageError || error instanceof PerigeeError)) throw error;
-    console.error(printable(error.message, 'keep lines'));
+    console.error(
+      printable(error.message + (error instanceof PerigeeError ? loginAdvice(error) : ''), 'keep lines'),
+    );
     process.exitCode = error instanceof UsageError ? EXIT.usage : EXIT.failure;
   }
 }

@@ -1,4 +1,4 @@
-import { DEFAULT_URL, PerigeeClient, type TlsOptions } from '#client';
+import { DEFAULT_URL, PerigeeClient, type PerigeeError, type TlsOptions } from '#client';
 import {
   DataFolder,
   defaultDataDir,
@@ -62,6 +62,16 @@ export function dataFolder(
   );
 }
 
+let isUsingLogin = false;
+
+/** A saved login outlives its token and its server, and nothing else would tell why a command fails. */
+export function loginAdvice({ code }: PerigeeError): string {
+  const isStale = isUsingLogin && (code === 'unauthenticated' || code === 'unreachable');
+  return isStale
+    ? '\nThis used your saved login. `perigee login` renews it, and `perigee logout` drops it.'
+    : '';
+}
+
 export function connect(args: Arguments): PerigeeClient {
   return locate(args).client;
 }
@@ -89,6 +99,7 @@ export function locate(
   const url = found ?? DEFAULT_URL;
   const isLocal = local !== undefined && isSameServer(url, local.url);
   if (login && isSameServer(url, login.url)) token ??= login.token;
+  isUsingLogin = ownToken === undefined && token !== undefined && token === login?.token;
   if (isLocal) token ??= folder.readOperatorToken();
   const tls = { ...readTlsFlags(args, sources), serverCert: isLocal ? local.certificate : undefined };
   try {

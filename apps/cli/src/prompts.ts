@@ -1,4 +1,4 @@
-// Secrets are asked for, and never taken as flags, which other users and the shell's history can see.
+// Passwords and codes are asked for, and not taken as flags, which other users and the shell's history can see.
 import { createInterface } from 'node:readline/promises';
 import { Writable } from 'node:stream';
 import { UsageError } from '#config';

@@ -35,7 +35,7 @@ export class Remote {
         this.args
           .all(name)
           .slice(-1)
-          .map((value) => [name, value]),
+          .map((value) => [camelCase(name), value]),
       ),
     );
   }
@@ -78,4 +78,8 @@ export class Remote {
       this.args.isOn('json') ? `${JSON.stringify(value, undefined, 2)}\n` : forPeople(),
     );
   }
+}
+
+function camelCase(flag: string): string {
+  return flag.replace(/-(.)/g, (_, letter: string) => letter.toUpperCase());
 }

@@ -1,4 +1,5 @@
 import { loadSettings, readVariableSources, type Settings, UsageError } from '#config';
+import type { Transfer } from '#server';
 import type { Arguments, CommandFlag } from './command-flags.js';
 import { DATA_DIR_FLAG } from './connect.js';
 
@@ -19,14 +20,18 @@ export function storeSettings(args: Arguments): Settings {
 }
 
 export function fileOf({ positionals: [path] }: Arguments): string {
-  if (!path) throw new UsageError('FILE is missing. See --help.');
+  if (!path || path === '-') throw new UsageError('FILE is missing. See --help.');
   return path;
 }
 
-export function describeCounts({
-  users = 0,
-  tokens = 0,
-  audit = 0,
-}: Readonly<Record<string, number>>): string {
-  return `users: ${users}, tokens: ${tokens}, audit rows: ${audit}`;
+/** It names the Postgres, since a folder may still hold one that its server no longer uses. */
+export function describeTransfer(
+  { metadataUrl, dataDir }: Settings,
+  { counts, lackingKeys }: Transfer,
+): string {
+  const { users = 0, tokens = 0, audit = 0 } = counts;
+  const place =
+    metadataUrl === undefined ? `the built-in Postgres in ${dataDir}` : 'the Postgres of --metadata-url';
+  const warning = `\nSecond factors need encryption keys that are not here (${lackingKeys.join(', ')}). They are those of the server's --encryption-key or its data folder.`;
+  return `${place} (users: ${users}, tokens: ${tokens}, audit rows: ${audit}).${lackingKeys.length > 0 ? warning : ''}`;
 }

@@ -8,6 +8,8 @@ const COLUMNS: readonly (keyof AuditView)[] = [
   'event',
   'outcome',
   'actor',
+  'actorId',
+  'tokenId',
   'protocol',
   'address',
   'target',

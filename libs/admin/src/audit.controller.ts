@@ -2,7 +2,8 @@ import { Controller, Get, Inject, Res } from '@nestjs/common';
 import { ApiBearerAuth, ApiOperation, ApiProduces, ApiTags } from '@nestjs/swagger';
 import type { FastifyReply } from 'fastify';
 import { z } from 'zod';
-import { AuditLog, AuditReader, type AuditView, type Verdict } from '#audit';
+import { type AuditFilter, AuditLog, AuditReader, type AuditView, type Verdict } from '#audit';
+import { UsersService } from '#auth';
 import { type Caller, eachUntilAborted, type Page, SETTINGS } from '#common';
 import type { Settings } from '#config';
 import { CurrentCaller, ResultReply, Route, schemas, ValidQuery } from '#http';
@@ -17,6 +18,7 @@ const moment = z
 const filter = z
   .strictObject({
     actor: text,
+    tokenId: schemas.id,
     event: text.describe('An event, or a family of them such as `user`.'),
     outcome: text.describe('An outcome, or `failed` for any but `ok`.'),
     protocol: z.enum(['http', 'resp', 'flight', 'ws']),
@@ -43,6 +45,8 @@ const row = z.object({
   event: z.string(),
   outcome: z.string(),
   actor: maybeText,
+  actorId: maybeText,
+  tokenId: maybeText,
   protocol: maybeText,
   address: maybeText,
   target: maybeText,
@@ -66,28 +70,32 @@ export class AuditController {
   constructor(
     private readonly reader: AuditReader,
     private readonly log: AuditLog,
+    private readonly users: UsersService,
     @Inject(SETTINGS) private readonly settings: Settings,
   ) {}
 
   @Route('GET /', 'List audit rows, newest first', schemas.pageOf(row))
-  list(@ValidQuery(listing) query: z.infer<typeof listing>): Promise<Page<AuditView>> {
-    return this.reader.list(query, query);
+  async list(@ValidQuery(listing) query: z.infer<typeof listing>): Promise<Page<AuditView>> {
+    return this.reader.list(await this.respelled(query), query);
   }
 
   @Get('export')
   @ApiOperation({ summary: 'Export audit rows, oldest first' })
   @ApiProduces(...Object.values(EXPORT_TYPES))
-  export(
+  async export(
     @CurrentCaller() caller: Caller,
     @ValidQuery(exporting) query: z.infer<typeof exporting>,
     @Res() raw: FastifyReply,
   ): Promise<void> {
-    this.log.requireRoom();
+    await this.log.requireRoom();
     this.log.enqueue({ event: 'audit.export', by: caller, details: query });
     const reply = new ResultReply(raw, this.settings.stallTimeout);
     const body = {
       headers: { 'content-type': EXPORT_TYPES[query.format] },
-      pieces: exportPieces(eachUntilAborted(this.reader.all(query), caller.ended), query.format),
+      pieces: exportPieces(
+        eachUntilAborted(this.reader.all(await this.respelled(query)), caller.ended),
+        query.format,
+      ),
       // An unclosed string, so that a saved copy does not parse.
       breakOff: () => Buffer.from('"INCOMPLETE RESULT'),
     };
@@ -98,5 +106,15 @@ export class AuditController {
   verify(@ValidQuery(verifying) { anchor }: z.infer<typeof verifying>): Promise<Verdict> {
     const [seq, hash] = anchor?.split(':') ?? [];
     return this.reader.verify(hash === undefined ? undefined : { seq: Number(seq), hash });
+  }
+
+  /** Rows have a name as its user spells it. */
+  private async respelled(given: AuditFilter): Promise<AuditFilter> {
+    const { actor, target } = given;
+    return {
+      ...given,
+      actor: actor && (await this.users.spelling(actor)),
+      target: target && (await this.users.spelling(target)),
+    };
   }
 }

@@ -27,6 +27,7 @@ export class AuditLog implements OnModuleInit, OnApplicationShutdown {
   /** The last batch, if the connection failed while it was committing. */
   private unsure: { readonly last: Link; readonly count: number } | undefined;
   private flushing: Promise<void> = Promise.resolve();
+  private makingRoom: Promise<void> | undefined;
   private stopFlushing: (() => Promise<void>) | undefined;
 
   constructor(
@@ -49,13 +50,20 @@ export class AuditLog implements OnModuleInit, OnApplicationShutdown {
     this.waitingBytes += bytesOf(entry);
   }
 
-  /** What cannot be recorded is not done. */
-  requireRoom(): void {
-    if (this.waitingBytes < this.settings.auditBacklogSize) return;
-    throw new DomainError(
-      'unavailable',
-      'The audit log cannot be written, and its backlog is full (--audit-backlog-size).',
-    );
+  get isFull(): boolean {
+    return this.waitingBytes >= this.settings.auditBacklogSize;
+  }
+
+  /** Waits for Postgres if the backlog is full, and throws if that is down: what cannot be recorded is not done. */
+  async requireRoom(): Promise<void> {
+    if (!this.isFull) return;
+    this.makingRoom ??= this.flush().finally(() => (this.makingRoom = undefined));
+    await this.makingRoom.catch(() => {
+      throw new DomainError(
+        'unavailable',
+        'The audit log cannot be written, and its backlog is full (--audit-backlog-size).',
+      );
+    });
   }
 
   /** Resolves when all that was enqueued before is in Postgres. */

@@ -9,6 +9,7 @@ import { type Verdict, verifyChain } from './verify.js';
 
 export interface AuditFilter {
   readonly actor?: string;
+  readonly tokenId?: string;
   /** An event, or a family of them: `user` finds `user.create` too. */
   readonly event?: string;
   /** An outcome, or `failed` for any but `ok`. */
@@ -75,6 +76,7 @@ export class AuditReader {
 function matching(db: Db, filter: AuditFilter): SelectQueryBuilder<AuditRow> {
   const conditions: Record<keyof AuditFilter, string> = {
     actor: 'actor = :actor',
+    tokenId: 'token_id = :tokenId',
     event:
       filter.event === 'statement'
         ? 'event = :event'

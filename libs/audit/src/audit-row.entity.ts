@@ -10,6 +10,9 @@ export class AuditRow {
   /** `ok`, or why not. */
   @Column('text') outcome!: string;
   @Column('text', { nullable: true }) actor!: string | null;
+  /** Tells a user from an earlier one of the same name. */
+  @Column('text', { nullable: true }) actorId!: string | null;
+  @Column('text', { nullable: true }) tokenId!: string | null;
   @Column('text', { nullable: true }) protocol!: string | null;
   @Column('text', { nullable: true }) address!: string | null;
   @Column('text', { nullable: true }) target!: string | null;

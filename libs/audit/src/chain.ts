@@ -14,9 +14,9 @@ export const START: Link = { seq: 0, hash: '' };
 const INSERT = `
   WITH added AS (
     INSERT INTO perigee.audit
-      (seq, hash, at, event, outcome, actor, protocol, address, target, sql, duration_ms, rows, details)
+      (seq, hash, at, event, outcome, actor, protocol, address, target, sql, duration_ms, rows, details, actor_id, token_id)
     SELECT (r->>0)::bigint, r->>1, (r->>2)::timestamptz, r->>3, r->>4, r->>5, r->>6, r->>7, r->>8, r->>9,
-      (r->>10)::bigint, (r->>11)::bigint, r->>12
+      (r->>10)::bigint, (r->>11)::bigint, r->>12, r->>13, r->>14
     FROM jsonb_array_elements($1) AS r
   )
   UPDATE perigee.audit_head SET seq = $2, hash = $3`;
@@ -44,7 +44,21 @@ export async function readHead(db: Db, lock: 'FOR UPDATE' | '' = ''): Promise<Li
 export function follows(before: Link, row: AuditRow): boolean {
   const { at, event, outcome, actor, protocol, address, target, sql, durationMs, rows, details } = row;
   // JSON writes a Date as `toEntry` does.
-  const entry = [at, event, outcome, actor, protocol, address, target, sql, durationMs, rows, details];
+  const entry = [
+    at,
+    event,
+    outcome,
+    actor,
+    protocol,
+    address,
+    target,
+    sql,
+    durationMs,
+    rows,
+    details,
+    row.actorId,
+    row.tokenId,
+  ];
   return linkAfter(before, JSON.stringify(entry)).hash === row.hash;
 }
 

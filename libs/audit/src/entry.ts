@@ -1,8 +1,8 @@
-import type { Visitor } from '#common';
-import { maskSql } from '#sql-text';
+import type { Caller, Visitor } from '#common';
+import { maskAndCut } from '#sql-text';
 
 /** Who did it. It is empty for the server itself, and has no name for someone who did not get in. */
-export type Actor = Partial<Visitor> & { readonly name?: string };
+export type Actor = Partial<Visitor & Pick<Caller, 'id' | 'name' | 'token'>>;
 
 export interface AuditEvent {
   readonly event: string;
@@ -31,12 +31,12 @@ export type Entry = readonly [
   durationMs: number | null,
   rows: number | null,
   details: string | null,
+  actorId: string | null,
+  tokenId: string | null,
 ];
 
-const SQL_LENGTH_MAX = 65_536;
-
-/** A credential that the cut goes through may not be recognised, so this much before the cut is left out too. */
-const CUT_MARGIN = 2048;
+/** Someone who may run nothing must not be able to fill the log cheaply. */
+const REFUSED_SQL_LENGTH_MAX = 1024;
 
 export function toEntry({
   event,
@@ -56,19 +56,13 @@ export function toEntry({
     by.protocol ?? null,
     by.address ?? null,
     storable(target),
-    storable(sql && fitForRecord(sql)),
+    storable(sql && maskAndCut(sql, outcome === 'forbidden' ? REFUSED_SQL_LENGTH_MAX : undefined)),
     durationMs ?? null,
     rows ?? null,
     details ? JSON.stringify(details) : null,
+    by.id ?? null,
+    by.token?.id ?? null,
   ];
-}
-
-/** Masked, and cut if it is very long. */
-export function fitForRecord(sql: string): string {
-  if (sql.length <= SQL_LENGTH_MAX) return maskSql(sql);
-  const kept = maskSql(sql.slice(0, SQL_LENGTH_MAX + CUT_MARGIN)).slice(0, -CUT_MARGIN);
-  // The copy lets go of the whole text, which a slice would keep in memory.
-  return Buffer.from(`${kept}… (cut from ${sql.length} characters)`).toString();
 }
 
 /** Postgres holds neither NUL nor half a surrogate pair, and the hash must be of what it holds. */

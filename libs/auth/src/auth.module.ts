@@ -4,6 +4,7 @@ import { AuditModule } from '#audit';
 import { SETTINGS } from '#common';
 import type { Settings } from '#config';
 import { Authenticator } from './authenticator.js';
+import { Changes } from './changes.js';
 import { FactorStore } from './factors/factor-store.js';
 import { FactorsService } from './factors/factors.service.js';
 import { keyOf, RateLimits, type Tier, WINDOW_MS } from './limits/rate-limits.js';
@@ -54,7 +55,7 @@ function routeTiers(settings: Settings): ThrottlerModuleOptions {
     AuditModule,
     ThrottlerModule.forRootAsync({ imports: [], inject: [SETTINGS], useFactory: routeTiers }),
   ],
-  providers: [...SERVICES, Attempts, ConfiguredAdmin, LiveTokens, Passwords, Sweeper],
+  providers: [...SERVICES, Attempts, Changes, ConfiguredAdmin, LiveTokens, Passwords, Sweeper],
   exports: SERVICES,
 })
 export class AuthModule {}

@@ -115,8 +115,7 @@ export class Authenticator {
 
   requireAdmin(caller: Caller, target: string): void {
     if (caller.isAdmin) return;
-    this.audit.requireRoom();
-    this.audit.enqueue({ event: 'access', by: caller, outcome: 'forbidden', target });
+    if (!this.audit.isFull) this.audit.enqueue({ event: 'access', by: caller, outcome: 'forbidden', target });
     throw new DomainError('forbidden', notAdminReason(caller));
   }
 
@@ -136,8 +135,7 @@ export class Authenticator {
   }
 
   private refuse(by: Visitor, what: 'token' | 'ticket'): never {
-    this.audit.requireRoom();
-    this.audit.enqueue({ event: 'login', by, outcome: `wrong_${what}` });
+    if (!this.audit.isFull) this.audit.enqueue({ event: 'login', by, outcome: `wrong_${what}` });
     throw new DomainError('unauthenticated', `The ${what} is not valid, or has expired.`);
   }
 }

@@ -53,10 +53,10 @@ export class JsonBodyInterceptor implements NestInterceptor {
 export class SmallBodyInterceptor implements NestInterceptor {
   async intercept(context: ExecutionContext, next: CallHandler): Promise<Observable<unknown>> {
     const request = context.switchToHttp().getRequest<FastifyRequest>();
-    const bytes = await readBody(
-      request.raw,
-      'id' in visitorOf(request) ? SMALL_BYTES_MAX : STRANGER_BYTES_MAX,
-    );
+    const visitor = visitorOf(request);
+    const bytes = await readBody(request.raw, 'id' in visitor ? SMALL_BYTES_MAX : STRANGER_BYTES_MAX);
+    // A body can take minutes to come.
+    if ('id' in visitor) visitor.ended.throwIfAborted();
     request.body = bytes.length === 0 ? {} : parseBody(bytes);
     return next.handle();
   }

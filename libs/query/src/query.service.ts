@@ -1,5 +1,5 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { AuditLog, fitForRecord } from '#audit';
+import { AuditLog } from '#audit';
 import { qualifiedName } from '#columnar';
 import { type Caller, DomainError, LOGGER, type Logger, SETTINGS, toDomainError } from '#common';
 import type { Settings } from '#config';
@@ -12,6 +12,7 @@ import {
   type Result,
   type TableListener,
 } from '#engine';
+import { maskAndCut } from '#sql-text';
 import { Admission, isPing } from './admission.js';
 import { ResultCache } from './cache/result-cache.js';
 import { LifecycleService } from './lifecycle.service.js';
@@ -130,7 +131,7 @@ export class QueryService {
     work: (entry: Entry) => Promise<T>,
     logged: 'all' | 'failures' = 'all',
   ): Promise<T> {
-    if (!this.settings.noStatementAudit) this.audit.requireRoom();
+    if (this.audit.isFull && !this.settings.noStatementAudit) await this.audit.requireRoom();
     const query = new RunningQuery(caller, request.sql);
     const recordOutcome = request.id === undefined ? undefined : this.watch.add(caller, request.id, query);
     const startedAt = performance.now();
@@ -226,7 +227,7 @@ export class QueryService {
         rows: countRows?.(),
       });
     if (!this.settings.printQueries) return;
-    const logged = fitForRecord(sql).slice(0, LOGGED_SQL_LENGTH_MAX);
+    const logged = maskAndCut(sql, LOGGED_SQL_LENGTH_MAX);
     this.logger.info({ caller: caller.name, protocol: caller.protocol, sql: logged, ms, outcome }, 'Query');
   }
 }

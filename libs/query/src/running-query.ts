@@ -1,7 +1,7 @@
 import { v7 as newId } from 'uuid';
-import { fitForRecord } from '#audit';
 import { type Caller, DomainError, type Protocol } from '#common';
 import type { Connection } from '#engine';
+import { maskAndCut } from '#sql-text';
 import type { Place } from './place.js';
 
 /** What an administrator sees of a query. */
@@ -50,7 +50,7 @@ export class RunningQuery {
       address,
       state,
       startedAt: new Date(this.startedAt),
-      sql: fitForRecord(this.sql),
+      sql: maskAndCut(this.sql),
     };
   }
 

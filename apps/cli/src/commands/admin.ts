@@ -1,4 +1,4 @@
-import { kinds } from '#config';
+import { kinds, UsageError } from '#config';
 import { type Action, commandGroup, segment } from '../actions.js';
 import type { CommandFlag, Runnable } from '../command-flags.js';
 import { daysFlag, lifetime } from '../lifetime-flag.js';
@@ -55,10 +55,15 @@ const USERS: readonly Action[] = [
     },
   },
   {
-    usage: 'users roles NAME',
-    summary: 'Give a user just the roles named, or none.',
-    flags: [ROLE_FLAG],
-    run: (remote, name) => change(remote, name, { roles: remote.args.all('role') }),
+    usage: 'users set-roles NAME',
+    summary: 'Give a user just the roles named.',
+    flags: [ROLE_FLAG, { name: 'none', description: 'Take all roles away.' }],
+    run(remote, name) {
+      const roles = remote.args.all('role');
+      if (remote.args.isOn('none') === roles.length > 0)
+        throw new UsageError('Give either --role or --none.');
+      return change(remote, name, { roles });
+    },
   },
   {
     usage: 'users disable NAME',
@@ -110,7 +115,7 @@ const TOKENS: readonly Action[] = [
     run: (remote) =>
       remote.list(
         '/api/admin/tokens',
-        ['id', 'username', 'kind', 'name', 'address', 'expiresAt', 'userAgent'],
+        ['id', 'username', 'kind', 'name', 'issuedBy', 'address', 'expiresAt', 'userAgent'],
         remote.query(['username', 'kind']),
       ),
   },

@@ -7,6 +7,7 @@ import { LIMIT_FLAG, type Remote } from '../remote.js';
 
 const FILTERS: readonly CommandFlag[] = [
   { name: 'actor', placeholder: 'NAME', description: 'Who did it.' },
+  { name: 'token-id', placeholder: 'ID', description: 'The token that it was done with.' },
   { name: 'event', placeholder: 'EVENT', description: 'Such as login, statement or user.' },
   { name: 'outcome', placeholder: 'OUTCOME', description: 'Such as ok, or failed for any other.' },
   { name: 'protocol', placeholder: 'NAME', description: 'http, resp, flight or ws.' },
@@ -50,7 +51,7 @@ export const { help, run }: Runnable = commandGroup('audit', ACTIONS);
 async function exportRows(remote: Remote): Promise<void> {
   const path = remote.args.text('output');
   const query = remote.query([...FILTER_NAMES, 'format']);
-  if (!query.has('format') && (remote.args.isOn('json') || /\.(?:ndjson|jsonl)$/i.test(path ?? '')))
+  if (!query.has('format') && (remote.args.isOn('json') || /\.(?:ndjson|jsonl?)$/i.test(path ?? '')))
     query.set('format', 'ndjson');
   const reader = (await remote.client.request('GET', `/api/admin/audit/export?${query}`)).body!.getReader();
   const destination = path === undefined ? standardOutput() : await outputFile(path);

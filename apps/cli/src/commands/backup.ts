@@ -1,6 +1,6 @@
 import { Arguments, type CommandFlag, helpPage } from '../command-flags.js';
 import { EXIT } from '../exit-codes.js';
-import { describeCounts, fileOf, STORE_FLAGS, storeSettings } from '../store-flags.js';
+import { describeTransfer, fileOf, STORE_FLAGS, storeSettings } from '../store-flags.js';
 
 const FLAGS: readonly CommandFlag[] = [
   { name: 'without-keys', description: "Leave the data folder's encryption keys out." },
@@ -20,7 +20,10 @@ export async function run(typed: string[]): Promise<number> {
   const [path, settings] = [fileOf(args), storeSettings(args)];
   const { createLogger, loadBackups } = await import('#server');
   const { backUp } = await loadBackups();
-  const counts = await backUp(settings, createLogger('warn'), path, !args.isOn('without-keys'));
-  console.error(`Saved to ${path} (${describeCounts(counts)}).`);
+  // An exit, unlike a signal, removes the half-written file.
+  for (const signal of ['SIGINT', 'SIGTERM'] as const)
+    process.once(signal, () => process.exit(EXIT.cancelled));
+  const transfer = await backUp(settings, createLogger('warn'), path, !args.isOn('without-keys'));
+  console.error(`Saved ${path} from ${describeTransfer(settings, transfer)}`);
   return EXIT.success;
 }

@@ -28,10 +28,11 @@ export const setup: Runnable = command({
 });
 
 export const signup: Runnable = command({
-  usage: 'signup INVITE [NAME]',
-  summary: 'Makes your account with an invite.',
-  async run(remote, invite, name) {
+  usage: 'signup [NAME]',
+  summary: 'Makes your account. Asks for the invite, and a password.',
+  async run(remote, name) {
     const username = await nameOf(name);
+    const invite = (await ask('Invite', 'hidden')).trim();
     await remote.call('POST', '/api/auth/signup', { invite, username, password: await askNewPassword() });
     console.error(`Your account is ready. Next: perigee login ${username}`);
   },

@@ -1,6 +1,6 @@
 import { Arguments, type CommandFlag, helpPage } from '../command-flags.js';
 import { EXIT } from '../exit-codes.js';
-import { describeCounts, fileOf, STORE_FLAGS, storeSettings } from '../store-flags.js';
+import { describeTransfer, fileOf, STORE_FLAGS, storeSettings } from '../store-flags.js';
 
 const FLAGS: readonly CommandFlag[] = [
   { name: 'replace', description: 'Lose the metadata that is there.' },
@@ -16,11 +16,7 @@ export async function run(typed: string[]): Promise<number> {
   const [path, settings] = [fileOf(args), storeSettings(args)];
   const { createLogger, loadBackups } = await import('#server');
   const { restore } = await loadBackups();
-  const { counts, lackingKeys } = await restore(settings, createLogger('warn'), path, args.isOn('replace'));
-  console.error(`Restored from ${path} (${describeCounts(counts)}).`);
-  if (lackingKeys.length > 0)
-    console.error(
-      `Second factors need encryption keys that the backup lacks (${lackingKeys.join(', ')}). Give the server --encryption-key.`,
-    );
+  const transfer = await restore(settings, createLogger('warn'), path, args.isOn('replace'));
+  console.error(`Restored ${path} into ${describeTransfer(settings, transfer)}`);
   return EXIT.success;
 }

@@ -3,6 +3,7 @@ import { type Actor, AuditLog } from '#audit';
 import { LOGGER, type Logger } from '#common';
 import { type Db, Keyring, Metadata } from '#metadata';
 import { counterAfter, type OtpKey } from '#otp';
+import { Changes } from '../changes.js';
 import { backupDigest } from './backup-codes.js';
 import { Factor } from './factor.entity.js';
 
@@ -22,6 +23,7 @@ export class FactorStore implements OnApplicationBootstrap {
   constructor(
     private readonly metadata: Metadata,
     private readonly keyring: Keyring,
+    private readonly changes: Changes,
     private readonly audit: AuditLog,
     @Inject(LOGGER) private readonly logger: Logger,
   ) {}
@@ -67,18 +69,22 @@ export class FactorStore implements OnApplicationBootstrap {
   }
 
   /** Seals every secret under the first key, which is a new one if the server keeps its own. */
-  async rotateKey(by: Actor): Promise<{ keyId: string; resealed: number }> {
-    if (this.keyring.makesOwnKeys) this.keyring.addKey();
-    return this.metadata.transaction(async (db) => {
-      const factors = await db.find(Factor, { lock: { mode: 'pessimistic_write' } });
-      for (const factor of factors) {
-        const sealedSecret = this.keyring.seal(this.secretOf(factor), contextOf(factor.userId));
-        await db.update(Factor, factor.userId, { sealedSecret });
-      }
-      const outcome = { keyId: this.keyring.ids[0]!, resealed: factors.length };
-      await this.audit.record(db, { event: 'key.rotate', by, details: outcome });
-      return outcome;
-    }, ROTATION_WAIT_MS);
+  rotateKey(by: Actor): Promise<{ keyId: string; resealed: number }> {
+    return this.changes.by(
+      by,
+      async (db) => {
+        if (this.keyring.makesOwnKeys) this.keyring.addKey();
+        const factors = await db.find(Factor, { lock: { mode: 'pessimistic_write' } });
+        for (const factor of factors) {
+          const sealedSecret = this.keyring.seal(this.secretOf(factor), contextOf(factor.userId));
+          await db.update(Factor, factor.userId, { sealedSecret });
+        }
+        const outcome = { keyId: this.keyring.ids[0]!, resealed: factors.length };
+        await this.audit.record(db, { event: 'key.rotate', by, details: outcome });
+        return outcome;
+      },
+      ROTATION_WAIT_MS,
+    );
   }
 
   private secretOf({ sealedSecret, userId }: Factor): Buffer {

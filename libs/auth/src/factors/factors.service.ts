@@ -4,6 +4,7 @@ import { AuditLog } from '#audit';
 import { type Caller, DomainError } from '#common';
 import { type Db, Metadata } from '#metadata';
 import { importKey, type ImportOptions, OtpFormatError, type OtpKey, toBase32, toUri } from '#otp';
+import { Changes } from '../changes.js';
 import { Attempts, Refusal } from '../logins/attempts.js';
 import { requireLogin } from '../logins/callers.js';
 import { LiveTokens } from '../tokens/live-tokens.js';
@@ -37,6 +38,7 @@ const NEW_SECRET_BYTES = { sha1: 20, sha256: 32, sha512: 64 };
 export class FactorsService {
   constructor(
     private readonly metadata: Metadata,
+    private readonly changes: Changes,
     private readonly audit: AuditLog,
     private readonly store: FactorStore,
     private readonly attempts: Attempts,
@@ -53,7 +55,7 @@ export class FactorsService {
     const uri = toUri(key, ISSUER, caller.name);
     const { toDataURL } = await import('qrcode');
     const qr = await toDataURL(uri, { scale: 6 });
-    await this.metadata.transaction(async (db) => {
+    await this.changes.by(caller, async (db) => {
       const user = await lockByName(db, caller.name);
       if (await this.store.findActive(db, user.id))
         throw new DomainError('already_exists', 'You have a second factor already. Remove it first.');
@@ -67,22 +69,25 @@ export class FactorsService {
   /** Other logins end, since a password alone began them. A wrong code is no failure: the caller has the secret. */
   async confirm(caller: Caller, kind: 'totp' | 'hotp', proof: Proof): Promise<string[]> {
     requireLogin(caller);
-    return this.live.changing(async (db) => {
+    const codes = await this.changes.by(caller, async (db) => {
       const user = await lockByName(db, caller.name);
       const factor = await db.findOneBy(Factor, { userId: user.id, kind, isConfirmed: false });
       if (!factor)
         throw new DomainError('not_found', `No ${kind.toUpperCase()} enrolment waits to be confirmed.`);
+      const event = { event: 'factor.confirm', by: caller, details: { kind } };
       if (!(await this.store.spend(db, factor, proof)))
-        throw new DomainError(
-          'invalid_request',
-          "The code is wrong. Check the authenticator's clock or counter.",
-        );
+        return this.audit.record(db, { ...event, outcome: 'wrong_code' });
       await db.update(Factor, user.id, { isConfirmed: true });
       await dropTokens(db, user, ['login'], caller.token!.id);
-      const codes = await renewBackupCodes(db, user.id);
-      await this.audit.record(db, { event: 'factor.confirm', by: caller, details: { kind } });
-      return codes;
+      const renewed = await renewBackupCodes(db, user.id);
+      await this.audit.record(db, event);
+      return renewed;
     });
+    if (codes) return codes;
+    throw new DomainError(
+      'invalid_request',
+      "The code is wrong. Check the authenticator's clock or counter.",
+    );
   }
 
   async backupCodesLeft({ id }: Caller): Promise<number> {
@@ -103,7 +108,7 @@ export class FactorsService {
 
   /** By an administrator, for a user who has lost it. The device may hold a login, so those end. */
   reset(by: Caller, name: string): Promise<void> {
-    return this.live.changing(async (db) => {
+    return this.changes.by(by, async (db) => {
       const user = await lockByName(db, name);
       if (!(await db.delete(Factor, user.id)).affected)
         throw new DomainError('not_found', `${user.name} has no second factor.`);

@@ -82,7 +82,7 @@ export class Attempts {
   ): Promise<Success<T> | Refusal> {
     const user = await lockById(db, userId ?? NIL);
     // A name that is no user's is not recorded: it may be a password in the wrong field.
-    const by = { ...visitor, name: user?.name };
+    const by = { ...visitor, id: user?.id, name: user?.name };
     const verdict = closedReason(user) ?? (await check(db, user!));
     if (!(verdict instanceof Refusal)) {
       await this.audit.record(db, { event, by, outcome: verdict.outcome, details: verdict.details });

@@ -89,17 +89,25 @@ export class LoginsService {
       return [user, read(user && (await this.factors.findActive(db, user.id)))] as const;
     });
     const isRight = await this.passwords.verify(known?.passwordHash, password);
-    const upgraded = isRight ? await this.passwords.upgrade(known!.passwordHash, password) : undefined;
 
-    return attempt.decide<LoggedIn | Other>(known?.id, async (db, user) => {
+    const outcome = await attempt.decide<LoggedIn | Other>(known?.id, async (db, user) => {
       if (!isRight || user.passwordVersion !== known!.passwordVersion) return new Refusal('wrong_password');
-      if (upgraded) await db.update(User, user.id, { passwordHash: upgraded });
       const factor = await this.factors.findActive(db, user.id);
       if (!factor) return this.admit(db, visitor, user, undefined);
       if (code === undefined) return withoutCode(db, user);
       const method = await this.factors.spend(db, factor, { code, nextCode });
       return method ? this.admit(db, visitor, user, method) : new Refusal('wrong_code');
     });
+    await this.learn(known!, password);
+    return outcome;
+  }
+
+  /** After the verdict, so that its time cannot show in a refusal. A hash that cannot be upgraded now can be next time. */
+  private async learn({ id, passwordHash }: User, password: string): Promise<void> {
+    this.passwords.remember(passwordHash, password);
+    const upgraded = await this.passwords.upgrade(passwordHash, password).catch(() => undefined);
+    if (upgraded)
+      await this.metadata.use((db) => db.update(User, { id, passwordHash }, { passwordHash: upgraded }));
   }
 
   /** Only a whole login clears the failures. If a right password did, its holder could guess codes forever. */

@@ -15,6 +15,10 @@ const TICKET_BYTES = 20;
 const ALIVE = '(uses_left IS NULL OR uses_left > 0) AND (expires_at IS NULL OR expires_at > $2)';
 const FOUND = 'uses_left::float8 AS "usesLeft", payload, owner_id AS "ownerId", token_id AS "tokenId"';
 
+/** A ticket counts once, and once more for each KiB of its payload. */
+const WEIGHT =
+  'SELECT coalesce(sum(1 + octet_length(payload) / 1024), 0)::int AS weight FROM perigee.tickets WHERE owner_id = $1';
+
 /** Whether it is spelled as ours are: 20 bytes in Base64, without padding. */
 export function isTicket(text: string): boolean {
   return /^[A-Za-z0-9+/]{27}$/.test(text);
@@ -32,7 +36,7 @@ export class TicketsService {
     const bytes = randomBytes(TICKET_BYTES);
     await this.metadata.use(async (db) => {
       const isFull = async (): Promise<boolean> =>
-        (await db.countBy(Ticket, { ownerId: caller.id })) >= this.settings.maxTickets;
+        (await db.query<[{ weight: number }]>(WEIGHT, [caller.id]))[0].weight >= this.settings.maxTickets;
       if (await isFull()) {
         await db.query(`DELETE FROM perigee.tickets WHERE owner_id = $1 AND NOT (${ALIVE})`, [
           caller.id,

@@ -2,7 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
 import { type CallerToken, DomainError, LOGGER, type Logger, SETTINGS } from '#common';
 import type { Settings } from '#config';
-import { type Db, Metadata, Notices, type Work } from '#metadata';
+import { type Db, Metadata, Notices } from '#metadata';
 import { digestOf } from './secrets.js';
 
 /** What Postgres says of a token that is valid. */
@@ -15,6 +15,8 @@ interface Standing {
   readonly hasAdminRole: boolean;
   readonly hasFactor: boolean;
 }
+
+type Rights = Pick<LiveToken, 'isAdmin' | 'lacksFactor'>;
 
 const STANDINGS = `
   SELECT t.id, t.kind, t.expires_at AS "expiresAt", u.id AS "userId", u.name AS username,
@@ -100,16 +102,12 @@ export class LiveTokens implements OnModuleInit, OnModuleDestroy {
     return this.loadWhere('t.id = $2', id);
   }
 
-  /** A transaction that may end tokens or change rights. When it returns, that holds on this replica. */
-  async changing<T>(work: Work<T>): Promise<T> {
-    const outcome = await this.metadata.transaction(async (db) => {
-      await this.announce(db);
-      return work(db);
-    });
-    await this.recheck();
-    return outcome;
+  async rightsNow(db: Db, id: string): Promise<Rights | undefined> {
+    const [standing] = await standings(db, 't.id = $2', id);
+    return standing && rightsOf(standing, this.settings);
   }
 
+  /** Makes every replica check its tokens, once `db`'s transaction commits. */
   announce(db: Db): Promise<void> {
     return this.notices.send(db, TOPIC);
   }
@@ -131,16 +129,14 @@ export class LiveTokens implements OnModuleInit, OnModuleDestroy {
       if (ending.signal.aborted || Date.now() - usedAt > KEPT_UNUSED_MS) this.byDigest.delete(digest);
     const tokens = this.allWatched();
     if (tokens.length === 0) return;
-    const found = await this.standings(
-      't.id = ANY ($2)',
-      tokens.map(({ id }) => id),
-    );
+    const ids = tokens.map(({ id }) => id);
+    const found = await this.metadata.use((db) => standings(db, 't.id = ANY ($2)', ids));
     const byId = new Map(found.map((standing) => [standing.id, standing]));
     for (const token of tokens) this.apply(token, byId.get(token.id));
   }
 
   private async loadWhere(condition: string, value: unknown): Promise<LiveToken | undefined> {
-    const [standing] = await this.standings(condition, value);
+    const [standing] = await this.metadata.use((db) => standings(db, condition, value));
     if (!standing) return undefined;
     const known = this.watched.get(standing.id)?.deref();
     if (known) this.apply(known, standing);
@@ -166,18 +162,13 @@ export class LiveTokens implements OnModuleInit, OnModuleDestroy {
     for (const [id, reference] of this.watched) if (!reference.deref()) this.watched.delete(id);
     return [...this.watched.values()].flatMap((reference) => reference.deref() ?? []);
   }
-
-  private standings(condition: string, value: unknown): Promise<Standing[]> {
-    return this.metadata.use((db) =>
-      db.query<Standing[]>(`${STANDINGS} AND ${condition}`, [new Date(), value]),
-    );
-  }
 }
 
-function rightsOf(
-  { hasAdminRole, hasFactor }: Standing,
-  { requireAdminMfa }: Settings,
-): Pick<LiveToken, 'isAdmin' | 'lacksFactor'> {
+function standings(db: Db, condition: string, value: unknown): Promise<Standing[]> {
+  return db.query(`${STANDINGS} AND ${condition}`, [new Date(), value]);
+}
+
+function rightsOf({ hasAdminRole, hasFactor }: Standing, { requireAdminMfa }: Settings): Rights {
   const lacksFactor = hasAdminRole && requireAdminMfa && !hasFactor;
   return { isAdmin: hasAdminRole && !lacksFactor, lacksFactor };
 }

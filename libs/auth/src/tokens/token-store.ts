@@ -1,6 +1,6 @@
 import { In, MoreThan, Not } from 'typeorm';
 import { v7 as newId } from 'uuid';
-import type { Visitor } from '#common';
+import type { Caller, Visitor } from '#common';
 import type { Db } from '#metadata';
 import type { User } from '../users/user.entity.js';
 import { digestOf, newSecret } from './secrets.js';
@@ -18,7 +18,7 @@ export async function issueToken(
   db: Db,
   user: User,
   kind: TokenKind,
-  { protocol, address, userAgent }: Visitor,
+  { protocol, address, userAgent, ...issuer }: Visitor & Partial<Caller>,
   expiresAt: Date,
   name: string | null = null,
 ): Promise<Issued> {
@@ -29,6 +29,8 @@ export async function issueToken(
     kind,
     digest: digestOf(secret),
     name,
+    issuedBy: issuer.name ?? null,
+    issuerId: issuer.id ?? null,
     protocol,
     address: address ?? null,
     userAgent: userAgent?.slice(0, USER_AGENT_LENGTH_MAX) ?? null,

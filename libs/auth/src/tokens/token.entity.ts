@@ -11,6 +11,9 @@ export class Token {
   @Column('text') kind!: TokenKind;
   @Column('bytea') digest!: Buffer;
   @Column('text', { nullable: true }) name!: string | null;
+  /** The name and id of the caller who made it. A login has none. */
+  @Column('text', { nullable: true }) issuedBy!: string | null;
+  @Column('text', { nullable: true }) issuerId!: string | null;
   @Column('text') protocol!: string;
   @Column('text', { nullable: true }) address!: string | null;
   @Column('text', { nullable: true }) userAgent!: string | null;

@@ -3,13 +3,13 @@ import { In, LessThan, MoreThan } from 'typeorm';
 import { AuditLog } from '#audit';
 import { type Caller, DomainError, type Page, type PageRequest, toPage } from '#common';
 import { Metadata } from '#metadata';
+import { Changes } from '../changes.js';
 import { findByName, lockByName, noSuchUser } from '../users/find-user.js';
 import { User } from '../users/user.entity.js';
-import { LiveTokens } from './live-tokens.js';
 import { issueToken } from './token-store.js';
 import { Token } from './token.entity.js';
 
-export type TokenView = Omit<Token, 'digest' | 'userId'> & {
+export type TokenView = Omit<Token, 'digest' | 'userId' | 'issuerId'> & {
   readonly username: string;
   /** Whether it is the one that asked. */
   readonly current: boolean;
@@ -34,8 +34,8 @@ const KINDS = ['login', 'api'];
 export class TokensService {
   constructor(
     private readonly metadata: Metadata,
+    private readonly changes: Changes,
     private readonly audit: AuditLog,
-    private readonly live: LiveTokens,
   ) {}
 
   /** Newest first. */
@@ -64,7 +64,7 @@ export class TokensService {
   }
 
   create(by: Caller, { username, name, expiresAt }: NewApiToken): Promise<TokenView & { token: string }> {
-    return this.metadata.transaction(async (db) => {
+    return this.changes.by(by, async (db) => {
       const user = await lockByName(db, username);
       const count = await db.countBy(Token, {
         userId: user.id,
@@ -85,7 +85,7 @@ export class TokensService {
 
   /** With `ownerId`, only a token of that user's. */
   revoke(by: Caller, id: string, ownerId?: string): Promise<void> {
-    return this.live.changing(async (db) => {
+    return this.changes.by(by, async (db) => {
       const token = await db.findOneBy(Token, { id, kind: In(KINDS), ...(ownerId && { userId: ownerId }) });
       const user = token && (await db.findOneBy(User, { id: token.userId }));
       if (!user || !(await db.delete(Token, id)).affected)
@@ -97,12 +97,13 @@ export class TokensService {
 }
 
 function viewOf(token: Token, username: string, caller: Caller): TokenView {
-  const { id, kind, name, protocol, address, userAgent, createdAt, expiresAt } = token;
+  const { id, kind, name, issuedBy, protocol, address, userAgent, createdAt, expiresAt } = token;
   return {
     id,
     username,
     kind,
     name,
+    issuedBy,
     protocol,
     address,
     userAgent,

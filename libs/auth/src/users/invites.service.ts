@@ -4,6 +4,7 @@ import { v7 as newId } from 'uuid';
 import { AuditLog } from '#audit';
 import { type Caller, DomainError, type Page, type PageRequest, toPage, type Visitor } from '#common';
 import { Metadata } from '#metadata';
+import { Changes } from '../changes.js';
 import { RateLimits } from '../limits/rate-limits.js';
 import { digestOf, newSecret } from '../tokens/secrets.js';
 import { Invite } from './invite.entity.js';
@@ -28,6 +29,7 @@ export type InviteView = Omit<Invite, 'digest' | 'creatorId'>;
 export class InvitesService {
   constructor(
     private readonly metadata: Metadata,
+    private readonly changes: Changes,
     private readonly audit: AuditLog,
     private readonly users: UsersService,
     private readonly limits: RateLimits,
@@ -45,7 +47,7 @@ export class InvitesService {
       createdAt: new Date(),
       expiresAt,
     };
-    await this.metadata.transaction(async (db) => {
+    await this.changes.by(by, async (db) => {
       await db.insert(Invite, invite);
       await this.audit.record(db, {
         event: 'invite.create',
@@ -67,7 +69,7 @@ export class InvitesService {
   }
 
   revoke(by: Caller, id: string): Promise<void> {
-    return this.metadata.transaction(async (db) => {
+    return this.changes.by(by, async (db) => {
       if (!(await db.delete(Invite, id)).affected)
         throw new DomainError('not_found', 'There is no such invite.');
       await this.audit.record(db, { event: 'invite.revoke', by, target: id });
@@ -85,7 +87,7 @@ export class InvitesService {
       const invite = await db.findOne(Invite, { where, lock: { mode: 'pessimistic_write' } });
       if (!invite) return undefined;
       await db.decrement(Invite, { id: invite.id }, 'usesLeft', 1);
-      const by = { ...visitor, name: draft.name };
+      const by = { ...visitor, id: draft.id, name: draft.name };
       draft.roles = invite.roles;
       return this.users.insert(db, by, draft, { invite: invite.id });
     });

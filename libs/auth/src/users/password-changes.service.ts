@@ -2,6 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { AuditLog } from '#audit';
 import { type Caller, DomainError, type Visitor } from '#common';
 import { Metadata } from '#metadata';
+import { Changes } from '../changes.js';
 import { RateLimits } from '../limits/rate-limits.js';
 import { Attempts, Refusal } from '../logins/attempts.js';
 import { requireLogin } from '../logins/callers.js';
@@ -18,6 +19,7 @@ const RESET_LIFETIME_MS = 24 * 3_600_000;
 export class PasswordChangesService {
   constructor(
     private readonly metadata: Metadata,
+    private readonly changes: Changes,
     private readonly audit: AuditLog,
     private readonly passwords: Passwords,
     private readonly attempts: Attempts,
@@ -42,7 +44,7 @@ export class PasswordChangesService {
 
   /** An earlier one for that user ends. The password stays valid until this one is used. */
   issueReset(by: Caller, name: string): Promise<{ token: string; expiresAt: Date }> {
-    return this.metadata.transaction(async (db) => {
+    return this.changes.by(by, async (db) => {
       const user = await lockByName(db, name);
       if (user.isDisabled) throw new DomainError('constraint_violated', `${user.name} is disabled.`);
       await dropTokens(db, user, ['reset']);
@@ -63,7 +65,7 @@ export class PasswordChangesService {
     await this.limits.takeLogin(visitor);
     const token = await this.metadata.use((db) => findToken(db, 'reset', secret));
     const passwordHash = token && (await this.passwords.hash(password));
-    const isDone = await this.live.changing(async (db) => {
+    const isDone = await this.changes.by(visitor, async (db) => {
       const user = token && (await lockById(db, token.userId));
       if (!user || !(await findToken(db, 'reset', secret))) {
         await this.audit.record(db, { event: 'password.reset', by: visitor, outcome: 'wrong_link' });
@@ -71,7 +73,10 @@ export class PasswordChangesService {
       }
       await setPassword(db, user, passwordHash!);
       await db.update(User, user.id, { failures: 0, lockedUntil: null });
-      await this.audit.record(db, { event: 'password.reset', by: { ...visitor, name: user.name } });
+      await this.audit.record(db, {
+        event: 'password.reset',
+        by: { ...visitor, id: user.id, name: user.name },
+      });
       return true;
     });
     if (!isDone)

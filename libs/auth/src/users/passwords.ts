@@ -30,8 +30,8 @@ export class Passwords {
     queueMax: WAITING_MAX,
     queueTimeout: WAIT_MS,
   });
-  /** Keyed digests of passwords that matched, so that a pool's hundredth connection costs no hash. */
-  private readonly matched: Set<string> = new Set();
+  /** By stored hash, a keyed digest of the password that last logged in. A pool's hundredth connection costs no hash. */
+  private readonly remembered: Map<string, string> = new Map();
   private readonly digestKey: Buffer = randomBytes(32);
 
   async hash(password: string): Promise<string> {
@@ -45,20 +45,30 @@ export class Passwords {
     return this.rehash(password);
   }
 
-  /** Without a hash, it takes the same time to say no. */
-  async verify(hash: string | undefined, password: string): Promise<boolean> {
-    const digest = createHmac('sha256', this.digestKey).update(`${hash} ${password}`).digest('base64');
-    const isMatch =
-      this.matched.has(digest) ||
-      (await this.inTurn(async () => this.matched.has(digest) || matches(hash ?? DECOY, password)));
-    if (this.matched.size >= REMEMBERED_MAX) this.matched.clear();
-    if (isMatch) this.matched.add(digest);
-    return isMatch;
+  /** Without a hash, it takes the same time to say no. Every try waits its turn, so that a right one overtakes no guess. */
+  verify(stored: string | undefined, password: string): Promise<boolean> {
+    const hash = stored ?? DECOY;
+    return this.inTurn(async () => {
+      if (this.remembered.get(hash) === this.digestOf(password)) return true;
+      // From the first wrong guess on, speed must not give the right one away.
+      this.remembered.delete(hash);
+      return matches(hash, password);
+    });
+  }
+
+  /** Only after a login that succeeded. */
+  remember(hash: string, password: string): void {
+    if (this.remembered.size >= REMEMBERED_MAX) this.remembered.clear();
+    this.remembered.set(hash, this.digestOf(password));
   }
 
   /** A better hash of a password that has matched, if there is one. An imported password may be of any length. */
   async upgrade(hash: string, password: string): Promise<string | undefined> {
     return hash.startsWith(CURRENT_PREFIX) ? undefined : this.rehash(password);
+  }
+
+  private digestOf(password: string): string {
+    return createHmac('sha256', this.digestKey).update(password).digest('base64');
   }
 
   private rehash(password: string): Promise<string> {

@@ -3,10 +3,12 @@ import { ArrayContains, In, MoreThan, Not } from 'typeorm';
 import { v7 as newId } from 'uuid';
 import { type Actor, AuditLog } from '#audit';
 import { DomainError, type Page, type PageRequest, toPage } from '#common';
-import { type Db, Metadata, takeLock } from '#metadata';
+import { type Db, Metadata } from '#metadata';
+import { Changes } from '../changes.js';
 import { Factor } from '../factors/factor.entity.js';
-import { LiveTokens } from '../tokens/live-tokens.js';
+import { Ticket } from '../tickets/ticket.entity.js';
 import { dropTokens } from '../tokens/token-store.js';
+import { Token } from '../tokens/token.entity.js';
 import { findByName, lockByName, noSuchUser } from './find-user.js';
 import { Invite } from './invite.entity.js';
 import { checkNewName, nameKeyOf } from './names.js';
@@ -44,9 +46,9 @@ const ACTIVE_ADMIN = { roles: ArrayContains<Role>(['admin']), isDisabled: false 
 export class UsersService {
   constructor(
     private readonly metadata: Metadata,
+    private readonly changes: Changes,
     private readonly audit: AuditLog,
     private readonly passwords: Passwords,
-    private readonly live: LiveTokens,
   ) {}
 
   list(page: PageRequest): Promise<Page<UserView>> {
@@ -61,20 +63,24 @@ export class UsersService {
     return this.metadata.use(async (db) => viewOf(db, (await findByName(db, name)) ?? noSuchUser()));
   }
 
+  /** The name as its user has it, or as it is given if there is none. */
+  async spelling(name: string): Promise<string> {
+    return (await this.metadata.use((db) => findByName(db, name)))?.name ?? name;
+  }
+
   hasAdmin(): Promise<boolean> {
     return this.metadata.use((db) => db.existsBy(User, ACTIVE_ADMIN));
   }
 
   async create(by: Actor, given: NewUser): Promise<UserView> {
     const draft = await this.draft(given);
-    return this.metadata.transaction((db) => this.insert(db, by, draft));
+    return this.changes.by(by, (db) => this.insert(db, by, draft));
   }
 
   /** Of several who try at once, one succeeds. */
   async createFirstAdmin(by: Actor, given: NewUser): Promise<UserView> {
     const draft = await this.draft({ ...given, roles: ['admin'] });
-    return this.metadata.transaction(async (db) => {
-      await takeLock(db, 'admins');
+    return this.changes.by(by, async (db) => {
       if (await db.existsBy(User, ACTIVE_ADMIN))
         throw new DomainError('already_exists', 'There is an administrator already.');
       return this.insert(db, by, draft);
@@ -125,8 +131,7 @@ export class UsersService {
 
   async update(by: Actor, name: string, { roles, disabled, password }: UserChange): Promise<UserView> {
     const passwordHash = password === undefined ? undefined : await this.passwords.hash(password);
-    return this.live.changing(async (db) => {
-      await takeLock(db, 'admins');
+    return this.changes.by(by, async (db) => {
       const user = await lockByName(db, name);
       const changed = { roles: [...new Set(roles ?? user.roles)], isDisabled: disabled ?? user.isDisabled };
       if (!isActiveAdmin(changed)) await dismissAdmin(db, user);
@@ -141,17 +146,17 @@ export class UsersService {
   }
 
   remove(by: Actor, name: string): Promise<void> {
-    return this.live.changing(async (db) => {
-      await takeLock(db, 'admins');
+    return this.changes.by(by, async (db) => {
       const user = await lockByName(db, name);
       await dismissAdmin(db, user);
       await db.delete(User, user.id);
+      await db.delete(Ticket, { ownerId: user.id });
       await this.audit.record(db, { event: 'user.delete', by, target: user.name });
     });
   }
 
   unlock(by: Actor, name: string): Promise<void> {
-    return this.metadata.transaction(async (db) => {
+    return this.changes.by(by, async (db) => {
       const user = await lockByName(db, name);
       await db.update(User, user.id, { failures: 0, lockedUntil: null });
       await this.audit.record(db, { event: 'user.unlock', by, target: user.name });
@@ -169,7 +174,7 @@ function isActiveAdmin({ roles, isDisabled }: Pick<User, 'roles' | 'isDisabled'>
   return roles.includes('admin') && !isDisabled;
 }
 
-/** Under the lock `admins`, or two could each remove the other. Their invites go too, being a way back in. */
+/** Their invites and reset links go too, being a way back in. */
 async function dismissAdmin(db: Db, user: User): Promise<void> {
   if (!isActiveAdmin(user)) return;
   if (!(await db.existsBy(User, { ...ACTIVE_ADMIN, id: Not(user.id) })))
@@ -178,6 +183,7 @@ async function dismissAdmin(db: Db, user: User): Promise<void> {
       `${user.name} is the last administrator. Make another first.`,
     );
   await db.delete(Invite, { creatorId: user.id });
+  await db.delete(Token, { kind: 'reset', issuerId: user.id });
 }
 
 async function viewOf(db: Db, user: User): Promise<UserView> {

@@ -30,6 +30,7 @@ export class ClientsService {
   /** Least recently used first. They are apart so that calls without a context never crowd out a login. */
   private readonly adopted: Set<ClientContext> = new Set();
   private readonly offered: Set<ClientContext> = new Set();
+  private readonly holders: WeakMap<Caller, Set<AbortSignal>> = new WeakMap();
 
   constructor(
     private readonly authenticator: Authenticator,
@@ -42,6 +43,7 @@ export class ClientsService {
     const { contextToken, cookie, ...credentials } = readCredentials(call);
     const caller =
       contextToken === undefined ? await this.authenticator.connect(call.visitor, credentials) : undefined;
+    if (caller) this.holdUntil(call.signal, caller);
     const key = contextToken ?? cookie;
     const visit = key === undefined ? { call, caller: caller! } : this.resume(call, key, caller);
     await this.limits.takeRequest(visit.caller);
@@ -55,10 +57,9 @@ export class ClientsService {
       contextToken === undefined
         ? await this.authenticator.connect(call.visitor, credentials)
         : this.resume(call, contextToken, undefined).caller;
+    this.holdUntil(call.signal, caller);
     await this.limits.takeRequest(caller);
-    const context = this.offer({ call, caller });
-    if (contextToken === undefined) onAbort(context.session.ended, () => this.authenticator.release(caller));
-    this.adopt(context);
+    this.adopt(this.offer({ call, caller }));
   }
 
   /** The context to work in, and in which `transactionId` is open. A call that brings neither is offered a new one. */
@@ -104,10 +105,21 @@ export class ClientsService {
       this.byId.delete(context.id);
       this.poolOf(context).delete(context);
     });
+    this.holdUntil(context.session.ended, caller);
     this.byToken.set(digestOf(context.token), context);
     this.byId.set(context.id, context);
     call.sendHeaders(offerHeaders(context.token));
     return this.use(context, call);
+  }
+
+  /** A login by password lasts for as long as a call or a context holds it. */
+  private holdUntil(end: AbortSignal, caller: Caller): void {
+    const holders = this.holders.get(caller) ?? new Set();
+    this.holders.set(caller, holders.add(end));
+    onAbort(end, () => {
+      holders.delete(end);
+      if (holders.size === 0) this.authenticator.release(caller);
+    });
   }
 
   private adopt(context: ClientContext): void {
@@ -134,9 +146,10 @@ export class ClientsService {
   private makeRoom(pool: ReadonlySet<ClientContext>): void {
     const { maxConnections } = this.settings;
     if (pool.size < maxConnections) return;
-    for (const { calls, session } of pool) {
-      if (calls.size === 0 && !session.isInTransaction) return void session.close();
-    }
+    const stalest = stalestOfGreediest(
+      [...pool].filter(({ calls, session }) => calls.size === 0 && !session.isInTransaction),
+    );
+    if (stalest) return void stalest.session.close();
     throw new DomainError(
       'overloaded',
       `${maxConnections} Flight clients are at work already (--max-connections).`,
@@ -146,6 +159,14 @@ export class ClientsService {
   private poolOf(context: ClientContext): Set<ClientContext> {
     return context.isAdopted ? this.adopted : this.offered;
   }
+}
+
+/** Of the caller who has the most, so that no one can crowd the others out. */
+function stalestOfGreediest(idle: readonly ClientContext[]): ClientContext | undefined {
+  const counts = new Map<string, number>();
+  for (const { caller } of idle) counts.set(caller.id, (counts.get(caller.id) ?? 0) + 1);
+  const most = [...counts.values()].reduce((a, b) => Math.max(a, b), 0);
+  return idle.find(({ caller }) => counts.get(caller.id) === most);
 }
 
 /** Looking up a digest tells nothing, by its timing, about the token. */

@@ -64,6 +64,7 @@ export const token = z.object({
   username: z.string(),
   kind: z.enum(['login', 'api']),
   name: z.string().nullable(),
+  issuedBy: z.string().nullable(),
   protocol: z.string(),
   address: z.string().nullable(),
   userAgent: z.string().nullable(),
