@@ -1,10 +1,11 @@
 import { cpSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, inject, it, onTestFinished } from 'vitest';
+import { expect, it } from 'vitest';
 import { newFolder, ROOT } from '../support/folders.js';
 import { launch } from '../support/processes.js';
 import { startTestServer, TOKEN } from '../support/server.js';
-import { CLIENTS, requireClient } from './dashboards/load.js';
+import { openInChromium } from './browser.js';
+import { CLIENTS } from './dashboards/load.js';
 
 const EXAMPLE = join(ROOT, 'docs/examples/flights');
 const PATIENCE = { timeout: 60_000 };
@@ -22,21 +23,13 @@ async function serveExample() {
 }
 
 async function openPage(origin: string) {
-  const browser = await requireClient('playwright-core').chromium.launch({
-    executablePath: inject('chromium'),
-    args: ['--disable-quic', '--no-proxy-server', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'],
-  });
-  onTestFinished(() => browser.close());
-  const page = await browser.newPage({ viewport: { width: 900, height: 900 } });
-  const errors = [];
-  page.on('pageerror', (error) => errors.push(error));
-  await page.goto(origin);
+  const { page, errors, status } = await openInChromium(origin);
   const connect = async (url: string, token: string) => {
     await page.getByLabel('Server').fill(url);
     await page.getByLabel('Token').fill(token);
     await page.getByRole('button').click();
   };
-  return { page, errors, connect, status: () => page.getByRole('status').textContent() };
+  return { page, errors, connect, status };
 }
 
 it('is tested with the versions that it names', () => {

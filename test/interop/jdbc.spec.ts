@@ -1,8 +1,17 @@
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
+import { enrolledUser, PASSWORD } from '../support/accounts.js';
 import { ROOT } from '../support/folders.js';
 import { run, spawnServer } from '../support/processes.js';
+import { startTestServer } from '../support/server.js';
 import { JDBC_VERSIONS, jdbcJar } from '../tools/install.js';
+
+const javaOptions = (version: string) => [
+  '-Duser.timezone=UTC',
+  '--add-opens=java.base/java.nio=ALL-UNNAMED',
+  '-cp',
+  jdbcJar(version),
+];
 
 const EXPECTED = `
 ddl has rows: false
@@ -43,17 +52,21 @@ refused: true
 
 it.each(JDBC_VERSIONS)('serves programs and database browsers on the JDBC driver %s', async (version) => {
   const { flightUrl, token } = await spawnServer();
-  const options = [
-    '-Duser.timezone=UTC',
-    '--add-opens=java.base/java.nio=ALL-UNNAMED',
-    '-cp',
-    jdbcJar(version),
-  ];
   const { code, stdout, stderr } = await run('java', [
-    ...options,
+    ...javaOptions(version),
     join(ROOT, 'test/interop/jdbc/Checks.java'),
     flightUrl,
     token,
   ]);
   expect({ stdout, failure: code && stderr }).toEqual({ stdout: EXPECTED.trimStart(), failure: 0 });
+});
+
+it.each(JDBC_VERSIONS)('logs in with a second factor on the JDBC driver %s', async (version) => {
+  const server = await startTestServer();
+  const { name, nextCode } = await enrolledUser(server, 'totp');
+  const withCode = PASSWORD + nextCode();
+  const program = [...javaOptions(version), join(ROOT, 'test/interop/jdbc/Login.java')];
+  const { stdout } = await run('java', [...program, server.flightUrl, name, PASSWORD, withCode, withCode]);
+  expect(stdout).toBe('refused\nin\nrefused\n');
+  expect(await server.audit(`actor=${name}&outcome=failed`)).toHaveLength(2);
 });

@@ -43,3 +43,14 @@ def resp():
             return replies
 
         yield send
+
+
+@pytest.fixture
+def api():
+    def post(path, body=None, token=os.environ["TOKEN"]):
+        request = urllib.request.Request(
+            os.environ["HTTP_URL"] + path, json.dumps(body or {}).encode(), {"Authorization": f"Bearer {token}"}
+        )
+        return json.load(urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request))
+
+    return post

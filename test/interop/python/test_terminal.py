@@ -1,8 +1,10 @@
 """The CLI on a real terminal."""
 
 import os
+import re
 
 import pexpect
+import pyotp
 import pytest
 
 ENDLESS = "SELECT sum(hash(i)) FROM range(10_000_000_000_000) t(i);"
@@ -13,8 +15,8 @@ UP = "\x1b[A"
 def perigee(tmp_path):
     started = []
 
-    def start(*args):
-        flags = ["--url", os.environ["HTTP_URL"], f"--token={os.environ['TOKEN']}", "--data-dir", str(tmp_path)]
+    def start(*args, token=os.environ["TOKEN"]):
+        flags = ["--url", os.environ["HTTP_URL"], "--data-dir", str(tmp_path), *([f"--token={token}"] if token else [])]
         env = {**os.environ, "TERM": "xterm"}
         started.append(pexpect.spawn(os.environ["NODE"], [os.environ["CLI"], *args, *flags], env=env, encoding="utf-8"))
         return started[-1]
@@ -67,3 +69,17 @@ def test_the_shell_keeps_its_session_through_an_error_and_a_cancel(perigee):
     shell.expect_exact("perigee> ")
     shell.sendeof()
     assert shell.wait() == 0
+
+
+def test_a_login_and_an_enrolment_keep_the_password_off_the_screen(perigee, api):
+    api("/api/admin/users", {"username": "typist", "password": "correct horse battery"})
+    login = perigee("login", "typist", token=None)
+    type_line(login, "correct horse battery", "Password: ")
+    shown = login.read()
+    assert "Logged in" in shown and "horse" not in shown
+
+    enrol = perigee("account", "enrol", token=None)
+    enrol.expect(r"▄[\s\S]*the secret (\w+)\.")
+    code = pyotp.TOTP(enrol.match[1]).now()
+    type_line(enrol, code, "Code: ")
+    assert len(re.findall(r"(?:\w{4}-){3}\w{4}", enrol.read())) == 10
