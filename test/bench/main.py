@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 from clients import Adbc, Http, Resp
 from dashboards import measure_cache, measure_sockets
 from figures import compare, describe, misses, report, take_turns
+from identity import measure_flood, measure_overhead, measure_revocation
 from server import Server
 
 ROWS = 2_000_000
@@ -135,12 +136,15 @@ def measure_memory(client):
 
 
 def measure_start():
-    seconds = []
-    for _ in range(5):
-        with Server(NODE) as server:
+    def start(*flags):
+        with Server(NODE, *flags) as server:
             assert Resp(server).open("SELECT 42 AS n").read_all()["n"].to_pylist() == [42]
-            seconds.append(time.perf_counter() - server.started_at)
-    report("From start to the first answer", describe(seconds), "<= 3 s", max(seconds) <= 3)
+            return time.perf_counter() - server.started_at
+
+    with tempfile.TemporaryDirectory() as folder:
+        warm = [start(f"--data-dir={folder}") for _ in range(6)][1:]
+    for what, seconds in [("warm", warm), ("in a new data folder", [start() for _ in range(5)])]:
+        report(f"To the first answer, {what}", describe(seconds), "<= 3 s", max(seconds) <= 3)
 
 
 PARTS = {
@@ -150,6 +154,9 @@ PARTS = {
     "ingest-memory": lambda: report_growth("ingest", ingest_peak(SMALL, ROWS), ingest_peak(LARGE, 10 * ROWS)),
     "cache": lambda: measure_cache(NODE, SMALL),
     "sockets": lambda: measure_sockets(NODE, SMALL),
+    "audit": lambda: measure_overhead(NODE),
+    "flood": lambda: measure_flood(NODE),
+    "revoke": lambda: measure_revocation(NODE),
     "start": measure_start,
 }
 

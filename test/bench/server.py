@@ -13,12 +13,16 @@ MEGABYTE = 1e6
 
 
 class Server:
-    def __init__(self, node, *more_flags):
+    def __init__(self, node, *more_flags, has_auth=True):
         self.before_stop = []
         self.token = secrets.token_hex(16)
         self.folder = tempfile.TemporaryDirectory()
         flags = [f"--{protocol}-port=0" for protocol in ("http", "resp", "flight")]
-        flags += [f"--data-dir={self.folder.name}", f"--auth-token={self.token}", *more_flags]
+        flags += [
+            f"--data-dir={self.folder.name}",
+            f"--auth-token={self.token}" if has_auth else "--no-auth",
+            *more_flags,
+        ]
         self.started_at = time.perf_counter()
         self.process = subprocess.Popen(
             [node, "dist/apps/cli/src/main.cjs", "serve", *flags], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
