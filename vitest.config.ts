@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 
 // Workers inherit this. Servers started inside a test need it as much as the real one does.
@@ -11,6 +12,8 @@ export default defineConfig({
   test: {
     testTimeout: 1 * MINUTES,
     hookTimeout: 1 * MINUTES,
+    // Vitest would leave a core free, but these tests spend much of their time waiting.
+    maxWorkers: availableParallelism(),
     projects: [
       {
         extends: true,
