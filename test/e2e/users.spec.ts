@@ -68,10 +68,7 @@ describe('users', () => {
   });
 
   it.each(['$2a', '$2b', '$2y'])('verifies an imported %s hash, and upgrades it', async (prefix) => {
-    const [name, passwordHash] = [
-      `old${prefix.slice(1)}`,
-      prefix + bcrypt.hashSync('short', { cost: 4 }).slice(3),
-    ];
+    const [name, passwordHash] = [`old${prefix.slice(1)}`, prefix + bcrypt.hashSync('short', 4).slice(3)];
     await create(name, { password: undefined, passwordHash });
     expect([(await logIn(server, name, 'wrong')).status, await hashOf(name)]).toEqual([401, passwordHash]);
     expect(countOf(await times(3, () => logIn(server, name, 'short')), 200)).toBe(3);
