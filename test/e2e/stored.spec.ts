@@ -1,0 +1,35 @@
+import { readFileSync } from 'node:fs';
+import { gzipSync } from 'node:zlib';
+import { expect, it } from 'vitest';
+import { DOORS, PASSWORD, skipTime } from '../support/accounts.js';
+import { newDatabase } from '../support/databases.js';
+import { newFile, newFolder } from '../support/folders.js';
+import { perigee } from '../support/processes.js';
+import { startTestServer } from '../support/server.js';
+
+// What a released server wrote, with secrets that were made for this test. Never change the file: add another.
+it('opens all that the first format stored', async () => {
+  const backup = newFile(
+    'backup',
+    gzipSync(readFileSync(new URL('stored/backup-1.ndjson', import.meta.url))),
+  );
+  const flags = [`--metadata-url=${await newDatabase()}`, `--data-dir=${newFolder()}`];
+  expect((await perigee(['restore', backup, ...flags])).code).toBe(0);
+  skipTime(Date.parse('2026-12-22') - Date.now());
+  const server = await startTestServer(...flags);
+
+  expect(await DOORS.http(server, 'keeper', PASSWORD, '287082')).toBe(true);
+  expect(await DOORS.resp(server, 'keeper', PASSWORD, 'a3ky-zolv-v5kd-z36d')).toBe(true);
+  const program = server.as('pga_VYFVbr0gJ3OHvFhsBvR4rutk9_zj8rLb1LSFzypzCc4');
+  expect(
+    (await program.call('POST /v1/tickets/use', { ticket: 'GvWj2CkQccvyDy51C47ROWG/Ews' })).body,
+  ).toEqual({ uses: 0, payload: { n: 1 } });
+  const signUp = {
+    invite: 'pgi_OetNXh9Qlpto6ZWQ6r4Oj4EbuLLcGmE2ndTN4FBOjeU',
+    username: 'guest',
+    password: PASSWORD,
+  };
+  expect((await server.call('POST /api/auth/signup', signUp)).status).toBe(201);
+  expect((await server.audit('event=statement'))[0]).toMatchObject({ actor: 'keeper', sql: "SELECT 'é'" });
+  expect((await program.call('GET /api/admin/audit/verify')).body.intact).toBe(true);
+});
