@@ -89,10 +89,14 @@ def measure_flood(node):
 
 
 def measure_revocation(node):
-    """From the start of the request that disables a user, to the end of their query."""
+    """From the start of the request that disables a user, to the end of their query on another replica."""
     seconds = []
-    with Server(node) as server, ThreadPoolExecutor() as pool:
-        admin = Api(server, server.token)
+    with (
+        Server(node) as first,
+        Server(node, f"--metadata-url={first.metadata_url()}") as server,
+        ThreadPoolExecutor() as pool,
+    ):
+        admin = Api(first, first.token)
         new_user(server, "boss")
         for number in range(5):
             query = pool.submit(new_user(server, f"user{number}").call, "/api/query", {"sql": ENDLESS})

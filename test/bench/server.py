@@ -6,6 +6,7 @@ import subprocess
 import tempfile
 import threading
 import time
+from pathlib import Path
 
 import psutil
 
@@ -39,6 +40,10 @@ class Server:
 
     def port(self, protocol):
         return int(self.addresses[protocol].rsplit(":", 1)[1])
+
+    def metadata_url(self):
+        socket_folder = Path(self.folder.name, "postgres/postmaster.pid").read_text().splitlines()[4]
+        return f"postgres://perigee@localhost/postgres?host={socket_folder}"
 
     def peak_megabytes(self, work):
         """The most resident memory seen while `work` runs, sampled every 5 ms."""
