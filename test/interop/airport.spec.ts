@@ -1,16 +1,14 @@
 import fc from 'fast-check';
-import { beforeAll, describe, expect, it, vi } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { type RunOptions, spawnServer } from '../support/processes.js';
 import { FAILS_LATE } from '../support/queries.js';
 import { byteCounter } from './airport/byte-counter.js';
-import { airportClient, installClient } from './airport/client.js';
+import { airportClient } from './airport/client.js';
 import { filters, tableSql } from './airport/random-filters.js';
 
 const SHOP = `
   CREATE TABLE orders AS SELECT i::INTEGER AS id, i % 3 AS customer, 'item ' || i AS item FROM range(10) t(i);
   CREATE TABLE customers AS FROM (VALUES (0, 'Ann'), (1, 'Bo'), (2, 'Cy')) t(id, name)`;
-
-beforeAll(installClient, 600_000);
 
 /** The server has a process of its own, since its DuckDB is not the client's. */
 async function start(sql: string, flags: string[] = [], options?: RunOptions) {

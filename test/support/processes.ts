@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished, vi } from 'vitest';
+import { newDatabase } from './databases.js';
 import { newFolder, ROOT } from './folders.js';
 import { isolatedFlags, ServerClients } from './server.js';
 
@@ -67,7 +68,12 @@ export async function onceReady(server: ReturnType<typeof launch>, timeout?: num
   return Object.assign(new ServerClients(url, respAddress, token), server, { flightUrl });
 }
 
-/** The built server, in a process of its own. */
-export function spawnServer(flags: string[] = [], options?: RunOptions) {
-  return onceReady(launch(process.execPath, [CLI, 'serve', ...isolatedFlags(), ...flags], options));
+/** The built server, in a process of its own. With a `--data-dir`, it runs its own Postgres there. */
+export async function spawnServer(flags: string[] = [], options?: RunOptions) {
+  const database = flags.some((flag) => flag.startsWith('--data-dir'))
+    ? []
+    : [`--metadata-url=${await newDatabase()}`];
+  return onceReady(
+    launch(process.execPath, [CLI, 'serve', ...isolatedFlags(), ...database, ...flags], options),
+  );
 }

@@ -98,3 +98,15 @@ export function installLunactl() {
     env: { ...process.env, GOBIN: GO_BIN },
   });
 }
+
+/** All that the interop tests use. */
+export function installClients() {
+  installPython();
+  installJdbc();
+  installPackages('dashboards', 'test/interop/dashboards/clients/package.json');
+  // The extension is published on npm for Haybarn, a distribution of DuckDB.
+  installPackages('airport', 'test/interop/airport/client/package.json');
+  installChromium();
+  buildGo('test/interop/luna-reader');
+  buildGo('test/interop/go-sql');
+}

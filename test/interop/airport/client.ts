@@ -2,12 +2,7 @@ import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { newFolder } from '../../support/folders.js';
-import { installPackages, TOOLS } from '../../tools/install.js';
-
-/** The extension is published on npm for Haybarn, a distribution of DuckDB. */
-export function installClient() {
-  installPackages('airport', 'test/interop/airport/client/package.json');
-}
+import { TOOLS } from '../../tools/install.js';
 
 /** A DuckDB with the real extension, for one test. */
 export async function airportClient() {

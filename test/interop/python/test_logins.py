@@ -27,7 +27,7 @@ def enrol(api, name, kind, options):
     now = int(time.time())
 
     def code(n):
-        return app.at(now, n) if kind == "totp" else app.at(n)
+        return app.at(now + n * app.interval) if kind == "totp" else app.at(n)
 
     api(f"/api/auth/mfa/{kind}/confirm", {"code": code(0)}, token)
     return code
@@ -43,7 +43,7 @@ def connect(name, password):
         ("totp", {}),
         ("totp", {"algorithm": "SHA256", "digits": 7, "period": 60}),
         ("totp", {"algorithm": "SHA512", "digits": 8}),
-        ("totp", {"secret": pyotp.TOTP("GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ").provisioning_uri("me@a.test", "Old Co")}),
+        ("totp", {"secret": pyotp.TOTP("GEZDGNBVGY3TQOJQ" * 2).provisioning_uri("me@a.test", issuer_name="Old Co")}),
         ("hotp", {"counter": 41}),
     ],
 )
