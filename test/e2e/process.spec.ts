@@ -62,7 +62,11 @@ describe('starting', () => {
   });
 
   it('prints a command that works, logs JSON, and shows no token', async () => {
-    const server = await spawnServer(['--init-sql-file', newFile('init.sql', 'CREATE TABLE t AS SELECT 7;')]);
+    const server = await spawnServer([
+      `--data-dir=${newFolder()}`,
+      '--init-sql-file',
+      newFile('init.sql', 'CREATE TABLE t AS SELECT 7;'),
+    ]);
     const [, dataDir] = await server.untilPrinted(
       /Try: +perigee query "SELECT 42 AS answer" --data-dir (\S+)/,
     );
