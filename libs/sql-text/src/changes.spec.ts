@@ -32,7 +32,7 @@ it.each([
   ['ALTER TABLE IF EXISTS s.t RENAME TO u', 'definition s/t, definition s/u'],
   ['ALTER TABLE t RENAME a TO b', 'definition t'],
   ['DROP TABLE t CASCADE', 'definition t, anything'],
-  ['CREATE UNIQUE INDEX i ON t (n)', ''],
+  ['CREATE UNIQUE INDEX i ON t (n)', 'object'],
   ['CREATE MACRO m() AS 1', 'anything'],
   ['USE s', 'settings'],
   ['CALL range(3)', ''],

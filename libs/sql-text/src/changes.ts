@@ -14,6 +14,8 @@ export interface TableChange {
 export type Change =
   | TableChange
   | { readonly kind: 'settings' }
+  /** A schema, sequence or index, none of which changes a result. */
+  | { readonly kind: 'object'; readonly isTemporary: boolean }
   /** Any result may differ afterwards. Only with `hitsTables` can a table's own content. */
   | { readonly kind: 'anything'; readonly hitsTables: boolean; readonly droppedSchema?: string };
 
@@ -134,10 +136,12 @@ function definitionChanges(verb: string, reader: TokenReader): readonly Change[]
   reader.accept('LOCAL', 'GLOBAL');
   const isTemporary = reader.accept('TEMP', 'TEMPORARY') !== undefined;
   reader.accept('PERSISTENT', 'UNIQUE', 'RECURSIVE');
-  if (reader.accept('INDEX', 'SEQUENCE', 'SECRET'))
-    return verb === 'DROP' && reader.seek('CASCADE') ? undefined : NONE;
+  const other: readonly Change[] = [{ kind: 'object', isTemporary }];
+  if (reader.accept('SECRET')) return NONE;
+  if (reader.accept('INDEX', 'SEQUENCE'))
+    return verb === 'DROP' && reader.seek('CASCADE') ? undefined : other;
   if (reader.accept('SCHEMA')) {
-    if (verb !== 'DROP') return verb === 'CREATE' && !isReplacing ? NONE : undefined;
+    if (verb !== 'DROP') return verb === 'CREATE' && !isReplacing ? other : undefined;
     reader.accept('IF EXISTS');
     return [{ kind: 'anything', hitsTables: true, droppedSchema: reader.path()?.at(-1) }];
   }

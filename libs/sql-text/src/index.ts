@@ -1,5 +1,6 @@
 export { lex } from './lexer.js';
 export { maskAndCut, maskMessage, maskSql } from './secrets.js';
-export { codeOf, endsStatement, splitStatements, type Statement } from './statements.js';
+export { plainForm, UnreadableSqlError } from './plain-form.js';
+export { codeOf, endsStatement, splitStatements, type Statement, toStatement } from './statements.js';
 export { ANYTHING, type Change, changesOf, preparedBy, type TableChange } from './changes.js';
 export { TokenReader } from './tokens.js';

@@ -26,6 +26,11 @@ export function splitStatements(sql: string): Statement[] {
   return statements;
 }
 
+/** For a text of our own making, which is one statement and has no comments. */
+export function toStatement(text: string): Statement {
+  return { text, keyword: firstWord(text) ?? '' };
+}
+
 function firstWord(text: string): string | undefined {
   // DuckDB also takes the zero-width spaces that come with text copied from web pages.
   return /[^\s\u200b-\u200f\u2060][a-z]*/i
