@@ -5,7 +5,10 @@ import { type ChangeLog, SETTINGS } from './changes/change-log.js';
 import { ChangeRecorder } from './changes/change-recorder.js';
 import { describe, type Description } from './describe.js';
 import { fromColumnarError } from './duckdb-errors.js';
-import { Execution, type SqlRequest } from './execution.js';
+import { Execution, type Guarded, type SqlRequest } from './execution.js';
+import type { CatalogSource } from './guard/catalog-source.js';
+import { Inspector } from './guard/inspector.js';
+import { keeping } from './guard/invariant.js';
 import type { NativeConnection } from './native-connection.js';
 import type { Parameters } from './parameters.js';
 import { Kept } from './reads/kept.js';
@@ -22,6 +25,7 @@ export class Connection {
   private readonly transaction: Transaction;
   private state: 'idle' | 'busy' | 'closed' = 'idle';
   private execution: Execution | undefined;
+  private ownInspector: Inspector | undefined;
   private tracksProgress: boolean = false;
 
   private readonly outlook: Kept<string | undefined>;
@@ -29,7 +33,8 @@ export class Connection {
 
   constructor(
     private readonly native: NativeConnection,
-    log: ChangeLog,
+    private readonly log: ChangeLog,
+    private readonly sharedCatalog: CatalogSource,
     conflictRetries: number,
   ) {
     this.transaction = new Transaction(native, new ChangeRecorder(log), conflictRetries);
@@ -53,7 +58,7 @@ export class Connection {
   }
 
   get isInTransaction(): boolean {
-    return this.transaction.isOpen;
+    return this.transaction.isOpen && !this.execution?.hasOwnTransaction;
   }
 
   /** How much of the running statement is done, from 0 to 1, when DuckDB can tell. */
@@ -71,13 +76,17 @@ export class Connection {
   }
 
   /** Runs the request and lends `read` its result. Whatever `read` leaves unread is cancelled. */
-  run<T>(request: SqlRequest, signal: AbortSignal, read: (result: Result) => Promise<T>): Promise<T> {
+  run<T>(
+    request: SqlRequest & Guarded,
+    signal: AbortSignal,
+    read: (result: Result) => Promise<T>,
+  ): Promise<T> {
     return this.exclusively(() => this.execute(request, signal, read));
   }
 
   /** Runs one statement with each set of parameters in turn. If one fails, none has any effect. */
   runForEach(
-    request: SqlRequest,
+    request: SqlRequest & Guarded,
     parameterSets: AsyncIterable<Parameters>,
     signal: AbortSignal,
     read: (result: Result) => Promise<void>,
@@ -94,32 +103,36 @@ export class Connection {
     );
   }
 
-  describe(sql: string, signal: AbortSignal): Promise<Description> {
-    return this.exclusively(() =>
-      this.native
-        .interruptedBy(signal, () => describe(this.native, sql, signal))
-        .catch((error: unknown) => Promise.reject(withoutSecrets(error, sql))),
-    );
+  describe({ sql, guard }: SqlRequest & Guarded, signal: AbortSignal): Promise<Description> {
+    return this.inspect(signal, (inspector) =>
+      describe(this.native, sql, signal, guard && { guard, inspector }),
+    ).catch((error: unknown) => Promise.reject(withoutSecrets(error, sql)));
+  }
+
+  /** For questions about statements that are not run. */
+  inspect<T>(signal: AbortSignal, ask: (inspector: Inspector) => Promise<T>): Promise<T> {
+    return this.exclusively(() => this.native.interruptedBy(signal, () => ask(this.inspector())));
   }
 
   /** Loads all of an upload into a table, or none of it. Returns the number of rows. */
-  ingest(request: IngestRequest & CommitMode, signal: AbortSignal): Promise<number> {
-    const { table, isTemporary, ifMissing, ifExists } = request;
-    const path = [table.catalog, table.schema, table.name].filter((part) => part !== undefined);
-    const change = {
-      kind: ifMissing === 'fail' && ifExists === 'append' ? 'rows' : 'definition',
-      path,
-      isTemporary,
-    } as const;
-    const upload = { ...request, messages: eachUntilAborted(request.messages, signal) };
+  ingest(request: IngestRequest & CommitMode & Guarded, signal: AbortSignal): Promise<number> {
+    const { isTemporary, ifMissing, ifExists, guard } = request;
+    const kind = ifMissing === 'fail' && ifExists === 'append' ? 'rows' : 'definition';
+    const load = async (onWrite: () => void): Promise<number> => {
+      const { table = request.table, invariant } =
+        (await guard?.clearUpload(request, this.inspector())) ?? {};
+      const path = [table.catalog, table.schema, table.name].filter((part) => part !== undefined);
+      const upload = { ...request, table, messages: eachUntilAborted(request.messages, signal) };
+      return this.transaction.changes.record(
+        [{ kind, path, isTemporary }],
+        true,
+        () => keeping(invariant, this.native, () => ingest(this.native, upload, signal, onWrite)),
+        () => true,
+      );
+    };
     return this.exclusively(() =>
       this.transaction.atomically(request, (onWrite) =>
-        this.transaction.changes.record(
-          [change],
-          true,
-          () => this.native.interruptedBy(signal, () => ingest(this.native, upload, signal, onWrite)),
-          () => true,
-        ),
+        this.native.interruptedBy(signal, () => load(onWrite)),
       ),
     );
   }
@@ -133,15 +146,25 @@ export class Connection {
     this.native.close();
   }
 
+  private inspector(): Inspector {
+    return (this.ownInspector ??= new Inspector(this.native, this.transaction, this.log, this.sharedCatalog));
+  }
+
   private async execute<T>(
-    request: SqlRequest,
+    request: SqlRequest & Guarded,
     signal: AbortSignal,
     read: (result: Result) => Promise<T>,
   ): Promise<T> {
-    const execution = (this.execution = new Execution(this.native, this.transaction, request, signal));
+    const execution = (this.execution = new Execution(
+      this.native,
+      this.transaction,
+      () => this.inspector(),
+      request,
+      signal,
+    ));
     const isLoggedOut = (): boolean => (signal.reason as DomainError | undefined)?.code === 'unauthenticated';
     const graceMs = (): number =>
-      this.transaction.isOpen && execution.isReading && !isLoggedOut() ? READ_GRACE_MS : 0;
+      this.isInTransaction && execution.isReading && !isLoggedOut() ? READ_GRACE_MS : 0;
     try {
       return await this.native.interruptedBy(signal, async () => read(await execution.start()), graceMs);
     } catch (thrown) {

@@ -1,6 +1,8 @@
 import duckdb, { type PreparedStatement } from '@duckdb/node-bindings';
 import { fromLogicalType, type SqlField } from '#columnar';
 import { codeOf, splitStatements, type Statement } from '#sql-text';
+import type { Guard } from './guard/guard.js';
+import type { Inspector } from './guard/inspector.js';
 import type { NativeConnection } from './native-connection.js';
 import { type Placeholder, readPlaceholders } from './parameters.js';
 import { expandsToOthers, noStatement, rejectSyntaxErrors } from './parsing.js';
@@ -29,34 +31,40 @@ export async function describe(
   native: NativeConnection,
   sql: string,
   signal: AbortSignal,
+  guarded?: { readonly guard: Guard; readonly inspector: Inspector },
 ): Promise<Description> {
   rejectUnsendableSql(sql);
   const statements = splitStatements(sql);
   const last = statements.at(-1);
   if (!last) throw noStatement();
-  const isAlone = statements.length === 1;
-  if (!isAlone) await rejectSyntaxErrors(native, sql, signal);
-
-  // Binding a later statement would fail on what the earlier ones create, and could spoil a transaction.
-  if (!isAlone) return fromText(last);
+  if (statements.length > 1) {
+    await (guarded?.guard.preview(statements, guarded.inspector) ?? rejectSyntaxErrors(native, sql, signal));
+    // Binding a later statement would fail on what the earlier ones create, and could spoil a transaction.
+    return fromText(last);
+  }
+  const clearance = await guarded?.guard.clear(last, guarded.inspector);
   let prepared: PreparedStatement;
   try {
-    prepared = await native.call((handle) => duckdb.prepare(handle, last.text), signal);
+    prepared = await native.call((handle) => duckdb.prepare(handle, clearance?.text ?? last.text), signal);
   } catch (error) {
     if (expandsToOthers(last, error)) return fromText(last);
     throw error;
   }
   try {
-    return fromPrepared(last, prepared);
+    return fromPrepared(last, prepared, clearance?.restoreName);
   } finally {
     duckdb.destroy_prepare_sync(prepared);
   }
 }
 
-function fromPrepared(statement: Statement, prepared: PreparedStatement): Description {
+function fromPrepared(
+  statement: Statement,
+  prepared: PreparedStatement,
+  restoreName: (name: string) => string = String,
+): Description {
   const placeholders = readPlaceholders(prepared);
   const isQuery = duckdb.prepared_statement_type(prepared) === duckdb.StatementType.SELECT;
-  const fields = readFields(prepared);
+  const fields = readFields(prepared)?.map(({ name, type }) => ({ name: restoreName(name), type }));
   if (!fields) return { placeholders, isQuery, hasRows: isQuery || readsAsRows(statement, prepared) };
   const isStatus = fields.length === 1 && ['Count', 'Success'].includes(fields[0]!.name);
   return { placeholders, isQuery, fields, hasRows: isQuery || !isStatus || hasReturning(statement) };

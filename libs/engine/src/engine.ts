@@ -7,6 +7,8 @@ import { splitStatements } from '#sql-text';
 import { ChangeLog, SETTINGS } from './changes/change-log.js';
 import { Connection } from './connection.js';
 import { loadExtension } from './extensions.js';
+import { readSearchPath, type SchemaName } from './guard/catalog.js';
+import { CatalogSource } from './guard/catalog-source.js';
 import { NativeConnection } from './native-connection.js';
 import { openDatabase } from './open-database.js';
 import { toParquet } from './parquet.js';
@@ -22,6 +24,9 @@ export class Engine {
   /** False after a fault that makes DuckDB refuse all work until a restart. */
   isUsable: boolean = true;
   readonly changes: ChangeLog = new ChangeLog();
+  /** The search path of a new connection. It is known once the start-up SQL has run. */
+  startingPath: readonly SchemaName[] | undefined;
+  private readonly catalog: CatalogSource = new CatalogSource(this.changes, (use) => this.aside(use), false);
   private readonly sources: SourceFinder = new SourceFinder(this.changes, (use) => this.aside(use));
   private readonly defaultOutlook: Kept<string | undefined> = new Kept(this.changes, [SETTINGS], () =>
     this.aside(readOutlook),
@@ -63,7 +68,7 @@ export class Engine {
     const { extensions, extensionDir, initSql, initSqlFile, noExternalAccess } = this.settings;
     const fileSql = initSqlFile === undefined ? undefined : readTextFile(initSqlFile, '--init-sql-file');
     const native = await this.connectNative();
-    const connection = new Connection(native, this.changes, 0);
+    const connection = new Connection(native, this.changes, this.catalog, 0);
     try {
       await native.interruptedBy(signal, async () => {
         for (const name of extensions) await loadExtension(native, name, extensionDir, signal);
@@ -72,6 +77,7 @@ export class Engine {
       await runStartupSql(connection, '--init-sql', initSql, signal);
       const [searchPath] = readStrings(await native.query("SELECT current_setting('search_path')"));
       if (searchPath) this.connectionSetup = `SET search_path = ${quoteString(searchPath)}`;
+      this.startingPath = await readSearchPath(native);
       if (noExternalAccess) await native.query('SET GLOBAL enable_external_access = false');
     } finally {
       await connection.close();
@@ -79,7 +85,12 @@ export class Engine {
   }
 
   async connect(): Promise<Connection> {
-    return new Connection(await this.connectAsClient(), this.changes, this.settings.conflictRetries);
+    return new Connection(
+      await this.connectAsClient(),
+      this.changes,
+      this.catalog,
+      this.settings.conflictRetries,
+    );
   }
 
   /** That of a new connection: see `readOutlook`. */

@@ -9,6 +9,9 @@ import { hasMade } from './changes/change-recorder.js';
 import { narrowDroppedSchema } from './changes/dropped-schema.js';
 import { retryingConflicts } from './conflicts.js';
 import { fromDuckDbError } from './duckdb-errors.js';
+import type { Clearance, Guard } from './guard/guard.js';
+import { GuardedRun } from './guard/guarded-run.js';
+import type { Inspector } from './guard/inspector.js';
 import type { NativeConnection } from './native-connection.js';
 import { bindParameters, NO_PARAMETERS, type Parameters } from './parameters.js';
 import { expandsToOthers, extract, noStatement, rejectSyntaxErrors } from './parsing.js';
@@ -17,6 +20,11 @@ import { rejectUnsendableSql } from './sendable.js';
 import { type CommitMode, rejectHiddenTransaction, type Transaction } from './transaction.js';
 
 type Delivery = 'streamed' | 'whole';
+
+export interface Guarded {
+  /** Without one, everything may run. */
+  readonly guard?: Guard;
+}
 
 export interface SqlRequest extends CommitMode {
   readonly sql: string;
@@ -46,7 +54,8 @@ export class Execution {
   constructor(
     private readonly native: NativeConnection,
     private readonly transaction: Transaction,
-    private readonly request: SqlRequest,
+    private readonly inspector: () => Inspector,
+    private readonly request: SqlRequest & Guarded,
     private readonly signal: AbortSignal,
   ) {}
 
@@ -56,24 +65,40 @@ export class Execution {
 
   /** Runs every statement in turn, and gives the result of the last. */
   async start(): Promise<Result> {
-    const { sql, parameters = NO_PARAMETERS, only } = this.request;
+    const { sql, parameters = NO_PARAMETERS, only, guard } = this.request;
     rejectUnsendableSql(sql);
     const statements = splitStatements(sql);
     const last = statements.pop();
     if (!last) throw noStatement();
     if (statements.length > 0) {
       if (only) throw new DomainError('invalid_sql', `Invalid Input Error: ${NEEDS_EXPANDING}!`);
-      await rejectSyntaxErrors(this.native, sql, this.signal);
+      await (guard?.preview([...statements, last], this.inspector()) ??
+        rejectSyntaxErrors(this.native, sql, this.signal));
     }
     for (const statement of statements) await (await this.run(statement, NO_PARAMETERS)).drain();
     return this.run(last, parameters);
   }
 
   private async run(statement: Statement, parameters: Parameters): Promise<Result> {
-    const { transaction } = this;
+    const { native, transaction, signal } = this;
+    const { guard, isManualCommit } = this.request;
     rejectHiddenTransaction(statement);
+    await this.endOwnTransaction();
+    // A guard's look-ups are reads, which must not spoil a transaction either.
+    this.isReading = guard !== undefined;
+    if (isManualCommit) await transaction.beginBefore(statement.keyword);
+    if (!guard) return this.runAsIs(statement, parameters);
+    return new GuardedRun(guard, this.inspector(), this, native, transaction, signal).run(
+      statement,
+      parameters,
+    );
+  }
+
+  /** With no guard, or with the text that one has cleared. */
+  async runAsIs(statement: Statement, parameters: Parameters, manner: Manner = {}): Promise<Result> {
+    const { transaction } = this;
+    const { clearance } = manner;
     this.isReading = false;
-    if (this.request.isManualCommit) await transaction.beginBefore(statement.keyword);
     let prepared: PreparedStatement;
     try {
       prepared = await this.native.call((handle) => duckdb.prepare(handle, statement.text), this.signal);
@@ -82,10 +107,11 @@ export class Execution {
       const retries = WRITES_AT_ONCE.has(statement.keyword) ? this.conflictRetries : 0;
       return this.wrap(
         await retryingConflicts(retries, this.signal, () =>
-          this.recorded(statement, undefined, (delivery) =>
+          this.recorded(statement, undefined, manner, (delivery) =>
             this.runExpanded(statement, parameters, delivery),
           ),
         ),
+        clearance,
       );
     }
     const type = duckdb.prepared_statement_type(prepared);
@@ -94,12 +120,23 @@ export class Execution {
       if (this.request.only === 'one query' && type !== duckdb.StatementType.SELECT) {
         throw new DomainError('forbidden', 'Only queries may run here.');
       }
+      if (clearance && !clearance.kinds.includes(duckdb.StatementType[type]))
+        throw new DomainError(
+          'forbidden',
+          'DuckDB takes this for another kind of statement than was permitted.',
+        );
       const handle = await (type === duckdb.StatementType.TRANSACTION
         ? transaction.track(statement.keyword, () => this.execute(prepared, parameters, 'whole'))
         : retryingConflicts(this.conflictRetries, this.signal, () =>
-            this.recorded(statement, type, (delivery) => this.execute(prepared, parameters, delivery)),
+            this.recorded(statement, type, manner, (delivery) =>
+              this.execute(prepared, parameters, delivery),
+            ),
           ));
-      return this.wrap(handle, type === duckdb.StatementType.SELECT ? { statement, parameters } : undefined);
+      return this.wrap(
+        handle,
+        clearance,
+        type === duckdb.StatementType.SELECT ? { statement, parameters } : undefined,
+      );
     } finally {
       // Left to the garbage collector, it would keep the connection and its transaction alive.
       duckdb.destroy_prepare_sync(prepared);
@@ -110,11 +147,12 @@ export class Execution {
   private async recorded(
     statement: Statement,
     type: StatementType | undefined,
+    { isWhole }: Manner,
     execute: (delivery: Delivery) => Promise<ResultHandle>,
   ): Promise<ResultHandle> {
     const { changes: recorder, isOpen } = this.transaction;
     const changes = await narrowDroppedSchema(this.native, recorder.changesOf(statement, type));
-    const work = (): Promise<ResultHandle> => execute(changes.length > 0 ? 'whole' : 'streamed');
+    const work = (): Promise<ResultHandle> => execute(isWhole || changes.length > 0 ? 'whole' : 'streamed');
     return recorder.record(changes, isOpen, work, (handle) => hasMade(changes, handle));
   }
 
@@ -125,8 +163,7 @@ export class Execution {
     delivery: Delivery,
   ): Promise<ResultHandle> {
     // Left by a try that lost a conflict.
-    if (this.hasOwnTransaction) await this.native.succeeds('ROLLBACK');
-    this.hasOwnTransaction = false;
+    if (!this.transaction.isOpen) await this.endOwnTransaction();
     const { extracted_statements: parts, statement_count: count } = await extract(
       this.native,
       statement.text,
@@ -165,15 +202,28 @@ export class Execution {
     return this.native.call(() => start(prepared), this.signal);
   }
 
-  private wrap(handle: ResultHandle, query?: Query): Result {
+  private async endOwnTransaction(): Promise<void> {
+    if (this.hasOwnTransaction) await this.transaction.rollBack();
+    this.hasOwnTransaction = false;
+  }
+
+  private wrap(handle: ResultHandle, clearance: Clearance | undefined, query?: Query): Result {
     this.hasOrphan = true;
-    this.result = new Result(handle, this.signal, () => this.explainFailure(query));
+    this.result = new Result(
+      handle,
+      this.signal,
+      () => this.explainFailure(query, clearance),
+      clearance?.restoreName,
+    );
     this.hasOrphan = false;
     return this.result;
   }
 
   /** The binding drops the message of a stream that fails. Running a query again, for no rows, brings it back. */
-  private async explainFailure(query: Query | undefined): Promise<DomainError> {
+  private async explainFailure(
+    query: Query | undefined,
+    clearance: Clearance | undefined,
+  ): Promise<DomainError> {
     const unexplained = new DomainError(
       'query_failed',
       'The query failed after its first rows, and DuckDB gives no reason while it streams. ' +
@@ -193,6 +243,8 @@ export class Execution {
       const { code, message } = fromDuckDbError(error);
       // A query that writes, as with nextval(), now fails for that reason, which was not the first.
       if (!prepared || code === 'transaction_state') return unexplained;
+      // The second run may have met a view that the guard has not seen.
+      if (clearance?.holds() === false) return unexplained;
       return new DomainError(
         code,
         message.replace(/\nLINE (\d+):/, (_, line: string) => `\nLINE ${Number(line) - 1}:`),
@@ -207,4 +259,10 @@ export class Execution {
 interface Query {
   readonly statement: Statement;
   readonly parameters: Parameters;
+}
+
+interface Manner {
+  readonly clearance?: Clearance;
+  /** Keeps even a query from streaming. */
+  readonly isWhole?: boolean;
 }

@@ -5,8 +5,17 @@ export type { Description } from './describe.js';
 export { Engine } from './engine.js';
 export { EngineModule } from './engine.module.js';
 export type { SqlRequest } from './execution.js';
+export {
+  type CatalogObject,
+  type ObjectName,
+  type Routine,
+  type SchemaName,
+  splitSearchPath,
+} from './guard/catalog.js';
+export type { Clearance, Guard, Invariant, UploadClearance } from './guard/guard.js';
+export type { Catalog, Inspector } from './guard/inspector.js';
 export { type Parameters, type Placeholder, requireParameterCount } from './parameters.js';
 export type { Result, ResultKind } from './result.js';
 export type { CommitMode } from './transaction.js';
-export { type IngestRequest, parameterRows, type TableName } from './upload/index.js';
+export { type IngestRequest, parameterRows, type TableName, type Target } from './upload/index.js';
 export { type SqlValue, TypedValue } from './values.js';

@@ -23,6 +23,8 @@ export interface CommitMode {
 /** Follows a connection's explicit transaction, which DuckDB's C API does not report. */
 export class Transaction {
   isOpen: boolean = false;
+  /** Counts those that have begun. */
+  serial: number = 0;
 
   constructor(
     private readonly native: NativeConnection,
@@ -43,6 +45,7 @@ export class Transaction {
     try {
       const outcome = await (COMMITS.has(keyword) ? this.changes.recordCommit(execute) : execute());
       this.isOpen = BEGINS.has(keyword);
+      if (this.isOpen) this.serial++;
       if (!this.isOpen && !COMMITS.has(keyword)) this.changes.recordRollback();
       return outcome;
     } catch (error) {
@@ -54,7 +57,11 @@ export class Transaction {
 
   /** Makes sure that the statement runs in a transaction, unless it begins one itself. */
   async beginBefore(keyword: string): Promise<void> {
-    if (!this.isOpen && !BEGINS.has(keyword)) await this.run('BEGIN');
+    if (!this.isOpen && !BEGINS.has(keyword)) await this.begin();
+  }
+
+  async begin(): Promise<void> {
+    await this.run('BEGIN');
   }
 
   /**
@@ -63,7 +70,7 @@ export class Transaction {
    */
   async atomically<T>({ isManualCommit }: CommitMode, work: (onWrite: () => void) => Promise<T>): Promise<T> {
     const isOwn = !this.isOpen && !isManualCommit;
-    if (!this.isOpen) await this.run('BEGIN');
+    if (!this.isOpen) await this.begin();
     let hasWritten = false;
     try {
       const outcome = await work(() => (hasWritten = true));

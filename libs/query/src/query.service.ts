@@ -101,7 +101,7 @@ export class QueryService {
     return this.enter(
       caller,
       request,
-      ({ signal, connected }) => connected((connection) => connection.describe(request.sql, signal)),
+      ({ signal, connected }) => connected((connection) => connection.describe(request, signal)),
       'failures',
     );
   }

@@ -5,6 +5,7 @@ export type Subject = string | symbol;
 
 export const SETTINGS: unique symbol = Symbol('any setting');
 export const DEFINITIONS: unique symbol = Symbol('the definition of any table or view');
+export const OTHER_OBJECTS: unique symbol = Symbol('any schema, sequence or index');
 const ANYTHING = Symbol('anything');
 
 /** The name of a table that a commit has changed, as it was written. Absent when it may be any. */
@@ -73,7 +74,13 @@ export class ChangeLog {
 }
 
 function subjectsOf(change: Change): Subject[] {
+  if (change.kind === 'object') return [OTHER_OBJECTS];
   if (!('path' in change)) return [change.kind === 'settings' ? SETTINGS : ANYTHING];
   const name = change.path.at(-1)!.toLowerCase();
-  return change.kind === 'rows' ? [name] : [name, DEFINITIONS];
+  return change.kind === 'rows' ? [name] : [name, definitionOf(name), DEFINITIONS];
+}
+
+/** What a table or view of this bare name is, whatever its rows. No name holds a NUL. */
+export function definitionOf(name: string): Subject {
+  return `\0${name.toLowerCase()}`;
 }

@@ -12,6 +12,10 @@ const STORES_REJECTS = /store_rejects|rejects_(?:table|scan)/i;
 export class ChangeRecorder {
   /** Goes up with each statement that may have given this connection settings or temporary objects of its own. */
   ownStateVersion: number = 0;
+  /** Goes up with each statement that changes more than rows. */
+  definitionsVersion: number = 0;
+  /** Goes up with each statement that may have made or dropped a macro. */
+  meaningsVersion: number = 0;
   private uncommitted: Map<string, Change> = new Map();
   private readonly prepared: Map<string, readonly Change[]> = new Map();
   private readonly temporaryNames: Set<string> = new Set();
@@ -74,8 +78,11 @@ export class ChangeRecorder {
   private noteOwnState(changes: readonly Change[]): void {
     const isShared = (change: Change): boolean =>
       change.kind === 'rows' ||
+      (change.kind === 'object' && this.ownStateVersion === 0 && !change.isTemporary) ||
       (change.kind === 'definition' && this.ownStateVersion === 0 && !saysTemporary(change));
     if (!changes.every(isShared)) this.ownStateVersion++;
+    if (changes.some(({ kind }) => kind !== 'rows')) this.definitionsVersion++;
+    if (changes.some(({ kind }) => kind === 'anything')) this.meaningsVersion++;
   }
 
   private defer(changes: readonly Change[]): void {

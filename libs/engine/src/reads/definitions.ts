@@ -1,5 +1,6 @@
 // What names stand for, as far as it decides whether a result can be kept.
 import duckdb from '@duckdb/node-bindings';
+import { foldCase } from '#columnar';
 import { TokenReader } from '#sql-text';
 import { NativeConnection } from '../native-connection.js';
 import { readObjects } from '../read-strings.js';
@@ -73,7 +74,7 @@ export async function readRelations(
 
 /** An extension's function may call itself consistent and fetch a URL, so only built-in ones are trusted. */
 export async function readFunctions(native: NativeConnection): Promise<Functions> {
-  const builtIn = await (builtInNames ??= readBuiltInNames());
+  const builtIn = await builtInFunctionNames();
   const toDefinition = ({ name, type, body, stability }: FunctionRow): Definition & { name: string } => {
     if (body !== null) return { name, isVolatile: false, body: type === 'macro' ? `SELECT ${body}` : body };
     if (type === 'table') return { name, isVolatile: !PURE_TABLE_FUNCTIONS.has(name) };
@@ -92,6 +93,11 @@ export async function readFunctions(native: NativeConnection): Promise<Functions
 
 let builtInNames: Promise<Set<string>> | undefined;
 
+/** Those of a DuckDB without extensions, in small letters. */
+export function builtInFunctionNames(): Promise<ReadonlySet<string>> {
+  return (builtInNames ??= readBuiltInNames());
+}
+
 async function readBuiltInNames(): Promise<Set<string>> {
   const database = await duckdb.open();
   const native = new NativeConnection(await duckdb.connect(database), () => undefined);
@@ -103,8 +109,11 @@ async function readBuiltInNames(): Promise<Set<string>> {
   }
 }
 
-function byName<T extends { readonly name: string }>(all: readonly T[]): ByName<T> {
+export function byName<T extends { readonly name: string }>(all: readonly T[]): ByName<T> {
   const found = new Map<string, T[]>();
-  for (const one of all) if (!found.get(one.name)?.push(one)) found.set(one.name, [one]);
+  for (const one of all) {
+    const key = foldCase(one.name);
+    if (!found.get(key)?.push(one)) found.set(key, [one]);
+  }
   return found;
 }

@@ -1,6 +1,5 @@
-import { quoteString } from '#columnar';
 import type { NativeConnection } from '../native-connection.js';
-import { readStrings } from '../read-strings.js';
+import { serialize } from './syntax-tree.js';
 
 /** The names that a query mentions, in small letters. */
 export interface References {
@@ -40,14 +39,9 @@ const VOLATILE_NAMES = new Set([
   'rowid',
 ]);
 
-/** Parses and binds nothing more, so it opens no file. Gives nothing for anything but a SELECT. */
+/** Gives nothing for anything but a SELECT. */
 export async function findReferences(native: NativeConnection, sql: string): Promise<References | undefined> {
-  const [json] = readStrings(
-    await native.query(
-      `SELECT system.main.json_serialize_sql(${quoteString(sql)}, skip_null := true, skip_empty := true)`,
-    ),
-  );
-  const tree = JSON.parse(json!) as Node;
+  const tree = (await serialize(native, sql)) as Node;
   if (tree.error) return undefined;
 
   const relations: string[][] = [];
