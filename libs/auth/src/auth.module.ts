@@ -24,6 +24,7 @@ import { UsersService } from './users/users.service.js';
 
 const SERVICES = [
   Authenticator,
+  Changes,
   FactorsService,
   FactorStore,
   InvitesService,
@@ -55,7 +56,7 @@ function routeTiers(settings: Settings): ThrottlerModuleOptions {
     AuditModule,
     ThrottlerModule.forRootAsync({ imports: [], inject: [SETTINGS], useFactory: routeTiers }),
   ],
-  providers: [...SERVICES, Attempts, Changes, ConfiguredAdmin, LiveTokens, Passwords, Sweeper],
+  providers: [...SERVICES, Attempts, ConfiguredAdmin, LiveTokens, Passwords, Sweeper],
   exports: SERVICES,
 })
 export class AuthModule {}

@@ -9,11 +9,11 @@ export interface Visitor {
 
 /** Who is asking. Only the auth lib makes one, and the query door serves no one without it. */
 export interface Caller extends Visitor {
-  /** A user's id, or the name of a built-in caller. Sessions and queries are visible only to callers of the same id. */
+  /** A user's id, or the name of a built-in caller. */
   readonly id: string;
   readonly name: string;
   readonly isAdmin: boolean;
-  /** Aborts when the token is revoked or expires, or its user's rights change. Whatever it opened must then close. */
+  /** Aborts when the token is revoked or expires, or it gains or loses `isAdmin`. Whatever it opened must then close. */
   readonly ended: AbortSignal;
   /** Absent for the operator token, the static token and --no-auth. */
   readonly token?: CallerToken;
@@ -24,6 +24,30 @@ export interface CallerToken {
   readonly kind: 'login' | 'api';
   /** Whether its user is an administrator whose rights wait for a second factor. */
   readonly lacksFactor: boolean;
+  /** Another object takes its place when anything in it changes. */
+  readonly profile: Profile;
+}
+
+/** What a token's rights are worked out from. */
+export interface Profile {
+  readonly roles: readonly string[];
+  readonly attributes: Attributes;
+  /** What the token is narrowed to, if it is. */
+  readonly grants: readonly GrantText[] | null;
+}
+
+/** Facts about a user that row filters and masks can refer to. */
+export type Attributes = Readonly<Record<string, AttributeValue | readonly AttributeValue[]>>;
+type AttributeValue = string | number | boolean;
+
+export interface GrantText {
+  readonly privilege: string;
+  readonly object: string;
+}
+
+/** Sessions, queries and results are visible only to callers of one key. A narrowed token shares nothing. */
+export function ownerKey({ id, token }: Caller): string {
+  return token?.profile.grants ? token.id : id;
 }
 
 /** Why a caller who is no administrator is refused. */

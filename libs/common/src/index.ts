@@ -1,4 +1,14 @@
-export { type Caller, type CallerToken, notAdminReason, type Protocol, type Visitor } from './caller.js';
+export {
+  type Attributes,
+  type Caller,
+  type CallerToken,
+  type GrantText,
+  notAdminReason,
+  ownerKey,
+  type Profile,
+  type Protocol,
+  type Visitor,
+} from './caller.js';
 export { DomainError, type ErrorCode, messageOf } from './errors.js';
 export { createLogger, InternalError, type Logger, toDomainError } from './logger.js';
 export { clientWentAway, HELD_BACK_BYTES, holdBack, type Pacing, stalled, writePaced } from './output.js';

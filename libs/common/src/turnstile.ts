@@ -31,7 +31,7 @@ export class Turnstile {
     return () => {
       // The place goes straight to the first in line, so that a newcomer cannot take it.
       const [admitNext] = this.returning.size > 0 ? this.returning : this.queue;
-      if (admitNext) admitNext();
+      if (admitNext && this.inside <= this.limits.capacity) admitNext();
       else this.inside--;
     };
   }

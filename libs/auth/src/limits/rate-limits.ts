@@ -8,7 +8,7 @@ export type Tier = 'loginRate' | 'publicRate' | 'callerRate';
 
 export const WINDOW_MS = 60_000;
 
-const NAMES: Readonly<Record<Tier, string>> = {
+export const TIER_NAMES: Readonly<Record<Tier, string>> = {
   loginRate: 'logins from this address (--login-rate)',
   publicRate: 'requests without a valid token from this address (--public-rate)',
   callerRate: 'requests by this caller (--caller-rate)',
@@ -16,10 +16,10 @@ const NAMES: Readonly<Record<Tier, string>> = {
 
 export class RateLimited extends DomainError {
   constructor(
-    tier: Tier,
+    subject: string,
     readonly retryAfterSeconds: number,
   ) {
-    super('rate_limited', `Too many ${NAMES[tier]}. Try again in ${retryAfterSeconds} s.`);
+    super('rate_limited', `Too many ${subject}. Try again in ${retryAfterSeconds} s.`);
   }
 }
 
@@ -60,6 +60,6 @@ export class RateLimits {
       WINDOW_MS,
       tier,
     );
-    if (count.isBlocked) throw new RateLimited(tier, count.timeToBlockExpire);
+    if (count.isBlocked) throw new RateLimited(TIER_NAMES[tier], count.timeToBlockExpire);
   }
 }

@@ -1,18 +1,18 @@
 import { setMaxListeners } from 'node:events';
+import { isDeepStrictEqual } from 'node:util';
 import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
-import { type CallerToken, DomainError, LOGGER, type Logger, SETTINGS } from '#common';
+import { type CallerToken, DomainError, LOGGER, type Logger, type Profile, SETTINGS } from '#common';
 import type { Settings } from '#config';
 import { type Db, Metadata, Notices } from '#metadata';
 import { digestOf } from './secrets.js';
 
 /** What Postgres says of a token that is valid. */
-interface Standing {
+interface Standing extends Profile {
   readonly id: string;
   readonly kind: 'login' | 'api';
   readonly expiresAt: Date;
   readonly userId: string;
   readonly username: string;
-  readonly hasAdminRole: boolean;
   readonly hasFactor: boolean;
 }
 
@@ -20,7 +20,7 @@ type Rights = Pick<LiveToken, 'isAdmin' | 'lacksFactor'>;
 
 const STANDINGS = `
   SELECT t.id, t.kind, t.expires_at AS "expiresAt", u.id AS "userId", u.name AS username,
-    'admin' = ANY (u.roles) AS "hasAdminRole", coalesce(f.is_confirmed, false) AS "hasFactor"
+    u.roles, u.attributes, t.grants, coalesce(f.is_confirmed, false) AS "hasFactor"
   FROM perigee.tokens t JOIN perigee.users u ON u.id = t.user_id LEFT JOIN perigee.factors f ON f.user_id = u.id
   WHERE t.kind IN ('login', 'api') AND NOT u.is_disabled AND t.expires_at > $1`;
 
@@ -39,6 +39,7 @@ export class LiveToken implements CallerToken {
   readonly lacksFactor: boolean;
   readonly isAdmin: boolean;
   readonly ending: AbortController = new AbortController();
+  profile: Profile;
   confirmedAt: number = Date.now();
   usedAt: number = Date.now();
 
@@ -48,6 +49,7 @@ export class LiveToken implements CallerToken {
   ) {
     ({ id: this.id, kind: this.kind } = standing);
     ({ isAdmin: this.isAdmin, lacksFactor: this.lacksFactor } = rightsOf(standing, settings));
+    this.profile = profileOf(standing);
     setMaxListeners(0, this.ending.signal);
   }
 
@@ -149,8 +151,10 @@ export class LiveTokens implements OnModuleInit, OnModuleDestroy {
   private apply(token: LiveToken, standing: Standing | undefined): void {
     if (!standing) return this.end(token, 'The token was revoked, or its user disabled.');
     const { isAdmin, lacksFactor } = rightsOf(standing, this.settings);
-    if (isAdmin === token.isAdmin && lacksFactor === token.lacksFactor) token.confirmedAt = Date.now();
-    else this.end(token, "The user's rights have changed. Connect again.");
+    if (isAdmin !== token.isAdmin || lacksFactor !== token.lacksFactor)
+      return this.end(token, "The user's rights have changed. Connect again.");
+    token.confirmedAt = Date.now();
+    if (!isDeepStrictEqual(profileOf(standing), token.profile)) token.profile = profileOf(standing);
   }
 
   private end(token: LiveToken, reason: string): void {
@@ -168,7 +172,11 @@ function standings(db: Db, condition: string, value: unknown): Promise<Standing[
   return db.query(`${STANDINGS} AND ${condition}`, [new Date(), value]);
 }
 
-function rightsOf({ hasAdminRole, hasFactor }: Standing, { requireAdminMfa }: Settings): Rights {
-  const lacksFactor = hasAdminRole && requireAdminMfa && !hasFactor;
-  return { isAdmin: hasAdminRole && !lacksFactor, lacksFactor };
+function profileOf({ roles, attributes, grants }: Standing): Profile {
+  return { roles, attributes, grants };
+}
+
+function rightsOf({ roles, grants, hasFactor }: Standing, { requireAdminMfa }: Settings): Rights {
+  const lacksFactor = roles.includes('admin') && requireAdminMfa && !hasFactor;
+  return { isAdmin: roles.includes('admin') && !lacksFactor && !grants, lacksFactor };
 }

@@ -20,7 +20,7 @@ export async function issueToken(
   kind: TokenKind,
   { protocol, address, userAgent, ...issuer }: Visitor & Partial<Caller>,
   expiresAt: Date,
-  name: string | null = null,
+  { name, grants }: Pick<Token, 'name' | 'grants'> = { name: null, grants: null },
 ): Promise<Issued> {
   const secret = newSecret(kind);
   const token: Token = {
@@ -29,6 +29,7 @@ export async function issueToken(
     kind,
     digest: digestOf(secret),
     name,
+    grants,
     issuedBy: issuer.name ?? null,
     issuerId: issuer.id ?? null,
     protocol,

@@ -1,4 +1,5 @@
 import { Column, Entity, PrimaryColumn } from 'typeorm';
+import type { GrantText } from '#common';
 
 /** Only the first two let anyone in. A challenge is the half-way mark of a login with a second factor. */
 export type TokenKind = 'login' | 'api' | 'challenge' | 'reset';
@@ -11,6 +12,8 @@ export class Token {
   @Column('text') kind!: TokenKind;
   @Column('bytea') digest!: Buffer;
   @Column('text', { nullable: true }) name!: string | null;
+  /** What an API token is narrowed to, if it is. */
+  @Column('jsonb', { nullable: true }) grants!: readonly GrantText[] | null;
   /** The name and id of the caller who made it. A login has none. */
   @Column('text', { nullable: true }) issuedBy!: string | null;
   @Column('text', { nullable: true }) issuerId!: string | null;

@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { In, LessThan, MoreThan } from 'typeorm';
 import { AuditLog } from '#audit';
-import { type Caller, DomainError, type Page, type PageRequest, toPage } from '#common';
+import { type Caller, DomainError, type GrantText, type Page, type PageRequest, toPage } from '#common';
 import { Metadata } from '#metadata';
 import { Changes } from '../changes.js';
 import { findByName, lockByName, noSuchUser } from '../users/find-user.js';
@@ -24,6 +24,8 @@ export interface NewApiToken {
   readonly username: string;
   readonly name: string;
   readonly expiresAt: Date;
+  /** Narrows it to what both these and its owner's roles allow. */
+  readonly grants?: readonly GrantText[];
 }
 
 const API_TOKENS_PER_USER_MAX = 1000;
@@ -63,7 +65,10 @@ export class TokensService {
     });
   }
 
-  create(by: Caller, { username, name, expiresAt }: NewApiToken): Promise<TokenView & { token: string }> {
+  create(
+    by: Caller,
+    { username, name, expiresAt, grants }: NewApiToken,
+  ): Promise<TokenView & { token: string }> {
     return this.changes.by(by, async (db) => {
       const user = await lockByName(db, username);
       const count = await db.countBy(Token, {
@@ -76,8 +81,11 @@ export class TokensService {
           'constraint_violated',
           `A user may have ${API_TOKENS_PER_USER_MAX} API tokens.`,
         );
-      const { secret, token } = await issueToken(db, user, 'api', by, expiresAt, name);
-      const details = { tokenId: token.id, name, expiresAt };
+      const { secret, token } = await issueToken(db, user, 'api', by, expiresAt, {
+        name,
+        grants: grants ?? null,
+      });
+      const details = { tokenId: token.id, name, expiresAt, grants };
       await this.audit.record(db, { event: 'token.create', by, target: user.name, details });
       return { token: secret, ...viewOf(token, user.name, by) };
     });
@@ -97,12 +105,13 @@ export class TokensService {
 }
 
 function viewOf(token: Token, username: string, caller: Caller): TokenView {
-  const { id, kind, name, issuedBy, protocol, address, userAgent, createdAt, expiresAt } = token;
+  const { id, kind, name, grants, issuedBy, protocol, address, userAgent, createdAt, expiresAt } = token;
   return {
     id,
     username,
     kind,
     name,
+    grants,
     issuedBy,
     protocol,
     address,

@@ -1,11 +1,10 @@
 import { Column, Entity, PrimaryColumn } from 'typeorm';
-import type { Role } from './user.entity.js';
 
 @Entity('invites')
 export class Invite {
   @PrimaryColumn('uuid') id!: string;
   @Column('bytea') digest!: Buffer;
-  @Column('text', { array: true }) roles!: Role[];
+  @Column('text', { array: true }) roles!: string[];
   @Column('integer') usesLeft!: number;
   @Column('text') createdBy!: string;
   /** Null if no user made it. */

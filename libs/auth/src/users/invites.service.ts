@@ -8,11 +8,11 @@ import { Changes } from '../changes.js';
 import { RateLimits } from '../limits/rate-limits.js';
 import { digestOf, newSecret } from '../tokens/secrets.js';
 import { Invite } from './invite.entity.js';
-import type { Role } from './user.entity.js';
+import { requireRoles } from './roles.js';
 import { UsersService, type UserView } from './users.service.js';
 
 export interface NewInvite {
-  readonly roles: readonly Role[];
+  readonly roles: readonly string[];
   readonly uses: number;
   readonly expiresAt: Date;
 }
@@ -48,6 +48,7 @@ export class InvitesService {
       expiresAt,
     };
     await this.changes.by(by, async (db) => {
+      await requireRoles(db, roles);
       await db.insert(Invite, invite);
       await this.audit.record(db, {
         event: 'invite.create',

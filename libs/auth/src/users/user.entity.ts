@@ -1,7 +1,5 @@
 import { Column, Entity, PrimaryColumn } from 'typeorm';
-
-export const ROLES = ['admin'] as const;
-export type Role = (typeof ROLES)[number];
+import type { Attributes } from '#common';
 
 @Entity('users')
 export class User {
@@ -12,7 +10,8 @@ export class User {
   @Column('text') passwordHash!: string;
   /** Goes up when the password changes, but not when only its hash is upgraded. */
   @Column('integer') passwordVersion!: number;
-  @Column('text', { array: true }) roles!: Role[];
+  @Column('text', { array: true }) roles!: string[];
+  @Column('jsonb') attributes!: Attributes;
   @Column('boolean') isDisabled!: boolean;
   /** Wrong passwords and codes since the last login or lockout. */
   @Column('integer') failures!: number;

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { ArrayContains, In, MoreThan, Not } from 'typeorm';
 import { v7 as newId } from 'uuid';
 import { type Actor, AuditLog } from '#audit';
-import { DomainError, type Page, type PageRequest, toPage } from '#common';
+import { type Attributes, DomainError, type Page, type PageRequest, toPage } from '#common';
 import { type Db, Metadata } from '#metadata';
 import { Changes } from '../changes.js';
 import { Factor } from '../factors/factor.entity.js';
@@ -13,18 +13,21 @@ import { findByName, lockByName, noSuchUser } from './find-user.js';
 import { Invite } from './invite.entity.js';
 import { checkNewName, nameKeyOf } from './names.js';
 import { checkImportedHash, Passwords } from './passwords.js';
-import { isLocked, type Role, User } from './user.entity.js';
+import { requireRoles } from './roles.js';
+import { isLocked, User } from './user.entity.js';
 
 export interface NewUser {
   readonly username: string;
   readonly password?: string;
   /** Of bcrypt, from another system. */
   readonly passwordHash?: string;
-  readonly roles?: readonly Role[];
+  readonly roles?: readonly string[];
+  readonly attributes?: Attributes;
 }
 
 export interface UserChange {
-  readonly roles?: readonly Role[];
+  readonly roles?: readonly string[];
+  readonly attributes?: Attributes;
   readonly disabled?: boolean;
   readonly password?: string;
 }
@@ -32,7 +35,8 @@ export interface UserChange {
 export interface UserView {
   readonly id: string;
   readonly username: string;
-  readonly roles: readonly Role[];
+  readonly roles: readonly string[];
+  readonly attributes: Attributes;
   readonly disabled: boolean;
   readonly secondFactor: 'totp' | 'hotp' | null;
   readonly lockedUntil: Date | null;
@@ -40,7 +44,7 @@ export interface UserView {
   readonly lastLoginAt: Date | null;
 }
 
-const ACTIVE_ADMIN = { roles: ArrayContains<Role>(['admin']), isDisabled: false };
+const ACTIVE_ADMIN = { roles: ArrayContains<string>(['admin']), isDisabled: false };
 
 @Injectable()
 export class UsersService {
@@ -88,7 +92,7 @@ export class UsersService {
   }
 
   /** Checks and hashes, which is too slow to do inside a transaction. */
-  async draft({ username, password, passwordHash, roles = [] }: NewUser): Promise<User> {
+  async draft({ username, password, passwordHash, roles = [], attributes = {} }: NewUser): Promise<User> {
     checkNewName(username);
     if ((password === undefined) === (passwordHash === undefined))
       throw new DomainError('invalid_request', 'Give either password or passwordHash.');
@@ -100,6 +104,7 @@ export class UsersService {
         password === undefined ? checkImportedHash(passwordHash!) : await this.passwords.hash(password),
       passwordVersion: 1,
       roles: [...new Set(roles)],
+      attributes,
       isDisabled: false,
       failures: 0,
       lockedUntil: null,
@@ -109,6 +114,7 @@ export class UsersService {
   }
 
   async insert(db: Db, by: Actor, user: User, details: object = {}): Promise<UserView> {
+    await requireRoles(db, user.roles);
     const added = await db
       .createQueryBuilder()
       .insert()
@@ -124,22 +130,36 @@ export class UsersService {
       event: 'user.create',
       by,
       target: user.name,
-      details: { roles: user.roles, ...details },
+      details: {
+        roles: user.roles,
+        ...(Object.keys(user.attributes).length > 0 && { attributes: user.attributes }),
+        ...details,
+      },
     });
     return view;
   }
 
-  async update(by: Actor, name: string, { roles, disabled, password }: UserChange): Promise<UserView> {
+  async update(
+    by: Actor,
+    name: string,
+    { roles, attributes, disabled, password }: UserChange,
+  ): Promise<UserView> {
     const passwordHash = password === undefined ? undefined : await this.passwords.hash(password);
     return this.changes.by(by, async (db) => {
       const user = await lockByName(db, name);
       const changed = { roles: [...new Set(roles ?? user.roles)], isDisabled: disabled ?? user.isDisabled };
+      await requireRoles(db, changed.roles);
       if (!isActiveAdmin(changed)) await dismissAdmin(db, user);
-      await db.update(User, user.id, changed);
+      await db.update(User, user.id, { ...changed, attributes: attributes ?? user.attributes });
       if (disabled) await dropTokens(db, user, ['login', 'challenge', 'reset']);
       if (passwordHash !== undefined) await setPassword(db, user, passwordHash);
       const view = await viewOf(db, await db.findOneByOrFail(User, { id: user.id }));
-      const details = { roles, disabled, passwordChanged: passwordHash === undefined ? undefined : true };
+      const details = {
+        roles,
+        attributes,
+        disabled,
+        passwordChanged: passwordHash === undefined ? undefined : true,
+      };
       await this.audit.record(db, { event: 'user.update', by, target: user.name, details });
       return view;
     });
@@ -197,6 +217,7 @@ async function viewer(db: Db, users: readonly User[]): Promise<(user: User) => U
     id: user.id,
     username: user.name,
     roles: user.roles,
+    attributes: user.attributes,
     disabled: user.isDisabled,
     secondFactor: kinds.get(user.id) ?? null,
     lockedUntil: isLocked(user) ? user.lockedUntil : null,

@@ -1,18 +1,27 @@
 import { type EntityManager, MigrationExecutor, type MigrationInterface } from 'typeorm';
 import { UsageError } from '#config';
 import { Identity1797811200000 } from './1797811200000-identity.js';
+import { Access1797897600000 } from './1797897600000-access.js';
 
 export const SCHEMA = 'perigee';
 
 /** In order. Never edit one that is released: add another. */
-export const MIGRATIONS: readonly (new () => MigrationInterface)[] = [Identity1797811200000];
+export const MIGRATIONS: readonly (new () => MigrationInterface)[] = [
+  Identity1797811200000,
+  Access1797897600000,
+];
 
 /** Every table that they make. Others in the schema are not ours, to back up or to drop. */
 export const TABLES: readonly string[] = [
   'audit',
   'audit_head',
   'factors',
+  'grants',
   'invites',
+  'policies',
+  'quotas',
+  'roles',
+  'rules_edition',
   'tickets',
   'tokens',
   'users',
