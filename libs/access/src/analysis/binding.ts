@@ -1,0 +1,35 @@
+import { DomainError } from '#common';
+import type { Catalog } from '#engine';
+import type { Analysis } from './analysis.js';
+
+const KEPT_MAX = 1000;
+
+const known: WeakMap<Catalog['objects'], Map<string, readonly string[] | DomainError>> = new WeakMap();
+
+/**
+ * The columns of a query that has been cleared, or why DuckDB cannot bind it. What we put into a caller's query must
+ * bind by itself, or a column that it lacks would be taken from that query, with a value of the caller's choosing.
+ */
+export async function bindAlone(
+  { catalog, inspector }: Analysis,
+  sql: string,
+): Promise<readonly string[] | DomainError> {
+  const kept = known.get(catalog.objects) ?? new Map<string, readonly string[] | DomainError>();
+  known.set(catalog.objects, kept);
+  const key = `${catalog.routines.serial} ${sql}`;
+  if (kept.has(key)) return kept.get(key)!;
+  const outcome = await inspector.columnsOf(sql).catch((error: unknown) => {
+    // Any other failure says nothing of the query.
+    if (error instanceof DomainError && (error.code === 'invalid_sql' || error.code === 'unknown_object'))
+      return error;
+    throw error;
+  });
+  if (kept.size >= KEPT_MAX) kept.clear();
+  kept.set(key, outcome);
+  return outcome;
+}
+
+/** DuckDB moves no predicate past an OFFSET, so the caller's own meet only the rows that come out of the query. */
+export function fenced(query: string): string {
+  return `SELECT * FROM (${query}) OFFSET 0`;
+}

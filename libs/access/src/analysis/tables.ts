@@ -1,0 +1,36 @@
+import { lacking } from '../refusal.js';
+import { LOCATION_RULE } from '../rights/locations.js';
+import { dataPath } from '../rights/rights.js';
+import { requireLocation } from './files.js';
+import { find, isUnmistakable, missing, namesakes, partsOf, RELATIONS, requireOn } from './names.js';
+import { policedQuery } from './policies.js';
+import { shownIn } from './scope.js';
+import type { Site } from './site.js';
+import { viewQuery } from './views.js';
+
+/** A name after FROM that is no CTE: a table, a view or a file. */
+export async function checkTable(site: Site): Promise<void> {
+  const { analysis, scope, reference } = site;
+  const { parts } = reference;
+  const object = find(analysis, parts, RELATIONS, scope);
+  if (!object) return checkFile(site);
+  requireOn(analysis, 'select', object, parts, scope);
+
+  const restriction =
+    scope.authority === 'trusted' ? undefined : analysis.rights.restrictionOn(dataPath(object));
+  let query = object.kind === 'view' ? await viewQuery(analysis, object, scope) : undefined;
+  if (restriction) query = await policedQuery(analysis, restriction, query);
+
+  if (query !== undefined && scope.storedIn === undefined) site.replaceSource(query);
+  else if (!isUnmistakable(object, namesakes(analysis, object.name, RELATIONS), parts, scope))
+    site.rename(partsOf(object, scope));
+}
+
+/** DuckDB takes a name that it does not find for a file, if it ends like one. */
+async function checkFile({ analysis, scope, reference: { parts }, name }: Site): Promise<void> {
+  const isUnclaimed = namesakes(analysis, name, RELATIONS).length === 0;
+  const isFile = parts.length === 1 && /[./]/.test(name);
+  if (!isFile) throw missing(analysis, 'select', parts, RELATIONS, scope);
+  await requireLocation(analysis, 'read', name, scope);
+  if (!isUnclaimed) throw lacking('read', shownIn(scope, name), LOCATION_RULE);
+}

@@ -1,0 +1,151 @@
+import { foldCase } from '#columnar';
+import { DomainError } from '#common';
+import type { Clearance, Guard, Inspector, Target, UploadClearance } from '#engine';
+import type { Statement } from '#sql-text';
+import { Analysis, type Premises } from '../analysis/analysis.js';
+import { Refusal } from '../refusal.js';
+import type { Rights } from '../rights/rights.js';
+import { UnknownForm } from '../sql/cursor.js';
+import { rejectSyntaxErrors } from '../sql/probe.js';
+import { Script, tooComplex } from '../sql/script.js';
+import { readScript } from '../sql/shorthands.js';
+import { FREE_STATEMENTS, judge, type Judgement } from '../statements/index.js';
+import { Unforeseeable } from '../statements/ruling.js';
+import { judgeUpload } from '../statements/uploads.js';
+import { nameRestorer } from './column-names.js';
+import { NO_SECRECY, screen, type Secrecy } from './screen.js';
+import { type Verdict, Verdicts } from './verdicts.js';
+
+const PREPARED_MAX = 10_000;
+
+/** Checks one request against one caller's rights. */
+export class RightsGuard implements Guard {
+  /** Of the statement that was cleared last, which is the one that runs. */
+  private secrecy: Secrecy = NO_SECRECY;
+
+  /** `onAnalysis` is told of each check as it starts. */
+  constructor(
+    private readonly rights: Rights,
+    private readonly premises: Premises,
+    private readonly verdicts: Verdicts,
+    private readonly onAnalysis?: (analysis: Analysis) => void,
+  ) {}
+
+  /** It refuses only what is sure to be refused. Each statement is checked again when its turn comes. */
+  async preview(
+    statements: readonly Statement[],
+    inspector: Inspector,
+    isStrict: boolean = false,
+  ): Promise<void> {
+    const [made, prepared] = [new Set<string>(), new Map(inspector.prepared)];
+    let isForeseeable = true;
+    for (const { text, keyword } of statements) {
+      try {
+        if (!isForeseeable || FREE_STATEMENTS[keyword]) await rejectSyntaxErrors(text, inspector);
+        else {
+          const { makes, prepares, shiftsNames } = await judged(
+            await this.analyse(inspector, made),
+            text,
+            prepared,
+          );
+          if (makes !== undefined) made.add(foldCase(makes));
+          if (prepares) prepared.set(prepares.name, prepares.sql);
+          if (shiftsNames) isForeseeable = false;
+        }
+      } catch (error) {
+        if (!(error instanceof DomainError || error instanceof Unforeseeable)) throw error;
+        if (
+          error instanceof DomainError &&
+          (isStrict || error instanceof Refusal || error.message.startsWith('Parser Error'))
+        )
+          throw error;
+        // What it would have made is unknown.
+        if (['CREATE', 'ALTER', 'USE', 'SET'].includes(keyword)) isForeseeable = false;
+      }
+      if (keyword === 'ROLLBACK' || keyword === 'ABORT') isForeseeable = false;
+    }
+  }
+
+  async clear(statement: Statement, inspector: Inspector): Promise<Clearance> {
+    this.secrecy = NO_SECRECY;
+    if (FREE_STATEMENTS[statement.keyword]) return clearFree(statement, inspector);
+    const catalog = await inspector.catalog();
+    const key = Verdicts.keyOf(this.rights, catalog, statement.text);
+    const verdict =
+      this.verdicts.get(key) ??
+      (await this.decide(key, statement, new Analysis(this.rights, inspector, catalog, this.premises)));
+    const { prepares } = verdict;
+    if (prepares && !inspector.prepared.has(prepares.name) && inspector.prepared.size >= PREPARED_MAX)
+      throw new DomainError('too_large', `A session may have ${PREPARED_MAX} statements from PREPARE.`);
+    this.secrecy = verdict;
+    return {
+      ...verdict,
+      holds: () => catalog.isCurrentFor(verdict.names),
+      onDone: prepares && (() => inspector.prepared.set(prepares.name, prepares.sql)),
+    };
+  }
+
+  async clearUpload(target: Target, inspector: Inspector): Promise<UploadClearance> {
+    const analysis = await this.analyse(inspector);
+    const clearance = await judgeUpload(analysis, target);
+    this.secrecy = secrecyOf(analysis, false);
+    return clearance;
+  }
+
+  screen(error: DomainError): DomainError {
+    return screen(error, this.secrecy);
+  }
+
+  private async analyse(inspector: Inspector, made?: ReadonlySet<string>): Promise<Analysis> {
+    const analysis = new Analysis(this.rights, inspector, await inspector.catalog(), this.premises, made);
+    this.onAnalysis?.(analysis);
+    return analysis;
+  }
+
+  private async decide(key: string, { text }: Statement, analysis: Analysis): Promise<Verdict> {
+    const judgement = await judged(analysis, text, analysis.inspector.prepared);
+    const verdict = {
+      ...judgement,
+      ...secrecyOf(analysis, judgement.text !== text),
+      names: [...analysis.names],
+      restoreName: await nameRestorer(analysis),
+    };
+    if (!analysis.isFleeting) this.verdicts.put(key, verdict);
+    return verdict;
+  }
+}
+
+async function judged(
+  analysis: Analysis,
+  sql: string,
+  prepared: ReadonlyMap<string, string>,
+): Promise<Judgement> {
+  try {
+    return await judge(analysis, readScript(sql), prepared);
+  } catch (error) {
+    if (error instanceof RangeError) throw tooComplex('too many levels');
+    if (!(error instanceof UnknownForm)) throw error;
+    await rejectSyntaxErrors(sql, analysis.inspector);
+    throw new Refusal(
+      `the statement needs the role admin, since its permissions cannot be checked: ${error.message}.`,
+      'admin',
+    );
+  }
+}
+
+function secrecyOf({ hasSecretErrors, hasSecretConstraints }: Analysis, isRewritten: boolean): Secrecy {
+  return { isRewritten, hasSecretErrors, hasSecretConstraints };
+}
+
+function clearFree({ text, keyword }: Statement, { prepared }: Inspector): Clearance {
+  const script = new Script(text);
+  return {
+    text: script.text,
+    kinds: [FREE_STATEMENTS[keyword]!],
+    mode: 'apart',
+    holds: () => true,
+    restoreName: String,
+    onDone:
+      keyword === 'DEALLOCATE' ? () => prepared.delete(foldCase(script.tokens.at(-1)!.value)) : undefined,
+  };
+}

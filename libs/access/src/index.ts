@@ -1,0 +1,15 @@
+export { AccessModule } from './access.module.js';
+export { AccessService } from './access.service.js';
+export { ChannelAccess, TABLE_CHANNEL_PREFIX } from './channel-access.js';
+export { type Explanation, ExplainService } from './explain.service.js';
+export { Refusal, rightsReduced } from './refusal.js';
+export { normaliseGrant } from './rights/objects.js';
+export { PRIVILEGES } from './rights/privileges.js';
+export type { Quota } from './rights/quota.js';
+export { restrictedQuery } from './rights/restriction.js';
+export type { Rights } from './rights/rights.js';
+export { ACCESS_ENTITIES, type Grant, type Policy } from './rules/entities.js';
+export { GrantsService } from './rules/grants.service.js';
+export { PoliciesService } from './rules/policies.service.js';
+export { QuotasService, type QuotaView } from './rules/quotas.service.js';
+export { RolesService, type RoleView } from './rules/roles.service.js';

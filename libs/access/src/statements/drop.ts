@@ -1,0 +1,98 @@
+import { foldCase, quoteIdentifier } from '#columnar';
+import type { ObjectName } from '#engine';
+import {
+  type Kind,
+  matching,
+  missing,
+  namesakes,
+  privilegedPlaces,
+  RELATIONS,
+  requireOn,
+  sqlName,
+} from '../analysis/names.js';
+import { spellPath } from '../rights/objects.js';
+import type { Privilege } from '../rights/privileges.js';
+import { dataPath } from '../rights/rights.js';
+import type { Named } from '../sql/cursor.js';
+import { requireOnSchema } from './create.js';
+import { type Reading, type Ruling, Unforeseeable } from './ruling.js';
+import { requireNoPolicy } from './targets.js';
+
+export function drop(reading: Reading): Ruling {
+  const { analysis, cursor } = reading;
+  cursor.expect('DROP');
+  if (cursor.accept('SECRET', 'PERSISTENT SECRET', 'TEMPORARY SECRET')) return dropSecret(reading);
+  const kind = cursor.expect(
+    'TABLE',
+    'VIEW',
+    'MACRO TABLE',
+    'MACRO',
+    'FUNCTION',
+    'SCHEMA',
+    'SEQUENCE',
+    'TYPE',
+    'INDEX',
+  );
+  const mayBeMissing = cursor.accept('IF EXISTS') !== undefined;
+  const named = cursor.path();
+  const isCascading = cursor.ending(cursor.accept('CASCADE', 'RESTRICT')) === 'CASCADE';
+  if (kind === 'SCHEMA') requireOnSchema(reading, named, 'drop');
+  else {
+    const object = findDropped(reading, kind, named, mayBeMissing);
+    // It takes with it the tables that use the object.
+    if (object && isCascading && !['TABLE', 'VIEW', 'INDEX'].includes(kind) && object.catalog !== 'temp') {
+      const path = [foldCase(object.catalog)];
+      analysis.require('drop', path, `${spellPath(path)}.*.*`);
+      requireNoPolicy(analysis, path, 'CASCADE');
+    }
+  }
+  return { mode: 'write', makes: named.parts.at(-1) };
+}
+
+function findDropped(
+  { analysis, script }: Reading,
+  kind: string,
+  { parts, span }: Named,
+  mayBeMissing: boolean,
+): ObjectName | undefined {
+  const name = parts.at(-1)!;
+  if (analysis.madeEarlier.has(foldCase(name))) throw new Unforeseeable();
+  const scope = analysis.topScope;
+  const privilege: Privilege = kind === 'INDEX' ? 'alter' : 'drop';
+  const kinds = kind === 'TABLE' || kind === 'VIEW' ? RELATIONS : [kind.toLowerCase() as Kind];
+  const isMacro = /MACRO|FUNCTION/.test(kind);
+  const entries = isMacro
+    ? (analysis.catalog.routines.byName.get(foldCase(name)) ?? [])
+    : namesakes(analysis, name, kinds);
+  // An index goes with its table.
+  const owners = entries.map((entry) => ({
+    ...entry,
+    name: kind === 'INDEX' && 'detail' in entry ? entry.detail! : entry.name,
+  }));
+  const [owner] = matching<ObjectName>(analysis, owners, parts, scope);
+  if (owner) {
+    requireOn(analysis, privilege, owner, parts);
+    requireNoPolicy(analysis, dataPath(owner), 'DROP');
+    script.replace(span, sqlName({ ...owner, name }));
+    return owner;
+  }
+  // The name of a hidden index says nothing of its table, so only a grant on the whole schema covers it.
+  const [place] = privilegedPlaces(
+    analysis,
+    privilege,
+    kind === 'INDEX' ? [...parts.slice(0, -1), ''] : parts,
+    scope,
+  );
+  if (!place || !mayBeMissing)
+    throw missing(analysis, privilege, parts, isMacro ? ['macro' as Kind] : kinds, scope);
+  script.replace(span, [...place, name].map(quoteIdentifier).join('.'));
+  return undefined;
+}
+
+function dropSecret({ analysis, cursor }: Reading): Ruling {
+  analysis.require('secrets');
+  cursor.accept('IF EXISTS');
+  cursor.name();
+  if (cursor.accept('FROM')) cursor.name();
+  return cursor.ending({ mode: 'apart' });
+}
