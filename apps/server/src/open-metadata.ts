@@ -1,3 +1,4 @@
+import { ACCESS_ENTITIES } from '#access';
 import { AuditRow } from '#audit';
 import { AUTH_ENTITIES } from '#auth';
 import { type Logger, messageOf } from '#common';
@@ -5,7 +6,7 @@ import { UsageError } from '#config';
 import { Metadata, migrate, SERVER_APPLICATION } from '#metadata';
 import type { Purpose } from './premises.js';
 
-export const ENTITIES: readonly Function[] = [...AUTH_ENTITIES, AuditRow];
+export const ENTITIES: readonly Function[] = [...AUTH_ENTITIES, ...ACCESS_ENTITIES, AuditRow];
 
 /** Only a server migrates. */
 export async function openMetadata(

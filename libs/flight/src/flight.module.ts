@@ -1,4 +1,5 @@
 import { Module } from '@nestjs/common';
+import { AccessModule } from '#access';
 import { AuthModule } from '#auth';
 import { QueryModule } from '#query';
 import { AccessService } from './airport/access.service.js';
@@ -21,7 +22,7 @@ import { SessionService } from './sql/session.service.js';
 import { StatementsService } from './sql/statements.service.js';
 
 @Module({
-  imports: [AuthModule, QueryModule],
+  imports: [AccessModule, AuthModule, QueryModule],
   controllers: [FlightController, HealthController],
   providers: [
     AccessService,

@@ -1,6 +1,6 @@
 import { Turnstile } from '#common';
 import type { Settings } from '#config';
-import { type Parking, Place } from './place.js';
+import { type Lane, type Parking, Place } from './place.js';
 
 /** What drivers and pools send to see whether a connection lives. It must not wait behind slow queries. */
 const PING = /^\s*select\s+\d{1,9}\s*(?:as\s+\w{1,64}\s*)?(?:;\s*)?$/i;
@@ -15,6 +15,10 @@ const PARKED_PER_PLACE = 8;
 
 export function isPing(sql: string): boolean {
   return PING.test(sql);
+}
+
+export function isEnding(sql: string): boolean {
+  return ENDING.test(sql);
 }
 
 /** The queues in front of DuckDB. */
@@ -32,13 +36,31 @@ export class Admission {
     this.endings = new Turnstile(sideLane);
   }
 
-  async enter(sql: string, signal: AbortSignal): Promise<Place> {
-    const lane = this.laneFor(sql);
+  /** `own` is the caller's lane, which comes before the main one. */
+  async enter(sql: string, signal: AbortSignal, own?: Lane): Promise<Place> {
+    const lane = this.laneFor(sql, own);
     return new Place(lane, await lane.enter(signal), this.parking);
   }
 
-  private laneFor(sql: string): Turnstile {
+  private laneFor(sql: string, own: Lane | undefined): Lane {
     if (isPing(sql)) return this.pings;
-    return ENDING.test(sql) ? this.endings : this.main;
+    if (isEnding(sql)) return this.endings;
+    return own ? inTurn(own, this.main) : this.main;
   }
+}
+
+function inTurn(first: Lane, second: Lane): Lane {
+  return {
+    async enter(signal, isReturning) {
+      const leaveFirst = await first.enter(signal, isReturning);
+      const leaveSecond = await second.enter(signal, isReturning).catch((error: unknown) => {
+        leaveFirst();
+        throw error;
+      });
+      return () => {
+        leaveSecond();
+        leaveFirst();
+      };
+    },
+  };
 }

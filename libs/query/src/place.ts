@@ -1,5 +1,7 @@
 import type { Turnstile } from '#common';
 
+export type Lane = Pick<Turnstile, 'enter'>;
+
 /** How many more results may give up their places. */
 export interface Parking {
   free: number;
@@ -14,7 +16,7 @@ export class Place {
   private isWaitingForReader: boolean = false;
 
   constructor(
-    private readonly lane: Turnstile,
+    private readonly lane: Lane,
     private leaveLane: (() => void) | undefined,
     private readonly parking: Parking,
   ) {}

@@ -14,6 +14,8 @@ export interface QueryScope extends CommitMode {
   readonly timeout?: number;
   /** Neither reads the cache nor fills it. A result that will be read as Parquet needs this. */
   readonly skipsCache?: boolean;
+  /** For a protocol's own look at the catalog, which a quota on results does not bound. */
+  readonly isListing?: boolean;
 }
 
 export interface QueryRequest extends SqlRequest, QueryScope {

@@ -1,4 +1,4 @@
-import { type Caller, DomainError } from '#common';
+import { type Caller, DomainError, ownerKey } from '#common';
 import type { RunningQuery } from './running-query.js';
 
 export type QueryStatus =
@@ -45,5 +45,5 @@ export class QueryWatch {
 }
 
 function keyOf(caller: Caller, id: string): string {
-  return JSON.stringify([caller.id, id]);
+  return JSON.stringify([ownerKey(caller), id]);
 }

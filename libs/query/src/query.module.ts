@@ -1,15 +1,17 @@
 import { Module } from '@nestjs/common';
+import { AccessModule } from '#access';
 import { AuditModule } from '#audit';
 import { EngineModule } from '#engine';
 import { ResultCache } from './cache/result-cache.js';
 import { LifecycleService } from './lifecycle.service.js';
+import { Permits } from './permits.js';
 import { QueryService } from './query.service.js';
 import { RunningQueriesService } from './running-queries.service.js';
 import { SessionsService } from './sessions.service.js';
 
 @Module({
-  imports: [AuditModule, EngineModule],
-  providers: [LifecycleService, QueryService, ResultCache, RunningQueriesService, SessionsService],
+  imports: [AccessModule, AuditModule, EngineModule],
+  providers: [LifecycleService, Permits, QueryService, ResultCache, RunningQueriesService, SessionsService],
   exports: [LifecycleService, QueryService, RunningQueriesService, SessionsService],
 })
 export class QueryModule {}

@@ -1,4 +1,5 @@
 import { Inject, Injectable } from '@nestjs/common';
+import { Refusal } from '#access';
 import { AuditLog } from '#audit';
 import { qualifiedName } from '#columnar';
 import { type Caller, DomainError, LOGGER, type Logger, SETTINGS, toDomainError } from '#common';
@@ -16,15 +17,19 @@ import { maskAndCut } from '#sql-text';
 import { Admission, isPing } from './admission.js';
 import { ResultCache } from './cache/result-cache.js';
 import { LifecycleService } from './lifecycle.service.js';
-import { mayNotRunSql } from './permission.js';
+import { type Permit, Permits } from './permits.js';
+import { permitted } from './permitted-result.js';
 import type { QueryRequest, QueryScope, ResultReader } from './query-request.js';
 import { type QueryStatus, QueryWatch } from './query-watch.js';
+import { requireRole } from './require-role.js';
 import { RunningQuery } from './running-query.js';
+import { Shares } from './shares.js';
 
 /** A request that is inside the door and has its session's turn. */
 interface Entry {
   readonly query: RunningQuery;
   readonly signal: AbortSignal;
+  readonly permit: Permit;
   /** Runs `work` once there is a place for it. */
   readonly admitted: <T>(work: () => Promise<T>) => Promise<T>;
   /** As `admitted`, with the request's connection. */
@@ -37,30 +42,34 @@ const LOGGED_SQL_LENGTH_MAX = 16_384;
 @Injectable()
 export class QueryService {
   private readonly admission: Admission;
+  private readonly shares: Shares;
   private readonly watch: QueryWatch = new QueryWatch();
 
   constructor(
     private readonly engine: Engine,
     private readonly lifecycle: LifecycleService,
+    private readonly permits: Permits,
     private readonly cache: ResultCache,
     private readonly audit: AuditLog,
     @Inject(SETTINGS) private readonly settings: Settings,
     @Inject(LOGGER) private readonly logger: Logger,
   ) {
     this.admission = new Admission(settings);
+    this.shares = new Shares(settings);
   }
 
   /** The result is lent to `read`, and the query ends when that returns. Throws only `DomainError`. */
   run<T>(caller: Caller, request: QueryRequest, read: ResultReader<T>): Promise<T> {
-    return this.enter(caller, request, ({ query, signal, admitted, connected }) => {
+    return this.enter(caller, request, ({ query, signal, permit, admitted, connected }) => {
+      const { guard, rights } = permit;
       const watched: ResultReader<T> = (result) => {
         query.countRows = result.countRows;
-        return read({ ...result, batches: () => query.paced(result.batches()) });
+        return read(permitted({ ...result, batches: () => query.paced(result.batches()) }, permit));
       };
       const onJoin = (): void => void (query.isServed = true);
       const run = (reader: ResultReader<T>): Promise<T> =>
         connected((connection) =>
-          connection.run(request, signal, async (result) => {
+          connection.run({ ...request, guard }, signal, async (result) => {
             if (connection.isInTransaction && !request.session) {
               throw new DomainError(
                 'transaction_state',
@@ -73,7 +82,7 @@ export class QueryService {
       // A ping is meant to reach DuckDB.
       return isPing(request.sql)
         ? run(watched)
-        : this.cache.serve({ request, signal, read: watched, run, admitted, onJoin });
+        : this.cache.serve({ request, rights, signal, read: watched, run, admitted, onJoin });
     });
   }
 
@@ -85,11 +94,11 @@ export class QueryService {
     read: ResultReader<void>,
   ): Promise<void> {
     let rows = 0;
-    return this.enter(caller, request, ({ query, signal, connected }) => {
+    return this.enter(caller, request, ({ query, signal, permit, connected }) => {
       query.countRows = () => rows;
       return connected((connection) =>
-        connection.runForEach(request, parameterSets, signal, async (result) => {
-          await this.lend(result, signal, read);
+        connection.runForEach({ ...request, guard: permit.guard }, parameterSets, signal, async (result) => {
+          await this.lend(result, signal, (lent) => read(permitted(lent, permit, rows)));
           rows += result.rowCount;
         }),
       );
@@ -101,7 +110,8 @@ export class QueryService {
     return this.enter(
       caller,
       request,
-      ({ signal, connected }) => connected((connection) => connection.describe(request, signal)),
+      ({ signal, permit: { guard }, connected }) =>
+        connected((connection) => connection.describe({ ...request, guard }, signal)),
       'failures',
     );
   }
@@ -109,11 +119,15 @@ export class QueryService {
   /** Loads all of an upload into a table, or none of it. Returns the number of rows. */
   ingest(caller: Caller, request: IngestRequest & QueryScope): Promise<number> {
     const sql = `-- An upload into ${qualifiedName(request.table)}`;
-    return this.enter(caller, { ...request, sql }, async ({ query, signal, connected }) => {
-      const rows = await connected((connection) => connection.ingest(request, signal));
-      query.countRows = () => rows;
-      return rows;
-    });
+    return this.enter(
+      caller,
+      { ...request, sql },
+      async ({ query, signal, permit: { guard }, connected }) => {
+        const rows = await connected((connection) => connection.ingest({ ...request, guard }, signal));
+        query.countRows = () => rows;
+        return rows;
+      },
+    );
   }
 
   /** Tells `listener` of each table that a commit changes. Returns the function that ends this. */
@@ -137,11 +151,11 @@ export class QueryService {
     const startedAt = performance.now();
     let failure: DomainError | undefined;
     try {
-      if (!caller.isAdmin) throw mayNotRunSql(caller);
+      requireRole(caller, request.sql);
       query.cancelWith(caller.ended);
       query.cancelWith(request.signal);
       query.cancelWith(request.session?.ended);
-      return await this.lifecycle.track(query, () => this.takeTurn(query, request, work));
+      return await this.lifecycle.track(query, () => this.takeTurn(query, request, work, logged === 'all'));
     } catch (error) {
       failure = toDomainError(error, this.logger);
       throw failure;
@@ -156,21 +170,31 @@ export class QueryService {
     query: RunningQuery,
     request: QueryRequest,
     work: (entry: Entry) => Promise<T>,
+    isCounted: boolean,
   ): Promise<T> {
-    const { signal } = query;
+    const { caller, signal } = query;
     const { session } = request;
     await this.lifecycle.untilStarted(signal);
     signal.throwIfAborted();
     query.cancelAfter(request.timeout ?? 0);
+    const permit = this.permits.issue(query, request);
+    const { quota, guard } = permit;
+    if (isCounted) this.shares.count(caller, quota, request.sql);
 
     const admitted = async <R>(inside: () => Promise<R>): Promise<R> => {
-      const place = (query.place = await this.admission.enter(request.sql, signal));
+      const place = (query.place = await this.admission.enter(
+        request.sql,
+        signal,
+        this.shares.laneOf(caller, quota),
+      ));
       query.cancelAfter(this.settings.queryTimeout);
+      query.cancelAfter((quota.querySeconds ?? 0) * 1000, 'your quota');
       return inside().finally(() => place.leave());
     };
     const entryBy = (connect: () => Promise<Connection>): Entry => ({
       query,
       signal,
+      permit,
       admitted,
       connected: (inside) =>
         admitted(async () => {
@@ -178,6 +202,8 @@ export class QueryService {
           try {
             if (request.id !== undefined) await connection.trackProgress();
             return await inside(connection);
+          } catch (error) {
+            throw guard && error instanceof DomainError ? guard.screen(error) : error;
           } finally {
             query.connection = undefined;
             if (!session) await connection.close();
@@ -217,11 +243,13 @@ export class QueryService {
   ): void {
     // Only the code: a message can quote a parameter.
     const outcome = failure?.code ?? 'ok';
-    if (!this.settings.noStatementAudit)
+    const target = failure instanceof Refusal ? failure.missing : undefined;
+    if (!this.settings.noStatementAudit || target !== undefined)
       this.audit.enqueue({
         event: 'statement',
         by: caller,
         outcome,
+        target,
         sql,
         durationMs: ms,
         rows: countRows?.(),

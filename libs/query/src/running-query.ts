@@ -1,5 +1,5 @@
 import { v7 as newId } from 'uuid';
-import { type Caller, DomainError, type Protocol } from '#common';
+import { type Caller, DomainError, onAbort, type Protocol } from '#common';
 import type { Connection } from '#engine';
 import { maskAndCut } from '#sql-text';
 import type { Place } from './place.js';
@@ -75,22 +75,18 @@ export class RunningQuery {
   /** Unlike `AbortSignal.any`, this leaves nothing behind on a signal that outlives many queries. */
   cancelWith(signal: AbortSignal | undefined): void {
     if (!signal) return;
-    const onAbort = (): void =>
-      this.cancel(
-        signal.reason instanceof DomainError
-          ? signal.reason
-          : new DomainError('cancelled', 'The query was cancelled.'),
-      );
-    if (signal.aborted) return onAbort();
-    signal.addEventListener('abort', onAbort);
-    this.cleanUps.push(() => signal.removeEventListener('abort', onAbort));
+    const reason = (): DomainError =>
+      signal.reason instanceof DomainError
+        ? signal.reason
+        : new DomainError('cancelled', 'The query was cancelled.');
+    this.cleanUps.push(onAbort(signal, () => this.cancel(reason())));
   }
 
   /** 0 means never. */
-  cancelAfter(ms: number): void {
+  cancelAfter(ms: number, limit: string = 'its limit'): void {
     if (ms === 0) return;
     const timer = setTimeout(
-      () => this.cancel(new DomainError('timed_out', `The query ran past its limit of ${ms / 1000} s.`)),
+      () => this.cancel(new DomainError('timed_out', `The query ran past ${limit} of ${ms / 1000} s.`)),
       ms,
     );
     this.cleanUps.push(() => clearTimeout(timer));

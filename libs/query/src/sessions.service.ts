@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { Inject, Injectable } from '@nestjs/common';
-import { type Caller, DomainError, SETTINGS } from '#common';
+import { type Caller, DomainError, ownerKey, SETTINGS } from '#common';
 import type { Settings } from '#config';
 import { Engine } from '#engine';
-import { mayNotRunSql } from './permission.js';
+import { requireRole } from './require-role.js';
 import { Session } from './session.js';
 
 @Injectable()
@@ -27,11 +27,20 @@ export class SessionsService {
 
   /** A session for a client without a lasting socket. It is found by the id returned, and expires when idle. */
   openNamed(caller: Caller): string {
-    if (!caller.isAdmin) throw mayNotRunSql(caller);
+    requireRole(caller);
     const { maxConnections, idleTimeout } = this.settings;
     if (this.named.size >= maxConnections) {
       throw new DomainError('overloaded', `${maxConnections} sessions are open already (--max-connections).`);
     }
+    const share = Math.ceil(maxConnections / 2);
+    if (
+      !caller.isAdmin &&
+      [...this.named.values()].filter(({ owner }) => owner.id === caller.id).length >= share
+    )
+      throw new DomainError(
+        'overloaded',
+        `You have ${share} sessions open already, which is half of --max-connections.`,
+      );
     const id = randomBytes(18).toString('base64url');
     const session = this.open(caller);
     session.closeWhenIdleFor(idleTimeout);
@@ -42,7 +51,7 @@ export class SessionsService {
 
   find(caller: Caller, id: string): Session {
     const found = this.named.get(id);
-    if (found?.owner.id !== caller.id) {
+    if (!found || ownerKey(found.owner) !== ownerKey(caller)) {
       // Quietly making a new one would lose the client's transaction without its knowing.
       throw new DomainError(
         'not_found',

@@ -1,9 +1,9 @@
 import { Injectable } from '@nestjs/common';
+import { ChannelAccess, TABLE_CHANNEL_PREFIX } from '#access';
 import { DomainError } from '#common';
 import { QueryService } from '#query';
 import type { WsConnection } from './ws-connection.js';
 
-const TABLE_PREFIX = 'table:';
 const SUBSCRIPTIONS_MAX = 1024;
 
 /** Who listens to what. The server itself speaks on `table:<name>` after each commit that changes that table. */
@@ -13,7 +13,10 @@ export class ChannelsService {
   /** The table channels that have subscribers, by the bare name in small letters. */
   private readonly tableChannels: Map<string, Set<string>> = new Map();
 
-  constructor(queries: QueryService) {
+  constructor(
+    queries: QueryService,
+    private readonly access: ChannelAccess,
+  ) {
     queries.onTableChange((path) => this.onTableChange(path?.map((part) => part.toLowerCase())));
   }
 
@@ -34,26 +37,37 @@ export class ChannelsService {
   }
 
   /** `payload` is JSON. The sender gets the notification too, once, whether or not it subscribes. */
-  notify(channel: string, payload: string, sender?: WsConnection): void {
-    const message = `{"type":"notify","channel":${JSON.stringify(channel)},"payload":${payload}}`;
-    for (const { outbox } of new Set([...(this.subscribers.get(channel) ?? []), ...(sender ? [sender] : [])]))
-      outbox.note(message);
+  notify(channel: string, payload: string, sender: WsConnection): void {
+    send(new Set([...this.hearers(channel), sender]), channel, payload);
+  }
+
+  /** Rights may have changed since they subscribed. */
+  private hearers(channel: string, changed?: readonly string[]): WsConnection[] {
+    return [...(this.subscribers.get(channel) ?? [])].filter(({ caller }) =>
+      this.access.mayHear(caller!, channel, changed),
+    );
   }
 
   private onTableChange(path: readonly string[] | undefined): void {
     const sets = path ? [this.tableChannels.get(path.at(-1)!) ?? []] : [...this.tableChannels.values()];
     for (const channel of new Set(sets.flatMap((channels) => [...channels]))) {
-      const table = channel.slice(TABLE_PREFIX.length);
+      const table = channel.slice(TABLE_CHANNEL_PREFIX.length);
       // The connector passes on only the payload, so that names the table too.
-      if (!path || mayBeSame(table.toLowerCase(), path)) this.notify(channel, JSON.stringify({ table }));
+      if (!path || mayBeSame(table.toLowerCase(), path))
+        send(this.hearers(channel, path), channel, JSON.stringify({ table }));
     }
   }
 }
 
+function send(connections: Iterable<WsConnection>, channel: string, payload: string): void {
+  const message = `{"type":"notify","channel":${JSON.stringify(channel)},"payload":${payload}}`;
+  for (const { outbox } of connections) outbox.note(message);
+}
+
 /** A dot may part a qualifier from the name, or belong to the name. */
 function bareNamesOf(channel: string): string[] {
-  if (!channel.startsWith(TABLE_PREFIX)) return [];
-  const parts = channel.slice(TABLE_PREFIX.length).toLowerCase().split('.');
+  if (!channel.startsWith(TABLE_CHANNEL_PREFIX)) return [];
+  const parts = channel.slice(TABLE_CHANNEL_PREFIX.length).toLowerCase().split('.');
   return [0, 1, 2].slice(0, parts.length).map((skipped) => parts.slice(skipped).join('.'));
 }
 

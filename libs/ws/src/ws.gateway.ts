@@ -1,6 +1,6 @@
 import { type ArgumentsHost, Catch, Inject, UseFilters, type WsExceptionFilter } from '@nestjs/common';
 import { type OnGatewayDisconnect, SubscribeMessage, WebSocketGateway } from '@nestjs/websockets';
-import { Authenticator } from '#auth';
+import { ChannelAccess } from '#access';
 import { type ArrowMessage, splitStream } from '#columnar';
 import { DomainError, SETTINGS } from '#common';
 import type { Settings } from '#config';
@@ -29,7 +29,7 @@ export class WsGateway implements OnGatewayDisconnect<WsConnection> {
   constructor(
     private readonly queries: QueryService,
     private readonly channels: ChannelsService,
-    private readonly authenticator: Authenticator,
+    private readonly access: ChannelAccess,
     @Inject(SETTINGS) private readonly settings: Settings,
   ) {}
 
@@ -82,7 +82,7 @@ export class WsGateway implements OnGatewayDisconnect<WsConnection> {
   @SubscribeMessage('subscribe')
   subscribe(connection: WsConnection, exchange: Exchange): void {
     const channel = channelOf(exchange);
-    this.authenticator.requireAdmin(connection.caller!, 'subscribe');
+    this.access.require(connection.caller!, 'listen', channel);
     this.channels.subscribe(connection, channel);
     exchange.reply('subscribed', { channel });
   }
@@ -97,7 +97,7 @@ export class WsGateway implements OnGatewayDisconnect<WsConnection> {
   @SubscribeMessage('notify')
   notify(connection: WsConnection, exchange: Exchange): void {
     const channel = channelOf(exchange);
-    this.authenticator.requireAdmin(connection.caller!, 'notify');
+    this.access.require(connection.caller!, 'notify', channel);
     if (exchange.request.bytes > NOTIFY_BYTES_MAX)
       throw new DomainError('too_large', `A notification may take ${NOTIFY_BYTES_MAX} bytes.`);
     this.channels.notify(channel, payloadOf(exchange.request), connection);

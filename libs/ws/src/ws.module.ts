@@ -1,9 +1,13 @@
 import { Module } from '@nestjs/common';
+import { AccessModule } from '#access';
 import { AuthModule } from '#auth';
 import { QueryModule } from '#query';
 import { ChannelsService } from './channels.service.js';
 import { WsAdapter } from './ws.adapter.js';
 import { WsGateway } from './ws.gateway.js';
 
-@Module({ imports: [AuthModule, QueryModule], providers: [ChannelsService, WsAdapter, WsGateway] })
+@Module({
+  imports: [AccessModule, AuthModule, QueryModule],
+  providers: [ChannelsService, WsAdapter, WsGateway],
+})
 export class WsModule {}

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { DomainError } from '#common';
+import { DomainError, ownerKey } from '#common';
 import type { Visit } from '../clients/clients.service.js';
 import type { Source } from './descriptors.js';
 
@@ -30,6 +30,6 @@ export class Announcements {
 }
 
 function keyOf({ call, caller }: Visit, { relation }: Source): string {
-  const parts = [caller.id, call.headers('airport-trace-id'), relation];
+  const parts = [ownerKey(caller), call.headers('airport-trace-id'), relation];
   return createHash('sha256').update(JSON.stringify(parts)).digest('base64');
 }

@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { encode } from '@msgpack/msgpack';
 import { Inject, Injectable } from '@nestjs/common';
 import type { SqlField } from '#columnar';
-import { DomainError, SETTINGS, untilAborted } from '#common';
+import { DomainError, ownerKey, SETTINGS, untilAborted } from '#common';
 import type { Settings } from '#config';
 import { QueryService } from '#query';
 import { FlightDescriptor, FlightEndpoint, type FlightInfo } from '../wire/flight-messages.js';
@@ -56,7 +56,7 @@ export class ScansService {
     const isUsable =
       filters.length <= Math.min(FILTER_BYTES_MAX, this.settings.maxRequestSize / 2) && isUtf8(filters);
     const ticket = this.tickets.close({
-      callerId: visit.caller.id,
+      callerId: ownerKey(visit.caller),
       source,
       fingerprint: source.listed?.fingerprint ?? this.announcements.fingerprintFor(visit, source),
       columnIds: parameters.column_ids,
@@ -89,7 +89,7 @@ export class ScansService {
         'invalid_request',
         'The ticket has expired, or is not one that this server gave out.',
       );
-    if (ticket.callerId !== visit.caller.id)
+    if (ticket.callerId !== ownerKey(visit.caller))
       throw new DomainError('forbidden', 'The ticket belongs to another caller.');
     checkReach(visit, ticket.source);
     return ticket;

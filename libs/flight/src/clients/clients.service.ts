@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { Inject, Injectable } from '@nestjs/common';
 import { Authenticator, RateLimits } from '#auth';
-import { type Caller, DomainError, onAbort, SETTINGS } from '#common';
+import { type Caller, DomainError, onAbort, ownerKey, SETTINGS } from '#common';
 import type { Settings } from '#config';
 import { type QueryScope, SessionsService } from '#query';
 import type { FlightCall } from '../wire/flight-call.js';
@@ -75,7 +75,7 @@ export class ClientsService {
     const owner = this.byId.get(ownerIdOf(handle));
     const isTheirs = visit.context
       ? owner === visit.context
-      : !owner?.isAdopted && owner?.caller.id === visit.caller.id;
+      : owner && !owner.isAdopted && ownerKey(owner.caller) === ownerKey(visit.caller);
     if (owner && isTheirs) return visit.context ?? this.use(owner, visit.call);
     throw new DomainError(
       'not_found',
@@ -85,7 +85,7 @@ export class ClientsService {
 
   private resume(call: FlightCall, key: string, caller: Caller | undefined): Visit {
     const context = this.byToken.get(digestOf(key));
-    if (!context || (caller && caller.id !== context.caller.id)) {
+    if (!context || (caller && ownerKey(caller) !== ownerKey(context.caller))) {
       // Quietly making a new one would lose the client's catalog and transaction without its knowing.
       throw new DomainError(
         'unauthenticated',

@@ -135,7 +135,7 @@ export class CatalogService {
     const parameters = (): SqlValue[] => values.map((value) => value ?? null);
     return this.queries.run(
       visit.caller,
-      { ...scopeOf(visit), isManualCommit: false, sql, parameters },
+      { ...scopeOf(visit), isManualCommit: false, isListing: true, sql, parameters },
       readRows<Row>,
     );
   }

@@ -1,4 +1,5 @@
 import { EventEmitter, once } from 'node:events';
+import { rightsReduced } from '#access';
 import { DomainError, stalled, untilAborted } from '#common';
 import type { FlightCall } from '../wire/flight-call.js';
 import type { Frame } from '../wire/frame.js';
@@ -25,10 +26,12 @@ export class Delivery {
   private isReaderIdle: boolean = false;
   private sending: Promise<void> | undefined;
 
+  /** A result may wait in the backlog long after its query, so it asks `hasKeptRights` before each frame. */
   constructor(
     private readonly produce: Producer,
     private readonly backlog: Backlog,
     private readonly stallTimeout: number,
+    private readonly hasKeptRights: () => boolean,
   ) {}
 
   get signal(): AbortSignal {
@@ -99,6 +102,8 @@ export class Delivery {
   }
 
   private send(frame: Frame): Promise<void> {
+    if (!this.hasKeptRights()) this.cancel(rightsReduced());
+    if (this.signal.aborted) return Promise.reject(this.signal.reason as Error);
     this.reader!.sendHeaders(this.headers);
     return this.reader!.send(frame);
   }

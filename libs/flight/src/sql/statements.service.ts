@@ -1,4 +1,5 @@
 import { Inject, Injectable } from '@nestjs/common';
+import { AccessService } from '#access';
 import type { Schema } from 'apache-arrow';
 import { schemaMessage } from '#columnar';
 import { DomainError, peek, prepend, SETTINGS, untilAborted } from '#common';
@@ -36,6 +37,7 @@ export interface Order {
 export class StatementsService {
   constructor(
     private readonly queries: QueryService,
+    private readonly access: AccessService,
     private readonly space: BacklogSpace,
     @Inject(SETTINGS) private readonly settings: Settings,
   ) {}
@@ -56,7 +58,7 @@ export class StatementsService {
     if (!hasRows || rows.length === 0) {
       const changedRows = await this.update(order, rows);
       const schema = resultSchema((hasRows && fields) || []);
-      const delivery = this.newDelivery((it) => it.put(dataFrame(schemaMessage(schema)), it.signal));
+      const delivery = this.newDelivery(order, (it) => it.put(dataFrame(schemaMessage(schema)), it.signal));
       return { handle: results.add(delivery), schema, changedRows };
     }
     byPosition(rows[0]!)(placeholders);
@@ -66,7 +68,7 @@ export class StatementsService {
 
   /** For SQL as a ticket. */
   async send(order: Order): Promise<void> {
-    const delivery = this.newDelivery((it) =>
+    const delivery = this.newDelivery(order, (it) =>
       this.produce(order, ONE_RUN, it, ({ fields }) => resultSchema(fields)),
     );
     const handle = order.context.results.add(delivery);
@@ -98,7 +100,7 @@ export class StatementsService {
   ): Promise<Announced> {
     let onSchema: () => void;
     const schemaIsKnown = new Promise<void>((resolve) => (onSchema = resolve));
-    const delivery = this.newDelivery((it) =>
+    const delivery = this.newDelivery(order, (it) =>
       this.produce(order, rows, it, (result) => {
         onSchema();
         return (schema ??= resultSchema(result.fields));
@@ -159,8 +161,13 @@ export class StatementsService {
     await context.rejectStrayTransaction();
   }
 
-  private newDelivery(produce: (delivery: Delivery) => Promise<void>): Delivery {
-    return new Delivery(produce, new Backlog(this.space), this.settings.stallTimeout);
+  private newDelivery({ context }: Order, produce: (delivery: Delivery) => Promise<void>): Delivery {
+    return new Delivery(
+      produce,
+      new Backlog(this.space),
+      this.settings.stallTimeout,
+      this.access.watch(context.caller),
+    );
   }
 }
 

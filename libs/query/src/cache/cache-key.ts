@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import type { Rights } from '#access';
 import { splitStatements } from '#sql-text';
 import type { QueryRequest } from '../query-request.js';
 
@@ -34,8 +35,12 @@ export function mayBeCached({
   return statements.length === 1 && READS.has(statements[0]!.keyword);
 }
 
-export function cacheKey(outlook: string, { sql, only, parametersKey }: QueryRequest): string {
+export function cacheKey(
+  outlook: string,
+  { sql, only, parametersKey }: QueryRequest,
+  rights: Rights | undefined,
+): string {
   return createHash('sha256')
-    .update(JSON.stringify([outlook, sql, only, parametersKey]))
+    .update(JSON.stringify([rights?.digest, outlook, sql, only, parametersKey]))
     .digest('base64');
 }

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { open, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import type { Rights } from '#access';
 import { type Batch, type BatchLayout, packBatch, type SqlField, unpackBatch } from '#columnar';
 
 /** About what an entry costs beside its batches: its key, its query's text and its place in the maps. */
@@ -22,6 +23,7 @@ export class CachedResult {
     readonly sql: string,
     readonly fields: readonly SqlField[],
     readonly startedAt: number,
+    readonly rights?: Rights,
   ) {
     this.ownBytes = ENTRY_BYTES + 2 * (sql.length + JSON.stringify(fields).length);
   }

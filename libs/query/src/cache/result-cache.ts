@@ -1,4 +1,5 @@
 import { Inject, Injectable } from '@nestjs/common';
+import type { Rights } from '#access';
 import type { Batch } from '#columnar';
 import { LOGGER, type Logger, SETTINGS, untilAborted } from '#common';
 import type { Settings } from '#config';
@@ -8,10 +9,13 @@ import { cacheKey, mayBeCached } from './cache-key.js';
 import { CacheStore } from './cache-store.js';
 import { CachedResult } from './cached-result.js';
 import { Recording } from './recording.js';
+import { findSources } from './sources.js';
 
 /** One request on its way through the cache. */
 export interface Passage<T> {
   readonly request: QueryRequest;
+  /** Absent for an administrator. Only callers whose rights are the same share a result. */
+  readonly rights: Rights | undefined;
   readonly signal: AbortSignal;
   readonly read: ResultReader<T>;
   /** Runs the query in DuckDB. */
@@ -61,11 +65,11 @@ export class ResultCache {
 
   /** Call it in the session's turn, if the request has one. */
   async serve<T>(passage: Passage<T>): Promise<T> {
-    const { request, signal } = passage;
+    const { request, rights, signal } = passage;
     let mayWait = true;
     for (let round = 0; ; round++) {
       const startedAt = this.engine.changes.now;
-      const key = await this.keyOf(request, startedAt);
+      const key = await this.keyOf(passage, startedAt);
       if (key === undefined) return passage.run(passage.read);
       const stored = this.store.get(key);
       const hit = stored && (await this.tryHit(key, stored, passage));
@@ -73,7 +77,10 @@ export class ResultCache {
 
       const other = this.computations.get(key);
       if (!other) return this.compute(key, startedAt, passage);
-      if (!mayWait || !(await this.isUnchanged(this.engine.sourcesOf(request.sql), other.startedAt)))
+      if (
+        !mayWait ||
+        !(await this.isUnchanged(findSources(this.engine, request.sql, rights), other.startedAt))
+      )
         return passage.run(passage.read);
       passage.onJoin();
       // If its caller cancels it, the first who waited takes over. After any other failure each runs alone.
@@ -86,7 +93,7 @@ export class ResultCache {
     return this.store.settle();
   }
 
-  private async keyOf(request: QueryRequest, startedAt: number): Promise<string | undefined> {
+  private async keyOf<T>({ request, rights }: Passage<T>, startedAt: number): Promise<string | undefined> {
     const { session } = request;
     if (this.settings.cacheSize === 0 || session?.isInTransaction || !mayBeCached(request)) return undefined;
     const outlook = await (session?.ownOutlook() ?? this.engine.outlook()).catch((error: unknown) =>
@@ -94,7 +101,7 @@ export class ResultCache {
     );
     const isSure =
       outlook !== undefined && this.engine.changes.isUnchangedSince(startedAt, [SETTINGS_SUBJECT]);
-    return isSure ? cacheKey(outlook, request) : undefined;
+    return isSure ? cacheKey(outlook, request, rights) : undefined;
   }
 
   private async tryHit<T>(
@@ -133,7 +140,7 @@ export class ResultCache {
   private async compute<T>(
     key: string,
     startedAt: number,
-    { request, signal, read, run }: Passage<T>,
+    { request, rights, signal, read, run }: Passage<T>,
   ): Promise<T> {
     let resolve: (wasCancelled: boolean) => void;
     const computation = { startedAt, ended: new Promise<boolean>((ended) => (resolve = ended)) };
@@ -146,7 +153,7 @@ export class ResultCache {
       const oversizedAt = this.oversized.get(key);
       const isHopeless =
         oversizedAt !== undefined &&
-        (await this.isUnchanged(this.engine.sourcesOf(request.sql), oversizedAt));
+        (await this.isUnchanged(findSources(this.engine, request.sql, rights), oversizedAt));
       return await run(async (result) => {
         if (result.isOfWrite || isHopeless) {
           end();
@@ -154,7 +161,7 @@ export class ResultCache {
         }
         const { batches, outcome } = this.record(
           key,
-          new CachedResult(request.sql, result.fields, startedAt),
+          new CachedResult(request.sql, result.fields, startedAt, rights),
           result,
         );
         void outcome.then(end);
@@ -209,7 +216,8 @@ export class ResultCache {
 
   /** They may be found long after the query ran. If a definition has changed since, its name is among them. */
   private sourcesOf(result: CachedResult): Promise<readonly string[] | undefined> {
-    if (!this.sources.has(result)) this.sources.set(result, this.engine.sourcesOf(result.sql));
+    if (!this.sources.has(result))
+      this.sources.set(result, findSources(this.engine, result.sql, result.rights));
     return this.sources.get(result)!;
   }
 
