@@ -1,21 +1,32 @@
 import { Module } from '@nestjs/common';
+import { AccessModule } from '#access';
 import { AuditModule } from '#audit';
 import { AuthModule } from '#auth';
 import { QueryModule } from '#query';
 import { AuditController } from './audit.controller.js';
+import { ExplainController } from './explain.controller.js';
+import { GrantsController } from './grants.controller.js';
 import { InvitesController } from './invites.controller.js';
 import { KeysController } from './keys.controller.js';
+import { PoliciesController } from './policies.controller.js';
 import { QueriesController } from './queries.controller.js';
+import { QuotasController } from './quotas.controller.js';
+import { RolesController } from './roles.controller.js';
 import { TokensController } from './tokens.controller.js';
 import { UsersController } from './users.controller.js';
 
 /** The HTTP lib's guard keeps everything under `/api/admin` to administrators. */
 @Module({
-  imports: [AuditModule, AuthModule, QueryModule],
+  imports: [AccessModule, AuditModule, AuthModule, QueryModule],
   controllers: [
     UsersController,
     TokensController,
     InvitesController,
+    RolesController,
+    GrantsController,
+    PoliciesController,
+    QuotasController,
+    ExplainController,
     QueriesController,
     AuditController,
     KeysController,

@@ -31,7 +31,11 @@ export class TokensController {
     @CurrentCaller() caller: Caller,
     @ValidBody(newToken) body: z.infer<typeof newToken>,
   ): Promise<TokenView> {
-    return this.tokens.create(caller, { ...body, expiresAt: schemas.afterDays(body.expiresInDays) });
+    return this.tokens.create(caller, {
+      ...body,
+      expiresAt: schemas.afterDays(body.expiresInDays),
+      grants: schemas.normaliseGrants(body.grants),
+    });
   }
 
   @Route('DELETE /:id', 'Revoke a token, and end its connections and queries')

@@ -7,7 +7,7 @@ import { type Caller, type Page, SETTINGS } from '#common';
 import type { Settings } from '#config';
 import { CurrentCaller, RESET_PAGE_PATH, Route, schemas, ValidBody, ValidQuery } from '#http';
 
-const { roles, secret, text, time, user } = schemas;
+const { attributes, roles, secret, text, time, user } = schemas;
 
 const paging = z.strictObject(schemas.paging(text));
 const newUser = z.strictObject({
@@ -15,8 +15,9 @@ const newUser = z.strictObject({
   password: secret.optional(),
   passwordHash: secret.optional().describe('A bcrypt hash from another system, in place of the password.'),
   roles: roles.optional(),
+  attributes: attributes.optional(),
 });
-const change = z.strictObject({ roles, disabled: z.boolean(), password: secret }).partial();
+const change = z.strictObject({ roles, attributes, disabled: z.boolean(), password: secret }).partial();
 const resetLink = z.object({ link: z.string(), token: z.string(), expiresAt: time });
 
 @ApiTags('Admin: users')
@@ -48,7 +49,7 @@ export class UsersController {
     return this.users.get(name);
   }
 
-  @Route('PATCH /:username', "Change a user's roles or password, or disable them", user)
+  @Route('PATCH /:username', "Change a user's roles, attributes or password, or disable them", user)
   update(
     @CurrentCaller() caller: Caller,
     @Param('username') name: string,

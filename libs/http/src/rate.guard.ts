@@ -1,7 +1,7 @@
 import { type ExecutionContext, Injectable } from '@nestjs/common';
 import { ThrottlerGuard, type ThrottlerLimitDetail, type ThrottlerRequest } from '@nestjs/throttler';
 import type { FastifyRequest } from 'fastify';
-import { networkOf, RateLimited } from '#auth';
+import { networkOf, RateLimited, TIER_NAMES } from '#auth';
 import { visitorOf } from './caller.guard.js';
 
 /** A route is counted in one tier: by its caller, or if it is public by its address. */
@@ -24,7 +24,7 @@ export class RateGuard extends ThrottlerGuard {
     context: ExecutionContext,
     detail: ThrottlerLimitDetail,
   ): Promise<void> {
-    throw new RateLimited(tierOf(context), detail.timeToBlockExpire);
+    throw new RateLimited(TIER_NAMES[tierOf(context)], detail.timeToBlockExpire);
   }
 }
 

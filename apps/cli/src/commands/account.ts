@@ -1,6 +1,7 @@
 import { kinds } from '#config';
 import { type Action, commandGroup, segment } from '../actions.js';
 import type { CommandFlag, Runnable } from '../command-flags.js';
+import { GRANT_FLAG, narrowing } from '../grant-flags.js';
 import { daysFlag, lifetime } from '../lifetime-flag.js';
 import { OTP_FLAGS, otpOptions } from '../otp-flags.js';
 import { ask, askNewPassword, askProof } from '../prompts.js';
@@ -62,10 +63,14 @@ const ACTIONS: readonly Action[] = [
   {
     usage: 'tokens create NAME',
     summary: 'Make an API token, for a program.',
-    flags: [daysFlag(90)],
+    flags: [daysFlag(90), GRANT_FLAG],
     run: async (remote, name) =>
       remote.showSecret(
-        await remote.call('POST', '/api/auth/tokens', { name, ...lifetime(remote.args) }),
+        await remote.call('POST', '/api/auth/tokens', {
+          name,
+          ...lifetime(remote.args),
+          ...narrowing(remote.args),
+        }),
         'token',
       ),
   },

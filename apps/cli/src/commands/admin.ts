@@ -1,20 +1,35 @@
 import { kinds, UsageError } from '#config';
 import { type Action, commandGroup, segment } from '../actions.js';
-import type { CommandFlag, Runnable } from '../command-flags.js';
+import type { Arguments, CommandFlag, Runnable } from '../command-flags.js';
+import { GRANT_FLAG, narrowing, pairs } from '../grant-flags.js';
 import { daysFlag, lifetime } from '../lifetime-flag.js';
 import { ask, askNewPassword } from '../prompts.js';
 import { LIMIT_FLAG, type Remote } from '../remote.js';
+import { PERMISSIONS } from './admin-permissions.js';
 
 const ROLE_FLAG: CommandFlag = {
   name: 'role',
   placeholder: 'ROLE',
-  description: 'admin is the only role so far. May be repeated.',
+  description: 'admin, writer, reader or one of your own. May be repeated.',
+};
+const ATTRIBUTE_FLAG: CommandFlag = {
+  name: 'attribute',
+  placeholder: 'KEY=VALUE',
+  description: 'For policies to refer to. Repeat a key to make a list.',
 };
 
 const userPath = (name: string): string => `/api/admin/users/${segment(name)}`;
 
 async function change(remote: Remote, name: string, body: object): Promise<void> {
   return remote.show(await remote.call('PATCH', userPath(name), body));
+}
+
+function attributesOf(args: Arguments): Record<string, string | string[]> {
+  const byKey = new Map<string, string[]>();
+  for (const [key, value] of pairs(args, ATTRIBUTE_FLAG)) byKey.set(key, [...(byKey.get(key) ?? []), value]);
+  return Object.fromEntries(
+    [...byKey].map(([key, values]) => [key, values.length === 1 ? values[0]! : values]),
+  );
 }
 
 const USERS: readonly Action[] = [
@@ -40,7 +55,11 @@ const USERS: readonly Action[] = [
   {
     usage: 'users create NAME',
     summary: 'Create one. Asks for the password.',
-    flags: [ROLE_FLAG, { name: 'bcrypt', description: 'Ask for a bcrypt hash from another system instead.' }],
+    flags: [
+      ROLE_FLAG,
+      ATTRIBUTE_FLAG,
+      { name: 'bcrypt', description: 'Ask for a bcrypt hash from another system instead.' },
+    ],
     async run(remote, username) {
       const secret = remote.args.isOn('bcrypt')
         ? { passwordHash: (await ask('Hash', 'hidden')).trim() }
@@ -50,6 +69,7 @@ const USERS: readonly Action[] = [
           username,
           ...secret,
           roles: remote.args.all('role'),
+          attributes: attributesOf(remote.args),
         }),
       );
     },
@@ -63,6 +83,16 @@ const USERS: readonly Action[] = [
       if (remote.args.isOn('none') === roles.length > 0)
         throw new UsageError('Give either --role or --none.');
       return change(remote, name, { roles });
+    },
+  },
+  {
+    usage: 'users set-attributes NAME',
+    summary: 'Give a user just the attributes named.',
+    flags: [ATTRIBUTE_FLAG, { name: 'none', description: 'Take all attributes away.' }],
+    run(remote, name) {
+      if (remote.args.isOn('none') === remote.args.all('attribute').length > 0)
+        throw new UsageError('Give either --attribute or --none.');
+      return change(remote, name, { attributes: attributesOf(remote.args) });
     },
   },
   {
@@ -122,10 +152,15 @@ const TOKENS: readonly Action[] = [
   {
     usage: 'tokens create USER NAME',
     summary: 'Make an API token for a user.',
-    flags: [daysFlag(90)],
+    flags: [daysFlag(90), GRANT_FLAG],
     run: async (remote, username, name) =>
       remote.showSecret(
-        await remote.call('POST', '/api/admin/tokens', { username, name, ...lifetime(remote.args) }),
+        await remote.call('POST', '/api/admin/tokens', {
+          username,
+          name,
+          ...lifetime(remote.args),
+          ...narrowing(remote.args),
+        }),
         'token',
       ),
   },
@@ -188,4 +223,10 @@ const SERVER: readonly Action[] = [
   },
 ];
 
-export const { help, run }: Runnable = commandGroup('admin', [...USERS, ...TOKENS, ...INVITES, ...SERVER]);
+export const { help, run }: Runnable = commandGroup('admin', [
+  ...USERS,
+  ...TOKENS,
+  ...INVITES,
+  ...PERMISSIONS,
+  ...SERVER,
+]);

@@ -87,7 +87,12 @@ export class AccountController {
     // It would gain the rights once the user enrols, having been made with a password alone.
     if (caller.token!.lacksFactor) throw new DomainError('forbidden', notAdminReason(caller));
     const expiresAt = schemas.afterDays(body.expiresInDays);
-    return this.tokens.create(caller, { username: caller.name, name: body.name, expiresAt });
+    return this.tokens.create(caller, {
+      username: caller.name,
+      name: body.name,
+      expiresAt,
+      grants: schemas.normaliseGrants(body.grants),
+    });
   }
 
   @Route('DELETE /tokens/:id', 'Revoke one of your logins or API tokens')

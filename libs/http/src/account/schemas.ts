@@ -1,6 +1,7 @@
 // What the account routes and the admin routes share. A service checks the rules for new names and passwords.
 import { z } from 'zod';
-import { ROLES } from '#auth';
+import { normaliseGrant, PRIVILEGES } from '#access';
+import type { GrantText } from '#common';
 
 const DAY_MS = 86_400_000;
 const LIFETIME_DAYS_MAX = 3650;
@@ -13,7 +14,38 @@ export const text = z
 export const secret = z.string().max(1024).meta({ format: 'password' });
 export const id = z.uuid();
 export const time = z.iso.datetime({ offset: true });
-export const roles = z.array(z.enum(ROLES)).max(100);
+export const roles = z.array(text).max(100);
+
+const plainText = z
+  .string()
+  .max(1024)
+  .regex(/^[^\p{Cc}\p{Cs}]*$/u, 'must have no control characters');
+
+export function recordOf<T>(value: z.ZodType<T>, entriesMax: number): z.ZodType<Record<string, T>> {
+  return z
+    .record(text, value)
+    .refine((record) => Object.keys(record).length <= entriesMax, `may have ${entriesMax} entries`);
+}
+
+const attribute = z.union([plainText, z.number(), z.boolean()]);
+export const attributes = recordOf(z.union([attribute, z.array(attribute).max(1000)]), 100).describe(
+  'Facts that row filters and masks can refer to.',
+);
+
+export const objectName = plainText
+  .min(1)
+  .refine((name) => Buffer.byteLength(name) <= 2048, 'may take 2048 bytes');
+export const grant = {
+  privilege: z.enum(PRIVILEGES),
+  object: objectName.describe('As in main.orders, sales.*, s3://bucket/folder or *.'),
+};
+
+const narrowing = z.array(z.strictObject(grant)).max(1000);
+
+/** Throws if an object is written wrongly. */
+export function normaliseGrants(grants: z.infer<typeof narrowing> | undefined): GrantText[] | undefined {
+  return grants?.map(({ privilege, object }) => normaliseGrant(privilege, object));
+}
 
 export const proof = {
   code: z.string().max(64).describe('From the authenticator, or a backup code.'),
@@ -46,12 +78,17 @@ export function afterDays(days: number): Date {
   return new Date(Date.now() + days * DAY_MS);
 }
 
-export const newToken = { name: text, expiresInDays: lifetimeDays(90) };
+export const newToken = {
+  name: text,
+  expiresInDays: lifetimeDays(90),
+  grants: narrowing.optional().describe("Narrows the token to what both these and its owner's roles allow."),
+};
 
 export const user = z.object({
   id,
   username: z.string(),
   roles,
+  attributes,
   disabled: z.boolean(),
   secondFactor: z.enum(['totp', 'hotp']).nullable(),
   lockedUntil: time.nullable(),
@@ -64,6 +101,7 @@ export const token = z.object({
   username: z.string(),
   kind: z.enum(['login', 'api']),
   name: z.string().nullable(),
+  grants: narrowing.nullable(),
   issuedBy: z.string().nullable(),
   protocol: z.string(),
   address: z.string().nullable(),

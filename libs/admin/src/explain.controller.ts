@@ -1,0 +1,37 @@
+import { Controller } from '@nestjs/common';
+import { ApiBearerAuth, ApiTags } from '@nestjs/swagger';
+import { z } from 'zod';
+import { ExplainService, type Explanation } from '#access';
+import { Route, schemas, ValidBody } from '#http';
+
+const question = z.strictObject({
+  username: schemas.text,
+  sql: z.string().regex(/^[^\0\p{Cs}]*$/u, 'must be valid Unicode without NUL'),
+});
+const explanation = z.object({
+  allowed: z.boolean(),
+  reason: z.string(),
+  needs: z
+    .array(
+      z.object({
+        ...schemas.grant,
+        role: z.string().nullable().describe('The role that grants it, if any.'),
+      }),
+    )
+    .describe('Up to the first that is missing.'),
+  policies: z.array(
+    z.object({ table: z.string(), filter: z.string().nullable(), masks: z.record(z.string(), z.string()) }),
+  ),
+});
+
+@ApiTags('Admin: permissions')
+@ApiBearerAuth()
+@Controller('api/admin/explain')
+export class ExplainController {
+  constructor(private readonly explainer: ExplainService) {}
+
+  @Route('POST /', 'Say whether a user may run some SQL, and why, without running it', explanation)
+  explain(@ValidBody(question) { username, sql }: z.infer<typeof question>): Promise<Explanation> {
+    return this.explainer.explain(username, sql);
+  }
+}
