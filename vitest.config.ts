@@ -12,6 +12,7 @@ export default defineConfig({
   test: {
     testTimeout: 1 * MINUTES,
     hookTimeout: 1 * MINUTES,
+    chaiConfig: { truncateThreshold: 300 },
     // Vitest would leave a core free, but these tests spend much of their time waiting.
     maxWorkers: availableParallelism(),
     projects: [

@@ -10,10 +10,15 @@ export async function logIn(server: ServerClients, username: string, password = 
   return server.as(undefined).call('POST /api/auth/login', { username, password, ...more });
 }
 
-/** A new user, logged in. Only an administrator may run SQL. */
-export async function newUser(server: ServerClients, roles = ['admin']) {
+/** A new user, logged in. */
+export async function newUser(server: ServerClients, roles = ['admin'], attributes = {}) {
   const name = `user-${randomUUID().slice(0, 8)}`;
-  const created = await server.call('POST /api/admin/users', { username: name, password: PASSWORD, roles });
+  const created = await server.call('POST /api/admin/users', {
+    username: name,
+    password: PASSWORD,
+    roles,
+    attributes,
+  });
   expect(created).toMatchObject({ status: 201 });
   return Object.assign(server.as((await logIn(server, name)).body.token), { name });
 }
