@@ -52,7 +52,7 @@ describe('what is recorded', () => {
     await user.call('POST /api/auth/mfa/remove', { code: user.nextCode() });
     await newUser(own);
     await own.call(`PATCH /api/admin/users/${user.name}`, { roles: [] });
-    await user.query('SELECT 2');
+    await user.query('SELECT 1 + 1');
     await user.call('GET /api/admin/users');
     await own.as('wrong').query('SELECT 2');
     const rows = await own.audit('');
@@ -71,7 +71,7 @@ describe('what is recorded', () => {
       'user login challenged',
       'user factor.remove ok',
       'stati user.create ok',
-      'user- login ok',
+      'user_ login ok',
       'stati user.update ok',
       'user statement forbidden',
       'user access forbidden',

@@ -56,7 +56,7 @@ it("sends a saved login to its own server only, and never falls back to the oper
   const [server, other] = [await startTestServer(), await startTestServer()];
   const [local, { name }] = [at(server.settings.dataDir), await newUser(server, [])];
   await local(`login ${name}`, PASSWORD);
-  await expect(local(['query', 'SELECT 2'])).rejects.toThrow('may not run SQL');
+  await expect(local(['query', 'SELECT 1 + 1'])).rejects.toThrow('may not run SQL');
   await expect(local(`account show --url ${other.url}`)).rejects.toThrow('A token is required');
   await local('logout');
   expect(await local('account show')).toContain('operator');
@@ -123,5 +123,40 @@ it('prints a code with the time that it has left', async () => {
   expect(await user.run('otp 1234')).toMatchObject({
     code: 2,
     stderr: expect.stringContaining('not Base32'),
+  });
+});
+
+it('manages roles, grants, policies and quotas', async () => {
+  const server = await startTestServer();
+  const [operator, user] = [at(server.settings.dataDir), await newUser(server, [])];
+  const json = async (...words: string[]) => JSON.parse(await operator(['admin', ...words, '--json']));
+  await server.rows("CREATE TABLE t AS FROM (VALUES (1, 'WA'), (2, 'OR'), (3, 'CA')) t(n, state)");
+
+  await operator('admin roles create analyst');
+  const [, insert] = await json('grants', 'create', 'analyst', 'select,insert', 'main.t');
+  const terms = ['--filter', "state IN user_attributes('states')", '--mask', 'n=(n = 1)::INT'];
+  await json('policies', 'create', 'analyst', 'main.t', ...terms);
+  await operator(`admin users set-roles ${user.name} --role analyst`);
+  await operator(`admin users set-attributes ${user.name} --attribute states=WA --attribute states=OR`);
+  expect(await user.rows('SELECT n FROM t')).toEqual([[1], [0]]);
+
+  const token = await operator(`admin tokens create ${user.name} report --grant insert=main.t`);
+  await expect(server.as(token).rows('FROM t')).rejects.toThrow('select on t');
+
+  await operator(`admin grants revoke ${insert.id}`);
+  expect(await operator.run(['admin', 'explain', user.name, "INSERT INTO t VALUES (4, 'WA')"])).toMatchObject(
+    {
+      code: 1,
+      stdout: expect.stringContaining('needs the privilege insert on t'),
+    },
+  );
+
+  const { id } = await json('quotas', 'create', '--role=analyst', '--query-time=1.5s', '--result-rows=1');
+  await expect(user.rows('FROM t')).rejects.toThrow('quota of 1 rows');
+  expect(await json('quotas', 'change', id, '--result-rows=none')).toEqual({
+    id,
+    role: 'analyst',
+    username: null,
+    querySeconds: 1.5,
   });
 });

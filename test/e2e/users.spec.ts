@@ -53,7 +53,7 @@ describe('users', () => {
     [{ username: 'operator\uFE0F' }, 400, 'A user name'],
     [{ username: '\u0958'.repeat(100) }, 400, 'A user name'],
     [{ username: 'Operator' }, 409, 'reserved'],
-    [{ roles: ['root'] }, 400, 'roles.0'],
+    [{ roles: ['root'] }, 400, 'no role named root'],
     [{ role: ['admin'] }, 400, 'Did you mean roles?'],
   ])('refuses %j', async (fields, status, reason) => {
     expect(await create('refused', fields)).toMatchObject({
@@ -89,13 +89,13 @@ describe('users', () => {
     expect(JSON.stringify(first)).not.toContain('argon2');
   });
 
-  it('lets no one but an administrator run SQL or use an admin route', async () => {
+  it('lets a user without a role neither run SQL nor use an admin route', async () => {
     const user = await newUser(server, []);
     for (const protocol of ['http', 'resp', 'ws'] as const)
       expect(await DOORS[protocol](server, user.name, PASSWORD)).toBe(false);
     await expect(DOORS.flight(server, user.name, PASSWORD)).rejects.toThrow('may not run SQL');
     expect((await (await user.webSocket()).ask({ type: 'subscribe', channel: 'table:t' })).error).toContain(
-      'administrator',
+      'needs the privilege select',
     );
 
     const { paths } = (await server.call('GET /api/docs-json')).body;

@@ -12,7 +12,7 @@ export async function logIn(server: ServerClients, username: string, password = 
 
 /** A new user, logged in. */
 export async function newUser(server: ServerClients, roles = ['admin'], attributes = {}) {
-  const name = `user-${randomUUID().slice(0, 8)}`;
+  const name = `user_${randomUUID().slice(0, 8)}`;
   const created = await server.call('POST /api/admin/users', {
     username: name,
     password: PASSWORD,
@@ -44,24 +44,24 @@ export const DOORS = {
     let { body } = await logIn(server, name, password);
     if (body.challenge && code)
       ({ body } = await server.call('POST /api/auth/mfa/verify', { challenge: body.challenge, code }));
-    return body.token !== undefined && (await server.as(body.token).query('SELECT 2')).ok;
+    return body.token !== undefined && (await server.as(body.token).query('SELECT 1 + 1')).ok;
   },
   async resp(server: TestServer, name: string, password: string, code = '') {
     const client = (await server.socket()).send(`AUTH ${name} ${password}${code}\r\n`);
-    return (await client.status()).error === 'OK' && (await client.execute('SELECT 2')) === 'OK';
+    return (await client.status()).error === 'OK' && (await client.execute('SELECT 1 + 1')) === 'OK';
   },
   async flight(server: TestServer, name: string, password: string, code = '') {
     const client = new FlightClient(server.flightUrl);
     client.headers.authorization = basic(name, password + code);
     return client.logIn().then(
-      async () => (await client.rows('SELECT 2')).length === 1,
+      async () => (await client.rows('SELECT 1 + 1')).length === 1,
       () => false,
     );
   },
   async ws(server: TestServer, username: string, password: string, code?: string) {
     const client = await server.webSocket('/');
     const [, reply] = await client
-      .send({ type: 'auth', username, password, code }, { type: 'exec', sql: 'SELECT 2', queryId: 'q' })
+      .send({ type: 'auth', username, password, code }, { type: 'exec', sql: 'SELECT 1 + 1', queryId: 'q' })
       .take(2);
     return reply.type === 'ok';
   },
