@@ -219,3 +219,10 @@ it("reaches neither the data folder nor a database's file by any grant", async (
   ])
     await expect(user.rows(text)).rejects.toThrow("the server's own files");
 });
+
+it('keeps a file that DuckDB would use as the draft of a granted one', async () => {
+  const folder = newFolder();
+  await server.rows(`COPY orders TO '${folder}/a.csv'; COPY orders TO '${folder}/tmp_a.csv'`);
+  const user = await userWith(server, [`write ${folder}/a.csv`]);
+  await expect(user.rows(`COPY (SELECT 1) TO '${folder}/a.csv'`)).rejects.toThrow('tmp_a.csv');
+});

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { newUser } from '../support/accounts.js';
+import { newFolder } from '../support/folders.js';
 import { brief, created, newRole, userWith } from '../support/permissions.js';
 import { plainDuckDb } from '../support/plain-duckdb.js';
 import { startSharedServer, type TestServer } from '../support/server.js';
@@ -94,6 +95,32 @@ describe('beside a filtered, masked copy', () => {
   });
 });
 
+it('keeps the hidden values of a compressed column from functions that run over its dictionary', async () => {
+  const folder = newFolder();
+  await server.rows(`
+    ATTACH '${folder}/d.duckdb' AS d;
+    CREATE TABLE d.t AS SELECT i % 50 <> 7 AS shows, if(shows, 'day', 'CLASSIFIED') AS s FROM range(5000) r(i);
+    CHECKPOINT d; COPY d.t TO '${folder}/t.parquet';
+    CREATE TABLE d.flags AS SELECT s FROM d.t;
+    CREATE VIEW d.filtered AS FROM '${folder}/t.parquet' WHERE shows;
+    CREATE VIEW d.limited AS FROM '${folder}/t.parquet' LIMIT 7;
+    CREATE VIEW d.masked AS SELECT nullif(s, 'CLASSIFIED') AS s FROM '${folder}/t.parquet'`);
+  const policies = [
+    { table: 'd.main.t', filter: 'shows = true' },
+    { table: 'd.main.flags', filter: 's' },
+  ];
+  const user = await userWith(server, ['select d.*.*'], policies);
+  const days = "max(date_diff(s, DATE '2020-01-01', DATE '2020-01-03'))";
+  await expect(server.rows(`SELECT ${days} FROM (FROM d.t WHERE shows OFFSET 0)`)).rejects.toThrow(
+    'CLASSIFIED',
+  );
+  for (const name of ['t', 'filtered', 'limited', 'masked'])
+    expect(await user.rows(`SELECT ${days} FROM d.${name}`)).toEqual([[2]]);
+  await expect(user.rows(`SUMMARIZE SELECT ${days} FROM d.t`)).resolves.toHaveLength(1);
+  expect(await user.rows('FROM d.flags')).toEqual([]);
+  await server.rows('DETACH d');
+});
+
 describe('policies', () => {
   const ORDERS = `CREATE OR REPLACE TABLE orders AS FROM (VALUES (1, 'EU', 'a'), (2, 'US', 'b'), (3, 'AS', 'c')) t(id, region, note)`;
   const on = (filter: string, masks = {}) => [{ table: 'main.orders', filter, masks }];
@@ -147,6 +174,18 @@ describe('policies', () => {
       status,
       body: { detail: expect.stringContaining(reason) },
     });
+  });
+
+  it('finds the tables of a filter and of a view in their own schema', async () => {
+    await server.rows(`
+      CREATE SCHEMA shop; CREATE TABLE shop.items AS FROM range(3) t(id); CREATE TABLE shop.open AS SELECT 2 AS id;
+      CREATE VIEW shop.joined AS SELECT id FROM items JOIN open USING (id)`);
+    const user = await userWith(
+      server,
+      ['select shop.joined'],
+      [{ table: 'shop.items', filter: 'id IN (FROM open)' }],
+    );
+    expect(await user.rows('FROM shop.joined')).toEqual([[2]]);
   });
 
   it('changes in one step, past the cache', async () => {

@@ -310,7 +310,18 @@ export const CASES: Record<keyof typeof USERS, Case[]> = {
       '3',
     ],
     ["CREATE TYPE scratch.mood AS ENUM ('ok'); SELECT 'ok'::scratch.mood::TEXT", 'ok'],
-    ['DROP SCHEMA IF EXISTS scratch CASCADE', OK],
+    ['DROP SCHEMA scratch CASCADE', needs('drop on memory')],
+    ['DROP SEQUENCE scratch.serial; DROP SCHEMA IF EXISTS scratch CASCADE', OK],
+    [
+      `USE scratch; CREATE TABLE "@/closed/c.csv" AS SELECT 'mine' AS n;
+       CREATE VIEW v AS FROM rows_of('@/closed/c.csv'); USE main; FROM scratch.v`,
+      'mine',
+    ],
+    [
+      `USE scratch; CREATE TABLE "@/closed/c.csv" AS SELECT 'mine' AS n;
+       CREATE MACRO m() AS TABLE FROM "@/closed/c.csv"; CREATE VIEW v AS FROM m(); USE main; FROM scratch.v`,
+      'mine',
+    ],
     ['CREATE VIEW scratch.v AS FROM secrets', SECRETS],
     ['CREATE TABLE scratch.t AS FROM secrets', SECRETS],
     ["CREATE TABLE scratch.t (id INT DEFAULT nextval('counter'))", needs('update on counter')],
@@ -334,6 +345,8 @@ export const CASES: Record<keyof typeof USERS, Case[]> = {
   ],
 
   clerk: [
+    ['UPDATE inbox SET id = note.error()', needs('select on inbox')],
+    ["DELETE FROM inbox WHERE note.starts_with('CL')", needs('select on inbox')],
     ["INSERT INTO orders VALUES (9, 'EU', -1)", OK, 'SELECT total FROM orders WHERE id = 9', '-1'],
     ['INSERT INTO orders (id) SELECT max(id) + 1 FROM orders RETURNING id', '4'],
     [
@@ -442,6 +455,18 @@ export const CASES: Record<keyof typeof USERS, Case[]> = {
   ],
 
   policed: [
+    ['SELECT key FROM (DESCRIBE people) LIMIT 1', 'PRI'],
+    ['UPDATE people SET score = perigee_row', POLICY],
+    ['UPDATE people SET score = people.to_json()', POLICY],
+    ['DELETE FROM main.notes WHERE main.notes.id > 0 RETURNING main.notes.id', '1'],
+    [
+      'SELECT column_name FROM (DESCRIBE SELECT (SELECT max(ssn) FROM people))',
+      '(SELECT max(ssn) FROM people)',
+    ],
+    [
+      'SELECT 1 FROM main.notes WHERE EXISTS (FROM (SELECT 9 AS id) AS notes WHERE main.notes.id = notes.id)',
+      /Give each an alias/,
+    ],
     ['FROM people', '1,EU,***11,5|3,EU,***33,7'],
     ['TABLE people', '1,EU,***11,5|3,EU,***33,7'],
     ['SELECT main.people.ssn FROM main.people WHERE id = 1', '***11'],
@@ -527,6 +552,27 @@ export const CASES: Record<keyof typeof USERS, Case[]> = {
   ],
 
   writer: [
+    [
+      `CREATE VIEW sales.orders AS SELECT 2 AS id;
+       DELETE FROM main.orders WHERE EXISTS (FROM sales.orders WHERE sales.orders.id = main.orders.id)`,
+      OK,
+      'SELECT id FROM orders',
+      '1|3',
+    ],
+    [
+      'CREATE TABLE items AS SELECT 9 AS id; CREATE VIEW sales.v AS SELECT id FROM items; FROM sales.v',
+      '1|2',
+    ],
+    [
+      "CREATE TABLE scratch.t (n INT DEFAULT nextval('serial'), id INT PRIMARY KEY, up INT REFERENCES scratch.t (id))",
+      OK,
+    ],
+    ['CREATE VIEW v AS SELECT total * 1e-1 AS n FROM orders; SELECT DISTINCT typeof(n) FROM v', 'DOUBLE'],
+    ['CREATE MACRO m(t) AS TABLE FROM query_table(t); SELECT count(*) FROM m(orders)', '3'],
+    ["CREATE TEMP MACRO m(f) AS TABLE FROM read_csv(f); FROM m('@/closed/c.csv')", needs('read')],
+    ["CREATE MACRO m(x) AS (SELECT x.upper() FROM duckdb_schemas() LIMIT 1); SELECT m('a')", 'A'],
+    ['SELECT count(pg_get_constraintdef(oid)) > 0 FROM pg_constraint', 'true'],
+    ['ALTER TABLE IF EXISTS nowhere RENAME TO orders', OK],
     [
       'CREATE SCHEMA s; CREATE TABLE s.t AS FROM orders; DELETE FROM s.t WHERE id = 1; SELECT count(*) FROM s.t; DROP SCHEMA s CASCADE',
       OK,

@@ -5,6 +5,7 @@ import { splitStatements } from '#sql-text';
 import { AccessService } from './access.service.js';
 import type { Analysis, Need } from './analysis/analysis.js';
 import { RightsGuard } from './guard/rights-guard.js';
+import { withoutExcerpt } from './guard/screen.js';
 import { Verdicts } from './guard/verdicts.js';
 import { locationText } from './rights/locations.js';
 import { spellPath } from './rights/objects.js';
@@ -76,7 +77,7 @@ export class ExplainService {
 }
 
 function reasonOf({ message, cause }: DomainError): string {
-  return cause === undefined ? message : `${message} ${messageOf(cause)}`;
+  return cause === undefined ? message : `${message} ${withoutExcerpt(messageOf(cause))}`;
 }
 
 function viewOf({ privilege, path, holding }: Need): Explanation['needs'][number] {

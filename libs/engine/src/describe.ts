@@ -51,20 +51,16 @@ export async function describe(
     throw error;
   }
   try {
-    return fromPrepared(last, prepared, clearance?.restoreName);
+    return fromPrepared(last, prepared);
   } finally {
     duckdb.destroy_prepare_sync(prepared);
   }
 }
 
-function fromPrepared(
-  statement: Statement,
-  prepared: PreparedStatement,
-  restoreName: (name: string) => string = String,
-): Description {
+function fromPrepared(statement: Statement, prepared: PreparedStatement): Description {
   const placeholders = readPlaceholders(prepared);
   const isQuery = duckdb.prepared_statement_type(prepared) === duckdb.StatementType.SELECT;
-  const fields = readFields(prepared)?.map(({ name, type }) => ({ name: restoreName(name), type }));
+  const fields = readFields(prepared);
   if (!fields) return { placeholders, isQuery, hasRows: isQuery || readsAsRows(statement, prepared) };
   const isStatus = fields.length === 1 && ['Count', 'Success'].includes(fields[0]!.name);
   return { placeholders, isQuery, fields, hasRows: isQuery || !isStatus || hasReturning(statement) };

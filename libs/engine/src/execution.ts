@@ -209,12 +209,7 @@ export class Execution {
 
   private wrap(handle: ResultHandle, clearance: Clearance | undefined, query?: Query): Result {
     this.hasOrphan = true;
-    this.result = new Result(
-      handle,
-      this.signal,
-      () => this.explainFailure(query, clearance),
-      clearance?.restoreName,
-    );
+    this.result = new Result(handle, this.signal, () => this.explainFailure(query, clearance));
     this.hasOrphan = false;
     return this.result;
   }

@@ -24,14 +24,11 @@ export class Result {
     private readonly handle: ResultHandle,
     private readonly signal: AbortSignal,
     private readonly explainFailure: () => Promise<DomainError>,
-    restoreName?: (name: string) => string,
   ) {
     this.kind = kindOf(handle);
     this.isOfWrite = duckdb.result_statement_type(handle) !== duckdb.StatementType.SELECT;
     this.isStreaming = duckdb.result_is_streaming(handle);
-    this.fields = Array.from({ length: duckdb.column_count(handle) }, (_, at) =>
-      readField(handle, at, restoreName),
-    );
+    this.fields = Array.from({ length: duckdb.column_count(handle) }, (_, at) => readField(handle, at));
   }
 
   /** Each batch is valid until the next is asked for. */
@@ -101,12 +98,8 @@ function kindOf(handle: ResultHandle): ResultKind {
   return type === duckdb.ResultType.CHANGED_ROWS ? 'count' : 'nothing';
 }
 
-function readField(
-  handle: ResultHandle,
-  index: number,
-  restoreName: (name: string) => string = String,
-): SqlField {
-  const name = restoreName(duckdb.column_name(handle, index));
+function readField(handle: ResultHandle, index: number): SqlField {
+  const name = duckdb.column_name(handle, index);
   try {
     return { name, type: fromLogicalType(duckdb.column_logical_type(handle, index)) };
   } catch (error) {

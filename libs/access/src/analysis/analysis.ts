@@ -31,9 +31,7 @@ export class Analysis {
   readonly needs: Need[] = [];
   readonly restrictions: Set<Restriction> = new Set();
   /** The bare names whose meaning the verdict rests on. */
-  readonly names: Set<string> = new Set();
-  /** SELECTs that differ only in a replacement and what it replaced, where DuckDB would name a column after it. */
-  readonly renamings: (readonly [edited: string, original: string])[] = [];
+  readonly names: string[] = [];
   /** How often a view has lent a privilege that the caller lacks. */
   borrowings: number = 0;
   /** Whether its plan would tell of what is hidden. */
@@ -95,6 +93,6 @@ export class Analysis {
   }
 
   restsOn(name: string): void {
-    this.names.add(foldCase(name));
+    this.names.push(foldCase(name));
   }
 }

@@ -29,7 +29,11 @@ export async function bindAlone(
   return outcome;
 }
 
-/** DuckDB moves no predicate past an OFFSET, so the caller's own meet only the rows that come out of the query. */
+/**
+ * Lets the caller's expressions meet only the values that come out of the query. DuckDB moves no predicate past an
+ * OFFSET. TRY copies each column: a compressed one would bring its whole dictionary along, hidden values too, and
+ * DuckDB runs some functions over all of that.
+ */
 export function fenced(query: string): string {
-  return `SELECT * FROM (${query}) OFFSET 0`;
+  return `SELECT TRY(COLUMNS(*)) FROM (${query}) OFFSET 0`;
 }

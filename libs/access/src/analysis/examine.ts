@@ -1,12 +1,14 @@
 import { foldCase } from '#columnar';
 import { adminOnly } from '../refusal.js';
-import { type Frame, probe } from '../sql/probe.js';
-import type { Script } from '../sql/script.js';
-import { type Findings, findReferences } from '../sql/tree.js';
+import { type Frame, probe, spansOf } from '../sql/probe.js';
+import type { Script, Span } from '../sql/script.js';
+import { type Findings, findReferences, type Reference } from '../sql/tree.js';
 import type { Analysis } from './analysis.js';
+import { keepColumnNames } from './column-names.js';
 import { isCte, renameCteReference, renameCtes } from './ctes.js';
 import { checkFunction } from './functions.js';
 import { requireType } from './names.js';
+import { dropQualifiers } from './qualifiers.js';
 import type { Scope } from './scope.js';
 import { Site } from './site.js';
 import { checkTableFunction } from './table-functions.js';
@@ -22,41 +24,42 @@ export async function examine(
   const findings = findReferences(parsed.tree, scope.ctes);
   const sites = findings.references.map((reference) => new Site(analysis, script, scope, reference, parsed));
   renameCtes(analysis, script, frame, scope, findings.definedCtes);
+  if (scope.storedIn !== undefined && !scope.isPlain)
+    for (const span of spansOf(frame)) castDoubles(script, span);
 
   for (const site of sites) {
     const { kind, parts } = site.reference;
     if (scope.isPlain && (kind === 'table' || kind === 'table function'))
       throw adminOnly('a query in this place');
-    if (kind === 'column') substitute(site);
+    if (kind === 'column') substitute(site, site.reference);
     else if (kind === 'table' && isCte(site.reference)) renameCteReference(site);
     else if (analysis.madeEarlier.has(foldCase(site.name))) continue;
-    else if (kind === 'table') await checkTable(site);
+    else if (kind === 'table') await checkTable(site, findings.described.has(site.reference.node));
     else if (kind === 'table function') await checkTableFunction(site);
     else if (kind === 'function') await checkFunction(site);
     else requireType(analysis, parts, scope);
   }
-  dropQualifiers(sites);
+  for (const site of sites.filter(({ isChained }) => isChained)) {
+    const column: Reference = { ...site.reference, kind: 'column', parts: site.reference.parts.slice(0, -1) };
+    findings.references.push(column);
+    substitute(site, column);
+  }
+  dropQualifiers(sites, findings, scope.target);
+  await keepColumnNames(script, frame, analysis.inspector);
   return findings;
 }
 
-function substitute({ scope, script, reference, start }: Site): void {
-  const text = scope.substitute?.(reference);
+function substitute({ scope, script, start }: Site, column: Reference): void {
+  const text = scope.substitute?.(column);
   if (text !== undefined && start !== undefined) script.replace([start, start + 1], text, true);
 }
 
-/** A subquery has no schema, so `sales.orders.id` must become `orders.id` once one has taken the table's place. */
-function dropQualifiers(sites: readonly Site[]): void {
-  const replaced = new Set(sites.filter(({ isReplaced }) => isReplaced).map(({ name }) => foldCase(name)));
-  if (replaced.size === 0) return;
-  for (const { analysis, reference, script, start } of sites) {
-    if (reference.kind !== 'column' || reference.parts.length < 3 || start === undefined) continue;
-    const parts = reference.parts.map(foldCase);
-    const count = parts.slice(0, -1).findIndex((part, at) => at > 0 && replaced.has(part));
-    const isQualifier = (part: string): boolean =>
-      analysis.catalog.objects.schemas.some(({ catalog, schema }) =>
-        [catalog, schema].map(foldCase).includes(part),
-      );
-    if (count > 0 && parts.slice(0, count).every(isQualifier) && script.word(start + 2 * count - 1) === '.')
-      script.replace([start, start + 2 * count], '');
+/** DuckDB prints `1e9` as `1000000000.0`, and a stored text is read back from its print, where that is a DECIMAL. */
+function castDoubles(script: Script, [from, to]: Span): void {
+  for (let at = from; at < to; at++) {
+    const { kind, value } = script.tokens[at]!;
+    const isSampleSize = [1, 2, 3].some((back) => script.word(at - back).endsWith('SAMPLE'));
+    if (kind === 'number' && /e/i.test(value) && !isSampleSize)
+      script.replace([at, at + 1], `CAST('${value}' AS DOUBLE)`);
   }
 }

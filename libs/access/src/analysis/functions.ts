@@ -17,8 +17,10 @@ export async function checkFunction(site: Site): Promise<void> {
   if (
     SPECIAL_FORMS.has(name) &&
     !analysis.catalog.routines.byName.get(name)?.some(({ body }) => body !== null)
-  )
+  ) {
+    site.isChained = site.reference.parts.length > 1;
     return;
+  }
   const callee = findCallee(site, false);
   const [routine] = callee.overloads;
   if (routine.catalog !== 'system') return checkMacro(site, callee);

@@ -18,7 +18,11 @@ export async function checkMacro(site: Site, { overloads, pin }: Callee): Promis
   if (scope.isPlain) throw adminOnly('a macro in this place');
   requireOn(analysis, 'select', macro, reference.parts, scope);
 
-  const fitting = overloads.filter(({ parameters }) => parameters.length >= site.args.length);
+  // One with more parameters may have defaults. If we are inside it already, it is calling another overload.
+  const fitting = overloads.filter((overload) => {
+    const spare = overload.parameters.length - site.args.length;
+    return spare === 0 || (spare > 0 && !scope.macros?.includes(overload));
+  });
   const expansions = fitting.map((overload) => new Expansion(site, overload));
   for (const expansion of expansions) await expansion.examine();
   if (scope.storedIn !== undefined || !expansions.some(({ body }) => body.isEdited)) return pin();
@@ -75,6 +79,7 @@ class Expansion {
       owner: outer.owner ?? `the macro ${macro.name}`,
       ctes: site.reference.ctes,
       literals,
+      macros: [...(outer.macros ?? []), macro],
       substitute: (column) => this.substitute(column),
       depth: outer.depth + 1,
     };
@@ -94,7 +99,7 @@ class Expansion {
     if (at === undefined || !this.texts) return undefined;
     const { type } = this.macro.parameters.find((parameter) => foldCase(parameter.name) === name) ?? {};
     const text = this.site.analysis.counted(
-      type ? `CAST(${this.texts[at]} AS ${type})` : `(${this.texts[at]})`,
+      type ? `(CAST(${this.texts[at]} AS ${type}))` : `(${this.texts[at]})`,
     );
     if (this.macro.isTable || depth === 1 || !hasColumn(this.site.args[at]!)) return text;
     this.outside.set(at, text);
@@ -117,5 +122,8 @@ class Expansion {
 }
 
 function hasColumn(argument: Node): boolean {
-  return findReferences(argument, new Set()).references.some(({ kind }) => kind === 'column');
+  return findReferences(argument, new Set()).references.some(
+    ({ kind, parts }) =>
+      kind === 'column' || (kind === 'function' && parts.length > 1 && parts[0] !== 'main'),
+  );
 }

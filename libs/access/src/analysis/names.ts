@@ -156,6 +156,7 @@ export function requireType(analysis: Analysis, parts: Path, scope: Scope): void
 
 /** Whether DuckDB is certain to find this one of the entries under the name as it is written. */
 export function isUnmistakable(
+  analysis: Analysis,
   object: ObjectName,
   entries: readonly ObjectName[],
   parts: Path,
@@ -168,9 +169,10 @@ export function isUnmistakable(
   if (scope.storedIn !== undefined) return false;
   if (parts.length === 3) return isIn(parts.map(foldCase), object);
   const isAtHome = isIn(dataPath(scope.path[0]!), object);
-  // A view's body is bound by rules of its own.
-  if (scope.depth > 0) return isAtHome && entries.every((entry) => isIn(dataPath(object), entry));
-  return parts.length === 1 && (isAtHome || object.catalog === 'temp');
+  if (scope.depth === 0) return parts.length === 1 && (isAtHome || object.catalog === 'temp');
+  // A macro's body is bound wherever its call ends up. A table that is not found there would be taken for a file.
+  const isFound = scope.bindsAtHome || isIn(dataPath(analysis.topScope.path[0]!), object);
+  return isAtHome && isFound && entries.every((entry) => isIn(dataPath(object), entry));
 }
 
 /** Stored text leaves out its own database where it can, since a file may be attached under another name. */

@@ -20,19 +20,15 @@ export interface Applied {
 }
 
 const COMPARING_WORDS = new Set('( ) , = < > ! AND OR NOT IN IS NULL BETWEEN TRUE FALSE'.split(' '));
+const COMPARISONS = ['=', '<', '>', '! =', 'IS', 'IN', 'NOT IN', 'BETWEEN', 'NOT BETWEEN'];
 
-/** The query that takes a table's place. `source` stands for the table, if it is a view that was written out. */
-export async function policedQuery(
-  analysis: Analysis,
-  restriction: Restriction,
-  source?: string,
-): Promise<string> {
-  return visibleRows((await applyPolicy(analysis, restriction)).restriction, { source });
-}
-
+/** The query that takes a table's place. */
 export function visibleRows(restriction: Restriction, shape: Shape): string {
   const query = restrictedQuery(restriction, shape);
-  return restriction.filter === undefined ? query : fenced(query);
+  // A mask in TRY is a copy already, and without a fence the caller's predicates can skip blocks of rows.
+  const isSafe =
+    restriction.filter === undefined && restriction.masks.every(([, sql]) => sql.startsWith('TRY('));
+  return isSafe ? query : fenced(query);
 }
 
 /** A policy that no longer fits its table shuts the table. */
@@ -67,11 +63,10 @@ export async function fitPolicy(analysis: Analysis, given: Restriction): Promise
   const reads: string[] = [];
   const fit = async (expression: string, role: 'filter' | 'mask'): Promise<string> => {
     const script = readScript(expression);
-    const [borrowings, names] = [analysis.borrowings, [...analysis.names]];
-    analysis.names.clear();
+    const { borrowings } = analysis;
+    const namesBefore = analysis.names.length;
     await analysis.examine(script, ['SELECT (', script.whole, ')'], scope);
-    reads.push(...analysis.names);
-    for (const name of names) analysis.names.add(name);
+    reads.push(...analysis.names.slice(namesBefore));
     analysis.borrowings = borrowings;
     return keptFromFailing(analysis, given, script.render(), role);
   };
@@ -98,9 +93,10 @@ async function keptFromFailing(
   // Left bare, a comparison lets DuckDB skip blocks of rows.
   const ordered = role === 'filter' ? asOrderings(new Script(sql)) : undefined;
   if (ordered !== undefined && (await binds(ordered))) return sql;
-  if (await binds(`TRY((${sql}))`)) return `TRY((${sql}))`;
+  const tried = role === 'filter' ? `TRY(CAST((${sql}) AS BOOLEAN))` : `TRY((${sql}))`;
+  if (await binds(tried)) return tried;
   analysis.hasSecretErrors = true;
-  return sql;
+  return `(${sql})`;
 }
 
 /**
@@ -110,7 +106,14 @@ async function keptFromFailing(
 function asOrderings(script: Script): string | undefined {
   const { tokens } = script;
   for (const [at, { kind, word }] of tokens.entries()) {
+    // These cast their operand to BOOLEAN, as standing alone does.
+    if (word === 'IS' && !script.matches(at, 'IS NULL') && !script.matches(at, 'IS NOT NULL'))
+      return undefined;
     if (COMPARING_WORDS.has(word)) continue;
+    const isCompared =
+      ['=', '<', '>'].includes(script.word(at - 1)) ||
+      COMPARISONS.some((phrase) => script.matches(at + 1, phrase));
+    if ((kind === 'word' || kind === 'name') && !isCompared) return undefined;
     if (kind === 'mark' || script.word(at + 1) === '(' || word === 'SELECT' || word === 'FROM')
       return undefined;
     const isOperand = (offset: number): boolean =>

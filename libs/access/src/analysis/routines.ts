@@ -29,17 +29,20 @@ export function findCallee(site: Site, isTable: boolean): Callee {
 
   const isBeside = ({ catalog, schema }: Routine): boolean =>
     catalog === first.catalog && schema === first.schema;
+  const { parts } = reference;
   const isInReach =
-    scope.depth === 0 ? scope.storedIn === undefined : isUnmistakable(first, all, reference.parts, scope);
+    scope.depth === 0
+      ? scope.storedIn === undefined
+      : isUnmistakable(analysis, first, all, parts, { ...scope, bindsAtHome: false });
   const isAlone = all.every(({ catalog }) => catalog === 'system') || (all.every(isBeside) && isInReach);
+  site.isChained = matching(analysis, [first], parts, scope).length === 0;
   return {
     overloads: [first, ...ofKind.filter((routine) => routine !== first && isBeside(routine))],
     pin(): void {
       if (isAlone) return;
-      const isChained = matching(analysis, [first], reference.parts, scope).length === 0;
-      if (isChained)
-        throw doesNotExist('scalar function', spellPath(reference.parts), ` Write it as ${name}(…).`);
-      site.rename(partsOf(first, scope));
+      if (site.isChained) throw doesNotExist('scalar function', spellPath(parts), ` Write it as ${name}(…).`);
+      const isOptional = scope.bindsAtHome && isUnmistakable(analysis, first, all, parts, scope);
+      site.rename(partsOf(first, scope), { isOptional });
     },
   };
 }

@@ -1,4 +1,5 @@
 import { foldCase, quoteIdentifier } from '#columnar';
+import type { ObjectName } from '#engine';
 import { Cursor, type Named, UnknownForm } from '../sql/cursor.js';
 import type { Probe } from '../sql/probe.js';
 import type { Script, Span } from '../sql/script.js';
@@ -15,6 +16,10 @@ export interface Call {
 export class Site {
   /** Whether a subquery has taken its place. */
   isReplaced: boolean = false;
+  /** The table or view that it stands for. */
+  object: ObjectName | undefined;
+  /** Whether it is a call in the form `x.f()`, whose qualifiers name a column. */
+  isChained: boolean = false;
 
   constructor(
     readonly analysis: Analysis,
@@ -69,9 +74,7 @@ export class Site {
     const { span } = this.locate();
     const name = parts.map(quoteIdentifier).join('.');
     const takesAlias = keepsAlias && this.script.word(span[0] - 1) !== 'TABLE';
-    if (this.reference.kind === 'table')
-      this.replace(span, name + (takesAlias ? this.alias : ''), isOptional);
-    else this.script.replace(span, name);
+    this.replace(span, name + (takesAlias ? this.alias : ''), isOptional);
   }
 
   /** Puts a subquery in the place of a table or a table function. */
@@ -83,11 +86,7 @@ export class Site {
   }
 
   replace(span: Span, text: string, isOptional: boolean = false): void {
-    const { analysis, script, scope, reference } = this;
-    script.replace(span, analysis.counted(text), isOptional);
-    const start = reference.kind === 'function' ? 'SELECT' : 'SELECT * FROM';
-    if (reference.isInName && scope.depth === 0)
-      analysis.renamings.push([`${start} ${text}`, `${start} ${script.original(span)}`]);
+    this.script.replace(span, this.analysis.counted(text), isOptional);
   }
 
   private get alias(): string {

@@ -29,6 +29,9 @@ export async function checkTableFunction(site: Site): Promise<void> {
 
   const name = foldCase(routine.name);
   const kind = TABLE_FUNCTIONS.get(name) ?? (routine.isBuiltIn ? 'admin' : 'extension');
+  // What a parameter names is checked at each call.
+  if (scope.parameters?.has(foldCase(site.args[0]?.column_names?.join('.') ?? '')) && /query|file/.test(kind))
+    return callee.pin();
   // Even in a view that lends, what these read is subject to policies.
   if (kind === 'query') return checkQueryText(site, name);
   if (kind === 'histogram') await checkNamedTable(site, true);

@@ -1,29 +1,42 @@
 import { lacking } from '../refusal.js';
 import { LOCATION_RULE } from '../rights/locations.js';
+import { restrictedQuery } from '../rights/restriction.js';
 import { dataPath } from '../rights/rights.js';
 import { requireLocation } from './files.js';
 import { find, isUnmistakable, missing, namesakes, partsOf, RELATIONS, requireOn } from './names.js';
-import { policedQuery } from './policies.js';
+import { applyPolicy, visibleRows } from './policies.js';
 import { shownIn } from './scope.js';
 import type { Site } from './site.js';
 import { viewQuery } from './views.js';
 
 /** A name after FROM that is no CTE: a table, a view or a file. */
-export async function checkTable(site: Site): Promise<void> {
+export async function checkTable(site: Site, isDescribed: boolean): Promise<void> {
   const { analysis, scope, reference } = site;
   const { parts } = reference;
   const object = find(analysis, parts, RELATIONS, scope);
   if (!object) return checkFile(site);
   requireOn(analysis, 'select', object, parts, scope);
+  site.object = object;
 
   const restriction =
     scope.authority === 'trusted' ? undefined : analysis.rights.restrictionOn(dataPath(object));
   let query = object.kind === 'view' ? await viewQuery(analysis, object, scope) : undefined;
-  if (restriction) query = await policedQuery(analysis, restriction, query);
+  if (restriction) {
+    const applied = await applyPolicy(analysis, restriction);
+    // A fence would keep DESCRIBE from showing keys.
+    query = (isDescribed ? restrictedQuery : visibleRows)(applied.restriction, { source: query });
+  }
 
-  if (query !== undefined && scope.storedIn === undefined) site.replaceSource(query);
-  else if (!isUnmistakable(object, namesakes(analysis, object.name, RELATIONS), parts, scope))
-    site.rename(partsOf(object, scope));
+  if (query !== undefined && scope.storedIn === undefined) return site.replaceSource(query);
+  const isOptional = isUnmistakable(
+    analysis,
+    object,
+    namesakes(analysis, object.name, RELATIONS),
+    parts,
+    scope,
+  );
+  // A view's body that is written out is bound under the caller's search path.
+  if (!isOptional || scope.bindsAtHome) site.rename(partsOf(object, scope), { isOptional });
 }
 
 /** DuckDB takes a name that it does not find for a file, if it ends like one. */

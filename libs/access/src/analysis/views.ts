@@ -12,16 +12,15 @@ import { EMPTY_SCOPE, type Scope } from './scope.js';
 /** In the stored SQL of each view that someone made who is no administrator. It is a stored format. */
 const READER_MARK = 'perigee_as_reader';
 
-const HIDING_WORDS = new Set([
-  'WHERE',
-  'JOIN',
-  'HAVING',
-  'QUALIFY',
-  'EXCEPT',
-  'INTERSECT',
-  'PIVOT',
-  'UNPIVOT',
-]);
+/** With one of these or a function, a view may do more than pick columns. */
+const HIDING_WORDS = new Set(
+  'WHERE JOIN HAVING QUALIFY EXCEPT INTERSECT PIVOT UNPIVOT LIMIT OFFSET SAMPLE TABLESAMPLE DISTINCT CASE COALESCE [ QUERY'.split(
+    ' ',
+  ),
+);
+
+/** DuckDB prints the lists and structs among a file's options as these. */
+const CONSTRUCTORS = new Set(['list_value', 'struct_pack']);
 
 /** The body of a view that lends nothing. The mark is in the database, so it survives wherever the view does. */
 export function markedAsReader(query: string): string {
@@ -37,7 +36,7 @@ export async function viewQuery(
   const { columns, body } = readDefinition(view);
   const scope = scopeOf(analysis, view, outer);
   const borrowedBefore = analysis.borrowings;
-  await analysis.examine(body, [body.whole], scope);
+  const { references } = await analysis.examine(body, [body.whole], scope);
 
   // What DuckDB has stored may differ from what it shows us, so only an administrator's view is left to it.
   const isWrittenOut = body.isEdited || (scope.authority === 'caller' && view.catalog !== 'system');
@@ -52,7 +51,10 @@ export async function viewQuery(
       'invalid_sql',
       `The view ${view.name} no longer fits what it reads. An administrator can see why.`,
     );
-  if (body.tokens.some(({ word }) => HIDING_WORDS.has(word))) return fenced(query);
+  const mayHide =
+    body.tokens.some(({ word }) => HIDING_WORDS.has(word)) ||
+    references.some(({ kind, parts }) => kind === 'function' && !CONSTRUCTORS.has(parts.at(-1)!));
+  if (mayHide) return fenced(query);
   return isWrittenOut ? query : undefined;
 }
 
@@ -71,7 +73,7 @@ function scopeOf(analysis: Analysis, view: CatalogObject, outer: Scope): Scope {
   const home = { catalog: view.catalog, schema: view.schema };
   const scope = { ...EMPTY_SCOPE, owner: `the view ${view.name}`, depth: outer.depth + 1 };
   if (view.catalog === 'system')
-    return { ...scope, authority: outer.authority, path: [home], seesTemp: false };
+    return { ...scope, authority: outer.authority, path: [home], seesTemp: false, bindsAtHome: true };
   if (view.catalog === 'temp') return { ...scope, authority: 'caller', path: outer.path, seesTemp: true };
   const lending = outer.authority === 'trusted' ? 'trusted' : 'lent';
   return {
@@ -81,5 +83,6 @@ function scopeOf(analysis: Analysis, view: CatalogObject, outer: Scope): Scope {
     authority: view.detail!.includes(READER_MARK) ? 'caller' : lending,
     path: [home, { ...home, schema: 'main' }, ...analysis.premises.startingPath],
     seesTemp: false,
+    bindsAtHome: true,
   };
 }

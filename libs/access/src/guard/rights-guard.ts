@@ -12,7 +12,6 @@ import { readScript } from '../sql/shorthands.js';
 import { FREE_STATEMENTS, judge, type Judgement } from '../statements/index.js';
 import { Unforeseeable } from '../statements/ruling.js';
 import { judgeUpload } from '../statements/uploads.js';
-import { nameRestorer } from './column-names.js';
 import { NO_SECRECY, screen, type Secrecy } from './screen.js';
 import { type Verdict, Verdicts } from './verdicts.js';
 
@@ -107,8 +106,7 @@ export class RightsGuard implements Guard {
     const verdict = {
       ...judgement,
       ...secrecyOf(analysis, judgement.text !== text),
-      names: [...analysis.names],
-      restoreName: await nameRestorer(analysis),
+      names: [...new Set(analysis.names)],
     };
     if (!analysis.isFleeting) this.verdicts.put(key, verdict);
     return verdict;
@@ -144,7 +142,6 @@ function clearFree({ text, keyword }: Statement, { prepared }: Inspector): Clear
     kinds: [FREE_STATEMENTS[keyword]!],
     mode: 'apart',
     holds: () => true,
-    restoreName: String,
     onDone:
       keyword === 'DEALLOCATE' ? () => prepared.delete(foldCase(script.tokens.at(-1)!.value)) : undefined,
   };

@@ -16,14 +16,14 @@ export const NO_SECRECY: Secrecy = {
 };
 
 const WITHHELD = 'The details are withheld, since they could show what is hidden.';
-const VALUE_ERRORS: readonly ErrorCode[] = ['query_failed', 'unsupported_value'];
+const VALUE_ERRORS: readonly ErrorCode[] = ['query_failed', 'unsupported_value', 'invalid_sql'];
 
 /** DuckDB's messages know nothing of rights. */
 export function screen(error: DomainError, secrecy: Secrecy): DomainError {
   const kind = /^[\w ]{1,40} Error(?=:)/.exec(error.message)?.[0];
   if (error instanceof Refusal || kind === undefined) return error;
   const isSecret =
-    (secrecy.hasSecretErrors && VALUE_ERRORS.includes(error.code)) ||
+    (secrecy.hasSecretErrors && VALUE_ERRORS.includes(error.code) && !/^(?:Parser|Binder) /.test(kind)) ||
     (secrecy.hasSecretConstraints &&
       (error.code === 'constraint_violated' || error.code === 'transaction_conflict'));
   if (isSecret) return new DomainError(error.code, `${kind}: ${WITHHELD}`);
@@ -35,6 +35,11 @@ export function screen(error: DomainError, secrecy: Secrecy): DomainError {
 
   // Ours is on the first line, and names only what the caller can see.
   let message = error.message.replace(/\n+Did you mean [^\n]*/, '');
-  if (secrecy.isRewritten) message = message.replace(/\n+LINE \d+:[^]*$/, '').replaceAll('__cte', '');
+  if (secrecy.isRewritten) message = withoutExcerpt(message).replaceAll('__cte', '');
   return message === error.message ? error : new DomainError(error.code, message);
+}
+
+/** DuckDB ends a message with the line of SQL at fault. */
+export function withoutExcerpt(message: string): string {
+  return message.replace(/\n+LINE \d+:[^]*$/, '');
 }

@@ -50,7 +50,8 @@ export function normaliseGrant(privilege: Privilege, object: string): GrantText 
 
 /** The form in which a policy's table is stored. */
 export function normaliseTable(table: string): string {
-  if (nameParts(table).includes(null)) fail('A policy is on one table or view, as in main.orders.');
+  if (!table.includes('.') || nameParts(table).includes(null))
+    fail('A policy is on one table or view, as in main.orders.');
   if (table.includes(USER)) fail(`A policy's table cannot have ${USER} in its name.`);
   return NOTATIONS.data.normalise(table);
 }
@@ -94,6 +95,7 @@ function nameParts(text: string): (string | null)[] {
     fail(
       'Write the object as schema.table, schema.*, database.schema.table, database.schema.*, database.*.* or *.',
     );
+  if (/\{(?!user\})\w+\}/i.test(text.replace(/"[^"]*"/g, ''))) fail(`The only placeholder is ${USER}.`);
   // Whoever chose the name "main" for themselves would own that schema.
   if (parts.includes(USER)) fail(`${USER} must be part of a longer name, as in scratch_${USER}.*.`);
   return parts;

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { foldCase } from '#columnar';
+import type { ObjectName } from '#engine';
 import { overlaps, type Path, type Privilege, startsWith, SUBJECTS } from './privileges.js';
 import type { Restriction } from './restriction.js';
 
@@ -69,14 +70,10 @@ export class Rights {
   }
 }
 
-export function dataPath({
-  catalog,
-  schema,
-  name,
-}: {
-  catalog: string;
-  schema?: string;
-  name?: string;
-}): Path {
+export function dataPath({ catalog, schema, name }: Partial<ObjectName>): Path {
   return [catalog, schema, name].filter((part) => part !== undefined).map(foldCase);
+}
+
+export function isSameObject(one: ObjectName, other: ObjectName): boolean {
+  return startsWith(dataPath(one), dataPath(other));
 }

@@ -4,6 +4,7 @@ import { AccessService } from '../access.service.js';
 import { Analysis } from '../analysis/analysis.js';
 import { find, RELATIONS } from '../analysis/names.js';
 import { fitPolicy } from '../analysis/policies.js';
+import { withoutExcerpt } from '../guard/screen.js';
 import { grantPath } from '../rights/objects.js';
 import { PRIVILEGES } from '../rights/privileges.js';
 import { mergePolicies, type Terms } from '../rights/restriction.js';
@@ -38,7 +39,7 @@ export class PolicyCheck {
         else if (!mayBeMissing)
           throw new DomainError(
             'unknown_object',
-            `There is no table or view named ${table}. To guard one that is yet to be made, set beforeTable.`,
+            `There is no table or view named ${table}. To guard one that is yet to be made, set beforeTable (--before-table).`,
           );
       });
     } catch (error) {
@@ -46,10 +47,7 @@ export class PolicyCheck {
         error instanceof UnknownForm ||
         (error instanceof DomainError && ['invalid_sql', 'unknown_object'].includes(error.code));
       throw isFault
-        ? new DomainError(
-            'invalid_request',
-            `The policy does not fit. ${error.message.replace(/\n+LINE \d+:[^]*$/, '')}`,
-          )
+        ? new DomainError('invalid_request', `The policy does not fit. ${withoutExcerpt(error.message)}`)
         : error;
     }
   }

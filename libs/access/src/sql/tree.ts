@@ -30,6 +30,8 @@ export interface Node {
   };
   readonly cte_map?: { readonly map?: readonly { readonly key: string; readonly value: Node }[] };
   readonly cte_name?: string;
+  readonly show_type?: string;
+  readonly from_table?: Node;
   readonly pivot_enum?: string;
 }
 
@@ -40,8 +42,6 @@ export interface Reference {
   readonly parts: readonly string[];
   /** The CTEs in sight, in small letters. */
   readonly ctes: ReadonlySet<string>;
-  /** Whether it is in an expression that DuckDB would name a column after. */
-  readonly isInName: boolean;
   /** How many queries it is inside. */
   readonly depth: number;
 }
@@ -51,16 +51,27 @@ export interface Findings {
   readonly references: Reference[];
   /** In small letters. */
   readonly definedCtes: Set<string>;
-  hasStar: boolean;
+  /** The names that AS gives to tables and subqueries, in small letters. */
+  readonly aliases: Set<string>;
+  /** The sources that stand right under a DESCRIBE, and so give no rows. */
+  readonly described: Set<Node>;
+  /** The depth of each `*`, COLUMNS and `#1`. */
+  readonly starDepths: Set<number>;
 }
 
-type Position = Pick<Reference, 'ctes' | 'isInName' | 'depth'>;
+type Position = Pick<Reference, 'ctes' | 'depth'>;
 
 const QUERY_NODES = new Set(['SELECT_NODE', 'SET_OPERATION_NODE', 'RECURSIVE_CTE_NODE']);
 const PLAIN_SOURCES = new Set(['JOIN', 'SUBQUERY', 'EXPRESSION_LIST', 'EMPTY', 'PIVOT']);
 
 export function findReferences(tree: unknown, ctes: ReadonlySet<string>): Findings {
-  const findings: Findings = { references: [], definedCtes: new Set(), hasStar: false };
+  const findings: Findings = {
+    references: [],
+    definedCtes: new Set(),
+    aliases: new Set(),
+    described: new Set(),
+    starDepths: new Set(),
+  };
 
   function note(
     kind: Reference['kind'],
@@ -75,10 +86,7 @@ export function findReferences(tree: unknown, ctes: ReadonlySet<string>): Findin
   function visitMembers(node: Node, position: Position, skipped?: string): void {
     for (const [key, member] of Object.entries(node)) {
       if (typeof member !== 'object' || member === null || key === skipped) continue;
-      if (key === 'select_list')
-        for (const item of member as Node[])
-          visit(item, { ...position, isInName: position.isInName || !item.alias });
-      else if (key === 'right' && node.type === 'RECURSIVE_CTE_NODE')
+      if (key === 'right' && node.type === 'RECURSIVE_CTE_NODE')
         visit(member as Node, withCte(position, node.cte_name!));
       else if (
         key === 'from_table' ||
@@ -102,12 +110,15 @@ export function findReferences(tree: unknown, ctes: ReadonlySet<string>): Findin
   }
 
   function visitSource(node: Node, position: Position): void {
+    if (node.alias) findings.aliases.add(foldCase(node.alias));
     if (node.type === 'TABLE_FUNCTION') {
       const call = node.function!;
       visitMembers(call, position);
       visitMembers(node, position, 'function');
       return note('table function', node, [call.catalog, call.schema, call.function_name], position);
     }
+    if (node.show_type === 'DESCRIBE' && node.query?.from_table)
+      findings.described.add(node.query.from_table);
     visitMembers(node, position);
     if (node.type === 'BASE_TABLE')
       note('table', node, [node.catalog_name, node.schema_name, node.table_name ?? ''], position);
@@ -124,13 +135,14 @@ export function findReferences(tree: unknown, ctes: ReadonlySet<string>): Findin
     if (node.class === 'FUNCTION' || type === 'WINDOW_AGGREGATE')
       note('function', node, [node.catalog, node.schema, node.function_name ?? ''], position);
     else if (node.class === 'COLUMN_REF') note('column', node, node.column_names!, position);
-    else if (node.class === 'STAR' || node.class === 'POSITIONAL_REFERENCE') findings.hasStar = true;
+    else if (node.class === 'STAR' || node.class === 'POSITIONAL_REFERENCE')
+      findings.starDepths.add(position.depth);
     else if (type === 'UNBOUND_TYPE_INFO')
       note('type', node, [node.catalog, node.schema, node.name ?? ''], position);
     else if (node.pivot_enum !== undefined) note('type', node, [node.pivot_enum], position);
   }
 
-  visit(tree as Node, { ctes, isInName: false, depth: 0 });
+  visit(tree as Node, { ctes, depth: 0 });
   return findings;
 }
 

@@ -1,7 +1,10 @@
 // ALTER, COMMENT ON, VACUUM and ANALYZE.
+import { foldCase, quoteIdentifier } from '#columnar';
 import type { CatalogObject } from '#engine';
-import { type Kind, RELATIONS } from '../analysis/names.js';
+import type { Analysis } from '../analysis/analysis.js';
+import { find, type Kind, privilegedPlaces, RELATIONS } from '../analysis/names.js';
 import { spellPath } from '../rights/objects.js';
+import type { Path } from '../rights/privileges.js';
 import { dataPath } from '../rights/rights.js';
 import { Parts, takeInert } from './expressions.js';
 import type { Reading, Ruling } from './ruling.js';
@@ -11,9 +14,12 @@ import { existingTarget, requireNoPolicy } from './targets.js';
 export async function alter(reading: Reading): Promise<Ruling> {
   const { analysis, cursor } = reading;
   cursor.expect('ALTER TABLE', 'ALTER VIEW');
-  cursor.accept('IF EXISTS');
+  const mayBeMissing = cursor.accept('IF EXISTS') !== undefined;
+  const named = cursor.path();
+  const nothing = mayBeMissing ? alterNothing(analysis, named.parts) : undefined;
+  if (nothing) return nothing;
   // A new type or constraint that does not fit says which value it failed on.
-  const table = existingTarget(reading, cursor.path(), RELATIONS, 'alter', 'select');
+  const table = existingTarget(reading, named, RELATIONS, 'alter', 'select');
   requireNoPolicy(analysis, dataPath(table), 'ALTER');
   if (cursor.accept('RENAME TO')) return rename(reading, table, cursor.ending(cursor.name()));
 
@@ -39,8 +45,18 @@ export async function alter(reading: Reading): Promise<Ruling> {
     if (change === 'SET DEFAULT' || cursor.accept('USING')) parts.expression(cursor.rest());
   }
   cursor.end();
-  await parts.examinePlain(reading, table.catalog);
+  await parts.examinePlain(reading, table);
   return { mode: 'write' };
+}
+
+/** For a table that is missing, and that the caller could alter if it were there. */
+function alterNothing(analysis: Analysis, parts: Path): Ruling | undefined {
+  const [scope, name] = [analysis.topScope, parts.at(-1)!];
+  const [place] = privilegedPlaces(analysis, 'alter', parts, scope);
+  if (!place || find(analysis, parts, RELATIONS, scope) || analysis.madeEarlier.has(foldCase(name)))
+    return undefined;
+  const full = [...place, name].map(quoteIdentifier);
+  return { mode: 'write', text: `ALTER TABLE IF EXISTS ${full.join('.')} RENAME TO ${full.at(-1)}` };
 }
 
 function rename({ analysis }: Reading, table: CatalogObject, name: string): Ruling {

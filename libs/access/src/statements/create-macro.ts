@@ -3,7 +3,7 @@ import { DomainError } from '#common';
 import type { ObjectName } from '#engine';
 import { SPECIAL_FORMS } from '../analysis/classes.js';
 import { spellPath } from '../rights/objects.js';
-import { dataPath } from '../rights/rights.js';
+import { isSameObject } from '../rights/rights.js';
 import { type Cursor, UnknownForm } from '../sql/cursor.js';
 import { probe } from '../sql/probe.js';
 import { Script } from '../sql/script.js';
@@ -17,10 +17,7 @@ export async function createMacro(reading: Reading, macro: ObjectName): Promise<
   const name = foldCase(macro.name);
   const others = analysis.catalog.routines.byName.get(name) ?? [];
   // It would take the other's place in views, policies and DuckDB's own macros.
-  if (
-    SPECIAL_FORMS.has(name) ||
-    others.some((other) => spellPath(dataPath(other)) !== spellPath(dataPath(macro)))
-  )
+  if (SPECIAL_FORMS.has(name) || others.some((other) => !isSameObject(other, macro)))
     throw new DomainError(
       'already_exists',
       `Catalog Error: The name ${macro.name} is taken by another function.`,
@@ -28,19 +25,20 @@ export async function createMacro(reading: Reading, macro: ObjectName): Promise<
 
   const scope = { ...analysis.topScope, storedIn: macro.catalog, seesTemp: macro.catalog === 'temp' };
   do {
-    await readParameters(cursor.within(cursor.brackets())).examinePlain(reading);
+    const parameters = new Set<string>();
+    await readParameters(cursor.within(cursor.brackets()), parameters).examinePlain(reading);
     cursor.expect('AS');
     const isTable = cursor.accept('TABLE') !== undefined;
     const body = isTable ? cursor.rest() : cursor.until(',');
-    await analysis.examine(script, isTable ? [body] : ['SELECT (', body, ')'], scope);
+    await analysis.examine(script, isTable ? [body] : ['SELECT (', body, ')'], { ...scope, parameters });
     await requireFaithfulPrint(reading, isTable ? script.render(body) : `SELECT (${script.render(body)})`);
   } while (cursor.accept(','));
 }
 
-function readParameters(list: Cursor): Parts {
+function readParameters(list: Cursor, names: Set<string>): Parts {
   const parts = new Parts();
   for (const parameter of list.items()) {
-    parameter.name();
+    names.add(foldCase(parameter.name()));
     parts.type(parameter.until(': =', '= >'));
     if (parameter.accept(': =', '= >')) parts.expression(parameter.rest());
   }

@@ -2,9 +2,11 @@ import { foldCase, quoteIdentifier } from '#columnar';
 import { DomainError } from '#common';
 import type { ObjectName } from '#engine';
 import { namesakes, RELATIONS } from '../analysis/names.js';
+import { storedWith } from '../analysis/scope.js';
 import { markedAsReader } from '../analysis/views.js';
 import { spellPath } from '../rights/objects.js';
-import { dataPath } from '../rights/rights.js';
+import type { Path } from '../rights/privileges.js';
+import { dataPath, isSameObject } from '../rights/rights.js';
 import { type Named, startsQuery } from '../sql/cursor.js';
 import { createMacro } from './create-macro.js';
 import { Parts, takeInert } from './expressions.js';
@@ -55,18 +57,19 @@ export function requireOnSchema(
   { analysis, script, cursor }: Reading,
   { parts, span }: Named,
   privilege: 'create' | 'drop',
-): void {
+): Path {
   if (parts.length > 2) cursor.fail();
   const full = parts.length === 2 ? parts : [analysis.topScope.path[0]!.catalog, parts[0]!];
   analysis.require(privilege, full.map(foldCase), `${spellPath(parts)}.*`);
   if (privilege === 'drop') requireNoPolicy(analysis, full.map(foldCase), 'Dropping the schema');
   script.replace(span, full.map(quoteIdentifier).join('.'));
+  return full.map(foldCase);
 }
 
 function exists({ analysis }: Reading, object: ObjectName): boolean {
   const routines = analysis.catalog.routines.byName.get(foldCase(object.name)) ?? [];
   const others = [...namesakes(analysis, object.name, [...RELATIONS, 'sequence', 'type']), ...routines];
-  return others.some((other) => spellPath(dataPath(other)) === spellPath(dataPath(object)));
+  return others.some((other) => isSameObject(other, object));
 }
 
 async function createTable(reading: Reading, table: ObjectName): Promise<void> {
@@ -77,7 +80,7 @@ async function createTable(reading: Reading, table: ObjectName): Promise<void> {
   if (!cursor.accept('AS')) {
     for (const element of cursor.within(cursor.ending(list) ?? cursor.fail()).items())
       readElement(reading, element, table, parts);
-    return parts.examinePlain(reading, table.catalog);
+    return parts.examinePlain(reading, table);
   }
   for (const column of list ? cursor.within(list).items() : []) column.ending(column.name());
   const query = cursor.until('WITH DATA', 'WITH NO DATA');
@@ -91,23 +94,14 @@ async function createView({ analysis, cursor, script }: Reading, view: ObjectNam
   if (cursor.peek('(')) cursor.names();
   cursor.expect('AS');
   const body = cursor.rest();
-  const { topScope } = analysis;
-  await analysis.examine(script, [body], {
-    ...topScope,
-    storedIn: view.catalog,
-    seesTemp: view.catalog === 'temp',
-  });
+  await analysis.examine(script, [body], storedWith(view, analysis.topScope));
   if (view.catalog !== 'temp') script.replace(body, markedAsReader(script.render(body)));
 }
 
 async function createType(reading: Reading, type: ObjectName): Promise<void> {
   const { analysis, cursor, script } = reading;
   // It would take the other's place in views and policies.
-  if (
-    namesakes(analysis, type.name, ['type']).some(
-      (other) => spellPath(dataPath(other)) !== spellPath(dataPath(type)),
-    )
-  )
+  if (namesakes(analysis, type.name, ['type']).some((other) => !isSameObject(other, type)))
     throw new DomainError('already_exists', `Catalog Error: The name ${type.name} is taken by another type.`);
   cursor.expect('AS');
   if (!cursor.peek('ENUM (') || !startsQuery(script.word(cursor.at + 2)))
@@ -129,7 +123,7 @@ async function createIndex(reading: Reading): Promise<Ruling> {
     key.accept('ASC', 'DESC');
     key.ending(key.accept('NULLS FIRST', 'NULLS LAST'));
   }
-  await parts.examinePlain(reading, table.catalog);
+  await parts.examinePlain(reading, table);
   return { mode: 'write', makes: name };
 }
 

@@ -1,5 +1,6 @@
 import { foldCase, quoteIdentifier } from '#columnar';
 import type { ObjectName } from '#engine';
+import type { Analysis } from '../analysis/analysis.js';
 import {
   type Kind,
   matching,
@@ -10,8 +11,9 @@ import {
   requireOn,
   sqlName,
 } from '../analysis/names.js';
+import { lacking } from '../refusal.js';
 import { spellPath } from '../rights/objects.js';
-import type { Privilege } from '../rights/privileges.js';
+import { type Path, type Privilege, startsWith } from '../rights/privileges.js';
 import { dataPath } from '../rights/rights.js';
 import type { Named } from '../sql/cursor.js';
 import { requireOnSchema } from './create.js';
@@ -36,17 +38,36 @@ export function drop(reading: Reading): Ruling {
   const mayBeMissing = cursor.accept('IF EXISTS') !== undefined;
   const named = cursor.path();
   const isCascading = cursor.ending(cursor.accept('CASCADE', 'RESTRICT')) === 'CASCADE';
-  if (kind === 'SCHEMA') requireOnSchema(reading, named, 'drop');
-  else {
+  if (kind === 'SCHEMA') {
+    const [catalog, schema] = requireOnSchema(reading, named, 'drop');
+    if (isCascading && holdsUsables(analysis, [catalog!, schema!])) requireCascade(analysis, catalog!);
+  } else {
     const object = findDropped(reading, kind, named, mayBeMissing);
-    // It takes with it the tables that use the object.
-    if (object && isCascading && !['TABLE', 'VIEW', 'INDEX'].includes(kind) && object.catalog !== 'temp') {
-      const path = [foldCase(object.catalog)];
-      analysis.require('drop', path, `${spellPath(path)}.*.*`);
-      requireNoPolicy(analysis, path, 'CASCADE');
-    }
+    if (object && isCascading && !['TABLE', 'VIEW', 'INDEX'].includes(kind) && object.catalog !== 'temp')
+      requireCascade(analysis, foldCase(object.catalog));
   }
   return { mode: 'write', makes: named.parts.at(-1) };
+}
+
+function holdsUsables({ catalog: { objects, routines }, madeEarlier }: Analysis, schema: Path): boolean {
+  const usables = [...objects.byName.values()]
+    .flat()
+    .filter(({ kind }) => kind === 'sequence' || kind === 'type');
+  return [...usables, ...[...routines.byName.values()].flat()].some(
+    (one) => startsWith(dataPath(one), schema) && !madeEarlier.has(foldCase(one.name)),
+  );
+}
+
+/** A sequence, macro or type takes with it the tables that use it, in any schema. */
+function requireCascade(analysis: Analysis, catalog: string): void {
+  if (!analysis.rights.has('drop', [catalog]))
+    throw lacking(
+      'drop',
+      `${spellPath([catalog])}.*.*`,
+      'Drop sequences, macros and types one by one, without CASCADE.',
+    );
+  analysis.require('drop', [catalog]);
+  requireNoPolicy(analysis, [catalog], 'CASCADE');
 }
 
 function findDropped(

@@ -1,4 +1,5 @@
-import type { Scope } from '../analysis/scope.js';
+import type { SchemaName } from '#engine';
+import { type Scope, storedWith } from '../analysis/scope.js';
 import type { Cursor } from '../sql/cursor.js';
 import type { Frame } from '../sql/probe.js';
 import type { Span } from '../sql/script.js';
@@ -32,9 +33,10 @@ export class Parts {
     return isEmpty ? undefined : analysis.examine(script, [withClause, 'SELECT 1', ...this.frame], scope);
   }
 
-  /** For what may read no table and call no macro. */
-  async examinePlain(reading: Reading, storedIn?: string): Promise<void> {
-    await this.examine(reading, { ...reading.analysis.topScope, isPlain: true, storedIn });
+  /** For what may read no table and call no macro. `owner` is the table that it is stored with. */
+  async examinePlain(reading: Reading, owner?: SchemaName): Promise<void> {
+    const { topScope } = reading.analysis;
+    await this.examine(reading, { ...(owner ? storedWith(owner, topScope) : topScope), isPlain: true });
   }
 
   private add(before: string, span: Span, after: string): this {
@@ -45,7 +47,8 @@ export class Parts {
 
 export function readsColumns(findings: Findings | undefined): boolean {
   return (
-    findings !== undefined && (findings.hasStar || findings.references.some(({ kind }) => kind === 'column'))
+    findings !== undefined &&
+    (findings.starDepths.size > 0 || findings.references.some(({ kind }) => kind === 'column'))
   );
 }
 

@@ -7,7 +7,8 @@ import { type Applied, applyPolicy, visibleRows } from '../analysis/policies.js'
 import { barredByPolicy, Refusal } from '../refusal.js';
 import { spellPath } from '../rights/objects.js';
 import { dataPath } from '../rights/rights.js';
-import type { Script, Span } from '../sql/script.js';
+import type { Script, Span, Token } from '../sql/script.js';
+import type { Findings, Reference } from '../sql/tree.js';
 import type { Assignment } from './assignments.js';
 
 /** The clauses of an UPDATE or DELETE. Those that are absent are empty. */
@@ -60,6 +61,17 @@ export class PolicedTable {
 
   checkReturning([from, to]: Span): void {
     if (from < to && this.applied.restriction.masks.length > 0) this.refuse('RETURNING');
+  }
+
+  /** `rewrite` puts a row id beside the columns. It would end up in values, and tell where hidden rows lie. */
+  refuseWholeRows(script: Script, alias: string, findings: Findings | undefined): void {
+    const isColumn = this.applied.columns.some((column) => foldCase(column) === foldCase(alias));
+    const namesRow = ({ kind, parts }: Reference): boolean =>
+      kind === 'column' && !isColumn && foldCase(parts.at(-1)!) === foldCase(alias);
+    const reachesId = ({ word, value }: Token, at: number): boolean =>
+      word === '#' || script.matches(at, 'COLUMNS (') || foldCase(value) === 'perigee_row';
+    if (findings?.references.some(namesRow) || script.tokens.some(reachesId))
+      this.refuse('Reading a whole row, COLUMNS or #1 in a write');
   }
 
   /** The statement, made to pick its rows and compute its values from what the caller may see. */

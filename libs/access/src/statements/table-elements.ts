@@ -54,7 +54,10 @@ function readReference({ analysis, script }: Reading, element: Cursor, table: Ob
   const { parts, span } = element.path();
   if (element.peek('(')) element.names();
   const name = foldCase(parts.at(-1)!);
-  if ((parts.length === 1 && name === foldCase(table.name)) || analysis.madeEarlier.has(name)) return;
+  const own = dataPath(table);
+  if (parts.every((part, at) => foldCase(part) === own.at(at - parts.length)))
+    return script.replace(span, [table.schema, table.name].map(quoteIdentifier).join('.'));
+  if (analysis.madeEarlier.has(name)) return;
   // DuckDB allows one only within a schema.
   const scope = {
     ...analysis.topScope,

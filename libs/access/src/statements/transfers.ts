@@ -1,4 +1,6 @@
 // COPY, EXPORT, IMPORT, ATTACH and DETACH.
+import { existsSync } from 'node:fs';
+import { basename, dirname, isAbsolute, join } from 'node:path';
 import { foldCase, quoteIdentifier } from '#columnar';
 import { requireLocation } from '../analysis/files.js';
 import { adminOnly } from '../refusal.js';
@@ -43,6 +45,9 @@ export async function copy(reading: Reading): Promise<Ruling> {
     script.replace([source.span[0], listEnd], `(SELECT ${list} FROM ${script.render(source.span)})`);
   }
   await requireLocation(analysis, isLoad ? 'read' : 'write', location);
+  // DuckDB writes there first, over any file of that name.
+  const draft = join(dirname(location), `tmp_${basename(location)}`);
+  if (!isLoad && isAbsolute(location) && existsSync(draft)) await requireLocation(analysis, 'write', draft);
   return { mode: 'write', invariant: policed?.invariant };
 }
 

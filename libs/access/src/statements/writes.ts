@@ -1,6 +1,6 @@
 // INSERT, UPDATE, DELETE, TRUNCATE and MERGE.
 import type { CatalogObject } from '#engine';
-import { RELATIONS } from '../analysis/names.js';
+import { find, RELATIONS } from '../analysis/names.js';
 import type { Privilege } from '../rights/privileges.js';
 import { dataPath } from '../rights/rights.js';
 import { type Cursor, type Named, startsQuery } from '../sql/cursor.js';
@@ -45,11 +45,11 @@ export async function insert(reading: Reading): Promise<Ruling> {
 
 /** UPDATE and DELETE. */
 export async function changeRows(reading: Reading): Promise<Ruling> {
-  const { cursor, script, withClause } = reading;
+  const { analysis, cursor, script, withClause } = reading;
   const parts = new Parts();
   const isUpdate = cursor.expect('UPDATE', 'DELETE FROM') === 'UPDATE';
   const named = cursor.path();
-  const alias = readAlias(cursor, 'SET', 'USING', 'WHERE', 'RETURNING') ?? named.parts.at(-1)!;
+  const alias = readAlias(cursor, 'SET', 'USING', 'WHERE', 'RETURNING');
   if (isUpdate) cursor.expect('SET');
   const assignments = isUpdate
     ? readAssignments(cursor.within(cursor.until('FROM', 'WHERE', 'RETURNING')), parts)
@@ -58,16 +58,23 @@ export async function changeRows(reading: Reading): Promise<Ruling> {
   const condition = clause(cursor, 'WHERE', 'RETURNING');
   const returning = lastClause(cursor, 'RETURNING', parts.source(sources).expression(condition));
 
+  const table = find(analysis, named.parts, RELATIONS, analysis.topScope);
+  const losesSchema = table && alias === undefined && analysis.rights.restrictionOn(dataPath(table));
+  const findings = await parts.examine(reading, {
+    ...analysis.topScope,
+    target: losesSchema ? table : undefined,
+  });
   // Otherwise a WHERE could feel out the values, one guess at a time.
-  const others: Privilege[] =
-    readsColumns(await parts.examine(reading)) || returning[0] < returning[1] ? ['select'] : [];
+  const others: Privilege[] = readsColumns(findings) || returning[0] < returning[1] ? ['select'] : [];
   const policed = await PolicedTable.of(
-    reading.analysis,
+    analysis,
     writeTarget(reading, named, isUpdate ? 'update' : 'delete', ...others),
   );
+  const name = alias ?? named.parts.at(-1)!;
+  policed?.refuseWholeRows(script, name, findings);
   return {
     mode: 'write',
-    text: policed?.rewrite(script, { withClause, alias, assignments, sources, condition, returning }),
+    text: policed?.rewrite(script, { withClause, alias: name, assignments, sources, condition, returning }),
     invariant: isUpdate ? policed?.invariant : undefined,
   };
 }

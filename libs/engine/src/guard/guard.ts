@@ -32,8 +32,6 @@ export interface Clearance {
   readonly invariant?: Invariant;
   /** Runs once the statement has. */
   readonly onDone?: () => void;
-  /** Gives a column the name that the caller's own text would have given it. */
-  readonly restoreName: (name: string) => string;
 }
 
 export interface UploadClearance {
