@@ -133,7 +133,8 @@ it('manages roles, grants, policies and quotas', async () => {
   await server.rows("CREATE TABLE t AS FROM (VALUES (1, 'WA'), (2, 'OR'), (3, 'CA')) t(n, state)");
 
   await operator('admin roles create analyst');
-  const [, insert] = await json('grants', 'create', 'analyst', 'select,insert', 'main.t');
+  await operator('admin grants create analyst select main.t');
+  const [insert] = await json('grants', 'create', 'analyst', 'select,INSERT', 'main.t');
   const terms = ['--filter', "state IN user_attributes('states')", '--mask', 'n=(n = 1)::INT'];
   await json('policies', 'create', 'analyst', 'main.t', ...terms);
   await operator(`admin users set-roles ${user.name} --role analyst`);

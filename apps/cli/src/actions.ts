@@ -61,12 +61,17 @@ export function commandGroup(name: string, actions: readonly Action[]): Runnable
         .slice(0, 2)
         .filter((word) => !word.startsWith('-'))
         .join(' ');
+      const all = actions.map(wordsOf);
+      // The nearest action of another group could be one that destroys something else.
+      const verbs = all.filter(([group, verb]) => group === args[0] && verb).map(([, verb]) => verb!);
       const hint =
-        typed &&
-        didYouMean(
-          typed,
-          actions.map((one) => wordsOf(one).join(' ')),
-        );
+        verbs.length > 0
+          ? ` After ${args[0]} comes one of: ${verbs.join(', ')}.`
+          : typed &&
+            didYouMean(
+              typed,
+              all.map((words) => words.join(' ')),
+            );
       throw new UsageError(hint ? `Unknown action ${typed}.${hint}` : overview);
     },
   };

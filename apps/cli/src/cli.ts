@@ -35,7 +35,7 @@ const COMMANDS: ReadonlyMap<string, Command> = new Map<string, Command>([
   [
     'admin',
     {
-      summary: 'Manage users, tokens, invites, queries and keys.',
+      summary: 'Manage users, permissions, tokens, invites, queries and keys.',
       load: () => import('./commands/admin.js'),
     },
   ],

@@ -8,8 +8,14 @@ export const GRANT_FLAG: CommandFlag = {
 };
 
 export function narrowing(args: Arguments): { grants?: { privilege: string; object: string }[] } {
-  const grants = pairs(args, GRANT_FLAG).map(([privilege, object]) => ({ privilege, object }));
+  const grants = pairs(args, GRANT_FLAG).flatMap(([privileges, object]) =>
+    privilegesIn(privileges).map((privilege) => ({ privilege, object })),
+  );
   return grants.length > 0 ? { grants } : {};
+}
+
+export function privilegesIn(list: string): string[] {
+  return list.split(',').map((privilege) => privilege.trim().toLowerCase());
 }
 
 /** The values of a flag that is written as `KEY=VALUE`. */
@@ -17,6 +23,6 @@ export function pairs(args: Arguments, { name, placeholder }: CommandFlag): [str
   return args.all(name).map((pair) => {
     const at = pair.indexOf('=');
     if (at < 1) throw new UsageError(`Write --${name} as ${placeholder}.`);
-    return [pair.slice(0, at), pair.slice(at + 1)];
+    return [pair.slice(0, at).trim(), pair.slice(at + 1)];
   });
 }

@@ -3,10 +3,11 @@ import { ApiBearerAuth, ApiTags } from '@nestjs/swagger';
 import { z } from 'zod';
 import { ExplainService, type Explanation } from '#access';
 import { Route, schemas, ValidBody } from '#http';
+import { sqlText } from './rule-schemas.js';
 
 const question = z.strictObject({
   username: schemas.text,
-  sql: z.string().regex(/^[^\0\p{Cs}]*$/u, 'must be valid Unicode without NUL'),
+  sql: sqlText,
 });
 const explanation = z.object({
   allowed: z.boolean(),

@@ -4,16 +4,12 @@ import { z } from 'zod';
 import { PoliciesService, type Policy } from '#access';
 import type { Caller, Page } from '#common';
 import { CurrentCaller, Route, schemas, ValidBody, ValidParam, ValidQuery } from '#http';
-import { type ByRole, byRole, stored } from './rule-schemas.js';
+import { type ByRole, byRole, sqlText, stored } from './rule-schemas.js';
 
 const EXPRESSION_LENGTH_MAX = 65_536;
 const MASKS_MAX = 1000;
 
-const expression = z
-  .string()
-  .min(1)
-  .max(EXPRESSION_LENGTH_MAX)
-  .regex(/^[^\0\p{Cs}]*$/u, 'must be valid Unicode without NUL');
+const expression = sqlText.min(1).max(EXPRESSION_LENGTH_MAX);
 const terms = {
   filter: expression.nullable().describe('SQL that is true of the rows that show. Null shows all.'),
   masks: schemas.recordOf(expression, MASKS_MAX).describe('By column, the SQL that takes its place.'),

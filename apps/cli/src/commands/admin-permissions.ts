@@ -1,8 +1,9 @@
+import { PerigeeError } from '#client';
 import { type Kind, kinds, UsageError } from '#config';
 import { type Action, segment } from '../actions.js';
 import type { Arguments, CommandFlag } from '../command-flags.js';
 import { EXIT } from '../exit-codes.js';
-import { pairs } from '../grant-flags.js';
+import { pairs, privilegesIn } from '../grant-flags.js';
 import { drawRecord, drawRecords, type Fields } from '../output/records.js';
 import { LIMIT_FLAG } from '../remote.js';
 
@@ -88,6 +89,12 @@ function limitsOf(args: Arguments): Fields {
   );
 }
 
+/** So that a command can be run again, or with one privilege more. */
+function unlessHeld(error: unknown): undefined {
+  if (!(error instanceof PerigeeError && error.code === 'already_exists')) throw error;
+  process.stderr.write(`${error.message}\n`);
+}
+
 export const PERMISSIONS: readonly Action[] = [
   {
     usage: 'roles list',
@@ -109,14 +116,16 @@ export const PERMISSIONS: readonly Action[] = [
   listing('grants', ['privilege', 'object', 'createdBy']),
   {
     usage: 'grants create ROLE PRIVILEGES OBJECT',
-    summary: "Grant privileges, as in analyst select,insert 'sales.*'.",
+    summary: "Grant privileges, as in analyst select,insert 'sales.*' or analyst read /data.",
     async run(remote, role, privileges, object) {
       const made: Fields[] = [];
       try {
-        for (const privilege of privileges.split(','))
-          made.push(
-            await remote.call('POST', '/api/admin/grants', { role, privilege: privilege.trim(), object }),
-          );
+        for (const privilege of privilegesIn(privileges)) {
+          const grant = await remote
+            .call('POST', '/api/admin/grants', { role, privilege, object })
+            .catch(unlessHeld);
+          if (grant) made.push(grant);
+        }
       } finally {
         // Those that came before a failure stand.
         if (made.length > 0)
