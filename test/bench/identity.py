@@ -28,9 +28,9 @@ class Api:
         return response.status, json.loads(response.read())
 
 
-def new_user(server, name):
+def new_user(server, name, role="admin"):
     login = {"username": name, "password": PASSWORD}
-    assert Api(server, server.token).call("/api/admin/users", {**login, "roles": ["admin"]})[0] == 201
+    assert Api(server, server.token).call("/api/admin/users", {**login, "roles": [role]})[0] == 201
     return Api(server, Api(server).call("/api/auth/login", login)[1]["token"])
 
 

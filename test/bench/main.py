@@ -5,7 +5,6 @@ import platform
 import sys
 import tempfile
 import time
-from importlib.resources import files
 from pathlib import Path
 
 import duckdb
@@ -15,6 +14,7 @@ from clients import Adbc, Http, Resp
 from dashboards import measure_cache, measure_sockets
 from figures import compare, describe, misses, report, take_turns
 from identity import measure_flood, measure_overhead, measure_revocation
+from permissions import TPCH_EXTENSION, measure_small_queries, measure_tpch
 from server import Server
 
 ROWS = 2_000_000
@@ -31,9 +31,8 @@ def make_data():
     if LARGE.exists():
         return
     DATA.mkdir(parents=True, exist_ok=True)
-    extension = files("duckdb_extension_tpch") / "extensions" / f"v{duckdb.__version__}" / "tpch.duckdb_extension"
     with duckdb.connect() as db:
-        db.execute(f"LOAD '{extension}'; CALL dbgen(sf = 0.34)")
+        db.execute(f"LOAD '{TPCH_EXTENSION}'; CALL dbgen(sf = 0.34)")
         db.execute(f"COPY (FROM lineitem LIMIT {ROWS}) TO '{SMALL}'")
         db.execute(f"COPY (FROM read_parquet({[str(SMALL)] * 10})) TO '{LARGE}.part' (FORMAT parquet)")
     Path(f"{LARGE}.part").rename(LARGE)
@@ -157,6 +156,7 @@ PARTS = {
     "audit": lambda: measure_overhead(NODE),
     "flood": lambda: measure_flood(NODE),
     "revoke": lambda: measure_revocation(NODE),
+    "permissions": lambda: [measure_tpch(NODE), measure_small_queries(NODE)],
     "start": measure_start,
 }
 

@@ -7,17 +7,17 @@ import { newFile, newFolder } from '../support/folders.js';
 import { perigee } from '../support/processes.js';
 import { startTestServer } from '../support/server.js';
 
-// What a released server wrote, with secrets that were made for this test. Never change the file: add another.
-it('opens all that the first format stored', async () => {
-  const backup = newFile(
-    'backup',
-    gzipSync(readFileSync(new URL('stored/backup-1.ndjson', import.meta.url))),
-  );
+// What a released server wrote, with secrets that were made for this test. Never change a file: add another.
+async function restored(name: string, day: string) {
+  const backup = newFile('backup', gzipSync(readFileSync(new URL(`stored/${name}`, import.meta.url))));
   const flags = [`--metadata-url=${await newDatabase()}`, `--data-dir=${newFolder()}`];
   expect((await perigee(['restore', backup, ...flags])).code).toBe(0);
-  skipTime(Date.parse('2026-12-22') - Date.now());
-  const server = await startTestServer(...flags);
+  skipTime(Date.parse(day) - Date.now());
+  return startTestServer(...flags);
+}
 
+it('opens all that the first format stored', async () => {
+  const server = await restored('backup-1.ndjson', '2026-12-22');
   expect(await DOORS.http(server, 'keeper', PASSWORD, '287082')).toBe(true);
   expect(await DOORS.resp(server, 'keeper', PASSWORD, 'a3ky-zolv-v5kd-z36d')).toBe(true);
   const program = server.as('pga_VYFVbr0gJ3OHvFhsBvR4rutk9_zj8rLb1LSFzypzCc4');
@@ -32,4 +32,16 @@ it('opens all that the first format stored', async () => {
   expect((await server.call('POST /api/auth/signup', signUp)).status).toBe(201);
   expect((await server.audit('event=statement'))[0]).toMatchObject({ actor: 'keeper', sql: "SELECT 'é'" });
   expect((await program.call('GET /api/admin/audit/verify')).body.intact).toBe(true);
+});
+
+it('keeps the roles, grants, policies, quotas and narrowed tokens of the second', async () => {
+  const server = await restored('backup-2.ndjson', '2026-12-24');
+  await server.rows(`
+    CREATE TABLE orders AS FROM (VALUES ('EU', 'near'), ('US', 'far')) t(region, note);
+    CREATE TABLE other (n INT);
+    CREATE VIEW lent AS WITH perigee_as_reader AS (FROM other) SELECT * FROM perigee_as_reader`);
+  const program = server.as('pga_xTBNqjv9G0buxv4POpLviPDJ8kTqs-S0hs0jywHX7yg');
+  expect(await program.rows('FROM orders')).toEqual([['EU', 'n']]);
+  for (const sql of ['FROM other', 'FROM lent']) await expect(program.rows(sql)).rejects.toThrow('select on');
+  await expect(program.rows('FROM range(6)')).rejects.toThrow('quota of 5 rows');
 });

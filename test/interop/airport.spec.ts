@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, it, vi } from 'vitest';
+import { userWith } from '../support/permissions.js';
 import { type RunOptions, spawnServer } from '../support/processes.js';
 import { FAILS_LATE } from '../support/queries.js';
 import { byteCounter } from './airport/byte-counter.js';
@@ -36,6 +37,25 @@ describe('the catalog', () => {
       ['What was sold'],
     ]);
     expect(await rows('FROM r."größe ""x"""."a.b/ü"')).toEqual([[1]]);
+  });
+
+  it('lists and reads only what a user may see', async () => {
+    const { server, rows } = await start(`${SHOP}; CREATE SCHEMA hidden; CREATE TABLE hidden.t (n INT)`);
+    const policy = { table: 'main.orders', filter: 'customer = 1', masks: { item: "'?'" } };
+    const { token } = await userWith(server, ['select main.orders'], [policy]);
+    await rows(`DETACH r; ATTACH '${server.flightUrl}' AS r (TYPE airport, AUTH_TOKEN '${token}')`);
+    expect(await rows("SELECT schema_name FROM duckdb_schemas() WHERE database_name = 'r'")).toEqual([
+      ['main'],
+    ]);
+    expect(await rows('SELECT table_name FROM duckdb_tables()')).toEqual([['orders']]);
+    expect(await rows('SELECT id, item FROM r.orders WHERE id < 5')).toEqual([
+      [1, '?'],
+      [4, '?'],
+    ]);
+    expect(await rows("FROM r.orders WHERE item = 'item 1'")).toEqual([]);
+    await expect(
+      rows(`FROM airport_take_flight('${server.flightUrl}', ['customers'], auth_token := '${token}')`),
+    ).rejects.toThrow('select on');
   });
 
   it('takes any name for the only database, and just the right ones among several', async () => {

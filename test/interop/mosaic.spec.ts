@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
+import { userWith } from '../support/permissions.js';
 import { FAILS_LATE } from '../support/queries.js';
 import { startSharedServer, type TestServer, TOKEN } from '../support/server.js';
 import { CLIENTS, loadBundled } from './dashboards/load.js';
@@ -12,23 +13,28 @@ beforeAll(async () => {
 });
 afterAll(() => server.stop());
 
-const headers = { authorization: `Bearer ${TOKEN}` };
-const withToken = (url: string) => `${url}/?token=${TOKEN}`;
+const headersOf = (token: string) => ({ authorization: `Bearer ${token}` });
+const socketUrl = (token: string) => `${server.url.replace('http', 'ws')}/?token=${token}`;
 
 describe.each([
+  ['0.32 on a socket', 'mosaic-core-0.32', 'SocketConnector', (token) => ({ uri: socketUrl(token) })],
   [
-    '0.32 on a socket',
+    '0.32 by POST',
     'mosaic-core-0.32',
-    'SocketConnector',
-    () => ({ uri: withToken(server.url.replace('http', 'ws')) }),
+    'RestConnector',
+    (token) => ({ uri: `${server.url}/?token=${token}` }),
   ],
-  ['0.32 by POST', 'mosaic-core-0.32', 'RestConnector', () => ({ uri: withToken(server.url) })],
-  ['0.35 by POST', '@uwdata/mosaic-core', 'RestConnector', () => ({ uri: server.url, headers })],
+  [
+    '0.35 by POST',
+    '@uwdata/mosaic-core',
+    'RestConnector',
+    (token) => ({ uri: server.url, headers: headersOf(token) }),
+  ],
   [
     '0.35 by GET',
     '@uwdata/mosaic-core',
     'RestConnector',
-    () => ({ uri: server.url, headers, method: 'GET' }),
+    (token) => ({ uri: server.url, headers: headersOf(token), method: 'GET' }),
   ],
 ])('Mosaic %s', (_, name, connectorClass, optionsOf) => {
   let mosaic;
@@ -42,8 +48,8 @@ describe.each([
     );
   });
 
-  function connect() {
-    const connector = new mosaic[connectorClass](optionsOf());
+  function connect(token = TOKEN) {
+    const connector = new mosaic[connectorClass](optionsOf(token));
     onTestFinished(() => connector._ws?.close());
     return new mosaic.Coordinator(connector, { logger: null });
   }
@@ -72,37 +78,46 @@ describe.each([
     ]);
   });
 
-  it('cross-filters from pre-aggregated tables', async () => {
-    const { avg, clauseInterval, column, count, makeClient, Query, Selection } = mosaic;
-    const [coordinator, selection, queryResult] = [
-      connect(),
-      Selection.crossfilter(),
-      vi.fn<(table) => void>(),
-    ];
-    await coordinator.preaggregator.dropSchema();
-    const query = (filter = []) =>
-      Query.from('flights')
-        .select({ n: count(), delay: avg('delay') })
-        .where(filter);
-    await makeClient({ coordinator, selection, query, queryResult }).pending;
+  it.each(['an administrator', 'a user under a filter'])(
+    'cross-filters from pre-aggregated tables for %s',
+    async (who) => {
+      const grants = ['select main.flights', 'select,create,drop scratch_{user}.*'];
+      const user =
+        who === 'an administrator'
+          ? undefined
+          : await userWith(server, grants, [{ table: 'main.flights', filter: 'delay > 0' }]);
+      const { avg, clauseInterval, column, count, makeClient, Query, Selection } = mosaic;
+      const [coordinator, selection, queryResult] = [
+        connect(user?.token),
+        Selection.crossfilter(),
+        vi.fn<(table) => void>(),
+      ];
+      if (user) coordinator.preaggregator.schema = `scratch_${user.name}`;
+      await coordinator.preaggregator.dropSchema();
+      const query = (filter = []) =>
+        Query.from('flights')
+          .select({ n: count(), delay: avg('delay') })
+          .where(filter);
+      await makeClient({ coordinator, selection, query, queryResult }).pending;
 
-    // A pixel a mile, so that the bins lose nothing.
-    const brush = { source: {}, scale: { type: 'linear', domain: [0, 8192], range: [0, 8192] } };
-    for (const [from, to] of [
-      [100, 500],
-      [1000, 2500],
-    ]) {
-      queryResult.mockClear();
-      server.logs.length = 0;
-      selection.update(clauseInterval(column('distance'), [from, to], brush));
-      const [table] = await vi.waitUntil(() => queryResult.mock.lastCall, 30_000);
-      await expect
-        .poll(() => server.logs.at(-1))
-        .toMatchObject({ sql: expect.stringMatching(/^SELECT.*preagg_/), outcome: 'ok' });
-      const [[n, delay]] = await server.rows(
-        `SELECT count(*), avg(delay) FROM flights WHERE distance BETWEEN ${from} AND ${to}`,
-      );
-      expect(table.toArray()).toEqual([{ n, delay: expect.closeTo(delay, 6) }]);
-    }
-  });
+      // A pixel a mile, so that the bins lose nothing.
+      const brush = { source: {}, scale: { type: 'linear', domain: [0, 8192], range: [0, 8192] } };
+      for (const [from, to] of [
+        [100, 500],
+        [1000, 2500],
+      ]) {
+        queryResult.mockClear();
+        server.logs.length = 0;
+        selection.update(clauseInterval(column('distance'), [from, to], brush));
+        const [table] = await vi.waitUntil(() => queryResult.mock.lastCall, 30_000);
+        await expect
+          .poll(() => server.logs.at(-1))
+          .toMatchObject({ sql: expect.stringMatching(/^SELECT.*preagg_/), outcome: 'ok' });
+        const [[n, delay]] = await server.rows(
+          `SELECT count(*), avg(delay) FROM flights WHERE distance BETWEEN ${from} AND ${to} ${user ? 'AND delay > 0' : ''}`,
+        );
+        expect(table.toArray()).toEqual([{ n, delay: expect.closeTo(delay, 6) }]);
+      }
+    },
+  );
 });
