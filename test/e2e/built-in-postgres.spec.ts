@@ -5,6 +5,7 @@ import { describe, expect, it, vi } from 'vitest';
 import { enrolledUser, logIn, newUser, PASSWORD } from '../support/accounts.js';
 import { inPostgres, newDatabase } from '../support/databases.js';
 import { newFile, newFolder } from '../support/folders.js';
+import { created, newRole } from '../support/permissions.js';
 import { perigee, run, spawnServer } from '../support/processes.js';
 import { isolatedFlags, startTestServer } from '../support/server.js';
 
@@ -111,6 +112,12 @@ describe('backups', () => {
     expect((await server.call('POST /api/admin/keys/rotate')).body.resealed).toBe(1);
     await user.call('POST /api/admin/invites');
     await user.call('POST /v1/tickets', { no_expiry: true, payload: 'é\n' });
+    const role = await newRole(
+      server,
+      ['select main.*'],
+      [{ table: 'main.t', filter: 'true', beforeTable: true }],
+    );
+    await created(server, 'quotas', { role, resultRows: 5 });
     await user.rows("SELECT 'é\u2028\r\n'");
     await server.audit('');
     expect((await perigee(['backup', file, '--data-dir', from])).code).toBe(0);

@@ -73,7 +73,7 @@ it.each([
   const endings = ids.map((id) => busy.query(`${ENDLESS} -- ${id}`, undefined, { id, cache: false }));
   await expect
     .poll(async () =>
-      (await Promise.all(ids.map((id) => busy.stateOf(id)))).map(({ state }) => state).toSorted(),
+      (await Promise.all(ids.map((id) => busy.stateOf(id)))).map(({ state }) => String(state)).toSorted(),
     )
     .toEqual(states);
   expect(await other.rows('SELECT 1 + 1', { cache: false })).toEqual([[2]]);
