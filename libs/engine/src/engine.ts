@@ -18,6 +18,7 @@ import { Kept } from './reads/kept.js';
 import { readOutlook } from './reads/outlook.js';
 import { SourceFinder } from './reads/source-finder.js';
 import { registerUploadFunction } from './upload/index.js';
+import { Workbench } from './workbench.js';
 
 /** The one DuckDB instance. */
 export class Engine {
@@ -33,6 +34,8 @@ export class Engine {
   );
   /** Our own look-ups, one at a time, so that they never take more than one thread. */
   private asides: Promise<unknown> = Promise.resolve();
+  /** The extensions that a workbench has asked for. */
+  private readonly loaded: Set<string> = new Set();
   private isClosing: boolean = false;
   /** Repeats a `USE` of the start-up SQL on each new connection. */
   private connectionSetup: string | undefined;
@@ -71,7 +74,11 @@ export class Engine {
     const connection = new Connection(native, this.changes, this.catalog, 0);
     try {
       await native.interruptedBy(signal, async () => {
-        for (const name of extensions) await loadExtension(native, name, extensionDir, signal);
+        for (const name of extensions)
+          await loadExtension(native, name, extensionDir, signal).catch((error: unknown) => {
+            signal.throwIfAborted();
+            throw new UsageError(`--extensions: cannot load ${name}. ${messageOf(error)}`);
+          });
       });
       await runStartupSql(connection, `--init-sql-file ${initSqlFile}`, fileSql, signal);
       await runStartupSql(connection, '--init-sql', initSql, signal);
@@ -91,6 +98,33 @@ export class Engine {
       this.catalog,
       this.settings.conflictRetries,
     );
+  }
+
+  /** Lends `work` a connection for the server's own SQL. All such work must have ended before `close`. */
+  async atWorkbench<T>(signal: AbortSignal, work: (bench: Workbench) => Promise<T>): Promise<T> {
+    const native = await this.connectAsClient();
+    const connection = new Connection(native, this.changes, this.catalog, 0);
+    const needExtension = async (name: string): Promise<void> => {
+      if (this.loaded.has(name)) return;
+      await native
+        .interruptedBy(signal, () => loadExtension(native, name, this.settings.extensionDir, signal))
+        .catch((error: unknown) => {
+          signal.throwIfAborted();
+          throw new DomainError(
+            'invalid_request',
+            `This needs DuckDB's extension ${name}. ${messageOf(error)}`,
+          );
+        });
+      this.loaded.add(name);
+      // It may bring functions, which the kept catalog lacks.
+      await connection.run({ sql: `LOAD ${quoteIdentifier(name)}` }, signal, (result) => result.drain());
+    };
+    try {
+      await connection.trackProgress();
+      return await work(new Workbench(connection, signal, needExtension));
+    } finally {
+      await connection.close();
+    }
   }
 
   /** That of a new connection: see `readOutlook`. */

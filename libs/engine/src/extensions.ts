@@ -3,7 +3,6 @@ import { join, resolve } from 'node:path';
 import duckdb from '@duckdb/node-bindings';
 import { quoteIdentifier, quoteString } from '#columnar';
 import { messageOf } from '#common';
-import { UsageError } from '#config';
 import type { NativeConnection } from './native-connection.js';
 
 /** Loads `name` or `name@repository`, and installs it only if it is not at hand. */
@@ -24,11 +23,11 @@ export async function loadExtension(
     }
     await connection.query(load, signal);
   } catch (error) {
-    signal.throwIfAborted();
     const version = duckdb.library_version().slice(1);
-    throw new UsageError(
-      `--extensions: cannot load ${request}. ${messageOf(error).trim()}\n` +
-        `Without a network, put ${name}.duckdb_extension for DuckDB ${version} in a folder and give --extension-dir.`,
+    throw new Error(
+      `${messageOf(error).trim()}\nWithout a network, put ${name}.duckdb_extension for DuckDB ${version} in a folder and ` +
+        `give --extension-dir. \`pip install --target DIR duckdb-extension-${name}==${version}\` fetches it from PyPI.`,
+      { cause: error },
     );
   }
 }

@@ -5,6 +5,7 @@ export {
   type TableName,
   type Parameters,
   type Placeholder,
+  readRows,
   requireParameterCount,
   retryingConflicts,
   type SqlValue,
@@ -18,6 +19,5 @@ export { QueryService } from './query.service.js';
 export type { QueryStatus } from './query-watch.js';
 export type { Session } from './session.js';
 export { SessionsService } from './sessions.service.js';
-export { readRows } from './read-rows.js';
 export { RunningQueriesService } from './running-queries.service.js';
 export type { RunningView } from './running-query.js';
