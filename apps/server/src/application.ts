@@ -10,6 +10,8 @@ import { createHttpAdapter, serveOpenApi } from '#http';
 import type { Metadata } from '#metadata';
 import { LifecycleService } from '#query';
 import { RespTransport } from '#resp';
+import { Scheduler } from '#schedules';
+import { Storage } from '#storage';
 import { WsAdapter } from '#ws';
 import { type Endpoint, listening, localAddress } from './listening.js';
 import { NestLogger } from './nest-logger.js';
@@ -58,10 +60,12 @@ async function startNest(
     { logger: nestLogger, abortOnError: false, bodyParser: false },
   );
   const lifecycle = app.get(LifecycleService);
+  const [storage, scheduler] = [app.get(Storage), app.get(Scheduler)];
   let httpUrl: string | undefined;
 
   const shutDown = async (): Promise<void> => {
-    await lifecycle.stop();
+    await Promise.all([scheduler.stop(), lifecycle.stop()]);
+    await storage.stop();
     if (httpUrl !== undefined) folder.withdraw({ pid: process.pid, url: httpUrl });
     await app.close();
   };
@@ -76,6 +80,8 @@ async function startNest(
     folder.announce({ pid: process.pid, url: httpUrl, certificate: settings.tls?.cert });
     const needsSetup = !(await app.get(UsersService).hasAdmin());
     await lifecycle.start(signal);
+    await storage.start();
+    await scheduler.start();
     return { httpUrl, respAddress: resp, flightUrl, needsSetup, stop: shutDown };
   } catch (error) {
     await shutDown();
@@ -86,7 +92,7 @@ async function startNest(
 async function openPorts(
   app: NestFastifyApplication,
   settings: Settings,
-): Promise<Record<Exclude<Protocol, 'ws'>, string>> {
+): Promise<Record<Exclude<Protocol, 'ws' | 'job'>, string>> {
   const { host, httpPort, respHost, respPort, flightPort } = settings;
   const open = async (
     flag: string,

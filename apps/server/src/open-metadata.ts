@@ -4,9 +4,17 @@ import { AUTH_ENTITIES } from '#auth';
 import { type Logger, messageOf } from '#common';
 import { UsageError } from '#config';
 import { Metadata, migrate, SERVER_APPLICATION } from '#metadata';
+import { SCHEDULE_ENTITIES } from '#schedules';
+import { STORAGE_ENTITIES } from '#storage';
 import type { Purpose } from './premises.js';
 
-export const ENTITIES: readonly Function[] = [...AUTH_ENTITIES, ...ACCESS_ENTITIES, AuditRow];
+export const ENTITIES: readonly Function[] = [
+  ...AUTH_ENTITIES,
+  ...ACCESS_ENTITIES,
+  ...STORAGE_ENTITIES,
+  ...SCHEDULE_ENTITIES,
+  AuditRow,
+];
 
 /** Only a server migrates. */
 export async function openMetadata(

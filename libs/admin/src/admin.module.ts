@@ -3,7 +3,10 @@ import { AccessModule } from '#access';
 import { AuditModule } from '#audit';
 import { AuthModule } from '#auth';
 import { QueryModule } from '#query';
+import { SchedulesModule } from '#schedules';
+import { StorageModule } from '#storage';
 import { AuditController } from './audit.controller.js';
+import { CredentialsController } from './credentials.controller.js';
 import { ExplainController } from './explain.controller.js';
 import { GrantsController } from './grants.controller.js';
 import { InvitesController } from './invites.controller.js';
@@ -12,12 +15,13 @@ import { PoliciesController } from './policies.controller.js';
 import { QueriesController } from './queries.controller.js';
 import { QuotasController } from './quotas.controller.js';
 import { RolesController } from './roles.controller.js';
+import { SchedulesController } from './schedules.controller.js';
 import { TokensController } from './tokens.controller.js';
 import { UsersController } from './users.controller.js';
 
 /** The HTTP lib's guard keeps everything under `/api/admin` to administrators. */
 @Module({
-  imports: [AccessModule, AuditModule, AuthModule, QueryModule],
+  imports: [AccessModule, AuditModule, AuthModule, QueryModule, SchedulesModule, StorageModule],
   controllers: [
     UsersController,
     TokensController,
@@ -27,6 +31,8 @@ import { UsersController } from './users.controller.js';
     PoliciesController,
     QuotasController,
     ExplainController,
+    CredentialsController,
+    SchedulesController,
     QueriesController,
     AuditController,
     KeysController,

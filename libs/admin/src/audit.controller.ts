@@ -21,7 +21,7 @@ const filter = z
     tokenId: schemas.id,
     event: text.describe('An event, or a family of them such as `user`.'),
     outcome: text.describe('An outcome, or `failed` for any but `ok`.'),
-    protocol: z.enum(['http', 'resp', 'flight', 'ws']),
+    protocol: z.enum(['http', 'resp', 'flight', 'ws', 'job']),
     address: text,
     target: text,
     since: moment,

@@ -1,4 +1,5 @@
-export type Protocol = 'http' | 'resp' | 'flight' | 'ws';
+/** A `job` is the server's own work: a source's load, or scheduled SQL. */
+export type Protocol = 'http' | 'resp' | 'flight' | 'ws' | 'job';
 
 /** Where a request comes from. */
 export interface Visitor {

@@ -54,6 +54,21 @@ export function matching(placeholder: string, pattern: RegExp, expected: string)
 
 export const sql: Kind<string> = { placeholder: 'SQL', joiner: '\n;', parse: (text: string): string => text };
 
+/** One on each line, since a URI may hold commas and spaces. */
+export const namedUris: Kind<readonly { readonly name: string; readonly uri: string }[]> = {
+  placeholder: 'NAME=URI',
+  joiner: '\n',
+  parse: (text: string) =>
+    text
+      .split(/[\r\n]+/)
+      .filter((line) => line.trim() !== '')
+      .map((line) => {
+        const [, name, uri] = /^\s*([^=/:\s]+)\s*=\s*(.*\S)/.exec(line) ?? [];
+        if (!name || !uri) throw new WrongValue('a name and a place, as in orders=data/orders.csv');
+        return { name, uri };
+      }),
+};
+
 export function path(placeholder: string): Kind<string> {
   return {
     placeholder,

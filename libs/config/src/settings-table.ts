@@ -188,6 +188,27 @@ const database = {
   },
 } as const;
 
+const sources = {
+  source: {
+    kind: kind.namedUris,
+    default: '',
+    secret: true,
+    description: 'A table to load from files, and keep fresh. May be repeated.',
+  },
+  sourcesFile: { kind: kind.path('FILE'), description: 'YAML file of sources.' },
+  maxConcurrentJobs: {
+    kind: kind.integer(1, 8),
+    default: '2',
+    description: 'Sources that load at once, and as many scheduled statements.',
+  },
+  redisUrl: {
+    kind: kind.matching('URL', /^rediss?:\/\/\S+$/, 'a URL such as redis://:password@host:6379'),
+    secret: true,
+    unset: "the metadata's Postgres",
+    description: 'Redis for the queues of jobs.',
+  },
+} as const;
+
 const limits = {
   maxConcurrentQueries: {
     kind: kind.integer(1, 1000),
@@ -301,6 +322,7 @@ export const SETTING_GROUPS: Readonly<Record<string, Readonly<Record<string, Set
   Authentication: authentication,
   'Metadata and audit': metadata,
   Database: database,
+  'Sources and schedules': sources,
   Limits: limits,
   Cache: cache,
   WebSocket: webSocket,
@@ -313,6 +335,7 @@ type Table = typeof network &
   typeof authentication &
   typeof metadata &
   typeof database &
+  typeof sources &
   typeof limits &
   typeof cache &
   typeof webSocket &

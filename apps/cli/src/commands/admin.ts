@@ -5,7 +5,9 @@ import { GRANT_FLAG, narrowing, pairs } from '../grant-flags.js';
 import { daysFlag, lifetime } from '../lifetime-flag.js';
 import { ask, askNewPassword } from '../prompts.js';
 import { LIMIT_FLAG, type Remote } from '../remote.js';
+import { CREDENTIALS } from './admin-credentials.js';
 import { PERMISSIONS } from './admin-permissions.js';
+import { SCHEDULES } from './admin-schedules.js';
 
 const ROLE_FLAG: CommandFlag = {
   name: 'role',
@@ -228,5 +230,7 @@ export const { help, run }: Runnable = commandGroup('admin', [
   ...TOKENS,
   ...INVITES,
   ...PERMISSIONS,
+  ...CREDENTIALS,
+  ...SCHEDULES,
   ...SERVER,
 ]);

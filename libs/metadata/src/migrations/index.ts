@@ -2,6 +2,9 @@ import { type EntityManager, MigrationExecutor, type MigrationInterface } from '
 import { UsageError } from '#config';
 import { Identity1797811200000 } from './1797811200000-identity.js';
 import { Access1797897600000 } from './1797897600000-access.js';
+import { Sources1797984000000 } from './1797984000000-sources.js';
+import { Credentials1797984100000 } from './1797984100000-credentials.js';
+import { Schedules1797984200000 } from './1797984200000-schedules.js';
 
 export const SCHEMA = 'perigee';
 
@@ -9,12 +12,16 @@ export const SCHEMA = 'perigee';
 export const MIGRATIONS: readonly (new () => MigrationInterface)[] = [
   Identity1797811200000,
   Access1797897600000,
+  Sources1797984000000,
+  Credentials1797984100000,
+  Schedules1797984200000,
 ];
 
 /** Every table that they make. Others in the schema are not ours, to back up or to drop. */
 export const TABLES: readonly string[] = [
   'audit',
   'audit_head',
+  'credentials',
   'factors',
   'grants',
   'invites',
@@ -22,6 +29,9 @@ export const TABLES: readonly string[] = [
   'quotas',
   'roles',
   'rules_edition',
+  'schedule_runs',
+  'schedules',
+  'sources',
   'tickets',
   'tokens',
   'users',

@@ -1,0 +1,3 @@
+import type { Action } from '../actions.js';
+
+export const SCHEDULES: readonly Action[] = [];
