@@ -1,0 +1,53 @@
+import { createRequire } from 'node:module';
+import type * as CronParser from 'cron-parser';
+import { DomainError, messageOf } from '#common';
+
+export type Timing = { readonly everyMs: number } | { readonly cron: string; readonly timeZone?: string };
+
+const INTERVAL_MIN_MS = 10;
+const CRON_LENGTH_MAX = 200;
+
+/** Throws `invalid_request` for a wrong expression or time zone. */
+export function checkTiming(timing: Timing): void {
+  if ('everyMs' in timing) {
+    if (timing.everyMs >= INTERVAL_MIN_MS && Number.isFinite(timing.everyMs)) return;
+    throw new DomainError('invalid_request', `An interval must be at least ${INTERVAL_MIN_MS} ms.`);
+  }
+  checkTimeZone(timing.timeZone);
+  if (timing.cron.length > CRON_LENGTH_MAX)
+    throw new DomainError('invalid_request', `A cron expression has at most ${CRON_LENGTH_MAX} characters.`);
+  const wrong = (reason: string): DomainError =>
+    new DomainError('invalid_request', `The cron expression "${timing.cron}" is wrong: ${reason}.`);
+  // The parser would make up the missing fields, and pick a random value for H.
+  const fields = timing.cron.trim().split(/\s+/);
+  if (fields.length === 1 ? !fields[0]!.startsWith('@') : fields.length < 5 || fields.length > 6)
+    throw wrong('it needs five fields (minute, hour, day, month, weekday), or six with the second first');
+  if (/(?<![a-z@])h/i.test(timing.cron)) throw wrong('H is not supported');
+  try {
+    nextTime(timing, Date.now());
+  } catch (error) {
+    throw wrong(/loop limit/.test(messageOf(error)) ? 'it names no day that comes' : messageOf(error));
+  }
+}
+
+/** The first time later than `after`, both in milliseconds since 1970. Intervals count from then, so replicas agree. */
+export function nextTime(timing: Timing, after: number): number {
+  if ('everyMs' in timing) return (Math.floor(after / timing.everyMs) + 1) * timing.everyMs;
+  // Loaded here, so that a server without cron does not wait for it at its start.
+  const { CronExpressionParser } = createRequire(import.meta.url)('cron-parser') as typeof CronParser;
+  return CronExpressionParser.parse(timing.cron.trim(), { currentDate: after, tz: timing.timeZone ?? 'UTC' })
+    .next()
+    .getTime();
+}
+
+function checkTimeZone(timeZone: string | undefined): void {
+  if (timeZone === undefined) return;
+  try {
+    new Intl.DateTimeFormat('en', { timeZone }).resolvedOptions();
+  } catch {
+    throw new DomainError(
+      'invalid_request',
+      `"${timeZone.slice(0, 100)}" is not a time zone. Give a name such as Europe/Paris or UTC.`,
+    );
+  }
+}
