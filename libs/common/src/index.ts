@@ -19,3 +19,4 @@ export { connectionDropper } from './sockets.js';
 export { LOGGER, SETTINGS } from './tokens.js';
 export { Turnstile, type TurnstileLimits } from './turnstile.js';
 export { eachUntilAborted, NEVER, onAbort, untilAborted } from './until-aborted.js';
+export { validated } from './validated.js';

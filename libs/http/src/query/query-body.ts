@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { validated } from '../validation.js';
+import { validated } from '#common';
 
 const SECONDS_PER_DAY = 86_400;
 
