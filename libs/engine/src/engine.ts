@@ -16,7 +16,7 @@ import type { Result } from './result.js';
 import { readStrings } from './read-strings.js';
 import { Kept } from './reads/kept.js';
 import { readOutlook } from './reads/outlook.js';
-import { SourceFinder } from './reads/source-finder.js';
+import { type Mention, SourceFinder } from './reads/source-finder.js';
 import { registerUploadFunction } from './upload/index.js';
 import { Workbench } from './workbench.js';
 
@@ -135,6 +135,11 @@ export class Engine {
   /** See `SourceFinder`. It never throws: a query that cannot be examined has no known sources. */
   sourcesOf(sql: string): Promise<string[] | undefined> {
     return this.sources.find(sql).catch(() => undefined);
+  }
+
+  /** See `SourceFinder`. */
+  relationsOf(sql: string): Promise<Mention[] | undefined> {
+    return this.sources.findMentions(sql).catch(() => undefined);
   }
 
   async *parquet(result: Result, signal: AbortSignal): AsyncGenerator<Uint8Array> {

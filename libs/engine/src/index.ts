@@ -19,4 +19,4 @@ export type { Result, ResultKind } from './result.js';
 export type { CommitMode } from './transaction.js';
 export { type IngestRequest, parameterRows, type TableName, type Target } from './upload/index.js';
 export { type SqlValue, TypedValue } from './values.js';
-export { readRows, type Workbench } from './workbench.js';
+export { LEDGER_SCHEMA, readRows, type Workbench } from './workbench.js';

@@ -1,6 +1,10 @@
 import { ndjsonEncoder } from '#columnar';
+import { NEVER } from '#common';
 import type { Connection } from './connection.js';
 import type { Result } from './result.js';
+
+/** Where the server notes what it has loaded into a database file. Only administrators can reach it. */
+export const LEDGER_SCHEMA = 'perigee_sources';
 
 /** A connection for the server's own SQL. Its writes reach the cache and table channels like any other. */
 export class Workbench {
@@ -39,7 +43,9 @@ export class Workbench {
     await this.run('BEGIN');
     try {
       const outcome = await work();
-      await this.run('COMMIT');
+      this.signal.throwIfAborted();
+      // An interrupt would leave us unsure whether it took effect.
+      await this.connection.run({ sql: 'COMMIT' }, NEVER, (result) => result.drain());
       return outcome;
     } catch (error) {
       // Once it is interrupted, closing the connection rolls back.

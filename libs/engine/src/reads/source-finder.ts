@@ -9,6 +9,12 @@ export type WithConnection = <T>(use: (native: NativeConnection) => Promise<T>) 
 
 type Relations = Awaited<ReturnType<typeof readRelations>>;
 
+/** The name of a table or view in a query, in small letters. */
+export interface Mention {
+  readonly path: readonly string[];
+  readonly mayBeSubquery: boolean;
+}
+
 /** Views and macros followed for one query. */
 const BODIES_MAX = 1000;
 
@@ -32,24 +38,37 @@ export class SourceFinder {
 
   /** Their bare names. Nothing, if the result can change while they do not, or if we cannot tell. */
   async find(sql: string): Promise<string[] | undefined> {
+    const all = await this.follow(sql);
+    if (all.some((references) => !references || references.isVolatile)) return undefined;
+    return [...new Set(all.flatMap((references) => references!.relations.map((path) => path.at(-1)!)))];
+  }
+
+  /** All that can be told, even of a result that can change by itself. Nothing, if the query itself has no tree. */
+  async findMentions(sql: string): Promise<Mention[] | undefined> {
+    const all = await this.follow(sql);
+    const mentionsIn = ({ relations, subqueryNames }: References): Mention[] =>
+      relations.map((path) => ({ path, mayBeSubquery: path.length === 1 && subqueryNames.has(path[0]!) }));
+    return all[0] && all.flatMap((references) => (references ? mentionsIn(references) : []));
+  }
+
+  /** Those of the query, then of each thing that it leads to. There is a gap for one that is volatile or unknown. */
+  private async follow(sql: string): Promise<(References | undefined)[]> {
     const [relations, functions] = [await this.relations.get(), await this.functions.get()];
     return this.withConnection(async (native) => {
-      const names = new Set<string>();
+      const all: (References | undefined)[] = [];
       // It grows while we walk it.
       const definitions = new Set<Definition>([{ isVolatile: false, body: sql }]);
       for (const definition of definitions) {
-        if (definition.isVolatile || definitions.size > BODIES_MAX) return undefined;
-        if (definition.body === undefined) continue;
-        if (!this.parsed.has(definition))
-          this.parsed.set(definition, await findReferences(native, definition.body));
+        if (definitions.size > BODIES_MAX) return [...all, undefined];
+        if (!definition.isVolatile && !this.parsed.has(definition))
+          this.parsed.set(definition, await findReferences(native, definition.body!));
         const references = this.parsed.get(definition);
-        if (!references || references.isVolatile) return undefined;
-        for (const path of references.relations) names.add(path.at(-1)!);
-        for (const meant of meanings(references, relations, functions)) {
+        all.push(references);
+        for (const meant of references ? meanings(references, relations, functions) : []) {
           if (meant.isVolatile || meant.body !== undefined) definitions.add(meant);
         }
       }
-      return [...names];
+      return all;
     });
   }
 }
