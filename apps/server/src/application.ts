@@ -11,6 +11,7 @@ import type { Metadata } from '#metadata';
 import { LifecycleService } from '#query';
 import { RespTransport } from '#resp';
 import { Scheduler } from '#schedules';
+import { readDeclarations, SourceKeeper, type SourceSummary } from '#sources';
 import { Storage } from '#storage';
 import { WsAdapter } from '#ws';
 import { type Endpoint, listening, localAddress } from './listening.js';
@@ -26,6 +27,8 @@ export interface RunningServer {
   readonly flightUrl: string;
   /** Whether no user is an administrator yet. */
   readonly needsSetup: boolean;
+  /** As they were when the start ended. */
+  readonly sources: readonly SourceSummary[];
   /** Drains the queries, closes the ports and checkpoints the database. */
   stop(): Promise<void>;
 }
@@ -53,6 +56,7 @@ async function startNest(
   signal: AbortSignal,
 ): Promise<RunningServer> {
   const folder = new DataFolder(settings.dataDir);
+  const declarations = await readDeclarations(settings);
   const nestLogger = new NestLogger(logger);
   const app = await NestFactory.create<NestFastifyApplication>(
     ServerModule.with(settings, logger, metadata),
@@ -60,11 +64,11 @@ async function startNest(
     { logger: nestLogger, abortOnError: false, bodyParser: false },
   );
   const lifecycle = app.get(LifecycleService);
-  const [storage, scheduler] = [app.get(Storage), app.get(Scheduler)];
+  const [storage, keeper, scheduler] = [app.get(Storage), app.get(SourceKeeper), app.get(Scheduler)];
   let httpUrl: string | undefined;
 
   const shutDown = async (): Promise<void> => {
-    await Promise.all([scheduler.stop(), lifecycle.stop()]);
+    await Promise.all([scheduler.stop(), keeper.stop(), lifecycle.stop()]);
     await storage.stop();
     if (httpUrl !== undefined) folder.withdraw({ pid: process.pid, url: httpUrl });
     await app.close();
@@ -79,10 +83,12 @@ async function startNest(
     nestLogger.hasStarted = true;
     folder.announce({ pid: process.pid, url: httpUrl, certificate: settings.tls?.cert });
     const needsSetup = !(await app.get(UsersService).hasAdmin());
-    await lifecycle.start(signal);
-    await storage.start();
+    await lifecycle.start(signal, {
+      run: () => storage.start().then(() => keeper.start(declarations, signal)),
+      isComplete: () => keeper.isComplete,
+    });
     await scheduler.start();
-    return { httpUrl, respAddress: resp, flightUrl, needsSetup, stop: shutDown };
+    return { httpUrl, respAddress: resp, flightUrl, needsSetup, sources: keeper.summaries, stop: shutDown };
   } catch (error) {
     await shutDown();
     throw error;

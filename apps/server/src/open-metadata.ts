@@ -5,6 +5,7 @@ import { type Logger, messageOf } from '#common';
 import { UsageError } from '#config';
 import { Metadata, migrate, SERVER_APPLICATION } from '#metadata';
 import { SCHEDULE_ENTITIES } from '#schedules';
+import { SourceRow } from '#sources';
 import { STORAGE_ENTITIES } from '#storage';
 import type { Purpose } from './premises.js';
 
@@ -13,6 +14,7 @@ export const ENTITIES: readonly Function[] = [
   ...ACCESS_ENTITIES,
   ...STORAGE_ENTITIES,
   ...SCHEDULE_ENTITIES,
+  SourceRow,
   AuditRow,
 ];
 

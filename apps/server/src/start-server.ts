@@ -5,7 +5,7 @@ import type { Settings } from '#config';
 import type * as Application from './application.js';
 import { takePremises } from './premises.js';
 
-/** Resolves when the start-up SQL has run. `signal` cuts a long start short. */
+/** Resolves when the start-up SQL has run, and the required sources have had their first try. `signal` cuts a long start short. */
 export async function startServer(
   settings: Settings,
   logger: Logger,

@@ -4,6 +4,7 @@ import { AuditModule } from '#audit';
 import { AuthModule } from '#auth';
 import { QueryModule } from '#query';
 import { SchedulesModule } from '#schedules';
+import { SourcesModule } from '#sources';
 import { StorageModule } from '#storage';
 import { AuditController } from './audit.controller.js';
 import { CredentialsController } from './credentials.controller.js';
@@ -16,12 +17,21 @@ import { QueriesController } from './queries.controller.js';
 import { QuotasController } from './quotas.controller.js';
 import { RolesController } from './roles.controller.js';
 import { SchedulesController } from './schedules.controller.js';
+import { SourcesController } from './sources.controller.js';
 import { TokensController } from './tokens.controller.js';
 import { UsersController } from './users.controller.js';
 
 /** The HTTP lib's guard keeps everything under `/api/admin` to administrators. */
 @Module({
-  imports: [AccessModule, AuditModule, AuthModule, QueryModule, SchedulesModule, StorageModule],
+  imports: [
+    AccessModule,
+    AuditModule,
+    AuthModule,
+    QueryModule,
+    SchedulesModule,
+    SourcesModule,
+    StorageModule,
+  ],
   controllers: [
     UsersController,
     TokensController,
@@ -31,6 +41,7 @@ import { UsersController } from './users.controller.js';
     PoliciesController,
     QuotasController,
     ExplainController,
+    SourcesController,
     CredentialsController,
     SchedulesController,
     QueriesController,

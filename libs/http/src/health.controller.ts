@@ -7,7 +7,8 @@ import { LifecycleService, type Phase } from '#query';
 import { Public } from './caller.guard.js';
 
 const NOT_READY: Readonly<Record<Exclude<Phase, 'ready'>, string>> = {
-  starting: 'The server is still running its start-up SQL.',
+  starting: 'The server is still running its start-up SQL, or loading sources.',
+  incomplete: 'A required source has not loaded. `perigee admin sources list` tells why.',
   stopping: 'The server is shutting down.',
   broken: 'DuckDB has shut the database after a fatal error. Restart the server.',
 };
@@ -32,7 +33,9 @@ export class HealthController {
   @Get('readyz')
   @ApiOperation({ summary: 'Whether the server takes queries' })
   @ApiOkResponse({ example: { status: 'ready' } })
-  @ApiServiceUnavailableResponse({ description: 'It is starting, stopping or broken.' })
+  @ApiServiceUnavailableResponse({
+    description: 'It is starting, lacks a required source, is stopping or is broken.',
+  })
   readiness(): { status: 'ready' } {
     const { phase } = this.lifecycle;
     if (phase !== 'ready') throw new DomainError('unavailable', NOT_READY[phase]);

@@ -6,12 +6,19 @@ import { ResultCache } from './cache/result-cache.js';
 import type { RunningQuery } from './running-query.js';
 import { SessionsService } from './sessions.service.js';
 
-export type Phase = 'starting' | 'ready' | 'stopping' | 'broken';
+export type Phase = 'starting' | 'incomplete' | 'ready' | 'stopping' | 'broken';
+
+/** What follows the start-up SQL. Until it is complete the server takes queries, but does not call itself ready. */
+export interface Preload {
+  readonly run: () => Promise<void>;
+  readonly isComplete: () => boolean;
+}
 
 /** Opens the query door once the engine is ready, and closes it gently. */
 @Injectable()
 export class LifecycleService {
   private stage: Exclude<Phase, 'broken'> = 'starting';
+  private isComplete: () => boolean = () => false;
   private readonly queries: Map<RunningQuery, Promise<unknown>> = new Map();
   private readonly waitingForStart: Set<() => void> = new Set();
 
@@ -24,6 +31,8 @@ export class LifecycleService {
   ) {}
 
   get phase(): Phase {
+    // Never back: a source that is added later must not take every replica out of service.
+    if (this.stage === 'incomplete' && this.isComplete()) this.stage = 'ready';
     return this.engine.isUsable ? this.stage : 'broken';
   }
 
@@ -36,9 +45,10 @@ export class LifecycleService {
   }
 
   /** The ports are open by now, so that health checks pass during a long load. Queries wait for this. */
-  async start(signal: AbortSignal): Promise<void> {
+  async start(signal: AbortSignal, preload: Preload): Promise<void> {
     await this.engine.initialise(signal);
-    this.stage = 'ready';
+    await preload.run();
+    [this.stage, this.isComplete] = [preload.isComplete() ? 'ready' : 'incomplete', preload.isComplete];
     for (const wake of this.waitingForStart) wake();
   }
 
@@ -69,7 +79,10 @@ export class LifecycleService {
     });
     signal.throwIfAborted();
     if (this.stage === 'starting')
-      throw new DomainError('unavailable', 'The server is still running its start-up SQL.');
+      throw new DomainError(
+        'unavailable',
+        'The server is still running its start-up SQL, or loading sources.',
+      );
   }
 
   /** Admits no more, lets running queries finish within the grace period, and closes every session. */

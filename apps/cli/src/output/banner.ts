@@ -1,6 +1,9 @@
 import { resolve } from 'node:path';
 import { DataFolder, defaultDataDir, type Settings, VERSION } from '#config';
 import type { RunningServer } from '#server';
+import { printable } from './printable.js';
+
+const SOURCES_SHOWN_MAX = 10;
 
 /** What a person needs once the server is up. It holds no secret, since it ends up in logs. */
 export function banner(server: RunningServer, settings: Settings): string {
@@ -16,19 +19,34 @@ export function banner(server: RunningServer, settings: Settings): string {
     server.needsSetup && !noAuth
       ? `To give people their own logins:  ${commandName()} setup${folderFlag}\n`
       : '';
+  const lacksSource = server.sources.some(({ isRequired, lastLoadAt }) => isRequired && lastLoadAt === null);
   return `
-Perigee ${VERSION} is ready.
+Perigee ${VERSION} is ${lacksSource ? 'running, but not ready: a required source has not loaded' : 'ready'}.
 
   HTTP    ${server.httpUrl}${reach(host)}  (WebSocket too)
   RESP    ${server.respAddress}${reach(respHost)}
   Flight  ${server.flightUrl}${reach(host)}
   Docs    ${server.httpUrl}/api/docs
-  Tables  ${tables}${readonly ? ' (read-only)' : ''}
+  Tables  ${tables}${readonly ? ' (read-only)' : ''}${sourceLines(server.sources)}
   Token   ${noAuth ? 'none needed (--no-auth)' : `in ${new DataFolder(dataDir).tokenFile}`}
 
 Try:  ${commandName()} query "SELECT 42 AS answer"${folderFlag}
 ${setup}
 `;
+}
+
+/** Those that failed come first. */
+function sourceLines(sources: RunningServer['sources']): string {
+  const lines = sources
+    .toSorted((one, other) => Number(other.error !== null) - Number(one.error !== null))
+    .slice(0, SOURCES_SHOWN_MAX)
+    .map(({ name, state, error, waitingFor, rows }) => {
+      const size =
+        state === 'ready' && rows !== null && `${rows.toLocaleString('en')} row${rows === 1 ? '' : 's'}`;
+      return `${name}: ${error ? `failed. ${printable(error.split('\n')[0]!)}` : size || printable(waitingFor ?? state)}`;
+    });
+  if (sources.length > lines.length) lines.push(`and ${sources.length - lines.length} more`);
+  return lines.map((line) => `\n  Source  ${line}`).join('');
 }
 
 /** `perigee` is on the PATH only after a global install. */

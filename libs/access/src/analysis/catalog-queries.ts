@@ -1,6 +1,7 @@
 // What takes the place of each function that lists the catalog. `information_schema`, `pg_catalog`, SHOW and the
 // listings of Flight SQL and Airport all rest on these.
 import { quoteString } from '#columnar';
+import { LEDGER_SCHEMA } from '#engine';
 import type { Path } from '../rights/privileges.js';
 import { OPEN_CATALOGS, type Rights } from '../rights/rights.js';
 import { fenced } from './binding.js';
@@ -25,7 +26,9 @@ export function catalogQuery(name: string, rights: Rights): string {
 }
 
 function listingOf(name: string, rights: Rights): Listing {
-  const visible = (...columns: string[]): string => under(rights.visiblePaths, ['database_name', ...columns]);
+  const visible = (...columns: string[]): string =>
+    under(rights.visiblePaths, ['database_name', ...columns]) +
+    (columns.length > 0 ? ` AND listed.schema_name != '${LEDGER_SCHEMA}'` : '');
   const inSchema = (column: string): string[] => ['database_name', 'schema_name', column];
   const policed = under(
     rights.restrictions.map(({ path }) => path),

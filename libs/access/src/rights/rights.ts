@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { foldCase } from '#columnar';
-import type { ObjectName } from '#engine';
+import { LEDGER_SCHEMA, type ObjectName } from '#engine';
 import { overlaps, type Path, type Privilege, startsWith, SUBJECTS } from './privileges.js';
 import type { Restriction } from './restriction.js';
 
@@ -41,6 +41,7 @@ export class Rights {
   }
 
   holdingOf(privilege: Privilege, path: Path): Holding | undefined {
+    if (SUBJECTS[privilege] === 'data' && path[1] === LEDGER_SCHEMA) return undefined;
     return this.holdings.find((holding) => holding.privilege === privilege && startsWith(path, holding.path));
   }
 
@@ -50,6 +51,7 @@ export class Rights {
 
   /** Any privilege on an object shows it. One on a table also shows its schema and its database. */
   sees(path: Path): boolean {
+    if (path[1] === LEDGER_SCHEMA) return false;
     return OPEN_CATALOGS.includes(path[0]!) || this.onData.some((holding) => overlaps(path, holding.path));
   }
 

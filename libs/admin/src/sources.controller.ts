@@ -1,0 +1,107 @@
+import { Controller } from '@nestjs/common';
+import { ApiBearerAuth, ApiTags } from '@nestjs/swagger';
+import { z } from 'zod';
+import type { Caller, Page, PageRequest } from '#common';
+import { CurrentCaller, Route, schemas, ValidBody, ValidParam, ValidQuery } from '#http';
+import {
+  type SourceChange,
+  sourceFields,
+  sourceName,
+  SourcesService,
+  type SourceView,
+  TRIGGERS,
+} from '#sources';
+
+const newSource = sourceFields.extend({ name: sourceName });
+const change = z.strictObject(
+  Object.fromEntries(Object.entries(sourceFields.shape).map(([field, schema]) => [field, schema.nullable()])),
+);
+const refresh = z.strictObject({
+  rebuild: z.boolean().default(false).describe('Load every file again, even if none has changed.'),
+});
+
+const [count, text] = [z.int().nullable(), z.string().nullable()];
+const schemaChange = z.object({ column: z.string(), from: text, to: text });
+const run = z.object({
+  trigger: z.enum(TRIGGERS),
+  startedAt: schemas.time,
+  durationMs: z.int(),
+  outcome: z.enum(['loaded', 'failed']),
+  error: text,
+  rows: count,
+  files: z.object({ added: z.int(), changed: z.int(), removed: z.int() }).nullable(),
+  schemaChanges: z.array(schemaChange),
+});
+const source = newSource.extend({
+  state: z.enum(['loading', 'ready', 'failed']),
+  progress: z.number().nullable(),
+  error: text,
+  waitingFor: text,
+  warnings: z.array(z.string()),
+  rows: count,
+  bytes: count,
+  files: z.int(),
+  columns: z.array(z.object({ name: z.string(), type: z.string() })),
+  guesses: z.array(z.string()),
+  lastLoadAt: schemas.time.nullable(),
+  lastSuccessAt: schemas.time.nullable(),
+  schemaChanges: z.array(schemaChange.extend({ at: schemas.time })),
+  runs: z.array(run),
+  createdBy: z.string(),
+  createdAt: schemas.time,
+});
+
+@ApiTags('Admin: sources')
+@ApiBearerAuth()
+@Controller('api/admin/sources')
+export class SourcesController {
+  constructor(private readonly sources: SourcesService) {}
+
+  @Route('GET /', 'List sources', schemas.pageOf(source))
+  list(
+    @ValidQuery(z.strictObject(schemas.paging(schemas.text))) page: PageRequest,
+  ): Promise<Page<SourceView>> {
+    return this.sources.list(page);
+  }
+
+  @Route('POST /', 'Add a source. Its table follows once it has loaded', source, 201)
+  create(
+    @CurrentCaller() caller: Caller,
+    @ValidBody(newSource) { name, ...fields }: z.infer<typeof newSource>,
+  ): Promise<SourceView> {
+    return this.sources.create(caller, name, fields);
+  }
+
+  @Route('GET /:name', 'Get a source, with its state on this replica', source)
+  get(@ValidParam('name', schemas.text) name: string): Promise<SourceView> {
+    return this.sources.get(name);
+  }
+
+  @Route('PATCH /:name', 'Change some fields. Null gives one its default', source)
+  update(
+    @CurrentCaller() caller: Caller,
+    @ValidParam('name', schemas.text) name: string,
+    @ValidBody(change) body: SourceChange,
+  ): Promise<SourceView> {
+    return this.sources.update(caller, name, body);
+  }
+
+  @Route(
+    'POST /:name/refresh',
+    'Check a source now. Its state is `loading` until that has ended',
+    source,
+    202,
+  )
+  refresh(
+    @CurrentCaller() caller: Caller,
+    @ValidParam('name', schemas.text) name: string,
+    @ValidBody(refresh) { rebuild }: z.infer<typeof refresh>,
+  ): Promise<SourceView> {
+    return this.sources.refresh(caller, name, rebuild);
+  }
+
+  @Route('DELETE /:name', 'Delete a source, and drop its table')
+  remove(@CurrentCaller() caller: Caller, @ValidParam('name', schemas.text) name: string): Promise<void> {
+    return this.sources.remove(caller, name);
+  }
+}

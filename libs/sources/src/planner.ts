@@ -1,0 +1,123 @@
+// What a check has to do, from what the table holds and what is at its place.
+import { DomainError } from '#common';
+import type { StoredFile } from '#storage';
+import type { Definition } from './definitions/definition.js';
+import { digestOf } from './digest.js';
+import {
+  byPath,
+  type Difference,
+  differenceOf,
+  type FilesByPath,
+  followRenames,
+} from './files/difference.js';
+import { contentOf, type LocalFile } from './files/local-files.js';
+import { someNames } from './files/names.js';
+import { Settling, type Wait } from './files/settling.js';
+import type { Survey } from './files/survey.js';
+import type { Receipt } from './tables/ledger.js';
+
+export interface Plan {
+  /** To `note` changes only the receipt. */
+  readonly action: 'nothing' | 'note' | 'replace' | 'append';
+  readonly toRead: readonly StoredFile[];
+  /** What the table holds afterwards. */
+  readonly files: FilesByPath;
+  readonly difference: Difference;
+  readonly warnings: readonly string[];
+}
+
+export type Edition = Pick<Receipt, 'recipe' | 'appendedFrom' | 'rebuildId'>;
+
+/** After this long, new files that keep coming no longer hold back those that are complete. */
+export const PATIENCE_MS = 10_000;
+
+export function editionOf(
+  { uri, sql, format, mode, options }: Definition,
+  rebuildId: string | null,
+): Edition {
+  const appendedFrom = mode === 'append' ? digestOf(uri) : null;
+  return { recipe: digestOf([uri, sql, format, mode, options]), appendedFrom, rebuildId };
+}
+
+/** Plans one source's checks, and leaves out of them the files that are still being written. */
+export class Planner {
+  private readonly settling: Settling = new Settling();
+  private waitingSince: number | undefined;
+
+  /** `held` is absent while there is no table. There is no plan if all has to wait. */
+  async plan(
+    definition: Definition,
+    edition: Edition,
+    held: Receipt | undefined,
+    found: Survey,
+  ): Promise<{ plan?: Plan; wait?: Wait }> {
+    const whole = planFor(definition, edition, held, found);
+    const { added, changed, removed } = whole.difference;
+    const settleMs = found.local ? definition.settleSeconds * 1000 : 0;
+    const gone = removed.map(({ path }) => path);
+    const unrest = await this.settling.findUnrest([...added, ...changed] as LocalFile[], gone, settleMs);
+    if (!unrest) {
+      this.waitingSince = undefined;
+      if (whole.action === 'replace' && definition.uri && !found.lake && found.files.length === 0)
+        throw new DomainError('not_found', `There is no file at ${definition.uri}.`);
+      return { plan: whole };
+    }
+
+    const waitedMs = performance.now() - (this.waitingSince ??= performance.now());
+    const files = found.files.filter(({ path }) => !unrest.paths.has(path));
+    const isDue = definition.mode === 'append' || waitedMs > settleMs + PATIENCE_MS;
+    if (!isDue || files.length === 0 || changed.some(({ path }) => unrest.paths.has(path)))
+      return { wait: unrest };
+    const plan = planFor(definition, edition, held, { ...found, files });
+    if (plan.action === 'replace') this.waitingSince = undefined;
+    return { plan, wait: unrest };
+  }
+}
+
+function planFor({ sql }: Definition, edition: Edition, held: Receipt | undefined, found: Survey): Plan {
+  const kept = held?.rebuildId === edition.rebuildId ? held : undefined;
+  const isCurrent = kept?.recipe === edition.recipe;
+  if (edition.appendedFrom && found.lake)
+    throw new DomainError(
+      'invalid_request',
+      'An Iceberg or Delta table cannot be appended. Its mode is load or view.',
+    );
+  if (edition.appendedFrom && kept?.appendedFrom === edition.appendedFrom) {
+    const appending = planAppend(kept.files, found, isCurrent);
+    // To start over would lose the rows of the files that are gone.
+    if (isCurrent || appending.areSomeGone) return appending;
+  }
+  const { files, warnings, lake } = found;
+  const difference = differenceOf(held?.files ?? byPath([]), files);
+  const isSame =
+    isCurrent &&
+    sql === undefined &&
+    kept.snapshot === (lake?.version ?? null) &&
+    difference.added.length + difference.changed.length + difference.removed.length === 0;
+  return {
+    action: isSame ? 'nothing' : 'replace',
+    toRead: files,
+    files: byPath(files),
+    difference,
+    warnings,
+  };
+}
+
+function planAppend(before: FilesByPath, found: Survey, isCurrent: boolean): Plan & { areSomeGone: boolean } {
+  const known = found.local ? followRenames(before, found.files) : before;
+  const { added, changed, removed } = differenceOf(known, found.files);
+  const rewritten = changed.filter((file) => contentOf(file) !== contentOf(known.get(file.path)!));
+  const warnings = [
+    rewritten.length > 0 &&
+      `Changed since they were appended, and not loaded again: ${someNames(rewritten)}.`,
+    !isCurrent && 'The new definition holds only for new files, since some that were appended are gone.',
+  ];
+  return {
+    action: added.length > 0 ? 'append' : known === before ? 'nothing' : 'note',
+    toRead: added,
+    files: added.length > 0 ? byPath([...known.values(), ...added]) : known,
+    difference: { added, changed: [], removed: [] },
+    warnings: [...found.warnings, ...warnings.filter((warning) => warning !== false)],
+    areSomeGone: removed.length > 0,
+  };
+}

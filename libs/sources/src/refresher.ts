@@ -1,0 +1,173 @@
+import { DomainError } from '#common';
+import { type ObjectName, retryingConflicts, type Workbench } from '#engine';
+import { readFiles } from '#readers';
+import type { Storage } from '#storage';
+import type { Definition } from './definitions/definition.js';
+import { digestOf } from './digest.js';
+import { findChanged, type LocalFile, type LocalListing } from './files/local-files.js';
+import { someNames } from './files/names.js';
+import { fileFormatOf, survey, type Survey } from './files/survey.js';
+import { type Edition, type Plan, Planner } from './planner.js';
+import type { Contents, Outcome } from './status.js';
+import { append } from './tables/append.js';
+import { schemaChanges } from './tables/columns.js';
+import { Ledger, type Receipt } from './tables/ledger.js';
+import { CONFLICT_RETRIES, SourceTable, type TableKind } from './tables/source-table.js';
+
+export interface Order {
+  readonly definition: Definition;
+  readonly edition: Edition;
+  /** Differs when someone has asked for a refresh. */
+  readonly requestId: string | null;
+  readonly onListing: (listing: LocalListing) => void;
+  readonly onLoad: () => void;
+}
+
+/** All that a load needs. */
+interface Work {
+  readonly bench: Workbench;
+  readonly table: SourceTable;
+  /** Absent while there is no table. */
+  readonly kind: TableKind | undefined;
+  readonly definition: Definition;
+  readonly found: Survey;
+  readonly plan: Plan;
+  readonly receipt: Receipt;
+}
+
+/** To count a view's rows can mean reading them all. */
+const COUNTED_VIEW_BYTES_MAX = 2 ** 28;
+
+const NOTHING_FOUND: Survey = { files: [], warnings: [] };
+
+/** Brings one source's table up to date. It does one thing at a time. */
+export class Refresher {
+  private readonly ledger: Ledger;
+  private readonly planner: Planner = new Planner();
+  private contents: Contents | undefined;
+  /** The same files would be refused in the same way, so they are not read again. */
+  private refusal: { readonly digest: string; readonly error: DomainError } | undefined;
+
+  constructor(
+    private readonly place: ObjectName,
+    key: string,
+    private readonly storage: Storage,
+    private readonly scratchFolder: string,
+  ) {
+    this.ledger = new Ledger(place.catalog, key);
+  }
+
+  /** Nothing if the table is missing, or someone else's. */
+  async inspect(bench: Workbench): Promise<Contents | undefined> {
+    const table = new SourceTable(bench, this.place);
+    const [receipt, kind] = [await this.ledger.read(bench), await table.kind()];
+    if (!receipt || !kind) return (this.contents = undefined);
+    // A view that a database file has kept may rest on files that are gone.
+    return (this.contents ??= await describe(table, kind, receipt).catch(() => undefined));
+  }
+
+  async refresh(bench: Workbench, order: Order): Promise<Outcome> {
+    const { definition, edition } = order;
+    const table = new SourceTable(bench, this.place);
+    const [last, kind] = [await this.ledger.read(bench), await table.kind()];
+    if (kind && !last) throw nameTaken(definition, kind);
+    const held = kind && last;
+
+    const found = definition.uri ? await survey(bench, this.storage, definition) : NOTHING_FOUND;
+    if (found.local) order.onListing(found.local);
+    const { plan, wait } = await this.planner.plan(definition, edition, held, found);
+    if (!plan) return { wait };
+    const checked = { warnings: plan.warnings };
+    if (plan.action === 'note')
+      await this.ledger.commit(bench, { ...held!, files: plan.files }, async () => {});
+    if (plan.action === 'note' || plan.action === 'nothing') return { checked, wait };
+
+    const digest = digestOf([edition, order.requestId, plan.toRead]);
+    if (this.refusal?.digest === digest) throw this.refusal.error;
+    order.onLoad();
+    const [snapshot, loadedAt] = [found.lake?.version ?? null, new Date().toISOString()];
+    const receipt = { ...edition, snapshot, loadedAt, files: plan.files };
+    const work = { bench, table, kind, definition, found, plan, receipt };
+    const before = this.contents;
+    try {
+      this.contents = await this.load(work);
+    } catch (error) {
+      const restless = await changedMeanwhile(work);
+      if (restless.length > 0) return { wait: { reason: `Still changing: ${someNames(restless)}.`, ms: 0 } };
+      if (
+        error instanceof DomainError &&
+        error.code === 'invalid_request' &&
+        plan.toRead.length > 0 &&
+        found.local
+      )
+        this.refusal = { digest, error };
+      throw error;
+    }
+    const changes = before ? schemaChanges(before.columns, this.contents.columns) : [];
+    return {
+      checked,
+      wait,
+      load: { contents: this.contents, difference: plan.difference, schemaChanges: changes },
+    };
+  }
+
+  async dropTable(bench: Workbench): Promise<void> {
+    const table = new SourceTable(bench, this.place);
+    if (!(await this.ledger.read(bench))) return;
+    await retryingConflicts(CONFLICT_RETRIES, bench.signal, () =>
+      this.ledger.commit(bench, undefined, async () => {
+        const kind = await table.kind();
+        if (kind) await table.drop(kind);
+      }),
+    );
+  }
+
+  private async load(work: Work): Promise<Contents> {
+    const { bench, table, definition, found, plan } = work;
+    await table.createSchema();
+    const query = definition.sql ?? found.lake?.query;
+    if (query !== undefined) return this.publish(work, query);
+    const request = {
+      files: plan.toRead.map(({ path }) => path),
+      format: fileFormatOf(definition),
+      options: definition.options,
+      isInPlace: definition.mode === 'view',
+      scratchFolder: this.scratchFolder,
+    };
+    const { outcome, guesses } = await readFiles(bench, request, (rows) => this.publish(work, rows));
+    return { ...outcome, guesses };
+  }
+
+  /** Readers see the old table until the commit, and the new one after it. */
+  private publish(work: Work, query: string): Promise<Contents> {
+    const { bench, table, definition, plan, receipt } = work;
+    const kind = definition.mode === 'view' ? 'VIEW' : 'TABLE';
+    return this.ledger.commit(bench, receipt, async () => {
+      if (plan.action === 'append') await append(bench, table, query);
+      else await table.replace(work.kind, kind, query);
+      if ((await changedMeanwhile(work)).length > 0) throw new Error('A file changed while it was read.');
+      return describe(table, kind, receipt);
+    });
+  }
+}
+
+/** A store shows only whole objects. */
+async function changedMeanwhile({ found, definition, plan }: Work): Promise<LocalFile[]> {
+  return found.local && definition.settleSeconds > 0 ? findChanged(plan.toRead as LocalFile[]) : [];
+}
+
+async function describe(
+  table: SourceTable,
+  kind: TableKind,
+  { files, loadedAt }: Receipt,
+): Promise<Contents> {
+  const bytes = files.size > 0 ? [...files.values()].reduce((sum, { size }) => sum + size, 0) : null;
+  const isCounted = kind === 'TABLE' || (bytes !== null && bytes <= COUNTED_VIEW_BYTES_MAX);
+  const [columns, rows] = [await table.columns(), isCounted ? await table.count() : null];
+  return { rows, bytes, files: files.size, columns, guesses: [], loadedAt };
+}
+
+function nameTaken({ name }: Definition, kind: TableKind): DomainError {
+  const message = `There is a ${kind.toLowerCase()} ${name} already, which no source made. Drop or rename it.`;
+  return new DomainError('already_exists', message);
+}

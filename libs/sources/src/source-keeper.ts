@@ -1,0 +1,171 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { AuditLog } from '#audit';
+import { LOGGER, type Logger, messageOf, repeat, SETTINGS, untilAborted } from '#common';
+import type { Settings } from '#config';
+import { Engine } from '#engine';
+import { Jobs } from '#jobs';
+import { Storage } from '#storage';
+import type { Declaration } from './definitions/declared.js';
+import { DefinitionStore } from './definitions/definition-store.js';
+import { keyOf } from './definitions/definition.js';
+import type { SourceRow } from './definitions/source-row.entity.js';
+import { isUrl } from './definitions/uri.js';
+import { Lineage } from './lineage.js';
+import { ATTEMPTS, type CheckJob, Source, type Surroundings } from './source.js';
+import type { StatusView, Trigger } from './status.js';
+
+export type SourceSummary = StatusView & { readonly name: string; readonly isRequired: boolean };
+
+const RECHECK_EVERY_MS = 2000;
+const BACKOFF_MS = 1000;
+
+/** Keeps this replica's sources in step with their definitions. */
+@Injectable()
+export class SourceKeeper {
+  private readonly sources: Map<string, Source> = new Map();
+  private readonly around: Surroundings;
+  private stage: 'new' | 'started' | 'stopped' = 'new';
+  private stamp: string | undefined;
+  private following: Promise<unknown> = Promise.resolve();
+  private stopChecking: (() => Promise<void>) | undefined;
+  /** Those of --source are required for the start that names them, and not for later ones. */
+  private flagged: ReadonlySet<string> = new Set();
+
+  constructor(
+    private readonly store: DefinitionStore,
+    engine: Engine,
+    storage: Storage,
+    jobs: Jobs,
+    audit: AuditLog,
+    @Inject(SETTINGS) settings: Settings,
+    @Inject(LOGGER) logger: Logger,
+  ) {
+    const queue = jobs.open<CheckJob>(
+      { name: 'sources', scope: 'replica', attempts: ATTEMPTS, backoffMs: BACKOFF_MS },
+      async (job) => this.sources.get(job.data.key)?.check(job),
+    );
+    const lineage = new Lineage(engine, () => this.all);
+    this.around = {
+      engine,
+      storage,
+      queue,
+      lineage,
+      audit,
+      logger,
+      mayReadFiles: !settings.noExternalAccess,
+    };
+  }
+
+  get all(): Source[] {
+    return [...this.sources.values()];
+  }
+
+  /** Whether every required source has its table. */
+  get isComplete(): boolean {
+    return this.all.every((source) => source.hasTable || !this.isRequired(source));
+  }
+
+  get summaries(): SourceSummary[] {
+    return this.all.map((source) => ({
+      ...source.view,
+      name: source.name,
+      isRequired: this.isRequired(source),
+    }));
+  }
+
+  find(name: string): Source | undefined {
+    return this.sources.get(keyOf(name));
+  }
+
+  /** Call it once the start-up SQL has run. It resolves when the required sources have had their first try. */
+  async start(declarations: readonly Declaration[], signal: AbortSignal): Promise<void> {
+    await this.store.declare(declarations);
+    const flagged = declarations.filter(({ by }) => by === '--source');
+    this.flagged = new Set(flagged.map(({ definition }) => keyOf(definition.name)));
+    await this.inTurn(() => this.read(true));
+
+    const putOff = (error: unknown): void =>
+      this.around.logger.debug({ err: error }, 'The sources were not read');
+    this.store.onChange(() => void this.follow().catch(putOff));
+    this.stopChecking = repeat(RECHECK_EVERY_MS, () => this.follow(), putOff);
+    this.around.storage.onCredentialsChange(() => this.retryRemote());
+    const required = this.all.filter((source) => this.isRequired(source));
+    await untilAborted(Promise.all(required.map(({ demand }) => demand.untilAnswered())), signal);
+  }
+
+  async stop(): Promise<void> {
+    this.stage = 'stopped';
+    await this.stopChecking?.();
+    await this.following;
+    await Promise.all(this.all.map((source) => source.close()));
+    await this.around.queue.close();
+  }
+
+  /** Reads the definitions, and acts on what is new. */
+  follow(): Promise<void> {
+    return this.inTurn(() => this.read(false));
+  }
+
+  /** One at a time, so that older definitions never replace newer ones. */
+  private inTurn(work: () => Promise<void>): Promise<void> {
+    const done = this.following.then(() => (this.stage === 'stopped' ? undefined : work()));
+    this.following = done.catch(() => undefined);
+    return done;
+  }
+
+  private async read(isStart: boolean): Promise<void> {
+    if (isStart) this.stage = 'started';
+    const read = await this.store.read(isStart ? undefined : this.stamp);
+    if (!read) return;
+    await this.apply(read.rows, isStart);
+    this.stamp = read.stamp;
+  }
+
+  private async apply(rows: readonly SourceRow[], isStart: boolean): Promise<void> {
+    const { lineage } = this.around;
+    const createdAt = new Map(rows.map((row) => [row.nameKey, row.createdAt.getTime()]));
+    for (const source of this.all)
+      if (createdAt.get(source.row.nameKey) !== source.row.createdAt.getTime()) await this.remove(source);
+
+    const due = new Map<Source, Trigger>();
+    for (const row of rows) {
+      const known = this.sources.get(row.nameKey);
+      const trigger = known ? known.follow(row) : 'definition';
+      const source = known ?? new Source(row, this.around);
+      this.sources.set(row.nameKey, source);
+      if (trigger || isStart) due.set(source, isStart ? 'start' : trigger!);
+    }
+    if (this.stage === 'new') return;
+    for (const { demand } of due.keys()) demand.ask();
+    for (const source of this.all) await lineage.trace(source);
+    const rank = ([source]: [Source, Trigger]): number => (this.isRequired(source) ? 0 : 1);
+    for (const [source, trigger] of [...due].sort((one, other) => rank(one) - rank(other)))
+      void source.wake(trigger);
+  }
+
+  private async remove(source: Source): Promise<void> {
+    const { lineage, logger } = this.around;
+    const readers = lineage.readersOf(source);
+    this.sources.delete(source.row.nameKey);
+    if (this.stage === 'new') return;
+    await source
+      .remove()
+      .catch((error: unknown) =>
+        logger.warn(
+          { source: source.name, reason: messageOf(error) },
+          'A deleted source was not cleared away',
+        ),
+      );
+    for (const reader of readers) void reader.wake('source');
+  }
+
+  private retryRemote(): void {
+    for (const source of this.all)
+      if (source.view.state === 'failed' && isUrl(source.row.definition.uri ?? ''))
+        void source.wake('credentials');
+  }
+
+  private isRequired({ row }: Source): boolean {
+    return row.definition.required || this.flagged.has(row.nameKey);
+  }
+}

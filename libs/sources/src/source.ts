@@ -1,0 +1,248 @@
+import type { AuditLog } from '#audit';
+import { DomainError, type Logger, messageOf, NEVER, onAbort, toDomainError } from '#common';
+import type { Engine, ObjectName, Workbench } from '#engine';
+import type { Job, JobQueue } from '#jobs';
+import { maskMessage } from '#sql-text';
+import type { Storage } from '#storage';
+import { timingOf, wantsEvents } from './definitions/definition.js';
+import type { SourceRow } from './definitions/source-row.entity.js';
+import { isUrl, maskUri } from './definitions/uri.js';
+import { Demand } from './demand.js';
+import { digestOf } from './digest.js';
+import { FileEvents } from './files/file-events.js';
+import type { Lineage } from './lineage.js';
+import { type Edition, editionOf, PATIENCE_MS } from './planner.js';
+import { Refresher } from './refresher.js';
+import { type Outcome, type Run, Status, type StatusView, type Trigger } from './status.js';
+
+export interface CheckJob {
+  readonly key: string;
+}
+
+/** What all sources share. */
+export interface Surroundings {
+  readonly engine: Engine;
+  readonly storage: Storage;
+  readonly queue: JobQueue<CheckJob>;
+  readonly lineage: Lineage<Source>;
+  readonly audit: AuditLog;
+  readonly logger: Logger;
+  readonly mayReadFiles: boolean;
+}
+
+export const ATTEMPTS = 5;
+
+/** For a source that has no table and has used up its attempts, even if it is not watched. */
+const LATE_RETRY_MS = 60_000;
+const QUEUE_RETRY_MS = 2000;
+const REPORT_EVERY_MS = 1000;
+const ERROR_LENGTH_MAX = 4000;
+
+/** One source on this replica: what starts its checks, and what becomes of their outcomes. */
+export class Source {
+  readonly demand: Demand = new Demand();
+  private readonly status: Status = new Status();
+  private refresher: Refresher | undefined;
+  private events: FileEvents | undefined;
+  private timer: NodeJS.Timeout | undefined;
+  private trigger: Trigger | undefined;
+  private hasTiming: boolean = false;
+  private isClosed: boolean = false;
+  private running: { readonly stop: AbortController; readonly ended: Promise<unknown> } | undefined;
+
+  constructor(
+    public row: SourceRow,
+    private readonly around: Surroundings,
+  ) {
+    this.demand.ask();
+  }
+
+  get name(): string {
+    return this.row.definition.name;
+  }
+
+  get sql(): string | undefined {
+    return this.row.definition.sql;
+  }
+
+  /** It is known once the start-up SQL has run. */
+  get place(): ObjectName {
+    const [usual, parts] = [this.around.engine.startingPath![0]!, this.name.split('.')];
+    return { catalog: usual.catalog, schema: parts.at(-2) ?? usual.schema, name: parts.at(-1)! };
+  }
+
+  get hasTable(): boolean {
+    return this.status.contents !== undefined;
+  }
+
+  get view(): StatusView {
+    return this.status.view(this.demand.isOpen, this.events?.warnings ?? []);
+  }
+
+  private get edition(): Edition {
+    return editionOf(this.row.definition, this.row.rebuildId);
+  }
+
+  /** Returns why it needs a check, if it does. */
+  follow(row: SourceRow): Trigger | undefined {
+    const [before, edition] = [this.row, digestOf(this.edition)];
+    this.row = row;
+    if (digestOf(this.edition) !== edition) this.running?.stop.abort();
+    if (digestOf(row.definition) === digestOf(before.definition))
+      return row.refreshId === before.refreshId ? undefined : 'request';
+    this.hasTiming = false;
+    this.events?.close();
+    this.events = undefined;
+    return 'definition';
+  }
+
+  /** Queues a check. A query first lets the sources that it reads catch up. */
+  async wake(trigger: Trigger): Promise<void> {
+    const { queue, lineage } = this.around;
+    clearTimeout(this.timer);
+    this.trigger ??= trigger;
+    if (!lineage.cycleOf(this))
+      await Promise.all(lineage.inputsOf(this).map(({ demand }) => demand.untilAnswered()));
+    if (this.isClosed) return;
+    const [key, answer] = [this.row.nameKey, this.demand.take()];
+    try {
+      await queue.add(key, { key });
+      if (!this.hasTiming) await queue.repeat(key, timingOf(this.row.definition), { key });
+      this.hasTiming = true;
+    } catch (error) {
+      if (this.isClosed) return;
+      this.report(this.status.fail(`No check can be queued. ${messageOf(error)}`, trigger, new Date()));
+      answer();
+      this.wakeIn(QUEUE_RETRY_MS, trigger);
+    }
+  }
+
+  /** It throws to be tried again. */
+  async check(job: Job<CheckJob>): Promise<void> {
+    if (this.isClosed) return;
+    const stop = new AbortController();
+    const ended = this.run(job, stop.signal).finally(onAbort(job.signal, () => stop.abort()));
+    this.running = { stop, ended: ended.catch(() => undefined) };
+    await ended;
+  }
+
+  /** No check runs after this. */
+  async close(): Promise<void> {
+    this.isClosed = true;
+    clearTimeout(this.timer);
+    this.events?.close();
+    this.running?.stop.abort();
+    await this.running?.ended;
+    this.demand.take()();
+  }
+
+  async remove(): Promise<void> {
+    const [{ engine, queue }, key] = [this.around, this.row.nameKey];
+    await this.close();
+    await engine.atWorkbench(NEVER, (bench) => this.ownRefresher().dropTable(bench));
+    await queue.repeat(key, undefined, { key });
+  }
+
+  private async run(job: Job<CheckJob>, signal: AbortSignal): Promise<void> {
+    const trigger = this.trigger ?? (job.attempt > 1 ? 'retry' : 'timer');
+    const [startedAt, answer, hadTable] = [new Date(), this.demand.take(), this.hasTable];
+    this.trigger = undefined;
+    let outcome: Outcome;
+    try {
+      outcome = await this.around.engine.atWorkbench(signal, (bench) => this.refresh(bench, job));
+    } catch (error) {
+      // Whatever stopped it has queued the next check, if there is to be one.
+      if (signal.aborted) return;
+      const reason = this.explain(error);
+      this.report(this.status.fail(reason, trigger, startedAt));
+      answer();
+      if (job.attempt >= ATTEMPTS && !this.hasTable) this.wakeIn(LATE_RETRY_MS, 'retry');
+      throw new Error(reason, { cause: error });
+    }
+    this.report(this.status.succeed(outcome, trigger, startedAt));
+    if (outcome.load || (this.hasTable && !hadTable)) this.tellReaders();
+    if (outcome.wait) this.wakeIn(outcome.wait.ms, outcome.load ? 'files' : trigger);
+    const patienceMs = this.row.definition.settleSeconds * 1000 + 2 * PATIENCE_MS;
+    if (outcome.checked || performance.now() - this.demand.since > patienceMs) answer();
+  }
+
+  private async refresh(bench: Workbench, job: Job<CheckJob>): Promise<Outcome> {
+    const [{ definition, refreshId }, { edition }, refresher] = [this.row, this, this.ownRefresher()];
+    this.status.contents = await refresher.inspect(bench);
+    await this.requireInputs();
+    const reporting = setInterval(() => job.report(bench.progress ?? 0), REPORT_EVERY_MS);
+    try {
+      return await refresher.refresh(bench, {
+        definition,
+        edition,
+        requestId: refreshId,
+        onListing: (listing) => {
+          if (!bench.signal.aborted) this.ownEvents()?.follow(listing);
+        },
+        onLoad: () => void (this.status.progress = () => bench.progress),
+      });
+    } finally {
+      clearInterval(reporting);
+      this.status.progress = undefined;
+    }
+  }
+
+  private async requireInputs(): Promise<void> {
+    const { lineage, mayReadFiles } = this.around;
+    if (this.sql === undefined && !mayReadFiles)
+      throw new DomainError('forbidden', 'With --no-external-access, the server reads no files.');
+    await lineage.trace(this);
+    const cycle = lineage.cycleOf(this);
+    if (cycle) throw cycle;
+  }
+
+  private tellReaders(): void {
+    const { lineage } = this.around;
+    // All are asked before any is woken, so that one that reads another waits for it.
+    const readers = lineage.readersOf(this).filter((reader) => !lineage.cycleOf(reader));
+    for (const { demand } of readers) demand.ask();
+    for (const reader of readers) void reader.wake('source');
+  }
+
+  private wakeIn(ms: number, trigger: Trigger): void {
+    clearTimeout(this.timer);
+    if (!this.isClosed) this.timer = setTimeout(() => void this.wake(trigger), ms);
+  }
+
+  private ownRefresher(): Refresher {
+    const { storage, engine } = this.around;
+    return (this.refresher ??= new Refresher(this.place, this.row.nameKey, storage, engine.spillFolder));
+  }
+
+  private ownEvents(): FileEvents | undefined {
+    const { definition } = this.row;
+    if (this.isClosed || !definition.uri || isUrl(definition.uri) || !wantsEvents(definition))
+      return undefined;
+    return (this.events ??= new FileEvents(definition.uri, () => void this.wake('files')));
+  }
+
+  private explain(error: unknown): string {
+    const { uri = '', sql = '' } = this.row.definition;
+    const { message } = toDomainError(error, this.around.logger);
+    return maskMessage(maskUri(uri, message), sql).slice(0, ERROR_LENGTH_MAX).toWellFormed();
+  }
+
+  private report(run: Run | undefined): void {
+    if (!run) return;
+    const { trigger, durationMs, error, rows, files } = run;
+    const [source, { audit, logger }] = [this.name, this.around];
+    if (error === null) logger.info({ source, rows, durationMs }, 'A source was loaded');
+    else logger.warn({ source, reason: error }, 'A source failed');
+    // The error stays out, since it may quote the data.
+    const [outcome, details] = [error === null ? 'ok' : 'query_failed', { trigger, files }];
+    audit.enqueue({
+      event: 'source.load',
+      by: { protocol: 'job' },
+      target: source,
+      outcome,
+      durationMs,
+      rows: rows ?? undefined,
+      details,
+    });
+  }
+}

@@ -1,0 +1,116 @@
+import { quoteIdentifier, quoteString } from '#columnar';
+import { LEDGER_SCHEMA, retryingConflicts, type Workbench } from '#engine';
+import type { StoredFile } from '#storage';
+import { byPath, type FilesByPath } from '../files/difference.js';
+import { CONFLICT_RETRIES, isNamed } from './source-table.js';
+
+/** What a source's table was made from. A table without one is someone else's. */
+export interface Receipt {
+  /** A digest of the fields of the definition that decide the rows. */
+  readonly recipe: string;
+  /** A digest of the URI, in the mode `append`. */
+  readonly appendedFrom: string | null;
+  readonly rebuildId: string | null;
+  /** An Iceberg or Delta table's. */
+  readonly snapshot: string | null;
+  readonly loadedAt: string;
+  readonly files: FilesByPath;
+}
+
+/** A stored format: see docs/development.md. */
+const TABLES = {
+  receipts: 'source VARCHAR, receipt JSON',
+  files: 'source VARCHAR, path VARCHAR, size BIGINT, version VARCHAR',
+};
+
+/** One source's receipt. It lasts as long as the table does: in a database file it commits with the rows. */
+export class Ledger {
+  private receipt: Receipt | undefined;
+  private storage: 'memory' | 'file without tables' | 'file' | undefined;
+  private readonly schema: string;
+  private readonly isOwn: string;
+
+  constructor(
+    private readonly catalog: string,
+    private readonly key: string,
+  ) {
+    this.schema = `${quoteIdentifier(catalog)}.${LEDGER_SCHEMA}`;
+    this.isOwn = `source = ${quoteString(key)}`;
+  }
+
+  async read(bench: Workbench): Promise<Receipt | undefined> {
+    if (this.storage) return this.receipt;
+    const isInCatalog = isNamed('database_name', this.catalog);
+    const [found] = await bench.rows<{ hasTables: boolean }>(`
+      SELECT EXISTS (FROM system.main.duckdb_tables() WHERE ${isInCatalog} AND schema_name = '${LEDGER_SCHEMA}') AS hasTables
+      FROM system.main.duckdb_databases() WHERE ${isInCatalog} AND path IS NOT NULL`);
+    if (found?.hasTables) this.receipt = await this.readStored(bench);
+    this.storage = !found ? 'memory' : found.hasTables ? 'file' : 'file without tables';
+    return this.receipt;
+  }
+
+  /** `work` and the new receipt take effect together, or neither does. `read` comes first. */
+  async commit<T>(bench: Workbench, receipt: Receipt | undefined, work: () => Promise<T>): Promise<T> {
+    if (this.storage === 'file without tables') await this.createTables(bench);
+    const outcome = await bench.atomically(async () => {
+      if (this.storage === 'file') await this.store(bench, receipt);
+      return work();
+    });
+    this.receipt = receipt;
+    return outcome;
+  }
+
+  private async readStored(bench: Workbench): Promise<Receipt | undefined> {
+    const [row] = await bench.rows<{ text: string }>(
+      `SELECT receipt::VARCHAR AS text FROM ${this.schema}.receipts WHERE ${this.isOwn}`,
+    );
+    if (!row) return undefined;
+    const files = await bench.rows<Omit<StoredFile, 'version'> & { version: string | null }>(
+      `SELECT path, size::DOUBLE AS size, version FROM ${this.schema}.files WHERE ${this.isOwn}`,
+    );
+    return {
+      ...(JSON.parse(row.text) as Omit<Receipt, 'files'>),
+      files: byPath(files.map((file) => ({ ...file, version: file.version ?? undefined }))),
+    };
+  }
+
+  private async createTables(bench: Workbench): Promise<void> {
+    const sql = [
+      `CREATE SCHEMA IF NOT EXISTS ${this.schema}`,
+      ...Object.entries(TABLES).map(
+        ([name, columns]) => `CREATE TABLE IF NOT EXISTS ${this.schema}.${name} (${columns})`,
+      ),
+    ].join(';');
+    await retryingConflicts(CONFLICT_RETRIES, bench.signal, () => bench.atomically(() => bench.run(sql)));
+    this.storage = 'file';
+  }
+
+  /** Only the files that differ, since a source that appends may remember very many. */
+  private async store(bench: Workbench, receipt: Receipt | undefined): Promise<void> {
+    const { files = byPath([]), ...summary } = receipt ?? {};
+    const before = this.receipt?.files ?? byPath([]);
+    const [outdated, fresh] = [missingFrom(files, before), missingFrom(before, files)];
+    const [key, json] = [
+      quoteString(this.key),
+      (value: object): string => quoteString(JSON.stringify(value)),
+    ];
+    const statements = [
+      `DELETE FROM ${this.schema}.receipts WHERE ${this.isOwn}`,
+      receipt && `INSERT INTO ${this.schema}.receipts VALUES (${key}, ${json(summary)})`,
+      outdated.length > 0 &&
+        `DELETE FROM ${this.schema}.files WHERE ${this.isOwn}
+        AND path IN (SELECT unnest(from_json(${json(outdated.map(({ path }) => path))}, '["VARCHAR"]')))`,
+      fresh.length > 0 &&
+        `INSERT INTO ${this.schema}.files SELECT ${key},
+        unnest(from_json(${json(fresh)}, '[{"path": "VARCHAR", "size": "BIGINT", "version": "VARCHAR"}]'), recursive := true)`,
+    ];
+    await bench.run(statements.filter(Boolean).join(';'));
+  }
+}
+
+function missingFrom(these: FilesByPath, files: FilesByPath): StoredFile[] {
+  return [...files.values()].filter(({ path, size, version }) => {
+    const match = these.get(path);
+    return !match || match.size !== size || match.version !== version;
+  });
+}

@@ -1,0 +1,64 @@
+import { foldCase, quoteIdentifier, quoteString } from '#columnar';
+import { type ObjectName, retryingConflicts, type Workbench } from '#engine';
+import { type Column, columnsOf } from './columns.js';
+
+export type TableKind = 'TABLE' | 'VIEW';
+
+export const CONFLICT_RETRIES = 10;
+
+/** The table or view that has a source's name. */
+export class SourceTable {
+  readonly fullName: string;
+
+  constructor(
+    private readonly bench: Workbench,
+    private readonly place: ObjectName,
+  ) {
+    this.fullName = [place.catalog, place.schema, place.name].map(quoteIdentifier).join('.');
+  }
+
+  async kind(): Promise<TableKind | undefined> {
+    const { catalog, schema, name } = this.place;
+    const isIt = (column: string): string =>
+      `${isNamed('database_name', catalog)} AND ${isNamed('schema_name', schema)} AND ${isNamed(column, name)}`;
+    const [found] = await this.bench.rows<{ kind: TableKind }>(`
+      SELECT 'TABLE' AS kind FROM system.main.duckdb_tables() WHERE ${isIt('table_name')}
+      UNION ALL SELECT 'VIEW' FROM system.main.duckdb_views() WHERE ${isIt('view_name')}`);
+    return found?.kind;
+  }
+
+  columns(): Promise<Column[]> {
+    return columnsOf(this.bench, `FROM ${this.fullName}`);
+  }
+
+  async count(): Promise<number> {
+    const [row] = await this.bench.rows<{ n: number }>(`SELECT count(*)::DOUBLE AS n FROM ${this.fullName}`);
+    return row!.n;
+  }
+
+  /** Outside the load's transaction, where it would conflict with the other sources of that schema. */
+  async createSchema(): Promise<void> {
+    const { catalog, schema } = this.place;
+    if (foldCase(schema) === 'main') return;
+    const sql = `CREATE SCHEMA IF NOT EXISTS ${quoteIdentifier(catalog)}.${quoteIdentifier(schema)}`;
+    await retryingConflicts(CONFLICT_RETRIES, this.bench.signal, () => this.bench.run(sql));
+  }
+
+  /** In a transaction. `earlier` is what has the name now. */
+  async replace(earlier: TableKind | undefined, kind: TableKind, query: string): Promise<void> {
+    if (earlier && earlier !== kind) await this.drop(earlier);
+    await this.bench.run(
+      `CREATE ${earlier === kind ? 'OR REPLACE ' : ''}${kind} ${this.fullName} AS\n${query}`,
+    );
+  }
+
+  async drop(kind: TableKind): Promise<void> {
+    await this.bench.run(`DROP ${kind} ${this.fullName}`);
+  }
+}
+
+/** DuckDB folds the case of ASCII letters only. */
+export function isNamed(column: string, name: string): string {
+  const capitals = 'ABCDEFGHIJKLMNOPQRSTUVWXYZ';
+  return `translate(${column}, '${capitals}', '${capitals.toLowerCase()}') = ${quoteString(foldCase(name))}`;
+}
