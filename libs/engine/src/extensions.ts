@@ -5,6 +5,12 @@ import { quoteIdentifier, quoteString } from '#columnar';
 import { messageOf } from '#common';
 import type { NativeConnection } from './native-connection.js';
 
+/** An extension loads these by itself, but looks for them only where DuckDB does. */
+const NEEDS: ReadonlyMap<string, string> = new Map([
+  ['iceberg', 'avro'],
+  ['aws', 'httpfs'],
+]);
+
 /** Loads `name` or `name@repository`, and installs it only if it is not at hand. */
 export async function loadExtension(
   connection: NativeConnection,
@@ -13,6 +19,8 @@ export async function loadExtension(
   signal: AbortSignal,
 ): Promise<void> {
   const [name, repository] = request.split('@') as [string, string?];
+  const needed = NEEDS.get(name);
+  if (needed !== undefined) await loadExtension(connection, needed, folder, signal);
   const file = folder === undefined ? undefined : findFile(resolve(folder), name);
   const load = `LOAD ${file === undefined ? quoteIdentifier(name) : quoteString(file)}`;
   try {

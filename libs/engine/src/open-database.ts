@@ -19,6 +19,8 @@ export async function openDatabase(settings: Settings, spillFolder: string): Pro
     memory_limit: bytes(settings.memoryLimit),
     max_temp_directory_size: bytes(settings.maxSpillSize),
     threads: settings.threads?.toString(),
+    // It keeps a copy of every file ever read until memory runs short, and can take a changed file for the old one.
+    enable_external_file_cache: 'false',
     home_directory: settings.dbHomeDir,
     extension_directory: settings.extensionDir,
     custom_extension_repository: settings.extensionRepository,
