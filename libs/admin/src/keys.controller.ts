@@ -4,6 +4,7 @@ import { z } from 'zod';
 import { FactorStore } from '#auth';
 import type { Caller } from '#common';
 import { CurrentCaller, Route } from '#http';
+import { CredentialsService } from '#storage';
 
 const rotation = z.object({ keyId: z.string(), resealed: z.int() });
 
@@ -11,10 +12,13 @@ const rotation = z.object({ keyId: z.string(), resealed: z.int() });
 @ApiBearerAuth()
 @Controller('api/admin/keys')
 export class KeysController {
-  constructor(private readonly factors: FactorStore) {}
+  constructor(
+    private readonly factors: FactorStore,
+    private readonly credentials: CredentialsService,
+  ) {}
 
   @Route('POST /rotate', 'Encrypt all secrets under the newest key', rotation)
   rotate(@CurrentCaller() caller: Caller): Promise<z.infer<typeof rotation>> {
-    return this.factors.rotateKey(caller);
+    return this.factors.rotateKey(caller, (db) => this.credentials.reseal(db));
   }
 }

@@ -26,7 +26,7 @@ export class Keyring {
     if (this.keys.length === 0) this.addKey();
     if (settings.metadataUrl !== undefined && settings.encryptionKey.length === 0)
       logger.warn(
-        'Second factors are sealed with a key in the data folder. Give replicas the same --encryption-key.',
+        'Second factors and storage credentials are sealed with a key in the data folder. Give replicas the same --encryption-key.',
       );
   }
 

@@ -1,7 +1,7 @@
 import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
 import { type Actor, AuditLog } from '#audit';
 import { LOGGER, type Logger } from '#common';
-import { type Db, Keyring, Metadata } from '#metadata';
+import { type Db, Keyring, Metadata, type Work } from '#metadata';
 import { counterAfter, type OtpKey } from '#otp';
 import { Changes } from '../changes.js';
 import { backupDigest } from './backup-codes.js';
@@ -16,6 +16,9 @@ export interface Proof {
 
 /** Rotation reads every factor. */
 const ROTATION_WAIT_MS = 600_000;
+
+/** Those with a column `sealed_secret`. */
+const SEALED_TABLES: readonly string[] = ['perigee.factors', 'perigee.credentials'];
 
 /** Keeps factors' secrets sealed, and checks codes against them. */
 @Injectable()
@@ -33,7 +36,7 @@ export class FactorStore implements OnApplicationBootstrap {
     if (lacking.length > 0)
       this.logger.error(
         { keys: lacking },
-        'Some second factors cannot be checked. Add their keys to --encryption-key.',
+        'Some second factors cannot be checked, or storage credentials opened. Add their keys to --encryption-key.',
       );
   }
 
@@ -68,8 +71,8 @@ export class FactorStore implements OnApplicationBootstrap {
     return factor.kind;
   }
 
-  /** Seals every secret under the first key, which is a new one if the server keeps its own. */
-  rotateKey(by: Actor): Promise<{ keyId: string; resealed: number }> {
+  /** Seals every secret under the first key, which is a new one if the server keeps its own. `resealOthers` gives its count. */
+  rotateKey(by: Actor, resealOthers: Work<number>): Promise<{ keyId: string; resealed: number }> {
     return this.changes.by(
       by,
       async (db) => {
@@ -79,7 +82,7 @@ export class FactorStore implements OnApplicationBootstrap {
           const sealedSecret = this.keyring.seal(this.secretOf(factor), contextOf(factor.userId));
           await db.update(Factor, factor.userId, { sealedSecret });
         }
-        const outcome = { keyId: this.keyring.ids[0]!, resealed: factors.length };
+        const outcome = { keyId: this.keyring.ids[0]!, resealed: factors.length + (await resealOthers(db)) };
         await this.audit.record(db, { event: 'key.rotate', by, details: outcome });
         return outcome;
       },
@@ -94,8 +97,14 @@ export class FactorStore implements OnApplicationBootstrap {
 
 /** The ids of the keys that secrets are sealed under. */
 export async function keysInUse(db: Db): Promise<string[]> {
+  // Metadata that is being backed up may be from before a table was added.
+  const tables = await db.query<{ name: string }[]>(
+    'SELECT name FROM unnest($1::text[]) AS name WHERE to_regclass(name) IS NOT NULL',
+    [SEALED_TABLES],
+  );
+  const sealed = tables.map(({ name }) => `SELECT sealed_secret FROM ${name}`).join(' UNION ALL ');
   const rows = await db.query<{ id: string }[]>(
-    "SELECT DISTINCT split_part(sealed_secret, '.', 1) AS id FROM perigee.factors",
+    `SELECT DISTINCT split_part(sealed_secret, '.', 1) AS id FROM (${sealed}) AS sealed WHERE sealed_secret IS NOT NULL`,
   );
   return rows.map(({ id }) => id);
 }

@@ -1,0 +1,46 @@
+import { existsSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+import type { Recipe, SecretOptions } from './recipe.js';
+
+/** Azure's chain fails where it finds no identity, even for a public container. So it is used only on a sign of one. */
+export function azureFromEnvironment(env: NodeJS.ProcessEnv): Recipe {
+  const store = 'azure';
+  const account = env.AZURE_STORAGE_ACCOUNT || env.AZURE_STORAGE_ACCOUNT_NAME || undefined;
+  const accountKey = env.AZURE_STORAGE_KEY || env.AZURE_STORAGE_ACCOUNT_KEY;
+  const { AZURE_STORAGE_CONNECTION_STRING: connectionString, AZURE_STORAGE_SAS_TOKEN: sasToken } = env;
+  if (connectionString) return { store, method: 'connection_string', connectionString };
+  if (account && accountKey) return { store, method: 'key', account, accountKey };
+  if (account && sasToken) return { store, method: 'sas_token', account, sasToken };
+  const login = join(env.AZURE_CONFIG_DIR || join(homedir(), '.azure'), 'azureProfile.json');
+  const hasIdentity = account || env.AZURE_CLIENT_ID || env.IDENTITY_ENDPOINT || existsSync(login);
+  return { store, method: hasIdentity ? 'chain' : 'anonymous', account };
+}
+
+export function azureOptions(recipe: Recipe): SecretOptions {
+  const { method, account, tenantId, clientId, clientSecret } = recipe;
+  const base = { type: 'azure', account_name: account };
+  if (method === 'chain') return { ...base, provider: 'credential_chain', chain: 'default' };
+  if (method === 'service_principal')
+    return {
+      ...base,
+      provider: method,
+      tenant_id: tenantId,
+      client_id: clientId,
+      client_secret: clientSecret,
+    };
+  if (method === 'anonymous' && recipe.endpoint === undefined) return base;
+  return { ...base, connection_string: recipe.connectionString ?? connectionStringOf(recipe) };
+}
+
+function connectionStringOf({ account, accountKey, sasToken, endpoint }: Recipe): string {
+  const parts = {
+    AccountName: account,
+    AccountKey: accountKey,
+    SharedAccessSignature: sasToken?.replace(/^\?/, ''),
+    BlobEndpoint: endpoint?.replace(/\/$/, '') ?? `https://${account}.blob.core.windows.net`,
+  };
+  return Object.entries(parts)
+    .flatMap(([name, value]) => (value === undefined ? [] : `${name}=${value}`))
+    .join(';');
+}

@@ -1,0 +1,110 @@
+import { Injectable } from '@nestjs/common';
+import { DomainError } from '#common';
+import type { Workbench } from '#engine';
+import { findLakeTable } from './lakes/find-lake-table.js';
+import { localFolders, objectFolders } from './lakes/folders.js';
+import { isIcebergMetadata } from './lakes/iceberg.js';
+import { IcebergLocations } from './lakes/iceberg-locations.js';
+import type { LakeFormat, LakeTable } from './lakes/lake-table.js';
+import { explainFailure, isRefusal } from './listing/failures.js';
+import { findObject, listObjects } from './listing/objects.js';
+import { Settling } from './listing/settling.js';
+import { type Sighting, type StoredFile, toStoredFile } from './listing/stored-file.js';
+import { canAskDirectly, findWebFile } from './listing/web.js';
+import { asFolder, checkUrl, extensionOf, isFolder, isPattern, isUrl, storeOf } from './places.js';
+import { type Access, SecretKeeper } from './secrets/secret-keeper.js';
+import { SideBenches } from './side-benches.js';
+
+/** For all the pages of one listing. */
+const LOOK_WAIT_MS = 300_000;
+
+/** Finds out what is in remote places and lake tables, and makes DuckDB able to read it. */
+@Injectable()
+export class Storage {
+  private readonly settling: Settling = new Settling();
+  private readonly locations: IcebergLocations = new IcebergLocations();
+
+  constructor(
+    private readonly secrets: SecretKeeper,
+    private readonly benches: SideBenches,
+  ) {}
+
+  /** Call it once the start-up SQL has run. From then on, DuckDB has the stored credentials. */
+  start(): Promise<void> {
+    return this.secrets.start();
+  }
+
+  /** Ends all use of the engine. */
+  async stop(): Promise<void> {
+    await Promise.all([this.secrets.stop(), this.benches.stop()]);
+  }
+
+  /** Tells `listener` when DuckDB's credentials have changed. */
+  onCredentialsChange(listener: () => void): void {
+    this.secrets.onChange(listener);
+  }
+
+  /** The object, the matches of a pattern, or all under a prefix, in order. It reads no data. */
+  async list({ signal }: Workbench, url: string): Promise<StoredFile[]> {
+    const found = await this.look(signal, url, async (bench, access) => {
+      if (storeOf(url) !== 'http' && isPattern(url)) return listObjects(bench, url);
+      const file = await this.findFile(bench, url, access);
+      if (file) return [file];
+      return storeOf(url) === 'http' ? [] : listObjects(bench, `${asFolder(url)}**`);
+    });
+    await this.settling.wait(url, found, signal);
+    return found.map(toStoredFile);
+  }
+
+  /** The table at a URL or a local path. Without a format it looks for either, and may find none. */
+  async findLakeTable(bench: Workbench, uri: string, format?: LakeFormat): Promise<LakeTable | undefined> {
+    if (!isUrl(uri)) return findLakeTable(bench, localFolders, this.locations, uri, format);
+    const isMetadata = isIcebergMetadata(uri);
+    if (storeOf(uri) === 'http' && !isMetadata) {
+      if (format === undefined) return undefined;
+      throw new DomainError(
+        'invalid_request',
+        "A web server has no listing, so a table's folder cannot be read from it. For Iceberg, give the URL of a metadata.json.",
+      );
+    }
+    return this.look(bench.signal, uri, async (side, access) => {
+      const folders = objectFolders(side, (url) => this.findFile(side, url, access));
+      try {
+        return await findLakeTable(side, folders, this.locations, uri, format);
+      } catch (error) {
+        // One may be allowed to read an object, and not to list.
+        if (format === undefined && !isMetadata && isRefusal(error) && (await folders.find(uri)))
+          return undefined;
+        throw error;
+      }
+    });
+  }
+
+  private async findFile(bench: Workbench, url: string, access: Access): Promise<Sighting | undefined> {
+    if (storeOf(url) !== 'http')
+      return access.isOfFolderOnly || isFolder(url) ? undefined : findObject(bench, url);
+    if (access.isOurs && (await canAskDirectly(bench)))
+      return findWebFile(url, access.bearerToken, bench.signal);
+    return findObject(bench, url);
+  }
+
+  private async look<T>(
+    signal: AbortSignal,
+    url: string,
+    work: (bench: Workbench, access: Access) => Promise<T>,
+  ): Promise<T> {
+    checkUrl(url);
+    let access: Access | undefined;
+    try {
+      return await this.benches.run(LOOK_WAIT_MS, signal, async (bench) => {
+        await bench.needExtension(extensionOf(storeOf(url)));
+        access = await this.secrets.prepare(bench, url);
+        return work(bench, access);
+      });
+    } catch (error) {
+      signal.throwIfAborted();
+      if (isRefusal(error)) access?.doubt();
+      throw explainFailure(error, url, access?.description);
+    }
+  }
+}
