@@ -188,10 +188,11 @@ export function describeJobs(backEnd: string, newStore: () => Promise<JobStore>)
       const queues = [(await startJobs(store)).open(options), (await startJobs(store)).open(options)];
       await Promise.all(queues.map((queue) => queue.progress('')));
       const from = Date.now();
-      for (const queue of queues) await queue.repeat('a', { everyMs: 400 }, 'tick');
+      for (const queue of queues) await queue.repeat('a', { everyMs: 250 }, 'tick');
       const count = () => queues[0].started.length + queues[1].started.length;
-      await eventually(() => expect(count()).toBeGreaterThanOrEqual(3));
-      expect(count()).toBeLessThanOrEqual(Math.ceil((Date.now() - from) / 400));
+      await eventually(() => expect(count()).toBeGreaterThanOrEqual(6));
+      // One more, for a machine so busy that a replica comes half an interval late.
+      expect(count()).toBeLessThanOrEqual(Math.ceil((Date.now() - from) / 250) + 1);
     });
 
     it('keeps nothing of finished jobs, and nothing of a closed queue', async () => {

@@ -10,8 +10,8 @@ export interface Backend {
   /** Whether a job waits for the end of the one that runs under this deduplication id. */
   hasSuccessor(queue: string, id: string): Promise<boolean>;
   /** A replica's own queue is removed once its lease has run out. */
-  renewLease(queue: string, until: number): Promise<void>;
-  endLease(queue: string): Promise<void>;
+  renewLease(queue: string, until: number): Promise<unknown>;
+  endLease(queue: string): Promise<unknown>;
   expiredLeases(now: number, limit: number): Promise<string[]>;
   /** Without waiting: a server that hangs would never say goodbye. */
   hangUp(): void;

@@ -85,7 +85,8 @@ export class KeyedQueue<Data> implements JobQueue<Data> {
 
   private async shutDown(): Promise<void> {
     this.closed.abort(new DomainError('unavailable', 'The server is shutting down.'));
-    for (const stop of [...this.tickers.values(), ...(this.chores ?? [])]) void stop();
+    for (const stop of this.tickers.values()) stop();
+    for (const stop of this.chores ?? []) void stop();
     await this.link?.close(Promise.allSettled(this.running.values()));
   }
 

@@ -90,6 +90,7 @@ export class Link {
   static async open(backend: Backend, options: LinkOptions): Promise<Link> {
     const link = new Link(backend, options);
     try {
+      await link.worker.waitUntilReady();
       await link.renew();
     } catch (error) {
       await link.disconnect(link.worker.close(true));

@@ -39,12 +39,12 @@ export async function openPostgres(metadata: Metadata): Promise<Backend> {
     hasSuccessor: async (queue, id) =>
       (await query(`SELECT FROM ${SCHEMA}.dedup_next WHERE queue = $1 AND dedup_id = $2`, [queue, id]))
         .length > 0,
-    renewLease: async (queue, until) =>
-      void (await query(
-        `INSERT INTO ${SCHEMA}.leases VALUES ($1, $2) ON CONFLICT (queue) DO UPDATE SET ends_at = $2`,
-        [queue, new Date(until)],
-      )),
-    endLease: async (queue) => void (await query(`DELETE FROM ${SCHEMA}.leases WHERE queue = $1`, [queue])),
+    renewLease: (queue, until) =>
+      query(`INSERT INTO ${SCHEMA}.leases VALUES ($1, $2) ON CONFLICT (queue) DO UPDATE SET ends_at = $2`, [
+        queue,
+        new Date(until),
+      ]),
+    endLease: (queue) => query(`DELETE FROM ${SCHEMA}.leases WHERE queue = $1`, [queue]),
     expiredLeases: async (now, limit) =>
       (
         await query<{ queue: string }>(`SELECT queue FROM ${SCHEMA}.leases WHERE ends_at < $1 LIMIT $2`, [

@@ -11,14 +11,20 @@ export async function openRedis(
   const prefix = `perigee:${await metadata.use(installationOf)}`;
   const leases = `${prefix}:leases`;
   const redis = await connectToRedis(url, onError);
+  // BullMQ waits for jobs on a duplicate. It can neither close one that is reconnecting, nor does it need it to:
+  // it connects again before its next wait.
+  const waiting = redis
+    .duplicate({ retryStrategy: () => null, maxRetriesPerRequest: null })
+    .on('error', () => undefined);
+  Object.assign(redis, { duplicate: () => waiting });
   return {
     createBackend: createRedisBackend as Backend['createBackend'],
     options: { connection: redis, prefix },
     hasSuccessor: async (queue, id) => (await redis.exists(`${prefix}:${queue}:dn:${id}`)) > 0,
-    renewLease: async (queue, until) => void (await redis.zadd(leases, until, queue)),
-    endLease: async (queue) => void (await redis.zrem(leases, queue)),
+    renewLease: (queue, until) => redis.zadd(leases, until, queue),
+    endLease: (queue) => redis.zrem(leases, queue),
     expiredLeases: (now, limit) => redis.zrangebyscore(leases, 0, now, 'LIMIT', 0, limit),
-    hangUp: () => redis.disconnect(),
+    hangUp: () => [redis, waiting].forEach((client) => client.disconnect()),
   };
 }
 

@@ -8,7 +8,7 @@ export async function connectToRedis(url: string, onError: (error: unknown) => v
   const redis = new Redis(url, {
     lazyConnect: true,
     enableOfflineQueue: false,
-    maxRetriesPerRequest: null,
+    maxRetriesPerRequest: 0,
     retryStrategy: () => RECONNECT_MS,
     connectTimeout: ANSWER_WAIT_MS,
     commandTimeout: ANSWER_WAIT_MS,

@@ -1,6 +1,5 @@
-import { createRequire } from 'node:module';
-import type * as CronParser from 'cron-parser';
 import { DomainError, messageOf } from '#common';
+import { nextCronTime } from './cron.js';
 
 export type Timing = { readonly everyMs: number } | { readonly cron: string; readonly timeZone?: string };
 
@@ -26,18 +25,14 @@ export function checkTiming(timing: Timing): void {
   try {
     nextTime(timing, Date.now());
   } catch (error) {
-    throw wrong(/loop limit/.test(messageOf(error)) ? 'it names no day that comes' : messageOf(error));
+    throw wrong(messageOf(error).replace(/\.$/, ''));
   }
 }
 
 /** The first time later than `after`, both in milliseconds since 1970. Intervals count from then, so replicas agree. */
 export function nextTime(timing: Timing, after: number): number {
   if ('everyMs' in timing) return (Math.floor(after / timing.everyMs) + 1) * timing.everyMs;
-  // Loaded here, so that a server without cron does not wait for it at its start.
-  const { CronExpressionParser } = createRequire(import.meta.url)('cron-parser') as typeof CronParser;
-  return CronExpressionParser.parse(timing.cron.trim(), { currentDate: after, tz: timing.timeZone ?? 'UTC' })
-    .next()
-    .getTime();
+  return nextCronTime(timing.cron, timing.timeZone ?? 'UTC', after);
 }
 
 function checkTimeZone(timeZone: string | undefined): void {
