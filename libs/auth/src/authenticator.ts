@@ -19,7 +19,7 @@ import { TicketsService } from './tickets/tickets.service.js';
 import { LiveTokens } from './tokens/live-tokens.js';
 import { digestOf, isUserToken } from './tokens/secrets.js';
 import { Token } from './tokens/token.entity.js';
-import type { BuiltInName } from './users/names.js';
+import { BUILT_IN_NAMES, type BuiltInName } from './users/names.js';
 
 /** What a connection shows when it opens. */
 export interface Credentials {
@@ -103,6 +103,20 @@ export class Authenticator {
       this.audit.record(db, { event: 'login', by: caller, details: { by: 'ticket' } }),
     );
     return caller;
+  }
+
+  /** For work that was left with the server, to be done with the rights that its owner has by then. */
+  async forJob(owner: Pick<Caller, 'id' | 'name'>): Promise<Caller> {
+    const visitor: Visitor = { protocol: 'job', address: undefined };
+    const name = BUILT_IN_NAMES.find((known) => known === owner.id);
+    if (name && (name === 'anonymous' ? !this.isRequired : this.builtIn.has(name)))
+      return builtInCaller(visitor, name);
+    const token = name ? undefined : await this.live.loadForJob(owner.id);
+    if (token) return userCaller(visitor, token);
+    const reason = name
+      ? `exists only with ${name === 'anonymous' ? '--no-auth' : '--auth-token'}`
+      : 'is disabled or was deleted';
+    throw new DomainError('unauthenticated', `The owner, ${owner.name}, ${reason}.`);
   }
 
   /** Otherwise a pool's past connections would crowd its user's list of logins. */

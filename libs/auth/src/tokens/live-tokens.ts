@@ -24,6 +24,13 @@ const STANDINGS = `
   FROM perigee.tokens t JOIN perigee.users u ON u.id = t.user_id LEFT JOIN perigee.factors f ON f.user_id = u.id
   WHERE t.kind IN ('login', 'api') AND NOT u.is_disabled AND t.expires_at > $1`;
 
+/** A job that runs for a user stands on the user alone. Its token has no row, and the user's id for its own. */
+const JOB_STANDINGS = `
+  SELECT u.id, 'api' AS kind, '9999-01-01'::timestamptz AS "expiresAt", u.id AS "userId", u.name AS username,
+    u.roles, u.attributes, NULL AS grants, coalesce(f.is_confirmed, false) AS "hasFactor"
+  FROM perigee.users u LEFT JOIN perigee.factors f ON f.user_id = u.id
+  WHERE NOT u.is_disabled AND u.id = ANY ($1)`;
+
 const TOPIC = 'tokens';
 const RECHECK_EVERY_MS = 1000;
 
@@ -104,6 +111,11 @@ export class LiveTokens implements OnModuleInit, OnModuleDestroy {
     return this.loadWhere('t.id = $2', id);
   }
 
+  async loadForJob(userId: string): Promise<LiveToken | undefined> {
+    const [standing] = await this.metadata.use((db) => jobStandings(db, [userId]));
+    return standing && this.watch(standing);
+  }
+
   async rightsNow(db: Db, id: string): Promise<Rights | undefined> {
     const [standing] = await standings(db, 't.id = $2', id);
     return standing && rightsOf(standing, this.settings);
@@ -132,14 +144,21 @@ export class LiveTokens implements OnModuleInit, OnModuleDestroy {
     const tokens = this.allWatched();
     if (tokens.length === 0) return;
     const ids = tokens.map(({ id }) => id);
-    const found = await this.metadata.use((db) => standings(db, 't.id = ANY ($2)', ids));
+    const ofJobs = tokens.filter(({ id, standing }) => id === standing.userId).map(({ id }) => id);
+    const found = await this.metadata.use(async (db) => [
+      ...(await standings(db, 't.id = ANY ($2)', ids)),
+      ...(await jobStandings(db, ofJobs)),
+    ]);
     const byId = new Map(found.map((standing) => [standing.id, standing]));
     for (const token of tokens) this.apply(token, byId.get(token.id));
   }
 
   private async loadWhere(condition: string, value: unknown): Promise<LiveToken | undefined> {
     const [standing] = await this.metadata.use((db) => standings(db, condition, value));
-    if (!standing) return undefined;
+    return standing && this.watch(standing);
+  }
+
+  private watch(standing: Standing): LiveToken {
     const known = this.watched.get(standing.id)?.deref();
     if (known) this.apply(known, standing);
     if (known && !known.ending.signal.aborted) return known;
@@ -170,6 +189,10 @@ export class LiveTokens implements OnModuleInit, OnModuleDestroy {
 
 function standings(db: Db, condition: string, value: unknown): Promise<Standing[]> {
   return db.query(`${STANDINGS} AND ${condition}`, [new Date(), value]);
+}
+
+async function jobStandings(db: Db, userIds: readonly string[]): Promise<Standing[]> {
+  return userIds.length === 0 ? [] : db.query(JOB_STANDINGS, [userIds]);
 }
 
 function profileOf({ roles, attributes, grants }: Standing): Profile {
