@@ -1,0 +1,94 @@
+import { quoteIdentifier, quoteString } from '#columnar';
+import type { ReadOptions } from '../options.js';
+import { excerpt } from '../problems.js';
+import { matches, unionByName } from '../sql.js';
+import type { TypedPart } from './choose-types.js';
+import { isPlainDate, TIME_PATTERN, toDate } from './dates.js';
+import { NULL_MARKERS, rowsOf, trimmed } from './evidence.js';
+import type { Column } from './names.js';
+import { isPlainNumber, toNumber } from './numbers.js';
+import type { Reading } from './reading.js';
+
+/** Finds the message of `misfit` in DuckDB's. */
+export const MISFIT = /^Invalid Input Error: (The value .* does not fit column .*)/s;
+
+/** The query of the table. It fails on any value that the readings do not foresee, and never rounds or cuts one. */
+export function tableQuery(
+  parts: readonly TypedPart[],
+  columns: readonly Column[],
+  options: ReadOptions,
+): string {
+  const isStray = (column: Column): boolean =>
+    column.isUnnamed &&
+    parts.every(
+      ({ part, evidence }) => !part.columns.has(column) || evidence.findings.get(column)?.length === 0,
+    );
+  const strays = new Set(columns.filter(isStray));
+  const names = columns
+    .filter((column) => !strays.has(column))
+    .map(({ id, name }) => `${id} AS ${quoteIdentifier(name)}`);
+  return `SELECT ${names.join(', ')} FROM (${unionByName(parts.map((part) => partQuery(part, strays, options)))})`;
+}
+
+function partQuery(
+  { part, evidence, readings }: TypedPart,
+  strays: ReadonlySet<Column>,
+  options: ReadOptions,
+): string {
+  const casts: string[] = [];
+  const checks: string[] = [];
+  const values = [...part.columns.keys()].map((column) => {
+    const { id, givenType } = column;
+    const reading = readings.get(column);
+    if (!reading) return givenType ? `CAST(${id} AS ${givenType}) AS ${id}` : id;
+    if (reading.spelling.kind === 'text') return id;
+
+    const text = trimmed(id);
+    const hasMarkers = evidence.findings.get(column)!.some(({ shape }) => shape === 'missing');
+    const isNull = `${id} IS NULL OR ${text} = ''${hasMarkers ? ` OR ${text} IN ${NULL_MARKERS}` : ''}`;
+    const nothing = reading.type === 'VARCHAR' ? id : `CAST(NULL AS ${reading.type})`;
+    const otherwise = `CASE WHEN ${isNull} THEN ${nothing} ELSE ${misfit(column, reading)} END`;
+    if (strays.has(column)) checks.push(`CASE WHEN ${isNull} THEN true ELSE ${misfit(column, reading)} END`);
+    if (reading.spelling.kind === 'no values') return `${otherwise} AS ${id}`;
+
+    const careful = `coalesce(${convert(text, reading)}, ${otherwise})`;
+    // Named in a query of its own, or DuckDB would cast once for the check and again for the value.
+    const cast = id.replace('#', '=');
+    const isPlain = plainCheck(id, cast, reading);
+    if (isPlain === undefined) return `${careful} AS ${id}`;
+    casts.push(`TRY_CAST(${id} AS ${reading.type}) AS ${cast}`);
+    return `CASE WHEN ${isPlain} THEN ${cast} WHEN ${id} IS NOT NULL THEN ${careful} END AS ${id}`;
+  });
+  const where = checks.length > 0 ? ` WHERE ${checks.join(' AND ')}` : '';
+  return `SELECT ${values.join(', ')} FROM (SELECT ${['*', ...casts].join(', ')} FROM (${rowsOf(part, options)})${where})`;
+}
+
+/** Whoever queries a view sees this when a file has changed. */
+function misfit({ id, name }: Column, { type, spelling }: Reading): string {
+  const rest = `" does not fit column ${excerpt(name)}, ${spelling.kind === 'no values' ? 'which was empty' : `of type ${type}`}.`;
+  return `error('The value "' || left(${id}, 60) || ${quoteString(rest)})`;
+}
+
+function convert(text: string, { type, spelling }: Reading): string {
+  switch (spelling.kind) {
+    case 'number':
+      return toNumber(text, type, spelling.mark, spelling.shapes);
+    case 'date':
+      return toDate(text, type, spelling.order, spelling.forms);
+    case 'format':
+      return `CAST(try_strptime(${text}, ${quoteString(spelling.format)}) AS ${type})`;
+    case 'boolean':
+      return `CASE lower(${text}) WHEN 'true' THEN true WHEN 'false' THEN false END`;
+    case 'time':
+      return `CASE WHEN ${matches(text, TIME_PATTERN)} THEN TRY_CAST(${text} AS TIME) END`;
+    default:
+      return `TRY_CAST(${text} AS ${type})`;
+  }
+}
+
+function plainCheck(text: string, cast: string, { type, spelling }: Reading): string | undefined {
+  if (spelling.kind === 'number') return isPlainNumber(text, cast, type, spelling.mark);
+  if (spelling.kind === 'boolean') return `(${text} = 'true' OR ${text} = 'false')`;
+  const isYearFirst = spelling.kind === 'date' && spelling.forms.every(({ name }) => name === 'year first');
+  return isYearFirst ? isPlainDate(text, cast, type) : undefined;
+}

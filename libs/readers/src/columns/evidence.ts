@@ -1,0 +1,99 @@
+import { quoteString } from '#columnar';
+import type { Job } from '../job.js';
+import type { ReadOptions } from '../options.js';
+import { matches } from '../sql.js';
+import { dateShapeOf, TIME_PATTERN } from './dates.js';
+import type { Column } from './names.js';
+import { numberShapeOf } from './numbers.js';
+import type { Part } from './part.js';
+
+/** One chunk of DuckDB's. */
+const SAMPLE_ROWS = 2048;
+const EXAMPLE_LENGTH_MAX = 100;
+
+/** What programs write for NULL. What people type, such as `n/a` or a dash, may mean something. */
+export const NULL_MARKERS = String.raw`('NA', 'NULL', 'null', '\N', '#N/A')`;
+
+/** The values of one column that have one shape. */
+export interface Finding {
+  readonly shape: string;
+  readonly count: number;
+  readonly example: string;
+  /** Whether all of them fit the option `dateFormat`. */
+  readonly fitsFormat: boolean;
+}
+
+export interface Evidence {
+  readonly findings: ReadonlyMap<Column, readonly Finding[]>;
+  /** Whether it covers every row. */
+  readonly isComplete: boolean;
+}
+
+export function trimmed(text: string): string {
+  return `trim(${text}, ' \t\u00a0')`;
+}
+
+/** A part's rows, as the options `trim` and `nullText` leave them. */
+export function rowsOf({ query, columns }: Part, { trim, nullText }: ReadOptions): string {
+  const cleaned = [...columns]
+    .filter(([, holds]) => holds !== 'typed')
+    .map(([{ id }]) => {
+      const text = trim ? `nullif(${trimmed(id)}, '')` : id;
+      return `${nullText === undefined ? text : `if(${trimmed(id)} = ${quoteString(nullText)}, NULL, ${text})`} AS ${id}`;
+    });
+  return (trim || nullText !== undefined) && cleaned.length > 0
+    ? `SELECT * REPLACE (${cleaned.join(', ')}) FROM (${query})`
+    : query;
+}
+
+/** Sorts the values of a part's first rows by their shapes. */
+export function sample(job: Job, part: Part): Promise<Evidence> {
+  const columns = [...part.columns].filter(([, holds]) => holds !== 'typed').map(([column]) => column);
+  return survey(job, part, columns, SAMPLE_ROWS);
+}
+
+/** The same for all rows. A column in which the sample found plain text needs no second look. */
+export async function examine(job: Job, part: Part, earlier: Evidence): Promise<Evidence> {
+  if (earlier.isComplete) return earlier;
+  const open = [...earlier.findings].filter(
+    ([, findings]) => !findings.some(({ shape, fitsFormat }) => shape === 'text' && !fitsFormat),
+  );
+  const { findings } = await survey(
+    job,
+    part,
+    open.map(([column]) => column),
+    Infinity,
+  );
+  return { findings: new Map([...earlier.findings, ...findings]), isComplete: true };
+}
+
+async function survey(
+  { bench, options }: Job,
+  part: Part,
+  columns: readonly Column[],
+  rowsMax: number,
+): Promise<Evidence> {
+  const findings = new Map<Column, Finding[]>(columns.map((column) => [column, []]));
+  if (columns.length === 0) return { findings, isComplete: true };
+  const ids = columns.map(({ id }) => id).join(', ');
+  const shape = `CASE WHEN value IS NULL OR text = '' THEN 'blank' WHEN text IN ${NULL_MARKERS} THEN 'missing'
+    WHEN lower(text) IN ('true', 'false') THEN 'boolean' WHEN ${matches('text', TIME_PATTERN)} THEN 'time'
+    ELSE coalesce(${numberShapeOf('text')}, ${dateShapeOf('text')}, 'text') END`;
+  const fits =
+    options.dateFormat === undefined
+      ? 'false'
+      : `try_strptime(text, ${quoteString(options.dateFormat)}) IS NOT NULL`;
+  const rows = await bench.rows<Finding & { place: number }>(
+    `SELECT place::INTEGER AS place, ${shape} AS shape, sum(times)::DOUBLE AS count,
+       left(min(text), ${EXAMPLE_LENGTH_MAX}) AS example, bool_and(${fits}) AS "fitsFormat"
+     FROM (SELECT place, value, ${trimmed('value')} AS text, count(*) AS times
+       FROM (SELECT unnest(range(${columns.length})) AS place, unnest([${ids}]) AS value
+         FROM (SELECT ${ids} FROM (${rowsOf(part, options)})${rowsMax === Infinity ? '' : ` LIMIT ${rowsMax}`}))
+       GROUP BY place, value)
+     GROUP BY ALL ORDER BY count DESC, shape`,
+  );
+  for (const { place, ...finding } of rows)
+    if (finding.shape !== 'blank') findings.get(columns[place]!)!.push(finding);
+  const rowCount = rows.reduce((sum, { place, count }) => sum + (place === 0 ? count : 0), 0);
+  return { findings, isComplete: rowCount < rowsMax };
+}

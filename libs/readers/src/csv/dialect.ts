@@ -1,0 +1,91 @@
+import type { ReadOptions } from '../options.js';
+import { type Dialect, isBlank, NO_DELIMITER, type Row, RowParser } from './row-parser.js';
+
+/** On a tie the earlier wins: commas also turn up in numbers and in prose. */
+const DELIMITERS = ['\t', ';', '|', ','];
+const SAMPLE_ROWS = 200;
+
+const SEPARATOR_LINE = /^"?sep=(.)"?[,;\t]*(?=[\r\n])/i;
+
+export interface Sample {
+  readonly dialect: Dialect;
+  readonly rows: readonly Row[];
+  /** Whether the first row is Excel's `sep=;`. */
+  readonly hasSeparatorLine: boolean;
+}
+
+/** The first rows of a file, split in the way that makes the most even table. */
+export function takeSample(start: string, isWhole: boolean, options: ReadOptions, isTsv: boolean): Sample {
+  const announced = SEPARATOR_LINE.exec(start)?.[1];
+  const known = givenDelimiter(options) ?? announced;
+  const hasSeparatorLine = announced !== undefined;
+  const split = (delimiter: string): Sample => ({
+    ...splitRows(start, isWhole, delimiter, options),
+    hasSeparatorLine,
+  });
+  if (known !== undefined) return split(known);
+
+  let best: { sample: Sample; score: number } | undefined;
+  for (const delimiter of DELIMITERS.filter((candidate) => start.includes(candidate))) {
+    const sample = split(delimiter);
+    const score = evenness(sample.rows.slice(options.skip));
+    if (score > (best?.score ?? 0)) best = { sample, score };
+    if (isTsv && delimiter === '\t' && score > 0.5) break;
+  }
+  return best && !isOneColumn(best.sample, options) ? best.sample : split(NO_DELIMITER);
+}
+
+function givenDelimiter({ delimiter }: ReadOptions): string | undefined {
+  return delimiter === 'tab' || delimiter === '\\t' ? '\t' : delimiter === 'none' ? NO_DELIMITER : delimiter;
+}
+
+function splitRows(
+  start: string,
+  isWhole: boolean,
+  delimiter: string,
+  options: ReadOptions,
+): Omit<Sample, 'hasSeparatorLine'> {
+  const splitWith = (quoting: Dialect['quoting']): Omit<Sample, 'hasSeparatorLine'> => {
+    const rows: Row[] = [];
+    for (const row of new RowParser({ delimiter, quoting }).push(start, isWhole))
+      if (rows.push(row) >= SAMPLE_ROWS + (options.skip ?? 0)) break;
+    return { dialect: { delimiter, quoting }, rows };
+  };
+  const usual = splitWith(options.quoting ?? 'double');
+  if (options.quoting || !usual.rows.some(({ fault }) => fault)) return usual;
+  // Tab-separated files often know nothing of quotes.
+  const others: Dialect['quoting'][] = ['\t', NO_DELIMITER].includes(delimiter)
+    ? ['backslash', 'none']
+    : ['backslash'];
+  return others.map(splitWith).find(({ rows }) => !rows.some(({ fault }) => fault)) ?? usual;
+}
+
+/** The number of fields that most rows have. On a tie, the earliest that is not 1. */
+export function usualWidth(rows: readonly Row[]): number {
+  const counts = new Map<number, number>();
+  for (const { fields } of rows) counts.set(fields.length, (counts.get(fields.length) ?? 0) + 1);
+  const score = (width: number): number => counts.get(width)! - (width === 1 ? 0.5 : 0);
+  return [...counts.keys()].sort((one, other) => score(other) - score(one))[0] ?? 0;
+}
+
+/** The share of rows that have the usual number of fields, more than one. */
+function evenness(all: readonly Row[]): number {
+  const rows = all.filter((row) => row.text.trim() !== '');
+  const width = usualWidth(rows.filter(({ fields }) => fields.length > 1));
+  return rows.filter(({ fields, fault }) => fields.length === width && !fault).length / (rows.length || 1);
+}
+
+/** A single name above values that happen to hold a delimiter, such as `1,5` or `Smith, J`. */
+function isOneColumn({ rows: all, dialect }: Sample, { skip }: ReadOptions): boolean {
+  const [first, second, ...others] = all.slice(skip);
+  if (first?.fields.length !== 1 || !second || isBlank(first)) return false;
+  const below = [second, ...others].filter((row) => !isBlank(row));
+  const firstSplit = below.findIndex(({ fields }) => fields.length > 1);
+  const after = below.slice(firstSplit);
+  if (after.length === 1 ? firstSplit > 1 : usualWidth(after) === 1) return true;
+  if (isBlank(second) || dialect.delimiter !== ',') return false;
+  const isProse = ({ fields }: Row): boolean => fields.slice(1).every((field) => /^ \D/.test(field));
+  return (
+    skip !== undefined || below.every(({ text }) => /^\s*-?[\d.,]+\s*$/.test(text)) || below.every(isProse)
+  );
+}

@@ -1,0 +1,119 @@
+import type { ReadOptions } from '../options.js';
+import { counted, excerpt, option, unreadable } from '../problems.js';
+import { type Sample, usualWidth } from './dialect.js';
+import { findTableStart, holdsValues } from './header.js';
+import { type Dialect, isBlank, NO_DELIMITER, type Row } from './row-parser.js';
+
+const DELIMITER_NAMES: Readonly<Record<string, string>> = { '\t': 'tabs', ';': 'semicolons', '|': 'bars' };
+
+/** Where a file has its table. Files of one layout are read by one scan. */
+export interface Layout extends Dialect {
+  /** Rows above the first values: a title, and the header. */
+  readonly skip: number;
+  /** One for each field. A field without a name has an empty one. */
+  readonly names: readonly string[];
+  /** The last fields, which have neither a name nor a value so far. */
+  readonly spareFields: number;
+  /** Whether a space follows each delimiter. */
+  readonly isSpaced: boolean;
+}
+
+export interface FoundLayout {
+  readonly layout: Layout;
+  readonly guesses: readonly string[];
+  /** Why DuckDB cannot read the file as it is. */
+  readonly flaw: string | undefined;
+}
+
+/** Nothing for a file without rows. */
+export function findLayout(sample: Sample, options: ReadOptions, file: string): FoundLayout | undefined {
+  const { rows, dialect } = sample;
+  const from = sample.hasSeparatorLine ? 1 : 0;
+  const found =
+    options.skip === undefined ? from + findTableStart(rows.slice(from)) : Math.max(options.skip, from);
+  const start = rows.findIndex((row, at) => at >= found && !isBlank(row));
+  if (start < 0) return undefined;
+
+  const first = rows[start]!;
+  const title = options.skip === undefined ? rows.slice(from, start).find((row) => !isBlank(row)) : undefined;
+  const below = rows.slice(start + 1).filter((row) => !isBlank(row));
+  const hasHeader = options.header ?? (options.headerRows !== undefined || !holdsValues(first, below));
+  if (title && !hasHeader && options.header === undefined)
+    throw unreadable(
+      `${file} begins with ${quoted(title)}, and the wider line ${first.line}, ${quoted(first)}, does not look like a header. ` +
+        `Set ${option('skip')} to the number of rows above the table, or ${option('delimiter')}.`,
+    );
+  const skip = start + (hasHeader ? (options.headerRows ?? 1) : 0);
+  const header = rows.slice(start, skip);
+  const body = rows.slice(skip).filter((row) => !isBlank(row));
+
+  const width = hasHeader ? Math.max(...header.map(({ fields }) => fields.length)) : usualWidth(body);
+  const names = Array.from({ length: width }, (_, at) =>
+    header
+      .map(({ fields }) => fields[at]?.trim())
+      .filter(Boolean)
+      .join(' '),
+  );
+  const lastUsed = names.findLastIndex(
+    (name, at) => name !== '' || body.some(({ fields }) => fields[at]?.trim()),
+  );
+  const isSpaced =
+    width > 1 && [first, ...body].every((row) => hasSpaceAfterDelimiters(row, dialect.delimiter));
+
+  const guesses = [
+    options.delimiter === undefined && describeDelimiter(dialect.delimiter, rows),
+    options.quoting === undefined && dialect.quoting === 'backslash' && 'A backslash escapes quotes.',
+    options.quoting === undefined && dialect.quoting === 'none' && 'Quotes are read as plain text.',
+    title &&
+      `The table begins after ${counted(start, 'row')}, so ${quoted(title)} is left out. If not, set ${option('skip')}.`,
+    !hasHeader &&
+      options.header === undefined &&
+      `The first row is read as values, not as names. If not, set ${option('header')}.`,
+    isSpaced && 'The space after each delimiter is left out.',
+    !options.skipLast && describeTotals(body.at(-1)),
+  ].filter((guess) => typeof guess === 'string');
+
+  const layout = { ...dialect, skip, names, spareFields: width - 1 - lastUsed, isSpaced };
+  return { layout, guesses, flaw: flawOf(rows, layout, options) };
+}
+
+function quoted({ fields }: Row): string {
+  return excerpt(fields.filter(Boolean).join(', '));
+}
+
+function hasSpaceAfterDelimiters({ fields, text }: Row, delimiter: string): boolean {
+  return (
+    text.includes(`${delimiter} `) &&
+    (text.includes('"') || fields.slice(1).every((field) => /^( |$)/.test(field)))
+  );
+}
+
+function describeDelimiter(delimiter: string, rows: readonly Row[]): string | undefined {
+  if (delimiter in DELIMITER_NAMES) return `Fields are separated by ${DELIMITER_NAMES[delimiter]}.`;
+  const mayHaveMore = delimiter === NO_DELIMITER && rows.some(({ text }) => /[,;|\t ]/.test(text.trim()));
+  return mayHaveMore ? `Each line is read as one value. If not, set ${option('delimiter')}.` : undefined;
+}
+
+function describeTotals(last: Row | undefined): string | undefined {
+  const label = last?.fields.find((field) => field.trim() !== '') ?? '';
+  if (!/^\s*((grand )?totals?|sum|summe|gesamt):?\s*$/i.test(label)) return undefined;
+  return `The row ${excerpt(label)} looks like totals, and is kept. To leave it out, set ${option('skipLast')}.`;
+}
+
+function flawOf(rows: readonly Row[], { skip, names }: Layout, options: ReadOptions): string | undefined {
+  if (options.skipLast) return 'its last rows are to be left out';
+  // DuckDB counts rows to skip in its own way when they have such quotes.
+  if (
+    rows
+      .slice(0, skip)
+      .some(({ text, fault }, at) => fault || /[\r\n]/.test(text) || (at < skip - 1 && text.includes('"')))
+  )
+    return 'its first rows hold quotes';
+  const body = rows.slice(skip);
+  if (body.some(({ fields, text }) => text !== '' && fields.length < names.length))
+    return 'its rows differ in length';
+  // DuckDB takes a quote after two spaces for text.
+  return body.some(({ text }) => text.includes('  "')) && rows[0]!.fields.length > 1
+    ? 'spaces stand before quotes'
+    : undefined;
+}

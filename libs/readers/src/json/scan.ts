@@ -1,0 +1,184 @@
+import { quoteString } from '#columnar';
+import { DomainError } from '#common';
+import type { ColumnNames } from '../columns/names.js';
+import { type Field, type Part, type Scan, toColumns, toPart } from '../columns/part.js';
+import { fileList } from '../files/input.js';
+import type { Job } from '../job.js';
+import { counted, excerpt, option, unreadable } from '../problems.js';
+import { groupBy, stringList } from '../sql.js';
+import type { JsonFile } from './open-json.js';
+import { isObject, pointerTo, recordLists, type Structure, toField, tooLongInteger } from './structure.js';
+
+/** DuckDB's buffers are as large as the limit, so the second is tried only when the first is too small. */
+const VALUE_BYTES_LIMITS = [16 * 2 ** 20, 256 * 2 ** 20] as const;
+const WRAPPER_DEPTH_MAX = 3;
+const KEYS_MAX = 10_000;
+
+/** The records whose keys decide the order of the columns. */
+const FIRST_RECORDS = 100;
+
+interface Outline {
+  readonly structure: Structure;
+  readonly count: number;
+  readonly hasLongInteger: boolean;
+}
+
+/** Nothing if the files hold no records. DuckDB's own detection looks at a sample, and rounds what comes later. */
+export async function jsonPart(
+  job: Job,
+  files: readonly JsonFile[],
+  names: ColumnNames,
+): Promise<Part | undefined> {
+  const keyOf = ({ input, framing }: JsonFile): string =>
+    [framing, input.compression, ...names.partitions.keysOf(input.name)].join('/');
+  const scans: (Scan | undefined)[] = [];
+  for (const group of groupBy(files, keyOf)) {
+    const scan = await scanOf(job, group, names, VALUE_BYTES_LIMITS[0])
+      .catch((error: unknown) =>
+        isTooLarge(error) ? scanOf(job, group, names, VALUE_BYTES_LIMITS[1]) : Promise.reject(error),
+      )
+      .catch((error: unknown) => {
+        throw isTooLarge(error)
+          ? unreadable(
+              'A JSON value is larger than the limit of 256 MiB. Save the records as a list, or one on each line.',
+            )
+          : error;
+      });
+    scans.push(scan);
+  }
+  const found = scans.filter((scan) => scan !== undefined);
+  return found.length > 0 ? toPart(found, 'only point') : undefined;
+}
+
+function isTooLarge(error: unknown): boolean {
+  return error instanceof DomainError && error.message.includes('"maximum_object_size"');
+}
+
+async function scanOf(
+  job: Job,
+  files: readonly JsonFile[],
+  names: ColumnNames,
+  bytesMax: number,
+): Promise<Scan | undefined> {
+  const { input, framing } = files[0]!;
+  const read = (parameters: string): string =>
+    `read_json_objects(${fileList(files.map((file) => file.input))}, format = '${framing}', compression = '${input.compression}',
+      maximum_object_size = ${bytesMax}, ${parameters})`;
+  const plain = read('hive_partitioning = false');
+  const whole = await outlineOf(job, plain);
+  const path = whole.count === 0 ? [] : findRecords(job, whole, files);
+  const recordsIn = (values: string): string =>
+    path.length === 0
+      ? values
+      : `(SELECT * REPLACE (unnest(json_extract(json_extract(json, ${quoteString(pointerTo(path))}), '$[*]')) AS json) FROM ${values})`;
+  const outline = path.length === 0 ? whole : await outlineOf(job, recordsIn(plain));
+  if (outline.count === 0) return undefined;
+
+  const keys = isObject(outline.structure)
+    ? await orderedKeys(job, recordsIn(plain), outline.structure)
+    : undefined;
+  // One call parses a record once for all its members.
+  const members = keys
+    ? `json_extract_string(json, ${stringList(keys.map((key) => pointerTo([key])))})`
+    : `[json ->> '$']`;
+  const withMembers = (values: string): string =>
+    `(SELECT *, ${members} AS "/members" FROM ${recordsIn(values)})`;
+  if (!keys)
+    job.guesses.add(
+      'The records are not all objects with members, so each is one value in the column "value".',
+    );
+  const fields: Field[] = [];
+  for (const [at, name] of (keys ?? ['value']).entries()) {
+    const structure = keys ? (outline.structure as Record<string, Structure>)[name]! : outline.structure;
+    const text = `"/members"[${at + 1}]`;
+    const mustStayJson =
+      outline.hasLongInteger &&
+      typeof structure !== 'string' &&
+      (await holdsMatch(job, withMembers(plain), text, tooLongInteger(structure)));
+    if (mustStayJson)
+      job.guesses.add(`Column ${excerpt(name)} stays JSON, to keep every digit of its integers.`);
+    fields.push(
+      mustStayJson ? { name, sql: `CAST(${text} AS JSON)`, holds: 'typed' } : toField(name, text, structure),
+    );
+  }
+  const own = await toColumns(job.bench, names, withMembers(plain), fields);
+  const partitions = names.partitionsOf(
+    input.name,
+    own.map(({ column }) => column),
+  );
+  return { from: withMembers(read(partitions.parameters)), columns: [...own, ...partitions.columns] };
+}
+
+async function outlineOf({ bench }: Job, from: string): Promise<Outline> {
+  const [row] = await bench.rows<{ structure: string | null; count: number; hasLongInteger: boolean }>(
+    `SELECT json_group_structure(json)::VARCHAR AS structure, count(*)::DOUBLE AS count,
+       bool_or(regexp_matches(json::VARCHAR, ${quoteString(tooLongInteger('DOUBLE'))})) AS "hasLongInteger" FROM ${from}`,
+  );
+  return { ...row!, structure: JSON.parse(row!.structure ?? '"NULL"') as Structure };
+}
+
+/** The keys that lead to the records. There are none if the files' values are the records themselves. */
+function findRecords(
+  { options, guesses }: Job,
+  { structure, count }: Outline,
+  files: readonly JsonFile[],
+): string[] {
+  const { input, framing } = files[0]!;
+  const lists = recordLists(structure, WRAPPER_DEPTH_MAX);
+  const choices = lists
+    .slice(0, 10)
+    .map((path) => excerpt(path.join('.')))
+    .join(', ');
+  if (options.records !== undefined) {
+    const isKey = isObject(structure) && Object.hasOwn(structure, options.records);
+    const path = isKey
+      ? [options.records]
+      : options.records
+          .replace(/^\$\.?/, '')
+          .split('.')
+          .filter(Boolean);
+    const found = path.reduce<Structure | undefined>(
+      (outer, key) => (isObject(outer) ? outer[key] : undefined),
+      structure,
+    );
+    if (path.length === 0 || Array.isArray(found)) return path;
+    throw unreadable(
+      `${input.name} has no list at ${excerpt(options.records)}. Change ${option('records')}${choices && ` to one of ${choices}`}.`,
+    );
+  }
+  const isOneValueEach = (framing === 'unstructured' || framing === 'auto') && count === files.length;
+  const [path] = lists;
+  if (!isOneValueEach || !path) return [];
+  if (lists.length > 1)
+    throw unreadable(
+      `${input.name} has ${counted(lists.length, 'list')} of records: ${choices}. Set ${option('records')} to one of them, or to $ for a single row.`,
+    );
+  guesses.add(
+    `The rows are the records in ${choices}, and what is around them is left out. If not, set ${option('records')} to $.`,
+  );
+  return path;
+}
+
+/** A JavaScript object would put keys such as "2024" first. */
+async function orderedKeys(
+  { bench }: Job,
+  from: string,
+  structure: Record<string, Structure>,
+): Promise<string[]> {
+  const all = Object.keys(structure);
+  if (all.length > KEYS_MAX)
+    throw unreadable(
+      `The records have ${counted(all.length, 'different key')}, and the limit is ${KEYS_MAX.toLocaleString('en')}.`,
+    );
+  const first = await bench.rows<{ keys: string[] | null }>(
+    `SELECT json_keys(json) AS keys FROM (FROM ${from} LIMIT ${FIRST_RECORDS})`,
+  );
+  return [...new Set([...first.flatMap(({ keys }) => keys ?? []), ...all.sort()])];
+}
+
+async function holdsMatch({ bench }: Job, from: string, text: string, pattern: string): Promise<boolean> {
+  return (
+    (await bench.rows(`SELECT 1 FROM ${from} WHERE regexp_matches(${text}, ${quoteString(pattern)}) LIMIT 1`))
+      .length > 0
+  );
+}

@@ -1,0 +1,39 @@
+import { quoteIdentifier } from '#columnar';
+import { type ColumnNames, keyOf } from './columns/names.js';
+import { type Part, type Scan, toColumns, toPart } from './columns/part.js';
+import { fileList, type Input } from './files/input.js';
+import type { Job } from './job.js';
+import { excerpt, option } from './problems.js';
+import { groupBy } from './sql.js';
+
+export async function parquetPart(job: Job, inputs: readonly Input[], names: ColumnNames): Promise<Part> {
+  const scans: Scan[] = [];
+  for (const group of groupBy(inputs, ({ name }) => names.partitions.keysOf(name).join('/')))
+    scans.push(await scanOf(job, group, names));
+  return toPart(scans, 'only point');
+}
+
+async function scanOf({ bench, guesses }: Job, inputs: readonly Input[], names: ColumnNames): Promise<Scan> {
+  const read = (parameters: string): string =>
+    `read_parquet(${fileList(inputs)}, union_by_name = ${inputs.length > 1}, ${parameters})`;
+  const plain = read('hive_partitioning = false');
+  const described = await bench.rows<{ column_name: string }>(`DESCRIBE FROM ${plain}`);
+  const fields = described.map(({ column_name: name }) => ({
+    name,
+    sql: quoteIdentifier(name),
+    holds: 'typed' as const,
+  }));
+  const own = await toColumns(bench, names, plain, fields);
+  const file = inputs[0]!.name;
+  const partitions = names.partitionsOf(
+    file,
+    own.map(({ column }) => column),
+  );
+  // DuckDB takes all of a path's partitions or none.
+  for (const key of partitions.columns.length > 0 ? names.partitions.keysOf(file) : [])
+    if (fields.some(({ name }) => keyOf(name) === keyOf(key)))
+      guesses.add(
+        `Column ${excerpt(key)} comes from the folders' names, though the files have it too. If not, set ${option('partitions')} to false.`,
+      );
+  return { from: read(partitions.parameters), columns: [...own, ...partitions.columns] };
+}
