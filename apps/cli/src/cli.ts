@@ -20,6 +20,10 @@ const COMMANDS: ReadonlyMap<string, Command> = new Map<string, Command>([
   ['serve', { summary: 'Start the server.', load: () => import('./commands/serve.js') }],
   ['query', { summary: 'Run SQL and print or save the result.', load: () => import('./commands/query.js') }],
   ['shell', { summary: 'Type SQL at a prompt.', load: () => import('./commands/shell.js') }],
+  [
+    'preview',
+    { summary: 'Show files as a source would load them.', load: () => import('./commands/preview.js') },
+  ],
   ['token', { summary: "Print this machine's operator token.", load: () => import('./commands/token.js') }],
   ['setup', { summary: 'Make the first administrator.', load: () => fromLogin('setup') }],
   ['signup', { summary: 'Make your account with an invite.', load: () => fromLogin('signup') }],

@@ -7,3 +7,8 @@ export { startServer } from './start-server.js';
 export function loadBackups(): Promise<typeof import('./backups.js')> {
   return import('./backups.js');
 }
+
+/** On demand, like the above. */
+export function loadPreview(): Promise<typeof import('./preview.js')> {
+  return import('./preview.js');
+}

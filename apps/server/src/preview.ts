@@ -1,0 +1,84 @@
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { csvEncoder, encodeAll, jsonEncoder, ndjsonEncoder } from '#columnar';
+import { createLogger, DomainError } from '#common';
+import type { Settings } from '#config';
+import { Engine, type Workbench } from '#engine';
+import { type FileFormat, readFiles, type ReadOptions } from '#readers';
+
+export { DomainError } from '#common';
+export { FILE_FORMATS, readOptions } from '#readers';
+
+const ENCODERS = { csv: csvEncoder, json: jsonEncoder, ndjson: ndjsonEncoder } as const;
+
+export interface PreviewRequest {
+  /** Paths or URLs. */
+  readonly files: readonly string[];
+  readonly format: FileFormat | undefined;
+  readonly options: ReadOptions;
+  readonly rowsMax: number;
+  readonly output: keyof typeof ENCODERS;
+}
+
+export interface FilePreview {
+  /** The first rows, as `POST /api/query` would send them. */
+  readonly bytes: AsyncIterable<Uint8Array>;
+  readonly rowCount: number;
+  readonly guesses: readonly string[];
+}
+
+/** Loads all of the files into a DuckDB of its own, since a late value can change a type, and lends `show` the outcome. */
+export async function previewFiles(
+  settings: Settings,
+  request: PreviewRequest,
+  signal: AbortSignal,
+  show: (preview: FilePreview) => Promise<void>,
+): Promise<void> {
+  const dataDir = await mkdtemp(join(tmpdir(), 'perigee-preview-'));
+  try {
+    const engine = await openEngine({ ...settings, dataDir, database: undefined, readonly: false });
+    await engine
+      .atWorkbench(signal, (bench) => load(bench, request, engine.spillFolder, show))
+      .finally(() => engine.close());
+  } finally {
+    await rm(dataDir, { recursive: true, force: true });
+  }
+}
+
+/** The engine wants a server's pool of threads. One statement at a time does with the few that this process has. */
+function openEngine(settings: Settings): Promise<Engine> {
+  process.env.UV_THREADPOOL_SIZE = '17';
+  return Engine.open({ ...settings, maxConcurrentQueries: 1 }, createLogger('none'));
+}
+
+async function load(
+  bench: Workbench,
+  { files: given, format, options, rowsMax, output }: PreviewRequest,
+  scratchFolder: string,
+  show: (preview: FilePreview) => Promise<void>,
+): Promise<void> {
+  const files: string[] = [];
+  for (const file of given) files.push(await reach(bench, file));
+  const { outcome: rowCount, guesses } = await readFiles(
+    bench,
+    { files, format, options, isInPlace: false, scratchFolder },
+    (query) => bench.run(`CREATE TABLE preview AS ${query}`),
+  );
+  await bench.lend(`FROM preview LIMIT ${rowsMax}`, (result) =>
+    show({ bytes: encodeAll(ENCODERS[output](result.fields), result.batches()), rowCount, guesses }),
+  );
+}
+
+/** The absolute path, or the URL once DuckDB can read it. */
+async function reach(bench: Workbench, file: string): Promise<string> {
+  const scheme = /^([a-z][a-z\d]+):\/\//i.exec(file)?.[1];
+  if (scheme === undefined) return resolve(file);
+  if (!['http', 'https'].includes(scheme))
+    throw new DomainError(
+      'invalid_request',
+      `A preview reads local files and HTTP(S), not ${scheme}. Give a copy, or a signed URL.`,
+    );
+  await bench.needExtension('httpfs');
+  return file;
+}
