@@ -1,12 +1,13 @@
 import { openCsv, type OpenedCsv } from './csv/open-csv.js';
 import { type CsvFile, tidy } from './csv/tidy.js';
+import { openWorkbook } from './excel/open-workbook.js';
 import { type FileFormat, formatOf, isUrl } from './files/formats.js';
 import type { Input } from './files/input.js';
 import { type OpenedFile, openLocalFile, openRemoteFile } from './files/open-file.js';
 import { fetchSmallFiles, withLocalCopy } from './files/remote.js';
 import { type Job, mapFiles } from './job.js';
 import { type JsonFile, openJson } from './json/open-json.js';
-import { unreadable, withoutSecrets } from './problems.js';
+import { withoutSecrets } from './problems.js';
 
 /** The files, by the reader that takes them. */
 export interface Gathered {
@@ -46,9 +47,9 @@ export async function gather(
   const gathered = { csv: [] as OpenedCsv[], json: [] as JsonFile[], parquet: [] as Input[] };
   for (const [at, path] of paths.entries()) {
     const found = sorted[at] ?? (await sort(job, await openRemoteFile(job, path, format)));
-    if (found.kind === 'excel')
-      throw unreadable(`${found.file.name} is a workbook, which cannot be read yet.`);
-    if (found.kind === 'csv') gathered.csv.push(found.file);
+    const csv =
+      found.kind === 'excel' ? await openWorkbook(job, found.file) : found.kind === 'csv' && found.file;
+    if (csv) gathered.csv.push(csv);
     else if (found.kind === 'json') gathered.json.push(found.file);
     else if (found.kind === 'parquet') gathered.parquet.push(found.file);
     else job.guesses.add('Empty files are left out.', withoutSecrets(path));

@@ -58,6 +58,8 @@ export async function examine(job: Job, part: Part, earlier: Evidence): Promise<
   const open = [...earlier.findings].filter(
     ([, findings]) => !findings.some(({ shape, fitsFormat }) => shape === 'text' && !fitsFormat),
   );
+  // A view's rows must be well-formed even if all of them are text.
+  if (open.length === 0 && job.isInPlace) await job.bench.run(`SELECT count(*) FROM (${part.query})`);
   const { findings } = await survey(
     job,
     part,
