@@ -270,8 +270,9 @@ describe('a query as a source', () => {
       name: 'mart.base',
       sql: 'WITH base AS (FROM over_base) SELECT sum(n)::INT AS total FROM base -- all',
     });
+    await addSource(server, { name: 'mart.copy', sql: 'FROM mart.base' });
     const top = await addSource(server, {
-      sql: 'SELECT total, (SELECT sum(n)::INT FROM main.base) FROM mart.base;',
+      sql: 'SELECT total, (SELECT sum(n)::INT FROM main.base) FROM mart.copy;',
     });
     const pivot = await addSource(server, { sql: 'PIVOT base ON n USING count(*)' });
 
@@ -283,6 +284,7 @@ describe('a query as a source', () => {
       expect((await pivot.settled()).columns.map(({ name }) => name)).toEqual(['1', String(last)]);
     }
     const { runs } = await top.view();
+    expect(runs).toHaveLength(3);
     await base.refresh();
     expect((await top.settled()).runs).toEqual(runs);
   });

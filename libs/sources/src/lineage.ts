@@ -36,8 +36,13 @@ export class Lineage<Source extends Node> {
     return this.inputs.get(source) ?? [];
   }
 
+  /** Directly, or through others. */
   readersOf(source: Source): Source[] {
-    return this.all().filter((other) => this.inputsOf(other).includes(source));
+    // It grows while we walk it.
+    const reached = new Set([source]);
+    for (const input of reached)
+      for (const other of this.all()) if (this.inputsOf(other).includes(input)) reached.add(other);
+    return [...reached].slice(1);
   }
 
   /** The error of a source that reads itself, by whatever way. */

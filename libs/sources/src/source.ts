@@ -34,7 +34,6 @@ export const ATTEMPTS = 5;
 
 /** For a source that has no table and has used up its attempts, even if it is not watched. */
 const LATE_RETRY_MS = 60_000;
-const QUEUE_RETRY_MS = 2000;
 const REPORT_EVERY_MS = 1000;
 const ERROR_LENGTH_MAX = 4000;
 
@@ -105,16 +104,14 @@ export class Source {
       await Promise.all(lineage.inputsOf(this).map(({ demand }) => demand.untilAnswered()));
     if (this.isClosed) return;
     const [key, answer] = [this.row.nameKey, this.demand.take()];
-    try {
-      await queue.add(key, { key });
-      if (!this.hasTiming) await queue.repeat(key, timingOf(this.row.definition), { key });
-      this.hasTiming = true;
-    } catch (error) {
+    if (!this.hasTiming) void queue.repeat(key, timingOf(this.row.definition), { key });
+    this.hasTiming = true;
+    await queue.add(key, { key }).catch((error: unknown) => {
       if (this.isClosed) return;
-      this.report(this.status.fail(`No check can be queued. ${messageOf(error)}`, trigger, new Date()));
+      // The queue keeps the job, and runs it once it can.
+      this.report(this.status.fail(`No check can run for now. ${messageOf(error)}`, trigger, new Date()));
       answer();
-      this.wakeIn(QUEUE_RETRY_MS, trigger);
-    }
+    });
   }
 
   /** It throws to be tried again. */
