@@ -103,6 +103,7 @@ export class Refresher {
         this.refusal = { digest, error };
       throw error;
     }
+    if (kind && plan.action === 'replace') await this.ledger.reclaimSpace(bench);
     const changes = before ? schemaChanges(before.columns, this.contents.columns) : [];
     return {
       checked,

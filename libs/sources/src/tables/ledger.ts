@@ -60,6 +60,15 @@ export class Ledger {
     return outcome;
   }
 
+  /**
+   * Only a checkpoint frees the blocks of a table that was replaced, and a large load writes too little to the log to
+   * bring one about. It fails beside another write, and the next load then makes up for it.
+   */
+  async reclaimSpace(bench: Workbench): Promise<void> {
+    if (this.storage === 'file')
+      await bench.run(`CHECKPOINT ${quoteIdentifier(this.catalog)}`).catch(() => undefined);
+  }
+
   private async readStored(bench: Workbench): Promise<Receipt | undefined> {
     const [row] = await bench.rows<{ text: string }>(
       `SELECT receipt::VARCHAR AS text FROM ${this.schema}.receipts WHERE ${this.isOwn}`,
