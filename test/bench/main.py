@@ -16,6 +16,7 @@ from figures import compare, describe, misses, report, take_turns
 from identity import measure_flood, measure_overhead, measure_revocation
 from permissions import TPCH_EXTENSION, measure_small_queries, measure_tpch
 from server import Server
+from sources import measure_check, measure_freshness, measure_growth, measure_load
 
 ROWS = 2_000_000
 STALL_SECONDS = 5
@@ -157,6 +158,9 @@ PARTS = {
     "flood": lambda: measure_flood(NODE),
     "revoke": lambda: measure_revocation(NODE),
     "permissions": lambda: [measure_tpch(NODE), measure_small_queries(NODE)],
+    "load": lambda: measure_load(NODE, SMALL, ROWS),
+    "watch": lambda: [measure_freshness(NODE), measure_check(NODE)],
+    "refreshes": lambda: measure_growth(NODE, SMALL),
     "start": measure_start,
 }
 
