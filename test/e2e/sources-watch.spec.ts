@@ -51,13 +51,17 @@ describe.concurrent('watching', () => {
   it.each(['load', 'append'])('in mode %s waits for a file that is written bit by bit', async (mode) => {
     const uri = folderWith({ 'a.csv': 'n\n1\n' });
     const source = await addSource(server, { uri, mode, watch: EVENTS, settleSeconds: 2 });
-    for (const part of ['n\n12', '34\n5', '6\n']) {
-      fs.appendFileSync(join(uri, 'b.csv'), part);
+    const write = (text: string) => fs.appendFileSync(join(uri, 'b.csv'), text);
+    write('n\n12');
+    const writer = setInterval(write, 50, '34\n12');
+    try {
       await source.until({ waitingFor: 'Still changing: b.csv.', rows: 1 });
-      await sleep(200);
+    } finally {
+      clearInterval(writer);
     }
-    expect((await source.until({ rows: 3, waitingFor: null })).runs).toHaveLength(2);
-    expect(await source.values()).toEqual([1, 56, 1234]);
+    write('34\n');
+    expect((await source.until({ files: 2, waitingFor: null })).runs).toHaveLength(2);
+    expect(new Set(await source.values())).toEqual(new Set([1, 1234]));
   });
 
   it('waits for a file that is open for writing, however long its writer pauses, and appends the others', async () => {

@@ -317,7 +317,7 @@ describe('the admin routes', () => {
     [{ uri: 'a', name: 'a"b' }, 'name: must be a table'],
     [{ uri: 'a', name: 'Perigee_Sources.files' }, "the server's own"],
     [{ uri: 'a\0' }, 'NUL'],
-    [{ uri: 'ftp://127.0.0.1/a.csv' }, 'ftp'],
+    [{ uri: 'ftp://127.0.0.1/a.csv' }, 'must start with one of s3://'],
     [{ uri: 'https://me:hunter2@127.0.0.1/a.csv' }, 'Store them as credentials'],
     [{ uri: 'a', mode: 'cache' }, 'mode: '],
     [{ uri: 'a', watch: { everySecond: 5 } }, 'Did you mean everySeconds?'],

@@ -43,9 +43,9 @@ export async function listLocal(path: string, signal: AbortSignal): Promise<Loca
     if (!stats.isFile()) throw new DomainError('invalid_request', `${path} is not a file or a folder.`);
     return { kind: 'file', files: [toFile(path, stats)], folders };
   }
-  const kind = rest.length === 0 ? 'folder' : rest.some(isPattern) ? 'pattern' : 'file';
+  const kind = rest.length === 0 ? 'folder' : isPattern(rest.join('/')) ? 'pattern' : 'file';
   if (!stats.isDirectory()) return { kind, files: [], folders };
-  if (kind === 'file' || (kind === 'pattern' && !isPattern(rest[0]!)))
+  if (kind === 'file' || (kind === 'pattern' && !/[*?[{]/.test(rest[0]!)))
     return { kind, files: [], folders: [...folders, { path: base, inode: stats.ino, entry: rest[0] }] };
 
   const walk = new Walk(kind === 'folder' ? ['**'] : rest, signal);
