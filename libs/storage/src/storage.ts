@@ -2,17 +2,17 @@ import { Injectable } from '@nestjs/common';
 import { DomainError } from '#common';
 import type { Workbench } from '#engine';
 import { findLakeTable } from './lakes/find-lake-table.js';
-import { localFolders, objectFolders } from './lakes/folders.js';
+import { localFolders } from './lakes/folders.js';
 import { isIcebergMetadata } from './lakes/iceberg.js';
 import { IcebergLocations } from './lakes/iceberg-locations.js';
 import type { LakeFormat, LakeTable } from './lakes/lake-table.js';
 import { explainFailure, isRefusal } from './listing/failures.js';
-import { findObject, listObjects } from './listing/objects.js';
+import { RemoteFiles } from './listing/remote-files.js';
 import { Settling } from './listing/settling.js';
-import { type Sighting, type StoredFile, toStoredFile } from './listing/stored-file.js';
-import { canAskDirectly, findWebFile } from './listing/web.js';
-import { asFolder, checkUrl, extensionOf, isFolder, isPattern, isUrl, storeOf } from './places.js';
-import { type Access, SecretKeeper } from './secrets/secret-keeper.js';
+import { type StoredFile, toStoredFile } from './listing/stored-file.js';
+import { asFolder, checkUrl, extensionOf, isPattern, isUrl, storeOf } from './places.js';
+import type { Access } from './secrets/access.js';
+import { SecretKeeper } from './secrets/secret-keeper.js';
 import { SideBenches } from './side-benches.js';
 
 /** For all the pages of one listing. */
@@ -46,11 +46,12 @@ export class Storage {
 
   /** The object, the matches of a pattern, or all under a prefix, in order. It reads no data. */
   async list({ signal }: Workbench, url: string): Promise<StoredFile[]> {
-    const found = await this.look(signal, url, async (bench, access) => {
-      if (storeOf(url) !== 'http' && isPattern(url)) return listObjects(bench, url);
-      const file = await this.findFile(bench, url, access);
+    const found = await this.look(signal, url, async (files) => {
+      const isWeb = storeOf(url) === 'http';
+      if (!isWeb && isPattern(url)) return files.list(url);
+      const file = await files.find(url);
       if (file) return [file];
-      return storeOf(url) === 'http' ? [] : listObjects(bench, `${asFolder(url)}**`);
+      return isWeb ? [] : files.list(`${asFolder(url)}**`);
     });
     await this.settling.wait(url, found, signal);
     return found.map(toStoredFile);
@@ -67,31 +68,22 @@ export class Storage {
         "A web server has no listing, so a table's folder cannot be read from it. For Iceberg, give the URL of a metadata.json.",
       );
     }
-    return this.look(bench.signal, uri, async (side, access) => {
-      const folders = objectFolders(side, (url) => this.findFile(side, url, access));
+    return this.look(bench.signal, uri, async (files) => {
       try {
-        return await findLakeTable(side, folders, this.locations, uri, format);
+        return await findLakeTable(files.bench, files, this.locations, uri, format);
       } catch (error) {
         // One may be allowed to read an object, and not to list.
-        if (format === undefined && !isMetadata && isRefusal(error) && (await folders.find(uri)))
+        if (format === undefined && !isMetadata && isRefusal(error) && (await files.find(uri)))
           return undefined;
         throw error;
       }
     });
   }
 
-  private async findFile(bench: Workbench, url: string, access: Access): Promise<Sighting | undefined> {
-    if (storeOf(url) !== 'http')
-      return access.isOfFolderOnly || isFolder(url) ? undefined : findObject(bench, url);
-    if (access.isOurs && (await canAskDirectly(bench)))
-      return findWebFile(url, access.bearerToken, bench.signal);
-    return findObject(bench, url);
-  }
-
   private async look<T>(
     signal: AbortSignal,
     url: string,
-    work: (bench: Workbench, access: Access) => Promise<T>,
+    work: (files: RemoteFiles) => Promise<T>,
   ): Promise<T> {
     checkUrl(url);
     let access: Access | undefined;
@@ -99,12 +91,16 @@ export class Storage {
       return await this.benches.run(LOOK_WAIT_MS, signal, async (bench) => {
         await bench.needExtension(extensionOf(storeOf(url)));
         access = await this.secrets.prepare(bench, url);
-        return work(bench, access);
+        try {
+          return await work(new RemoteFiles(bench, access));
+        } catch (error) {
+          if (!isRefusal(error) || !(await access.renew())) throw error;
+          return work(new RemoteFiles(bench, access));
+        }
       });
     } catch (error) {
       signal.throwIfAborted();
-      if (isRefusal(error)) access?.doubt();
-      throw explainFailure(error, url, access?.description);
+      throw explainFailure(error, url, access?.describe());
     }
   }
 }

@@ -1,8 +1,6 @@
 import { readdir, stat } from 'node:fs/promises';
 import { DomainError } from '#common';
 import { describeSystemError, systemErrorCode } from '#config';
-import type { Workbench } from '#engine';
-import { listObjects } from '../listing/objects.js';
 import type { Sighting } from '../listing/stored-file.js';
 
 /** A table's own files, on a disk or in a store. What is missing is no error. */
@@ -19,19 +17,6 @@ export const localFolders: Folders = {
     return found && { path, size: found.size, modifiedMs: found.mtimeMs };
   },
 };
-
-/** What a listing has told is not asked again. */
-export function objectFolders(bench: Workbench, find: Folders['find']): Folders {
-  const listed = new Map<string, Sighting>();
-  return {
-    async names(folder) {
-      const found = await listObjects(bench, `${folder}*`);
-      for (const file of found) listed.set(file.path, file);
-      return found.map(({ path }) => path.slice(path.lastIndexOf('/') + 1));
-    },
-    find: async (path) => listed.get(path) ?? find(path),
-  };
-}
 
 async function unlessMissing<T>(path: string, reading: Promise<T>): Promise<T | undefined> {
   try {

@@ -25,7 +25,7 @@ export function explainFailure(error: unknown, url: string, credentials: string 
     .replace(/\s+/g, ' ')
     .slice(0, REASON_LENGTH_MAX)
     .replace(/\.?\s*$/, '.');
-  const advice = credentials !== undefined && isRefusal(error) ? ` It was asked ${credentials}.` : '';
+  const advice = credentials !== undefined && isRefusal(error) ? ` It was asked with ${credentials}.` : '';
   return new DomainError(error.code, `Cannot read ${url.split('?')[0]}: ${reason}${advice}`);
 }
 

@@ -1,3 +1,6 @@
+/** A listing is held in memory, and compared with the last one. */
+export const OBJECTS_MAX = 100_000;
+
 export interface StoredFile {
   readonly path: string;
   /** It is 0 too if a web server does not tell. */

@@ -1,18 +1,7 @@
 // We ask web servers ourselves, since DuckDB does not show an ETag, and downloads a file whose size it is not told.
-import { DomainError, onAbort } from '#common';
-import type { Workbench } from '#engine';
-import { networkReason } from './failures.js';
+import { DomainError } from '#common';
+import { ask } from './ask.js';
 import type { Sighting } from './stored-file.js';
-
-const ANSWER_WAIT_MS = 30_000;
-
-/** Not if DuckDB has been told to reach the web in a way of its own, or not at all. */
-export async function canAskDirectly(bench: Workbench): Promise<boolean> {
-  const [row] = await bench.rows<{ isPlain: boolean }>(`
-    SELECT current_setting('enable_external_access')
-      AND concat(current_setting('http_proxy'), current_setting('ca_cert_file')) = '' AS "isPlain"`);
-  return row!.isPlain;
-}
 
 export async function findWebFile(
   url: string,
@@ -24,9 +13,9 @@ export async function findWebFile(
     'cache-control': 'no-cache',
     ...(bearerToken !== undefined && { authorization: `Bearer ${bearerToken}` }),
   };
-  let reply = await askForHeaders(url, { method: 'HEAD', headers }, signal);
+  let reply = await ask(url, { method: 'HEAD', headers }, signal, hangUp);
   // A signed URL is good for GET alone, and some servers know no HEAD.
-  if (!reply.ok) reply = await askForHeaders(url, { headers: { ...headers, range: 'bytes=0-0' } }, signal);
+  if (!reply.ok) reply = await ask(url, { headers: { ...headers, range: 'bytes=0-0' } }, signal, hangUp);
   if (reply.status === 404 || reply.status === 410) return undefined;
   // An empty file has no first byte.
   if (reply.status === 416) return { path: url, size: 0, etag: 'empty' };
@@ -43,22 +32,7 @@ export async function findWebFile(
   };
 }
 
-/** It hangs up before the body. */
-async function askForHeaders(url: string, request: RequestInit, signal: AbortSignal): Promise<Response> {
-  const asking = new AbortController();
-  const stopListening = onAbort(signal, () => asking.abort());
-  const timer = setTimeout(() => asking.abort(), ANSWER_WAIT_MS);
-  try {
-    const reply = await fetch(url, { ...request, signal: asking.signal });
-    await reply.body?.cancel();
-    return reply;
-  } catch (error) {
-    signal.throwIfAborted();
-    if (asking.signal.aborted)
-      throw new DomainError('timed_out', `There was no answer within ${ANSWER_WAIT_MS / 1000} s.`);
-    throw new DomainError('query_failed', `The request failed: ${networkReason(error)}.`);
-  } finally {
-    clearTimeout(timer);
-    stopListening();
-  }
+async function hangUp(reply: Response): Promise<Response> {
+  await reply.body?.cancel();
+  return reply;
 }

@@ -30,10 +30,18 @@ export function azureOptions(recipe: Recipe): SecretOptions {
       client_secret: clientSecret,
     };
   if (method === 'anonymous' && recipe.endpoint === undefined) return base;
-  return { ...base, connection_string: recipe.connectionString ?? connectionStringOf(recipe) };
+  // Given an account's name, DuckDB would use one of its secrets for all its containers within a query.
+  return { type: 'azure', connection_string: connectionStringOf(recipe) };
 }
 
-function connectionStringOf({ account, accountKey, sasToken, endpoint }: Recipe): string {
+export function connectionStringOf({
+  connectionString,
+  account,
+  accountKey,
+  sasToken,
+  endpoint,
+}: Recipe): string {
+  if (connectionString !== undefined) return connectionString;
   const parts = {
     AccountName: account,
     AccountKey: accountKey,

@@ -21,11 +21,9 @@ export class ManagedSecret {
   /** Why the last try failed. */
   problem: string | undefined;
   /** What DuckDB has of the present definition. */
-  state: 'absent' | 'anonymous' | 'installed' = 'absent';
+  state: 'absent' | 'anonymous' | 'keyed' = 'absent';
   /** Whether its keys can expire, or be found later. */
   isRenewable: boolean = true;
-  /** Whether a store has refused it since it was made. */
-  isDoubted: boolean = false;
   private turn: Promise<void> = Promise.resolve();
   private isDropped: boolean = false;
   private isInDuckDb: boolean = false;
@@ -46,7 +44,7 @@ export class ManagedSecret {
   /** Unless it has been put right while this waited for its turn. */
   ensure(): Promise<void> {
     return this.inTurn(async () => {
-      if (this.state === 'absent' || (this.isDoubted && this.isRenewable)) await this.install();
+      if (this.state === 'absent') await this.install();
     });
   }
 
@@ -75,12 +73,11 @@ export class ManagedSecret {
 
   private async install(): Promise<void> {
     if (this.isDropped) return;
-    this.isDoubted = false;
     let recipe: Recipe | undefined;
     try {
       recipe = this.definition.open();
       await this.create(recipe);
-      [this.state, this.problem] = ['installed', undefined];
+      [this.state, this.problem] = [recipe.method === 'anonymous' ? 'anonymous' : 'keyed', undefined];
       this.isRenewable = recipe.method === 'chain';
     } catch (error) {
       [this.problem, this.isRenewable] = [messageOf(error), true];

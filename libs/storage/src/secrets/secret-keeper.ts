@@ -1,12 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Inject, Injectable } from '@nestjs/common';
 import { quoteString } from '#columnar';
-import { DomainError, LOGGER, type Logger, messageOf, NEVER, repeat, untilAborted } from '#common';
+import { LOGGER, type Logger, messageOf, NEVER, repeat, untilAborted } from '#common';
 import type { Workbench } from '#engine';
 import { type Db, Keyring, Metadata, Notices } from '#metadata';
 import { Credential, openSecrets } from '../credentials/credential.entity.js';
 import { asFolder, extensionOf, spellingsOf, type Store, storeOf } from '../places.js';
 import { SideBenches } from '../side-benches.js';
+import { type Access, foreignAccess, managedAccess, NO_CREDENTIAL } from './access.js';
 import { ambientDefinition } from './ambient.js';
 import { type Definition, ManagedSecret } from './managed-secret.js';
 
@@ -19,19 +20,6 @@ const CATCH_UP_WAIT_MS = 10_000;
 const EXTENSION_WAIT_MS = 120_000;
 
 const PREFIX = 'perigee_';
-
-/** How a URL will be reached. */
-export interface Access {
-  /** Completes "It was asked …". */
-  readonly description: string;
-  /** False for a secret that someone made with SQL. */
-  readonly isOurs: boolean;
-  /** Whether the credential covers what is under the URL, and not an object of that name. */
-  readonly isOfFolderOnly: boolean;
-  readonly bearerToken?: string;
-  /** Has the keys fetched anew before the next use, in case they have expired. */
-  readonly doubt: () => void;
-}
 
 interface Kept {
   readonly row: Credential;
@@ -95,40 +83,15 @@ export class SecretKeeper {
     const kept = this.storedFor(target);
     const present = await secretsCovering(bench, store, target);
     const foreign = present.find(({ name }) => !name.startsWith(PREFIX));
-    if (foreign && foreign.length > (kept?.row.scope.length ?? -1)) {
-      const description = `with DuckDB's secret ${foreign.name}`;
-      return {
-        description,
-        isOurs: false,
-        isOfFolderOnly: foreign.length > url.length,
-        doubt: () => undefined,
-      };
-    }
+    if (foreign && foreign.length > (kept?.row.scope.length ?? -1))
+      return foreignAccess(foreign.name, foreign.length > url.length ? url : undefined);
     const secret = kept?.secret ?? this.ambientFor(store);
-    if (!secret)
-      return {
-        description: 'with no credential',
-        isOurs: true,
-        isOfFolderOnly: false,
-        doubt: () => undefined,
-      };
+    if (!secret) return NO_CREDENTIAL;
 
     // An administrator's SQL can drop it.
     const isLost = secret.state !== 'absent' && !present.some(({ name }) => name === secret.name);
     await untilAborted(isLost ? secret.renew() : secret.ensure(), bench.signal);
-    const subject = kept ? `the credential ${kept.row.name}` : "the environment's credentials";
-    if (secret.state === 'absent')
-      throw new DomainError('query_failed', `This server cannot use ${subject}. ${secret.problem}`);
-    const isAnonymous =
-      !kept && (secret.state === 'anonymous' || secret.definition.open().method === 'anonymous');
-    const why = secret.problem === undefined ? '' : ` (${secret.problem})`;
-    return {
-      description: `with ${isAnonymous ? 'no credential, since none is stored for it and the environment has none' : subject}${why}`,
-      isOurs: true,
-      isOfFolderOnly: kept?.secret.definition.scopes.includes(`${url}/`) ?? false,
-      bearerToken: store === 'http' ? secret.definition.open().bearerToken : undefined,
-      doubt: () => (secret.isDoubted = true),
-    };
+    return managedAccess(secret, kept?.row.name, url, bench.signal);
   }
 
   private storedFor(url: string): Kept | undefined {

@@ -1,0 +1,72 @@
+import { DomainError } from '#common';
+import type { Workbench } from '#engine';
+import type { Folders } from '../lakes/folders.js';
+import { isFolder, storeOf } from '../places.js';
+import type { Access } from '../secrets/access.js';
+import { canAskDirectly } from './ask.js';
+import { accountOf, type AzureAccount } from './azure-account.js';
+import { isBlobUrl, sightBlobs } from './azure-blobs.js';
+import { findObject, objectPaths, sightObjects } from './objects.js';
+import { OBJECTS_MAX, type Sighting } from './stored-file.js';
+import { findWebFile } from './web.js';
+
+/** One look at what is at or under a URL. It picks the cheapest way to ask. */
+export class RemoteFiles implements Folders {
+  /** What a listing has told is not asked again. */
+  private readonly listed: Map<string, Sighting> = new Map();
+
+  constructor(
+    readonly bench: Workbench,
+    private readonly access: Access,
+  ) {}
+
+  /** In order, without the empty objects that stand for folders. */
+  async list(pattern: string): Promise<Sighting[]> {
+    const account = await this.azureAccountFor(pattern);
+    const found = await (account
+      ? sightBlobs(account, pattern, this.bench.signal)
+      : sightObjects(this.bench, pattern));
+    const folders = new Set(limited(found).map(({ path }) => path.slice(0, path.lastIndexOf('/'))));
+    return found
+      .filter(({ path, size }) => !path.endsWith('/') && (size > 0 || !folders.has(path)))
+      .sort((one, other) => (one.path < other.path ? -1 : 1));
+  }
+
+  async names(folder: string): Promise<string[]> {
+    const pattern = `${folder}*`;
+    if (storeOf(folder) === 'azure' && !(await this.azureAccountFor(pattern)))
+      return limited(await objectPaths(this.bench, pattern)).map(nameOf);
+    const found = await this.list(pattern);
+    for (const file of found) this.listed.set(file.path, file);
+    return found.map(({ path }) => nameOf(path));
+  }
+
+  async find(url: string): Promise<Sighting | undefined> {
+    const { bench, access } = this;
+    if (storeOf(url) !== 'http')
+      return (
+        this.listed.get(url) ??
+        (isFolder(url) || url === access.folderOnly ? undefined : findObject(bench, url))
+      );
+    if (access.isOurs && (await canAskDirectly(bench)))
+      return findWebFile(url, access.open()?.bearerToken, bench.signal);
+    return findObject(bench, url);
+  }
+
+  private async azureAccountFor(pattern: string): Promise<AzureAccount | undefined> {
+    const recipe = isBlobUrl(pattern) ? this.access.open() : undefined;
+    const account = recipe && accountOf(recipe);
+    const [, host] = /^\w+:\/\/([^/]*\.[^/]*)/.exec(pattern) ?? [];
+    const isItsHost = account && (host === undefined || host === new URL(account.endpoint).host);
+    return isItsHost && (await canAskDirectly(this.bench)) ? account : undefined;
+  }
+}
+
+function limited<T>(found: T[]): T[] {
+  if (found.length <= OBJECTS_MAX) return found;
+  throw new DomainError('too_large', `There are more than ${OBJECTS_MAX} objects. Give a narrower pattern.`);
+}
+
+function nameOf(path: string): string {
+  return path.slice(path.lastIndexOf('/') + 1);
+}
