@@ -106,6 +106,7 @@ export function installClients() {
   installPackages('dashboards', 'test/interop/dashboards/clients/package.json');
   // The extension is published on npm for Haybarn, a distribution of DuckDB.
   installPackages('airport', 'test/interop/airport/client/package.json');
+  installPackages('azurite', 'test/interop/storage/azurite/package.json');
   installChromium();
   buildGo('test/interop/luna-reader');
   buildGo('test/interop/go-sql');

@@ -1,0 +1,461 @@
+import { execFileSync } from 'node:child_process';
+import { createVerify, generateKeyPairSync, randomUUID } from 'node:crypto';
+import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { text as readText } from 'node:stream/consumers';
+import { gzipSync } from 'node:zlib';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
+import { newDatabase } from '../support/databases.js';
+import { newFile, newFolder } from '../support/folders.js';
+import { perigee, spawnServer } from '../support/processes.js';
+import {
+  KEY,
+  type ServerClients,
+  startSharedServer,
+  startTestServer,
+  type TestServer,
+  TOKEN,
+} from '../support/server.js';
+import { PYTHON } from '../tools/install.js';
+import {
+  AZURE_ACCOUNT,
+  AZURE_KEY,
+  cloudlessEnv,
+  startAzure,
+  startS3,
+  startTableWriter,
+  startWebServer,
+} from './storage/emulators.js';
+
+const PATIENCE = { timeout: 60_000 };
+const ACCESS_KEY = { keyId: 'stored', secret: "hush'hush" };
+const WHEELS = `--extension-dir=${execFileSync(PYTHON, ['-c', 'import site; print(site.getsitepackages()[0])']).toString().trim()}`;
+
+let s3: Awaited<ReturnType<typeof startS3>>;
+let azure: Awaited<ReturnType<typeof startAzure>>;
+let writer: ReturnType<typeof startTableWriter>;
+let server: TestServer;
+/** Every server needs it, or it would turn to a real cloud. One in a process of its own does not inherit it. */
+let loopbackEnv: NodeJS.ProcessEnv;
+
+beforeAll(async () => {
+  [s3, azure] = await Promise.all([
+    startS3(['data', 'data-2', 'google', 'google-2', 'locked', 'chained', 'profiled', 'replicated']),
+    startAzure(['box', 'signed', 'public']),
+  ]);
+  writer = startTableWriter(s3.directUrl, azure.url);
+  loopbackEnv = {
+    ...cloudlessEnv(),
+    AWS_ENDPOINT_URL: s3.url,
+    STORAGE_EMULATOR_HOST: s3.url,
+    AZURITE_BLOB_STORAGE_URL: azure.url,
+  };
+  for (const [name, value] of Object.entries(loopbackEnv)) vi.stubEnv(name, value);
+  server = await startSharedServer(WHEELS);
+  for (const bucket of ['data', 'google']) s3.locks.set(bucket, ACCESS_KEY);
+  await store(server, 's3://data', { ...ACCESS_KEY, endpoint: s3.url });
+  await store(server, 'gs://google', { ...ACCESS_KEY, endpoint: s3.url });
+  await store(server, 'az://box', {
+    account: AZURE_ACCOUNT,
+    accountKey: AZURE_KEY,
+    endpoint: azure.endpoint,
+  });
+}, 120_000);
+
+afterAll(async () => {
+  await server?.stop();
+  await Promise.all([s3?.stop(), azure?.stop(), writer?.stop()]);
+  vi.unstubAllEnvs();
+});
+
+const newName = () => `n_${randomUUID().slice(0, 8)}`;
+const csv = (n: number) => `n\n${n}\n`;
+
+async function store(at: ServerClients, scope: string, terms: object) {
+  const name = newName();
+  expect((await at.call('POST /api/admin/credentials', { name, scope, ...terms })).body).toMatchObject({
+    error: null,
+  });
+  return name;
+}
+
+/** Adds a source, and waits for its first check. */
+async function addSource(uri: string, fields = {}, at: ServerClients = server) {
+  const name = newName();
+  const path = `/api/admin/sources/${name}`;
+  const status = async () => (await at.call(`GET ${path}`)).body;
+  const settled = () =>
+    vi.waitUntil(async () => {
+      const now = await status();
+      return now.state !== 'loading' && now;
+    }, PATIENCE);
+  expect(await at.call('POST /api/admin/sources', { name, uri, watch: false, ...fields })).toMatchObject({
+    status: 201,
+  });
+  const numbers = async () => {
+    expect((await settled()).error).toBeNull();
+    return (await at.rows(`SELECT n::INTEGER FROM ${name} ORDER BY n`)).flat();
+  };
+  return {
+    name,
+    first: await settled(),
+    status,
+    numbers,
+    async refresh() {
+      await at.call(`POST ${path}/refresh`, {});
+      return settled();
+    },
+    untilNumbers: (expected: number[]) =>
+      vi.waitFor(async () => expect(await numbers()).toEqual(expected), PATIENCE),
+    remove: () => at.call(`DELETE ${path}`),
+  };
+}
+
+type Source = Awaited<ReturnType<typeof addSource>>;
+
+/** Checks a source that has not changed, and gives the requests of that check which mention `word`. */
+async function requestsOfCheck(source: Source, { requests }: { requests: string[] }, word: string) {
+  const [{ lastLoadAt }, seen] = [await source.status(), requests.length];
+  expect(await source.refresh()).toMatchObject({ state: 'ready', lastLoadAt });
+  return requests.slice(seen).filter((request) => request.includes(word));
+}
+
+const isListing = (request: string) => /list-type=2|comp=list/.test(request);
+
+describe.concurrent.for([
+  ['S3', 's3://data', 'data', () => s3],
+  ['GCS', 'gs://google', 'google', () => s3],
+  ['Azure', 'az://box', 'box', () => azure],
+] as const)('%s', ([, root, bucket, emulator]) => {
+  it('watches a folder for added, changed and removed objects', async () => {
+    const [folder, { put, remove }] = [newName(), emulator()];
+    await put(`${bucket}/${folder}/a.csv`, csv(1));
+    await put(`${bucket}/${folder}-2/a.csv`, csv(9));
+    const source = await addSource(`${root}/${folder}`, { watch: { everySeconds: 1 } });
+    expect(await source.numbers()).toEqual([1]);
+    await put(`${bucket}/${folder}/deep/é b.csv`, csv(2));
+    await put(`${bucket}/${folder}/a.csv`, csv(3));
+    await source.untilNumbers([2, 3]);
+    await remove(`${bucket}/${folder}/a.csv`);
+    await source.untilNumbers([2]);
+    await source.remove();
+  });
+
+  it('notices an overwrite of the same size that follows at once, in a table and in a view', async () => {
+    const [file, { put }] = [`${newName()}.csv`, emulator()];
+    await put(`${bucket}/${file}`, csv(1));
+    const sources = await Promise.all(['load', 'view'].map((mode) => addSource(`${root}/${file}`, { mode })));
+    for (const n of [2, 3]) {
+      await put(`${bucket}/${file}`, csv(n));
+      await Promise.all(sources.map((source) => source.refresh()));
+      for (const source of sources) expect(await source.numbers()).toEqual([n]);
+    }
+  });
+
+  it('checks unchanged objects by listings alone', async () => {
+    const folder = newName();
+    for (const n of [1, 2, 3]) await emulator().put(`${bucket}/${folder}/${n}.csv`, csv(n));
+    const source = await addSource(`${root}/${folder}/*.csv`);
+    expect(await source.numbers()).toEqual([1, 2, 3]);
+    expect((await requestsOfCheck(source, emulator(), folder)).map(isListing)).toSatisfy(
+      (kinds) => kinds.length > 0 && kinds.every(Boolean),
+    );
+  });
+
+  it.for(['none.csv', 'none/', 'none/*.csv'])('says that there is no file at %s', async (path) => {
+    const source = await addSource(`${root}/${path}`);
+    expect(source.first.error).toContain('There is no file');
+    await source.remove();
+  });
+});
+
+it('finds objects past the first thousand of a listing', async () => {
+  await s3.put('data/many/a.csv', csv(1));
+  await s3.put('data/many/z.csv', csv(2));
+  const source = await addSource('s3://data/many/*.csv');
+  expect(await source.numbers()).toEqual([1, 2]);
+  const requests = await requestsOfCheck(source, s3, 'many');
+  expect(requests.every(isListing)).toBe(true);
+  expect(requests.join()).toContain('continuation-token');
+});
+
+describe('a store that fails', () => {
+  it('leaves the last good data, and says which credential it refused', async () => {
+    s3.locks.set('locked', ACCESS_KEY);
+    await s3.put('locked/a.csv', csv(1));
+    const name = await store(server, 's3://locked', { ...ACCESS_KEY, endpoint: s3.url });
+    const source = await addSource('s3://locked/*.csv');
+    s3.locks.set('locked', { ...ACCESS_KEY, secret: 'replaced' });
+    expect((await source.refresh()).error).toMatch(
+      new RegExp(`s3://locked/.*403.*with the credential ${name}`),
+    );
+    expect(await server.rows(`FROM ${source.name}`)).toEqual([[1]]);
+
+    const flags = ['--key-id=stored', `--url=${server.url}`, `--token=${TOKEN}`];
+    expect(
+      (await perigee(['admin', 'credentials', 'change', name, ...flags], { input: 'replaced\n' })).code,
+    ).toBe(0);
+    await source.untilNumbers([1]);
+  });
+
+  it.concurrent.for([
+    ['s3://down', () => ({ ...ACCESS_KEY, endpoint: 'http://127.0.0.1:1' }), /connect/],
+    ['s3://nowhere', () => ({ anonymous: true, endpoint: s3.url }), /bucket does not exist/],
+    [
+      'az://nowhere',
+      () => ({ account: AZURE_ACCOUNT, accountKey: AZURE_KEY, endpoint: azure.endpoint }),
+      /ContainerNotFound/,
+    ],
+    [
+      'az://wrong',
+      () => ({ account: AZURE_ACCOUNT, accountKey: 'aHVzaA==', endpoint: azure.endpoint }),
+      /with the credential/,
+    ],
+  ] as const)('does not look empty: %s', async ([root, terms, reason]) => {
+    await store(server, root, terms());
+    for (const path of ['a.csv', 'folder/']) {
+      const source = await addSource(`${root}/${path}`);
+      expect(source.first.error).toMatch(reason);
+      await source.remove();
+    }
+  });
+
+  it('does not hold up the deletion of a source while it is silent', async () => {
+    const silent = await startWebServer(() => undefined);
+    onTestFinished(silent.stop);
+    await store(server, 's3://silent', { anonymous: true, endpoint: silent.url });
+    await server.call('POST /api/admin/sources', { name: 'silent', uri: 's3://silent/*.csv' });
+    await vi.waitUntil(() => silent.requests.length > 0, PATIENCE);
+    expect((await server.call('DELETE /api/admin/sources/silent')).status).toBe(204);
+    expect(silent.requests).toHaveLength(1);
+  });
+});
+
+describe('credentials', () => {
+  it('keeps one to its scope, and reads a public bucket with none', async () => {
+    await s3.put('data-2/a.csv', csv(1));
+    expect(await (await addSource('s3://data-2/a.csv')).numbers()).toEqual([1]);
+    expect(await (await addSource('gs://data-2')).numbers()).toEqual([1]);
+  });
+
+  it("takes the longest scope, which may be the source's own folder", async () => {
+    const inner = { keyId: 'inner', secret: 'other' };
+    s3.locks.set('google-2', inner);
+    await s3.put('google-2/inner/a.csv', csv(1));
+    await store(server, 's3://google-2', { ...ACCESS_KEY, endpoint: s3.url });
+    await store(server, 's3://google-2/inner', { ...inner, endpoint: s3.url });
+    expect(await (await addSource('s3://google-2/inner')).numbers()).toEqual([1]);
+  });
+
+  it.concurrent.for([
+    ['signed', () => ({ sasToken: `?${azure.sasToken}` })],
+    ['public', () => ({ anonymous: true })],
+  ] as const)("reads Azure's container %s", async ([container, terms]) => {
+    await azure.put(`${container}/a.csv`, csv(1));
+    await store(server, `az://${container}`, {
+      account: AZURE_ACCOUNT,
+      endpoint: azure.endpoint,
+      ...terms(),
+    });
+    expect(await (await addSource(`azure://${container}/`)).numbers()).toEqual([1]);
+  });
+
+  it('shows no secret to SQL, and brings back one that SQL has dropped', async () => {
+    await store(server, 'https://files.example', { bearerToken: 'hush' });
+    const seen = [
+      await server.rows('FROM duckdb_secrets()'),
+      await server.rows('FROM duckdb_settings()'),
+      await server.rows('FROM duckdb_secrets(redact = false)').catch(String),
+      await server.audit('limit=1000'),
+      server.logs,
+    ];
+    expect(JSON.stringify(seen)).toContain('s3://data/');
+    for (const secret of ['hush', AZURE_KEY, 'sig=']) expect(JSON.stringify(seen)).not.toContain(secret);
+
+    const [[name]] = await server.rows("SELECT name FROM which_secret('s3://data/', 's3')");
+    await server.rows(`DROP SECRET ${name}`);
+    await s3.put('data/back.csv', csv(1));
+    expect(await (await addSource('s3://data/back.csv')).numbers()).toEqual([1]);
+  });
+
+  it('gives them to every replica, at its start and at each change', async () => {
+    s3.locks.set('replicated', ACCESS_KEY);
+    await s3.put('replicated/a.csv', csv(1));
+    // Without any secret, DuckDB would turn to Amazon.
+    const fallback = `--init-sql=LOAD httpfs; CREATE SECRET (TYPE s3, ENDPOINT '${new URL(s3.url).host}', USE_SSL false, URL_STYLE 'path')`;
+    const flags = [
+      WHEELS,
+      '--extensions=httpfs',
+      fallback,
+      `--metadata-url=${await newDatabase()}`,
+      `--encryption-key=${KEY}`,
+    ];
+    const first = await startTestServer(...flags);
+    const name = await store(first, 's3://replicated', { ...ACCESS_KEY, endpoint: s3.url });
+    const second = await startTestServer(...flags);
+    const read = () => second.rows("FROM 's3://replicated/a.csv'");
+    expect(await read()).toEqual([[1]]);
+    await first.call(`DELETE /api/admin/credentials/${name}`);
+    await vi.waitFor(() => expect(read()).rejects.toThrow('403'), PATIENCE);
+    expect((await addSource('s3://replicated/a.csv', {}, second)).first.error).toContain(
+      "with DuckDB's secret",
+    );
+  });
+
+  it("uses each cloud's variables and files, and fetches keys anew once they are refused", async () => {
+    const { privateKey, publicKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
+    const google = await startWebServer((asked, reply) => {
+      void readText(asked).then((form) => {
+        const [, signed, signature] = /^(.*)\.(.*)$/.exec(new URLSearchParams(form).get('assertion'));
+        const isSigned = createVerify('RSA-SHA256').update(signed).verify(publicKey, signature, 'base64url');
+        reply.end(JSON.stringify({ access_token: isSigned && s3.locks.get('google-2').bearerToken }));
+      });
+    });
+    onTestFinished(google.stop);
+    const profile = (keyId: string) =>
+      `[team]\naws_access_key_id=${keyId}\naws_secret_access_key=s\naws_session_token=t\n`;
+    const env = {
+      ...loopbackEnv,
+      AWS_ACCESS_KEY_ID: 'variable',
+      AWS_SECRET_ACCESS_KEY: 's',
+      AWS_SESSION_TOKEN: 'session',
+      AWS_SHARED_CREDENTIALS_FILE: newFile('credentials', profile('first')),
+      AZURE_STORAGE_CONNECTION_STRING: `AccountName=${AZURE_ACCOUNT};AccountKey=${AZURE_KEY};BlobEndpoint=${azure.endpoint}`,
+      GOOGLE_APPLICATION_CREDENTIALS: newFile(
+        'key.json',
+        JSON.stringify({
+          type: 'service_account',
+          client_email: 'perigee@example.test',
+          private_key: privateKey.export({ type: 'pkcs8', format: 'pem' }),
+          token_uri: google.url,
+        }),
+      ),
+    };
+    const lockWith = (word: string) => {
+      s3.locks
+        .set('profiled', { keyId: word, secret: 's', sessionToken: 't' })
+        .set('google-2', { bearerToken: word });
+      writeFileSync(env.AWS_SHARED_CREDENTIALS_FILE, profile(word));
+    };
+    lockWith('first');
+    s3.locks.set('chained', { keyId: 'variable', secret: 's', sessionToken: 'session' });
+    for (const bucket of ['chained', 'profiled', 'google-2', 'data', 'data-2'])
+      await s3.put(`${bucket}/chain.csv`, csv(1));
+    await azure.put('box/chain.csv', csv(1));
+
+    const chained = await spawnServer([WHEELS], { env });
+    await store(chained, 's3://profiled', { profile: 'team', endpoint: s3.url });
+    // Neither may get any part of the variables.
+    await store(chained, 's3://data', { ...ACCESS_KEY, endpoint: s3.url });
+    await store(chained, 's3://data-2', { anonymous: true, endpoint: s3.url });
+    const roots = ['s3://profiled', 'gs://google-2', 's3://chained', 'az://box', 's3://data', 's3://data-2'];
+    const sources = await Promise.all(roots.map((root) => addSource(`${root}/chain.csv`, {}, chained)));
+    for (const source of sources) expect(await source.numbers()).toEqual([1]);
+
+    lockWith('second');
+    for (const source of sources.slice(0, 2)) expect((await source.refresh()).error).toBeNull();
+    const typo = { name: 'typo', scope: 's3://typo', profile: 'taem', endpoint: s3.url };
+    expect((await chained.call('POST /api/admin/credentials', typo)).body.error).toBe(
+      'The AWS profile taem gave no key.',
+    );
+  });
+});
+
+describe.concurrent('a web server', () => {
+  it('is asked for an ETag alone, with the stored token', async ({ onTestFinished }) => {
+    let n = 1;
+    const web = await startWebServer(({ headers }, reply) => {
+      if (headers.authorization !== 'Bearer hush') return void reply.writeHead(401).end();
+      reply.writeHead(200, { etag: `"${n}"`, 'content-length': csv(n).length }).end(csv(n));
+    });
+    onTestFinished(web.stop);
+    const source = await addSource(`${web.url}/a.csv`);
+    expect(source.first.error).toContain('HTTP 401. It was asked with no credential.');
+    await store(server, web.url, { bearerToken: 'hush' });
+    await source.untilNumbers([1]);
+    expect(await requestsOfCheck(source, web, 'a.csv')).toEqual(['HEAD /a.csv']);
+    n = 2;
+    await source.refresh();
+    expect(await source.numbers()).toEqual([2]);
+  });
+
+  it('may know no HEAD, no ranges and no versions, and its errors show no signature', async ({
+    onTestFinished,
+  }) => {
+    let [n, status] = [1, 200];
+    const web = await startWebServer(({ method }, reply) => {
+      reply.writeHead(method === 'HEAD' ? 403 : status).write(csv(n));
+      reply.end();
+    });
+    onTestFinished(web.stop);
+    const source = await addSource(`${web.url}/a.csv?key=hush`);
+    n = 2;
+    await source.refresh();
+    expect(await source.numbers()).toEqual([2]);
+    status = 503;
+    expect((await source.refresh()).error).toBe(
+      `Cannot read ${web.url}/a.csv: The server answered with HTTP 503.`,
+    );
+    status = 404;
+    expect((await source.refresh()).error).toMatch(/^There is no file at (?!.*hush)/);
+    await source.remove();
+  });
+});
+
+describe.concurrent('lake tables', () => {
+  const local = () => join(newFolder(), "it's here");
+
+  it.for([
+    ['delta', 'load', local],
+    ['delta', 'view', () => `s3://data/${newName()}`],
+    ['delta', 'load', () => `gs://google/${newName()}`],
+    ['delta', 'load', () => `az://box/${newName()}`],
+    ['iceberg', 'view', local],
+    ['iceberg', 'load', () => `s3://data/${newName()}`],
+    ['iceberg', 'load', () => `gs://google/${newName()}`],
+  ] as const)('follows the snapshots of %s in the mode %s (%#)', async ([format, mode, newPlace]) => {
+    const place = newPlace();
+    const append = (n: number) => writer.append(format, place.replace('gs://', 's3://'), n);
+    await append(1);
+    const source = await addSource(place, { mode });
+    await append(2);
+    expect(await source.numbers()).toEqual([1]);
+    await source.refresh();
+    expect(await source.numbers()).toEqual([1, 2]);
+    const requests = await requestsOfCheck(source, place.startsWith('az:') ? azure : s3, basename(place));
+    expect(requests.filter((request) => !isListing(request))).toEqual([]);
+  });
+
+  it('reads Iceberg by a metadata file, by a hint, compressed, and after a move', async () => {
+    const [place, moved] = [local(), local()];
+    const first = await writer.append('iceberg', place, 1);
+    const second = await writer.append('iceberg', place, 2);
+    expect(await (await addSource(first)).numbers()).toEqual([1]);
+
+    cpSync(place, moved, { recursive: true });
+    writeFileSync(join(moved, 'metadata/v1.metadata.json'), readFileSync(first));
+    writeFileSync(join(moved, 'metadata/v2.gz.metadata.json'), gzipSync(readFileSync(second)));
+    rmSync(place, { recursive: true });
+    const source = await addSource(moved, { format: 'iceberg' });
+    expect(source.first.error).toContain('several metadata files numbered 2');
+    for (const [hint, numbers] of [
+      ['1\n', [1]],
+      ['2', [1, 2]],
+    ] as const) {
+      writeFileSync(join(moved, 'metadata/version-hint.text'), hint);
+      await source.refresh();
+      expect(await source.numbers()).toEqual(numbers);
+    }
+  });
+
+  it('notices a table that is made anew, and says when there is none', async () => {
+    const place = local();
+    await writer.append('delta', place, 1);
+    const source = await addSource(place, { format: 'delta' });
+    rmSync(place, { recursive: true });
+    expect((await source.refresh()).error).toContain('There is no Delta table here');
+    await writer.append('delta', place, 2);
+    await source.refresh();
+    expect(await source.numbers()).toEqual([2]);
+  });
+});
