@@ -71,7 +71,7 @@ export class Refresher {
     const table = new SourceTable(bench, this.place);
     const [last, kind] = [await this.ledger.read(bench), await table.kind()];
     if (kind && !last) throw nameTaken(definition, kind);
-    const held = kind && last;
+    const held = kind === kindOf(definition) ? last : undefined;
 
     const found = definition.uri ? await survey(bench, this.storage, definition) : NOTHING_FOUND;
     if (found.local) order.onListing(found.local);
@@ -142,7 +142,7 @@ export class Refresher {
   /** Readers see the old table until the commit, and the new one after it. */
   private publish(work: Work, query: string): Promise<Contents> {
     const { bench, table, definition, plan, receipt } = work;
-    const kind = definition.mode === 'view' ? 'VIEW' : 'TABLE';
+    const kind = kindOf(definition);
     return this.ledger.commit(bench, receipt, async () => {
       if (plan.action === 'append') await append(bench, table, query);
       else await table.replace(work.kind, kind, query);
@@ -150,6 +150,10 @@ export class Refresher {
       return describe(table, kind, receipt);
     });
   }
+}
+
+function kindOf({ mode }: Definition): TableKind {
+  return mode === 'view' ? 'VIEW' : 'TABLE';
 }
 
 /** A store shows only whole objects. */

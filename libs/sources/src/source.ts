@@ -215,7 +215,7 @@ export class Source {
     const { definition } = this.row;
     if (this.isClosed || !definition.uri || isUrl(definition.uri) || !wantsEvents(definition))
       return undefined;
-    return (this.events ??= new FileEvents(definition.uri, () => void this.wake('files')));
+    return (this.events ??= new FileEvents(() => void this.wake('files')));
   }
 
   private explain(error: unknown): string {

@@ -11,15 +11,12 @@ const LISTING_SHARE = 0.2;
 /** Tells when the files at a local place have changed. Events about other files cost a listing, and no job. */
 export class FileEvents {
   private readonly watcher: FolderWatcher = new FolderWatcher(() => this.onEvent());
-  private digest: string | undefined;
+  private followed: { readonly path: string; readonly digest: string } | undefined;
   private timer: NodeJS.Timeout | undefined;
   private pauseMs: number = PAUSE_MS_MIN;
   private isClosed: boolean = false;
 
-  constructor(
-    private readonly path: string,
-    private readonly onChange: () => void,
-  ) {}
+  constructor(private readonly onChange: () => void) {}
 
   get warnings(): string[] {
     const { fault } = this.watcher;
@@ -27,12 +24,12 @@ export class FileEvents {
   }
 
   /** From now on, only what differs from `listing` is a change. Returns whether that differs from the one before. */
-  follow({ files, folders }: LocalListing): boolean {
+  follow({ path, files, folders }: LocalListing): boolean {
     if (this.isClosed) return false;
-    const earlier = this.digest;
-    this.digest = digestOf(files);
+    const earlier = this.followed?.digest;
+    this.followed = { path, digest: digestOf(files) };
     this.watcher.watch(folders);
-    return this.digest !== earlier;
+    return this.followed.digest !== earlier;
   }
 
   close(): void {
@@ -49,7 +46,7 @@ export class FileEvents {
     this.timer = undefined;
     const started = performance.now();
     // The check that follows a failure reports it.
-    const listing = await listLocal(this.path, NEVER).catch(() => undefined);
+    const listing = await listLocal(this.followed!.path, NEVER).catch(() => undefined);
     this.pauseMs = Math.max(PAUSE_MS_MIN, (performance.now() - started) / LISTING_SHARE);
     if (listing ? this.follow(listing) : !this.isClosed) this.onChange();
   }

@@ -23,6 +23,7 @@ export interface Folder {
 }
 
 export interface LocalListing {
+  readonly path: string;
   readonly kind: 'file' | 'folder' | 'pattern';
   readonly files: LocalFile[];
   readonly folders: Folder[];
@@ -41,17 +42,17 @@ export async function listLocal(path: string, signal: AbortSignal): Promise<Loca
   const folders = await foldersAbove(base);
   if (rest.length === 0 && !stats.isDirectory()) {
     if (!stats.isFile()) throw new DomainError('invalid_request', `${path} is not a file or a folder.`);
-    return { kind: 'file', files: [toFile(path, stats)], folders };
+    return { path, kind: 'file', files: [toFile(path, stats)], folders };
   }
   const kind = rest.length === 0 ? 'folder' : isPattern(rest.join('/')) ? 'pattern' : 'file';
-  if (!stats.isDirectory()) return { kind, files: [], folders };
+  if (!stats.isDirectory()) return { path, kind, files: [], folders };
   if (kind === 'file' || (kind === 'pattern' && !/[*?[{]/.test(rest[0]!)))
-    return { kind, files: [], folders: [...folders, { path: base, inode: stats.ino, entry: rest[0] }] };
+    return { path, kind, files: [], folders: [...folders, { path: base, inode: stats.ino, entry: rest[0] }] };
 
   const walk = new Walk(kind === 'folder' ? ['**'] : rest, signal);
   await walk.enter(base, stats, []);
   const files = walk.files.sort((one, other) => (one.path < other.path ? -1 : 1));
-  return { kind, files, folders: [...folders, ...walk.folders] };
+  return { path, kind, files, folders: [...folders, ...walk.folders] };
 }
 
 /** Those that are no longer as they were listed. */
@@ -115,9 +116,9 @@ class Walk {
     }
   }
 
-  /** As `_*.csv` or `*.tmp` does. */
+  /** As `_*.csv`, `*.tmp` or `{_old,new}` does. */
   private asksFor(name: string): boolean {
-    return this.pattern.some((part) => isTemporary(part) && matcher(part)(name));
+    return this.pattern.some((part) => (isTemporary(part) || part.includes(name)) && matcher(part)(name));
   }
 }
 

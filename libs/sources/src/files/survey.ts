@@ -1,4 +1,5 @@
 // What is at a source's place now. Nothing here reads data.
+import { join } from 'node:path';
 import { DomainError } from '#common';
 import type { Workbench } from '#engine';
 import { FILE_FORMATS, type FileFormat, formatOf } from '#readers';
@@ -11,24 +12,36 @@ import { isPattern, isTemporary, pickData } from './names.js';
 export interface Survey {
   readonly files: readonly StoredFile[];
   readonly warnings: readonly string[];
-  /** Present for a place on this machine. */
+  /** Present for a place on this machine. Of a lake table, it lists the commits. */
   readonly local?: LocalListing;
   readonly lake?: LakeTable;
 }
 
+const LAKE_COMMITS = '{_delta_log,metadata}/*';
+
 export async function survey(bench: Workbench, storage: Storage, definition: Definition): Promise<Survey> {
   const [uri, format] = [definition.uri!, fileFormatOf(definition)];
+  const lake = format ? undefined : await surveyLake(bench, storage, definition);
+  if (lake) return lake;
   const local = isUrl(uri) ? undefined : await listLocal(uri, bench.signal);
-  const lakeFormat = LAKE_FORMATS.find((one) => one === definition.format);
-  const isLakeLike = local ? local.kind === 'folder' : !isPattern(uri) && !formatOf(uri);
-  if (lakeFormat || (!format && (isLakeLike || /\.metadata\.json$/i.test(uri)))) {
-    const lake = await storage.findLakeTable(bench, uri, lakeFormat);
-    if (lake) return { files: [], warnings: [], local, lake };
-    if (lakeFormat) throw new DomainError('not_found', `There is no ${lakeFormat} table at ${uri}.`);
-  }
   const files = local?.files ?? withoutTemporary(await storage.list(bench, uri), uri);
   const isFolder = local ? local.kind === 'folder' : !isPattern(uri);
   return { local, ...(isFolder ? pickData(files, format) : { files, warnings: [] }) };
+}
+
+async function surveyLake(
+  bench: Workbench,
+  storage: Storage,
+  definition: Definition,
+): Promise<Survey | undefined> {
+  const [uri, format] = [definition.uri!, LAKE_FORMATS.find((one) => one === definition.format)];
+  const isMetadata = /\.metadata\.json(?:\?|$)/.test(uri);
+  if (isUrl(uri) && !format && !isMetadata && (isPattern(uri) || formatOf(uri))) return undefined;
+  const lake = await storage.findLakeTable(bench, uri, format);
+  if (!lake || isUrl(uri)) return lake && { files: [], warnings: [], lake };
+  // Events follow the listing, so a commit that came before it must be in the snapshot.
+  const local = await listLocal(isMetadata ? uri : join(uri, LAKE_COMMITS), bench.signal);
+  return { files: [], warnings: [], local, lake: (await storage.findLakeTable(bench, uri, format)) ?? lake };
 }
 
 export function fileFormatOf({ format }: Definition): FileFormat | undefined {
