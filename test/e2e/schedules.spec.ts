@@ -305,7 +305,7 @@ describe('schedules and servers', () => {
       first,
     );
     await eventually(async () => expect(await first.rows('FROM writes')).toEqual([[1]]));
-    process.kill(-first.child.pid, 'SIGKILL');
+    process.kill(-first.child.pid!, 'SIGKILL');
     await first.ended;
 
     const second = await spawnServer(flags);

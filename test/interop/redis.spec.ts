@@ -82,7 +82,7 @@ describeJobs('Redis', async () => {
     metadataUrl,
     redisUrl: urlOf(port),
     breakable: () => breakable(store),
-    wipe: async () => void (await client.flushall()),
+    wipe: () => client.flushall(),
     async count(text) {
       const [leases] = await client.keys('*:leases');
       const names = [...(await client.keys('*')), ...(leases ? await client.zrange(leases, 0, '-1') : [])];
@@ -102,6 +102,7 @@ it('keeps the queues of two installations apart', async () => {
   await one.sees('hold one');
   await other.add('key', 'other');
   await other.sees('other');
+  expect(one.seen()).toEqual(['hold one']);
 });
 
 it.each([

@@ -11,7 +11,7 @@ export interface JobStore {
   /** Another way to the same store, which the test can break. */
   breakable(): Promise<{ store: JobStore; set(state: 'up' | 'down' | 'silent'): void }>;
   /** Forgets every job. */
-  wipe(): Promise<void>;
+  wipe(): Promise<unknown>;
   /** How many things it holds that have `text` in their queue's name. */
   count(text: string): Promise<number>;
 }
@@ -268,9 +268,9 @@ export function describeJobs(backEnd: string, newStore: () => Promise<JobStore>)
       way.set('up');
       await queue.sees('hold');
       way.set('silent');
-      const unanswered = expect(queue.add('b', 'b')).rejects.toMatchObject({ code: 'unavailable' });
+      const unanswered = queue.add('b', 'b').catch((error) => error);
       await queue.close();
-      await unanswered;
+      expect(await unanswered).toMatchObject({ code: 'unavailable' });
       way.set('down');
     });
   });

@@ -3,6 +3,7 @@ import { setMaxListeners } from 'node:events';
 import { DomainError, type Logger, messageOf, repeat, untilAborted } from '#common';
 import type { Backend } from './backend.js';
 import type { JobQueue, QueueOptions, Work } from './job-queue.js';
+import { Line } from './line.js';
 import type { Delivery, Link, Outcome } from './link.js';
 import type { Outages } from './outages.js';
 import { startTicker } from './ticker.js';
@@ -26,8 +27,9 @@ export class KeyedQueue<Data> implements JobQueue<Data> {
   private readonly owed: Map<string, { readonly json: string; readonly addedAt: number }> = new Map();
   private readonly running: Map<string, Promise<unknown>> = new Map();
   private readonly tickers: Map<string, () => void> = new Map();
-  /** For each key, the end of its calls to the back end. They go one by one, so that a burst cannot fill the pool. */
-  private readonly calls: Map<string, Promise<unknown>> = new Map();
+  private readonly line: Line = new Line();
+  /** The keys whose time has come, and whose job is on its way. */
+  private readonly ticking: Set<string> = new Set();
   /** The add of each key that still waits for its turn, which later ones join. */
   private readonly unsent: Map<string, { json: string; readonly sent: Promise<void> }> = new Map();
   private opening: Promise<Link> | undefined;
@@ -51,10 +53,11 @@ export class KeyedQueue<Data> implements JobQueue<Data> {
     if (this.options.scope === 'replica') this.owed.set(key, { json, addedAt: performance.now() });
     const waiting = this.unsent.get(key);
     if (waiting) return Object.assign(waiting, { json }).sent;
-    const sent = this.inTurn(key, () => {
-      this.unsent.delete(key);
-      return this.call((link) => link.add(key, unsent.json));
-    });
+    const leave = (): unknown => this.unsent.get(key) === unsent && this.unsent.delete(key);
+    const sent: Promise<void> = this.callInTurn((link) => {
+      leave();
+      return link.add(key, unsent.json);
+    }).finally(leave);
     const unsent = { json, sent };
     this.unsent.set(key, unsent);
     return sent;
@@ -66,13 +69,10 @@ export class KeyedQueue<Data> implements JobQueue<Data> {
     this.tickers.delete(key);
     if (!timing || this.closed.signal.aborted) return;
     const json = toJson(data);
-    const tick = (nextAt: number): void =>
-      this.offer(key, (link) =>
-        this.options.scope === 'replica'
-          ? link.offer(key, json)
-          : link.offerOnce(key, json, (nextAt - Date.now()) / 2),
-      );
-    this.tickers.set(key, startTicker(timing, tick));
+    this.tickers.set(
+      key,
+      startTicker(timing, (nextAt) => this.tick(key, json, nextAt)),
+    );
   }
 
   progress(key: string): Promise<number | undefined> {
@@ -117,27 +117,27 @@ export class KeyedQueue<Data> implements JobQueue<Data> {
     if (this.running.size >= this.around.concurrency) return;
     const overdue = performance.now() - RECOVER_EVERY_MS;
     for (const [key, owed] of this.owed) {
-      if (owed.addedAt > overdue || this.running.has(key) || this.calls.has(key)) continue;
-      await this.inTurn(key, () =>
-        this.call(async (link) => {
-          if (this.owed.get(key) === owed && !this.running.has(key)) await link.offer(key, owed.json);
-        }),
-      );
+      if (owed.addedAt > overdue || this.running.has(key) || this.unsent.has(key)) continue;
+      await this.callInTurn(async (link) => {
+        if (this.owed.get(key) === owed && !this.running.has(key)) await link.offer(key, owed.json);
+      });
     }
   }
 
-  private offer(key: string, send: (link: Link) => Promise<void>): void {
-    // `Outages` has logged a failure, and the next time brings another try.
-    if (!this.calls.has(key)) this.inTurn(key, () => this.call(send)).catch(() => undefined);
+  private tick(key: string, json: string, nextAt: number): void {
+    if (this.ticking.has(key)) return;
+    this.ticking.add(key);
+    void this.callInTurn((link) =>
+      this.options.scope === 'replica'
+        ? link.offer(key, json)
+        : link.offerOnce(key, json, (nextAt - Date.now()) / 2),
+    )
+      .catch(ignore)
+      .finally(() => this.ticking.delete(key));
   }
 
-  private inTurn(key: string, call: () => Promise<void>): Promise<void> {
-    const outcome = (this.calls.get(key) ?? Promise.resolve()).then(call);
-    const end: Promise<unknown> = outcome
-      .catch(() => undefined)
-      .then(() => this.calls.get(key) === end && this.calls.delete(key));
-    this.calls.set(key, end);
-    return outcome;
+  private callInTurn(use: (link: Link) => Promise<void>): Promise<void> {
+    return this.line.join(() => this.call(use));
   }
 
   private async call<T>(use: (link: Link) => Promise<T>): Promise<T> {

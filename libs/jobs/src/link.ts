@@ -44,6 +44,7 @@ export class Link {
   private readonly worker: PatientWorker;
   private readonly queue: BullQueue;
   private isClosing: boolean = false;
+  private hasHungUp: boolean = false;
 
   private constructor(
     private readonly backend: Backend,
@@ -123,8 +124,12 @@ export class Link {
   /** Shows that this replica lives, and clears up after those that do not. */
   async maintain(): Promise<void> {
     await this.renew();
+    // A replica that took this one for dead pauses its queue to remove it, and may have got no further.
+    if (this.options.scope === 'replica' && (await this.queue.isPaused())) await this.queue.resume();
     await this.worker.getBackend().moveStalledJobsToWait();
-    for (const name of await this.backend.expiredLeases(Date.now(), SWEPT_AT_ONCE)) await this.remove(name);
+    // Of two that remove one queue, the slower fails. Any other failure leaves the lease for the next round.
+    for (const name of await this.backend.expiredLeases(Date.now(), SWEPT_AT_ONCE))
+      await this.remove(name).catch(() => undefined);
   }
 
   /** `idle` tells when the jobs under way have ended. */
@@ -172,6 +177,7 @@ export class Link {
   }
 
   private async remove(name: string): Promise<void> {
+    if (this.hasHungUp) return;
     const { options, createBackend } = this.backend;
     const queue = new Queue(name, { ...options, skipMetasUpdate: true }, createBackend);
     queue.on('error', (error) => this.onError(error));
@@ -186,6 +192,7 @@ export class Link {
   private async disconnect(goodbye: Promise<void>): Promise<void> {
     this.isClosing = true;
     await Promise.race([goodbye.catch(() => undefined), sleep(GOODBYE_WAIT_MS, undefined, { ref: false })]);
+    this.hasHungUp = true;
     await this.worker.halt();
     this.backend.hangUp();
   }

@@ -30,6 +30,7 @@ it.each([
   [{ cron: '' }, 'needs five fields'],
   [{ cron: '61 * * * *' }, 'expected range 0-59'],
   [{ cron: '0 0 31 2 *' }, 'day of month'],
+  [{ cron: '@reboot' }, 'the words are @hourly'],
   [{ cron: 'H * * * *' }, 'H is not supported'],
   [{ cron: '0 0 * * THU', timeZone: 'Mars/Olympus' }, '"Mars/Olympus" is not a time zone'],
   [{ everyMs: 0 }, 'at least 10 ms'],

@@ -5,6 +5,7 @@ export type Timing = { readonly everyMs: number } | { readonly cron: string; rea
 
 const INTERVAL_MIN_MS = 10;
 const CRON_LENGTH_MAX = 200;
+const WORDS = ['@hourly', '@daily', '@weekly', '@monthly', '@yearly', '@annually'];
 
 /** Throws `invalid_request` for a wrong expression or time zone. */
 export function checkTiming(timing: Timing): void {
@@ -19,9 +20,11 @@ export function checkTiming(timing: Timing): void {
     new DomainError('invalid_request', `The cron expression "${timing.cron}" is wrong: ${reason}.`);
   // The parser would make up the missing fields, and pick a random value for H.
   const fields = timing.cron.trim().split(/\s+/);
-  if (fields.length === 1 ? !fields[0]!.startsWith('@') : fields.length < 5 || fields.length > 6)
+  if (WORDS.includes(timing.cron.trim())) return;
+  if (fields[0]!.startsWith('@')) throw wrong(`the words are ${WORDS.join(', ')}`);
+  if (fields.length < 5 || fields.length > 6)
     throw wrong('it needs five fields (minute, hour, day, month, weekday), or six with the second first');
-  if (/(?<![a-z@])h/i.test(timing.cron)) throw wrong('H is not supported');
+  if (/(?<![a-z])h/i.test(timing.cron)) throw wrong('H is not supported');
   try {
     nextTime(timing, Date.now());
   } catch (error) {

@@ -81,9 +81,10 @@ export class SchedulesService {
     const isNewSql = sql !== undefined && sql !== (await this.get(name)).sql;
     if (isNewSql) await this.checkSql(sql);
     return this.change(by, async (db) => {
-      const old = await lock(db, name);
+      const { id, ...old } = await lock(db, name);
       const plan = planOf(given, Date.now(), old);
       const schedule: Schedule = {
+        id,
         ...old,
         ...(old.isPaused && paused === false ? resumed(plan, Date.now()) : plan),
         ...(owner !== undefined && (await ownerNamed(db, owner, by))),
@@ -91,8 +92,7 @@ export class SchedulesService {
         ifMissed: ifMissed ?? old.ifMissed,
         isPaused: paused ?? old.isPaused,
       };
-      const { id, ...columns } = schedule;
-      await db.update(Schedule, id, columns);
+      await db.update(Schedule, id, schedule);
       await this.record(db, by, 'schedule.update', schedule);
       return viewOf(db, schedule);
     });
