@@ -20,6 +20,11 @@ export function writeFiles(folder: string, files: Record<string, string | Uint8A
 
 export const folderWith = (files: Record<string, string | Uint8Array>) => writeFiles(newFolder(), files);
 
+function matching<T>(value: T, expected: object) {
+  expect(value).toMatchObject(expected);
+  return value;
+}
+
 /** A source of the admin API. */
 export class TestSource {
   constructor(
@@ -33,11 +38,7 @@ export class TestSource {
 
   /** Its view, once that matches. */
   until(expected: object) {
-    return vi.waitFor(async () => {
-      const view = await this.view();
-      expect(view).toMatchObject(expected);
-      return view;
-    }, PATIENTLY);
+    return vi.waitFor(async () => matching(await this.view(), expected), PATIENTLY);
   }
 
   /** Its view, once it is no longer loading. */
@@ -46,14 +47,12 @@ export class TestSource {
   }
 
   async refresh(body = {}) {
-    expect((await this.server.call(`POST /api/admin/sources/${this.name}/refresh`, body)).status).toBe(202);
+    matching(await this.server.call(`POST /api/admin/sources/${this.name}/refresh`, body), { status: 202 });
     return this.settled();
   }
 
   async change(body: object) {
-    expect(await this.server.call(`PATCH /api/admin/sources/${this.name}`, body)).toMatchObject({
-      status: 200,
-    });
+    matching(await this.server.call(`PATCH /api/admin/sources/${this.name}`, body), { status: 200 });
     return this.settled();
   }
 

@@ -61,7 +61,8 @@ export function toEntry({
     rows ?? null,
     details ? JSON.stringify(details) : null,
     by.id ?? null,
-    by.token?.id ?? null,
+    // A job has its owner's rights, but no token of theirs.
+    by.protocol === 'job' ? null : (by.token?.id ?? null),
   ];
 }
 
