@@ -7,7 +7,7 @@ import { type OpenedFile, openLocalFile, openRemoteFile } from './files/open-fil
 import { fetchSmallFiles, withLocalCopy } from './files/remote.js';
 import { type Job, mapFiles } from './job.js';
 import { type JsonFile, openJson } from './json/open-json.js';
-import { withoutSecrets } from './problems.js';
+import { nameOf } from './problems.js';
 
 /** The files, by the reader that takes them. */
 export interface Gathered {
@@ -38,7 +38,7 @@ export async function gather(
     if (isParquet(path))
       return {
         kind: 'parquet',
-        file: { name: withoutSecrets(path), location: path, localPath, compression: 'uncompressed' },
+        file: { name: nameOf(path), location: path, localPath, compression: 'uncompressed' },
       };
     return localPath === undefined ? undefined : sort(job, await openLocalFile(job, path, localPath, format));
   });
@@ -52,7 +52,7 @@ export async function gather(
     if (csv) gathered.csv.push(csv);
     else if (found.kind === 'json') gathered.json.push(found.file);
     else if (found.kind === 'parquet') gathered.parquet.push(found.file);
-    else job.guesses.add('Empty files are left out.', withoutSecrets(path));
+    else job.guesses.add('Empty files are left out.', nameOf(path));
   }
   return { ...gathered, csv: await tidyEach(job, gathered.csv, ({ flaw }) => flaw) };
 }

@@ -1,4 +1,5 @@
 import type { Workbench } from '#engine';
+import type { Layout } from './csv/layout.js';
 import type { Scratch } from './files/scratch.js';
 import type { Guesses } from './guesses.js';
 import type { ReadOptions } from './options.js';
@@ -13,6 +14,8 @@ export interface Job {
   readonly isInPlace: boolean;
   readonly scratch: Scratch;
   readonly guesses: Guesses;
+  /** The layouts of CSV seen so far, by their JSON. */
+  readonly layouts: Map<string, Layout>;
 }
 
 /** Keeps the order. It fails only once nothing runs, so that the scratch folder can be removed. */

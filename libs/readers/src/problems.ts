@@ -1,4 +1,5 @@
 import { DomainError } from '#common';
+import { isWebUrl, withoutQuery } from './files/formats.js';
 import type { ReadOptions } from './options.js';
 
 const EXCERPT_LENGTH_MAX = 60;
@@ -28,10 +29,15 @@ export function counted(count: number, noun: string): string {
   return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
 }
 
-/** A URL's query and user may be secrets. */
-export function withoutSecrets(text: string): string {
-  return text.replace(
-    /\b(https?:\/\/)(?:[^\s/@]*@)?([^\s?]*)(?:\?[^\s"]*?(?=['"]?[.,:)]?(?:\s|$)))?/gi,
-    '$1$2',
-  );
+/** What messages call a file. A URL's query and user may be secrets. */
+export function nameOf(path: string): string {
+  return withoutQuery(path).replace(/^(https?:\/\/)[^/]*@/i, '$1');
+}
+
+/** A message of DuckDB's about `paths`, with their names in their place. DuckDB may have spelled a URL anew. */
+export function withoutSecrets(message: string, paths: readonly string[]): string {
+  return paths
+    .filter((path) => isWebUrl(path) && message.includes(path))
+    .reduce((text, url) => text.replaceAll(url, () => nameOf(url)), message)
+    .replace(/(\/[^\s?]*)\?[^\s'"]+/g, (whole, path: string) => (/https?:/i.test(message) ? path : whole));
 }

@@ -18,7 +18,7 @@ import type { JsonFile } from './json/open-json.js';
 import { jsonPart } from './json/scan.js';
 import type { ReadOptions } from './options.js';
 import { parquetPart } from './parquet.js';
-import { counted, EmptyFilesError, excerpt, option, unreadable, withoutSecrets } from './problems.js';
+import { counted, EmptyFilesError, excerpt, nameOf, option, unreadable, withoutSecrets } from './problems.js';
 
 export const FILES_MAX = 100_000;
 
@@ -48,7 +48,14 @@ export async function readFiles<T>(
     throw unreadable(
       `There are ${counted(files.length, 'file')}, and the limit is ${FILES_MAX.toLocaleString('en')}.`,
     );
-  const job: Job = { bench, options, isInPlace, scratch: new Scratch(scratchFolder), guesses: new Guesses() };
+  const job: Job = {
+    bench,
+    options,
+    isInPlace,
+    scratch: new Scratch(scratchFolder),
+    guesses: new Guesses(),
+    layouts: new Map(),
+  };
   try {
     const partitions = new Partitions(files, options.partitions ?? true);
     const gathered = await gather(job, files, format);
@@ -57,12 +64,12 @@ export async function readFiles<T>(
     );
     if (outcome === undefined)
       throw new EmptyFilesError(
-        `${files.length === 1 ? `${withoutSecrets(files[0]!)} is` : 'The files are'} empty, so there are no columns.`,
+        `${files.length === 1 ? `${nameOf(files[0]!)} is` : 'The files are'} empty, so there are no columns.`,
       );
     return { outcome: outcome.value, guesses: job.guesses.sentences(files.length) };
   } catch (error) {
     bench.signal.throwIfAborted();
-    throw explain(job, error);
+    throw explain(job, files, error);
   } finally {
     await job.scratch.remove();
   }
@@ -141,14 +148,14 @@ async function mend(job: Job, files: Gathered, error: unknown): Promise<Gathered
 }
 
 /** DuckDB's messages quote our SQL and our copies, and advise parameters that users cannot give. */
-function explain({ scratch }: Job, error: unknown): unknown {
+function explain({ scratch }: Job, files: readonly string[], error: unknown): unknown {
   if (!(error instanceof DomainError) || error instanceof EmptyFilesError) return error;
   const misfit = MISFIT.exec(error.message)?.[1];
   if (misfit)
     return unreadable(
       `${misfit} Change ${option('types')}, or set ${option('nullText')} or ${option('dateFormat')}.`,
     );
-  const message = withoutSecrets(scratch.restoreNames(error.message))
+  const message = withoutSecrets(scratch.restoreNames(error.message), files)
     .replace(/\s*\nLINE \d+:.*$/s, '')
     .replace(/\s*(Possible (fixes|Solution)|Try auto-detecting the JSON format).*$/s, '')
     .trim();

@@ -11,6 +11,8 @@ import { asText, type Question, type Reading } from './reading.js';
 
 const NO_VALUES: Reading = { type: 'VARCHAR', spelling: { kind: 'no values' }, guesses: [] };
 
+const DATE_NAME = /date|datum|time|(\b|_)(day|at|on)$/i;
+
 /** Each type holds the values of those before it. */
 const WIDENINGS: readonly (readonly string[])[] = [
   ['BIGINT', 'HUGEINT'],
@@ -97,7 +99,8 @@ function readValues(question: Question): Reading {
   if (type !== undefined) {
     if (/^(VARCHAR|TEXT|STRING)\b(?!.*\[)/.test(type)) return asText();
     if (isNumberType(type)) return readNumbers(question);
-    return isDateType(type) ? readDates(question) : { type, spelling: { kind: 'cast' }, guesses: [] };
+    if (!isDateType(type)) return { type, spelling: { kind: 'cast' }, guesses: [] };
+    return areSerials(findings) ? { type, spelling: { kind: 'serial' }, guesses: [] } : readDates(question);
   }
 
   const allAre = (wanted: string): boolean => findings.every(({ shape }) => shape === wanted);
@@ -105,10 +108,29 @@ function readValues(question: Question): Reading {
   if (findings.every(isDate)) return readDates(question);
   if (allAre('time')) return { type: 'TIME', spelling: { kind: 'time' }, guesses: [] };
   // JSON has numbers and booleans of its own, so a string is meant as one.
-  if (part.columns.get(column) === 'string') return asText(...explainText(column, findings, [isDate]));
+  if (part.columns.get(column) === 'string')
+    return findings.every(isNumber)
+      ? asText(
+          `Column ${excerpt(column.name)} is text, since its numbers are in quotes. To change that, set ${option('types')}.`,
+        )
+      : asText(...explainText(column, findings, [isDate]));
   if (allAre('boolean')) return { type: 'BOOLEAN', spelling: { kind: 'boolean' }, guesses: [] };
-  if (findings.every(isNumber)) return readNumbers(question);
+  if (findings.every(isNumber)) {
+    const reading = readNumbers(question);
+    if (!DATE_NAME.test(column.name) || !areSerials(findings)) return reading;
+    const doubt = `Column ${excerpt(column.name)} holds numbers. If ${excerpt(findings[0]!.example)} is a spreadsheet's count of days, make it DATE or TIMESTAMP with ${option('types')}.`;
+    return { ...reading, guesses: [...reading.guesses, doubt] };
+  }
+  if (allAre('quantity'))
+    return asText(
+      `Column ${excerpt(column.name)} is text, since ${excerpt(findings[0]!.example)} has a unit.`,
+    );
   return asText(...explainText(column, findings, [isNumber, isDate, ({ shape }) => shape === 'boolean']));
+}
+
+/** Whether they may be a spreadsheet's dates, saved without their format. */
+function areSerials(findings: readonly Finding[]): boolean {
+  return findings.length > 0 && findings.every(({ example }) => /^[1-5]\d{4}([.,]\d+)?$/.test(example));
 }
 
 /** Names the value that keeps a column from the type of most of its values. */

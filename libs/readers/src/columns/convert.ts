@@ -3,11 +3,12 @@ import type { ReadOptions } from '../options.js';
 import { excerpt } from '../problems.js';
 import { matches, unionByName } from '../sql.js';
 import type { TypedPart } from './choose-types.js';
-import { isPlainDate, TIME_PATTERN, toDate } from './dates.js';
-import { NULL_MARKERS, rowsOf, trimmed } from './evidence.js';
+import { fromSerial, isPlainDate, TIME_PATTERN, toDate } from './dates.js';
+import { rowsOf, trimmed } from './evidence.js';
 import type { Column } from './names.js';
-import { isPlainNumber, toNumber } from './numbers.js';
+import { plainNumberChecks, toNumber } from './numbers.js';
 import type { Reading } from './reading.js';
+import { NULL_MARKERS } from './shapes.js';
 
 /** Finds the message of `misfit` in DuckDB's. */
 export const MISFIT = /^Invalid Input Error: (The value .* does not fit column .*)/s;
@@ -54,10 +55,10 @@ function partQuery(
     const careful = `coalesce(${convert(text, reading)}, ${otherwise})`;
     // Named in a query of its own, or DuckDB would cast once for the check and again for the value.
     const cast = id.replace('#', '=');
-    const isPlain = plainCheck(id, cast, reading);
-    if (isPlain === undefined) return `${careful} AS ${id}`;
+    const shortcuts = plainChecks(id, cast, reading).map((check) => `WHEN ${check} THEN ${cast}`);
+    if (shortcuts.length === 0) return `${careful} AS ${id}`;
     casts.push(`TRY_CAST(${id} AS ${reading.type}) AS ${cast}`);
-    return `CASE WHEN ${isPlain} THEN ${cast} WHEN ${id} IS NOT NULL THEN ${careful} END AS ${id}`;
+    return `CASE ${shortcuts.join(' ')} WHEN ${id} IS NOT NULL THEN ${careful} END AS ${id}`;
   });
   const where = checks.length > 0 ? ` WHERE ${checks.join(' AND ')}` : '';
   return `SELECT ${values.join(', ')} FROM (SELECT ${['*', ...casts].join(', ')} FROM (${rowsOf(part, options)})${where})`;
@@ -75,6 +76,8 @@ function convert(text: string, { type, spelling }: Reading): string {
       return toNumber(text, type, spelling.mark, spelling.shapes);
     case 'date':
       return toDate(text, type, spelling.order, spelling.forms);
+    case 'serial':
+      return fromSerial(text, type);
     case 'format':
       return `CAST(try_strptime(${text}, ${quoteString(spelling.format)}) AS ${type})`;
     case 'boolean':
@@ -86,9 +89,10 @@ function convert(text: string, { type, spelling }: Reading): string {
   }
 }
 
-function plainCheck(text: string, cast: string, { type, spelling }: Reading): string | undefined {
-  if (spelling.kind === 'number') return isPlainNumber(text, cast, type, spelling.mark);
-  if (spelling.kind === 'boolean') return `(${text} = 'true' OR ${text} = 'false')`;
+/** Clean values pass one of these, and so never meet a pattern, which would double the time of a load. */
+function plainChecks(text: string, cast: string, { type, spelling }: Reading): string[] {
+  if (spelling.kind === 'number') return plainNumberChecks(text, cast, type, spelling.mark);
+  if (spelling.kind === 'boolean') return [`${text} IN ('true', 'false', 'True', 'False', 'TRUE', 'FALSE')`];
   const isYearFirst = spelling.kind === 'date' && spelling.forms.every(({ name }) => name === 'year first');
-  return isYearFirst ? isPlainDate(text, cast, type) : undefined;
+  return isYearFirst ? [isPlainDate(text, cast, type)] : [];
 }

@@ -21,7 +21,7 @@ export interface DateShape {
   readonly isTooFine: boolean;
 }
 
-const MONTH = '(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[A-Za-z]{0,6}';
+export const MONTH = '(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[A-Za-z]{0,6}';
 const LONG_YEAR = { dmy: '%d %m %Y', mdy: '%m %d %Y' };
 const SHORT_YEAR = { dmy: '%d %m %y', mdy: '%m %d %y', ymd: '%y %m %d' };
 
@@ -91,6 +91,13 @@ export function dateShapeOf(text: string): string {
   return `CASE ${forms.join(' ')} END || ${clock} || if(regexp_matches(${text}, '\\.\\d{6}0*[1-9]'), '/fine', '')`;
 }
 
+/** The same for the spellings of clean files. */
+export function isoShapeOf(text: string): string {
+  const clock = `CASE WHEN strlen(${text}) = 10 THEN 'none' WHEN suffix(${text}, 'Z') THEN 'zoned' ELSE 'local' END`;
+  const iso = String.raw`\d{4}-\d\d-\d\d([T ]([01]\d|2[0-3]):[0-5]\d:[0-5]\d(\.\d{1,6})?Z?)?`;
+  return `CASE WHEN ${matches(text, iso)} AND TRY_CAST(left(${text}, 10) AS DATE) IS NOT NULL THEN 'year first/any/' || ${clock} END`;
+}
+
 export function parseDateShape(name: string): DateShape | undefined {
   const [formName, orders, clock, fine] = name.split('/');
   const form = DATE_FORMS.find((known) => known.name === formName);
@@ -137,8 +144,15 @@ export function toDate(
 /** SQL that tells quickly that DuckDB's `cast` of `text` is right. The cast alone drops what follows a date. */
 export function isPlainDate(text: string, cast: string, type: string): string {
   const moment = String.raw`\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,6})?`;
-  if (type === 'DATE') return `${cast} IS NOT NULL AND strlen(${text}) = 10 AND ${text} LIKE '____-__-__'`;
+  if (type === 'DATE') return `${cast} >= DATE '1000-01-01' AND strlen(${text}) = 10`;
   if (hasZone(type))
     return `${cast} IS NOT NULL AND ${matches(text, String.raw`${moment}(Z|[-+]\d\d(:\d\d)?)`)}`;
   return `${cast} IS NOT NULL AND (${text} LIKE '____-__-_____:__:__' OR ${matches(text, moment)})`;
+}
+
+/** SQL for the date that a spreadsheet counts as `text`, or NULL. Five digits reach from 1927 to 2173. */
+export function fromSerial(text: string, type: string): string {
+  const ms = `round(TRY_CAST(replace(${text}, ',', '.') AS DOUBLE) * 86400) * 1000`;
+  const pattern = type === 'DATE' ? String.raw`\d{5}([.,]0+)?` : String.raw`\d{5}([.,]\d+)?`;
+  return `CASE WHEN ${matches(text, pattern)} THEN CAST(TIMESTAMP '1899-12-30' + to_milliseconds(CAST(${ms} AS BIGINT)) AS ${type}) END`;
 }

@@ -1,18 +1,13 @@
 import { quoteString } from '#columnar';
 import type { Job } from '../job.js';
 import type { ReadOptions } from '../options.js';
-import { matches } from '../sql.js';
-import { dateShapeOf, TIME_PATTERN } from './dates.js';
 import type { Column } from './names.js';
-import { numberShapeOf } from './numbers.js';
 import type { Part } from './part.js';
+import { shapeOf, UNUSUAL, usualShapeOf } from './shapes.js';
 
 /** One chunk of DuckDB's. */
 const SAMPLE_ROWS = 2048;
 const EXAMPLE_LENGTH_MAX = 100;
-
-/** What programs write for NULL. What people type, such as `n/a` or a dash, may mean something. */
-export const NULL_MARKERS = String.raw`('NA', 'NULL', 'null', '\N', '#N/A')`;
 
 /** The values of one column that have one shape. */
 export interface Finding {
@@ -47,9 +42,14 @@ export function rowsOf({ query, columns }: Part, { trim, nullText }: ReadOptions
 }
 
 /** Sorts the values of a part's first rows by their shapes. */
-export function sample(job: Job, part: Part): Promise<Evidence> {
+export async function sample(job: Job, part: Part): Promise<Evidence> {
   const columns = [...part.columns].filter(([, holds]) => holds !== 'typed').map(([column]) => column);
-  return survey(job, part, columns, SAMPLE_ROWS);
+  const usual = await survey(job, part, columns, usualShapeOf, SAMPLE_ROWS);
+  const unusual = columns.filter((column) =>
+    usual.findings.get(column)!.some(({ shape }) => shape === UNUSUAL),
+  );
+  const { findings } = await survey(job, part, unusual, shapeOf, SAMPLE_ROWS);
+  return { ...usual, findings: new Map([...usual.findings, ...findings]) };
 }
 
 /** The same for all rows. A column in which the sample found plain text needs no second look. */
@@ -64,6 +64,7 @@ export async function examine(job: Job, part: Part, earlier: Evidence): Promise<
     job,
     part,
     open.map(([column]) => column),
+    shapeOf,
     Infinity,
   );
   return { findings: new Map([...earlier.findings, ...findings]), isComplete: true };
@@ -73,20 +74,18 @@ async function survey(
   { bench, options }: Job,
   part: Part,
   columns: readonly Column[],
+  classify: typeof shapeOf,
   rowsMax: number,
 ): Promise<Evidence> {
   const findings = new Map<Column, Finding[]>(columns.map((column) => [column, []]));
   if (columns.length === 0) return { findings, isComplete: true };
   const ids = columns.map(({ id }) => id).join(', ');
-  const shape = `CASE WHEN value IS NULL OR text = '' THEN 'blank' WHEN text IN ${NULL_MARKERS} THEN 'missing'
-    WHEN lower(text) IN ('true', 'false') THEN 'boolean' WHEN ${matches('text', TIME_PATTERN)} THEN 'time'
-    ELSE coalesce(${numberShapeOf('text')}, ${dateShapeOf('text')}, 'text') END`;
   const fits =
     options.dateFormat === undefined
       ? 'false'
       : `try_strptime(text, ${quoteString(options.dateFormat)}) IS NOT NULL`;
   const rows = await bench.rows<Finding & { place: number }>(
-    `SELECT place::INTEGER AS place, ${shape} AS shape, sum(times)::DOUBLE AS count,
+    `SELECT place::INTEGER AS place, ${classify('text')} AS shape, sum(times)::DOUBLE AS count,
        left(min(text), ${EXAMPLE_LENGTH_MAX}) AS example, bool_and(${fits}) AS "fitsFormat"
      FROM (SELECT place, value, ${trimmed('value')} AS text, count(*) AS times
        FROM (SELECT unnest(range(${columns.length})) AS place, unnest([${ids}]) AS value

@@ -87,6 +87,9 @@ export const NUMBER_SHAPES: readonly NumberShape[] = [
 /** Those beyond BIGINT. The pattern of `long` matches them too. */
 export const HUGE: NumberShape = { name: 'huge', pattern: String.raw`-?[1-9]\d{15,37}` };
 
+/** A number with a unit or a currency. It stays text, since the next may have another. */
+export const QUANTITY_PATTERN = String.raw`-?[$€£¥] ?-?\d[\d.,]*|-?\d[\d.,]*( ?[%$€£¥]| [A-Za-z°]{1,3})`;
+
 function withPlainMinus(text: string): string {
   return `replace(${text}, '−', '-')`;
 }
@@ -97,6 +100,12 @@ export function numberShapeOf(text: string): string {
   const nameOf = ({ name }: NumberShape): string =>
     name === 'long' ? `if(TRY_CAST(${number} AS BIGINT) IS NULL, '${HUGE.name}', 'long')` : `'${name}'`;
   return `CASE ${NUMBER_SHAPES.map((shape) => `WHEN ${matches(number, shape.pattern)} THEN ${nameOf(shape)}`).join(' ')} END`;
+}
+
+/** The same for the shapes of clean files. */
+export function usualNumberShapeOf(text: string): string {
+  const usual = NUMBER_SHAPES.slice(0, 3);
+  return `CASE ${usual.map(({ name, pattern }) => `WHEN ${matches(text, pattern)} THEN '${name}'`).join(' ')} END`;
 }
 
 export function isIntegerType(type: string): boolean {
@@ -118,10 +127,16 @@ export function toNumber(text: string, type: string, mark: Mark, shapes: readonl
   return `CASE WHEN ${matches(number, pattern)}${isWhole} THEN TRY_CAST(${digits} AS ${type}) END`;
 }
 
-/** SQL that tells without a pattern, and so quickly, that DuckDB's `cast` of `text` is right. */
-export function isPlainNumber(text: string, cast: string, type: string, mark: Mark): string | undefined {
-  if (isIntegerType(type)) return `CAST(${cast} AS VARCHAR) = ${text}`;
-  if (type !== 'DOUBLE' || mark !== 'point') return undefined;
-  const startsWell = `(${text} >= '1' AND ${text} < ':' OR prefix(${text}, '0.') OR ${text} = '0' OR ${text} >= '-1' AND ${text} < '-:' OR prefix(${text}, '-0.'))`;
-  return `abs(${cast}) < 1e15 AND ${startsWell} AND NOT contains(${text}, '_')`;
+/** The least integer of 1 digit, of 2, and so on. */
+const LEAST_BY_LENGTH = `[${Array.from({ length: 19 }, (_, zeros) => `1${'0'.repeat(zeros)}`).join(', ')}]`;
+
+/** SQL conditions, the cheapest first. Each tells without a pattern that DuckDB's `cast` of `text` lost nothing. */
+export function plainNumberChecks(text: string, cast: string, type: string, mark: Mark): string[] {
+  if (type === 'DOUBLE' && mark === 'point') return [`abs(${cast}) < 1e15`];
+  if (!isIntegerType(type)) return [];
+  // With a fraction or a leading zero, the text is too long for the number.
+  return [
+    `${text} >= '1' AND ${cast} >= ${LEAST_BY_LENGTH}[strlen(${text})]`,
+    `CAST(${cast} AS VARCHAR) = ${text}`,
+  ];
 }

@@ -50,11 +50,15 @@ export function readNumbers(question: Question): Reading {
 
 function reasonForText(
   numbers: readonly NumberFinding[],
-  { column, options, part }: Question,
+  { column, options, part, evidence }: Question,
 ): Reading | undefined {
   const opening = `Column ${excerpt(column.name)} is text`;
   const kept = numbers.find(({ keptFor }) => keptFor);
   if (kept) return asText(`${opening}, to keep ${kept.keptFor} of ${excerpt(kept.example)}.`);
+  if (!evidence.isComplete && numbers.every(({ shape }) => shape === 'not finite'))
+    throw new Ambiguity(
+      `Column ${excerpt(column.name)} has had nothing but ${excerpt(numbers[0]!.example)} so far.`,
+    );
   if (numbers.every(({ isWeak }) => isWeak) && part.columns.get(column) !== 'number')
     return asText(`${opening}. If ${excerpt(numbers[0]!.example)} is a number, set ${option('types')}.`);
 

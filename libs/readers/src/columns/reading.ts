@@ -11,7 +11,7 @@ export type Spelling =
   | { readonly kind: 'number'; readonly mark: Mark; readonly shapes: readonly NumberShape[] }
   | { readonly kind: 'date'; readonly order: DateOrder | undefined; readonly forms: readonly DateForm[] }
   | { readonly kind: 'format'; readonly format: string }
-  | { readonly kind: 'text' | 'boolean' | 'time' | 'cast' | 'no values' };
+  | { readonly kind: 'text' | 'boolean' | 'time' | 'serial' | 'cast' | 'no values' };
 
 export interface Reading {
   readonly type: string;

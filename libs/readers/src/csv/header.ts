@@ -43,6 +43,15 @@ export function holdsValues(row: Row, below: readonly Row[]): boolean {
   return judge(row, below) === 'values';
 }
 
+/** Whether the first of the rows has only words, where the others have numbers. */
+export function holdsUnits([first, ...others]: readonly Row[]): boolean {
+  return first !== undefined && others.length > 1 && isAllText(first) && judge(first, others) === 'names';
+}
+
+function isAllText({ fields }: Row): boolean {
+  return fields.every((field) => ['text', 'empty'].includes(lookOf(field)));
+}
+
 function filledCount({ fields }: Row): number {
   return fields.filter((field) => field.trim() !== '').length;
 }
@@ -65,8 +74,7 @@ export function findTableStart(all: readonly Row[]): number {
   const candidates = rows.slice(0, TITLE_ROWS_MAX);
   const first = candidates.find(isWide) ?? rows[0]!;
   const verdictOn = (row: Row): ReturnType<typeof judge> => judge(row, rows.slice(rows.indexOf(row) + 1));
-  const isAllText = ({ fields }: Row): boolean =>
-    fields.every((field) => ['text', 'empty'].includes(lookOf(field)));
+
   const isNote = (row: Row): boolean => !isFull(row) || /^#\s|:\s*$/.test(row.fields[0]!);
 
   // Notes such as `Exported:,2024-01-31` can be nearly as wide as a narrow table.

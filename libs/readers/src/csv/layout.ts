@@ -1,7 +1,7 @@
 import type { ReadOptions } from '../options.js';
 import { counted, excerpt, option, unreadable } from '../problems.js';
 import { type Sample, usualWidth } from './dialect.js';
-import { findTableStart, holdsValues } from './header.js';
+import { findTableStart, holdsUnits, holdsValues } from './header.js';
 import { type Dialect, isBlank, NO_DELIMITER, type Row } from './row-parser.js';
 
 const DELIMITER_NAMES: Readonly<Record<string, string>> = { '\t': 'tabs', ';': 'semicolons', '|': 'bars' };
@@ -70,6 +70,10 @@ export function findLayout(sample: Sample, options: ReadOptions, file: string): 
       options.header === undefined &&
       `The first row is read as values, not as names. If not, set ${option('header')}.`,
     isSpaced && 'The space after each delimiter is left out.',
+    hasHeader &&
+      options.headerRows === undefined &&
+      holdsUnits(body) &&
+      `Line ${body[0]!.line} looks like more of the header, and is kept as a row. If it is, set ${option('headerRows')} to 2.`,
     !options.skipLast && describeTotals(body.at(-1)),
   ].filter((guess) => typeof guess === 'string');
 
@@ -81,11 +85,10 @@ function quoted({ fields }: Row): string {
   return excerpt(fields.filter(Boolean).join(', '));
 }
 
-function hasSpaceAfterDelimiters({ fields, text }: Row, delimiter: string): boolean {
-  return (
-    text.includes(`${delimiter} `) &&
-    (text.includes('"') || fields.slice(1).every((field) => /^( |$)/.test(field)))
-  );
+function hasSpaceAfterDelimiters({ text }: Row, delimiter: string): boolean {
+  if (!text.includes(`${delimiter} `)) return false;
+  const [, ...fields] = text.replace(/"[^"]*"/g, 'x').split(delimiter);
+  return fields.every((field) => field === '' || field.startsWith(' '));
 }
 
 function describeDelimiter(delimiter: string, rows: readonly Row[]): string | undefined {
@@ -100,12 +103,20 @@ function describeTotals(last: Row | undefined): string | undefined {
   return `The row ${excerpt(label)} looks like totals, and is kept. To leave it out, set ${option('skipLast')}.`;
 }
 
-function flawOf(rows: readonly Row[], { skip, names }: Layout, options: ReadOptions): string | undefined {
+function flawOf(
+  rows: readonly Row[],
+  { skip, names, quoting }: Layout,
+  options: ReadOptions,
+): string | undefined {
   if (options.skipLast) return 'its last rows are to be left out';
-  // DuckDB counts rows to skip in its own way when they have such quotes.
+  // DuckDB would drop the backslash of `C:\data`.
+  if (quoting === 'backslash') return 'backslashes escape its quotes';
+  // With such line ends or quotes, DuckDB counts the rows to skip in its own way.
+  if (new Set(rows.flatMap(({ lineEnd }) => lineEnd ?? [])).size > 1)
+    return 'its lines end in different ways';
   if (
     rows
-      .slice(0, skip)
+      .slice(0, skip || 1)
       .some(({ text, fault }, at) => fault || /[\r\n]/.test(text) || (at < skip - 1 && text.includes('"')))
   )
     return 'its first rows hold quotes';

@@ -2,7 +2,7 @@ import type { TextFile } from '../files/open-file.js';
 import type { Job } from '../job.js';
 import { unreadable } from '../problems.js';
 import { takeSample } from './dialect.js';
-import { findLayout } from './layout.js';
+import { findLayout, type Layout } from './layout.js';
 import type { CsvFile } from './tidy.js';
 
 export interface OpenedCsv extends CsvFile {
@@ -26,5 +26,12 @@ export function openCsv(
     );
   }
   for (const guess of found.guesses) job.guesses.add(guess, input.name);
-  return { input, layout: found.layout, isTidy: false, flaw: found.flaw };
+  return { input, layout: shared(job, found.layout), isTidy: false, flaw: found.flaw };
+}
+
+/** One object for all files of a layout. It is a copy, since a name that is cut from a file's start keeps all of that in memory. */
+function shared({ layouts }: Job, layout: Layout): Layout {
+  const key = JSON.stringify(layout);
+  if (!layouts.has(key)) layouts.set(key, JSON.parse(key) as Layout);
+  return layouts.get(key)!;
 }

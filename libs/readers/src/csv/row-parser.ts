@@ -16,6 +16,7 @@ export interface Row {
   readonly line: number;
   /** As it is written, without its line end. */
   readonly text: string;
+  readonly lineEnd?: string;
   readonly fault?: 'stray quote' | 'open quote' | 'too long';
 }
 
@@ -42,9 +43,10 @@ export class RowParser {
         if (row.text.length > ROW_LENGTH_MAX) yield { ...row, fault: row.fault ?? 'too long' };
         break;
       }
-      yield row;
+      const lineEnd = text.startsWith('\r\n', end) ? '\r\n' : text[end];
+      yield { fields: row.fields, line: row.line, text: row.text, lineEnd, fault: row.fault };
       this.line += 1 + (row.text.includes('"') ? (row.text.match(/\r\n?|\n/g)?.length ?? 0) : 0);
-      at = end + (text.startsWith('\r\n', end) ? 2 : 1);
+      at = end + (lineEnd?.length ?? 0);
     }
     this.rest = text.slice(at);
   }

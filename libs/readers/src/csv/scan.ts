@@ -6,12 +6,6 @@ import { groupBy } from '../sql.js';
 import { ROW_LENGTH_MAX } from './row-parser.js';
 import type { CsvFile } from './tidy.js';
 
-const QUOTING = {
-  double: `quote = '"', escape = '"'`,
-  backslash: `quote = '"', escape = '\\'`,
-  none: `quote = '', escape = ''`,
-} as const;
-
 /** A character takes up to 3 bytes, and a buffer must hold a row. */
 const LONG_ROWS = `max_line_size = ${ROW_LENGTH_MAX * 3}, buffer_size = ${ROW_LENGTH_MAX * 4}`;
 
@@ -22,11 +16,13 @@ const HABITS: Readonly<Record<string, DecimalHabit>> = { ';': 'either', [CELL_DE
 
 /** Files with the same delimiter are taken to spell numbers and dates alike. */
 export function csvParts(files: readonly CsvFile[], names: ColumnNames): Part[] {
-  const keyOf = ({ layout, input, isTidy }: CsvFile): string =>
-    JSON.stringify([layout, input.compression, isTidy, names.partitions.keysOf(input.name)]);
+  const keyOf = ({ input, isTidy }: CsvFile): string =>
+    [input.compression, isTidy, ...names.partitions.keysOf(input.name)].join('/');
   return groupBy(files, ({ layout }) => layout.delimiter).map((alike) =>
     toPart(
-      groupBy(alike, keyOf).map((group) => scanOf(group, names)),
+      groupBy(alike, ({ layout }) => layout)
+        .flatMap((ofLayout) => groupBy(ofLayout, keyOf))
+        .map((group) => scanOf(group, names)),
       HABITS[alike[0]!.layout.delimiter] ?? 'point',
     ),
   );
@@ -38,13 +34,15 @@ function scanOf(files: readonly CsvFile[], names: ColumnNames): Scan {
   const fields = layout.names.map((_, at) => `"/${at}"`);
   const columns = names.ofHeader(layout.names);
   const partitions = names.partitionsOf(input.name, columns);
+  const quote = quoteString(layout.quoting === 'none' && !isTidy ? '' : '"');
   const parameters = [
     `columns = {${fields.map((field) => `${field}: 'VARCHAR'`).join(', ')}}`,
-    `auto_detect = false, header = false, skip = ${layout.skip}`,
-    `delim = ${quoteString(layout.delimiter)}, ${QUOTING[layout.quoting]}`,
+    `auto_detect = false, header = false, skip = ${isTidy ? 0 : layout.skip}`,
+    `delim = ${quoteString(layout.delimiter)}, quote = ${quote}, escape = ${quote}`,
     `compression = '${input.compression}'`,
     partitions.parameters,
-    ...(isTidy ? [LONG_ROWS] : []),
+    // DuckDB takes the first line end for that of all, even one within quotes.
+    ...(isTidy ? [LONG_ROWS, String.raw`new_line = '\n'`] : []),
   ];
   const valueOf = (field: string): string => (layout.isSpaced ? `nullif(ltrim(${field}, ' '), '')` : field);
   // The comparison spares nearly every row the trimming.

@@ -8,7 +8,7 @@ import { isBlank, type Row, RowParser, writeRow } from './row-parser.js';
 export interface CsvFile {
   readonly input: TextInput;
   readonly layout: Layout;
-  /** Whether it is a copy that `tidy` has written. */
+  /** Whether it is a copy that `tidy` has written: values only, with doubled quotes. */
   readonly isTidy: boolean;
 }
 
@@ -20,7 +20,7 @@ export async function tidy(job: Job, { input, layout }: CsvFile, flaw: string): 
   const copy = await copyAsUtf8(job, input, (texts) => rewrite(job, input.name, layout, texts));
   // Only now, since a wrong line is the better explanation.
   requireCopying(job, input.name, flaw);
-  return { input: copy, layout: { ...layout, quoting: 'double', skip: 0 }, isTidy: true };
+  return { input: copy, layout, isTidy: true };
 }
 
 async function* rewrite(

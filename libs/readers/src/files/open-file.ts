@@ -1,5 +1,5 @@
 import type { Job } from '../job.js';
-import { unreadable, withoutSecrets } from '../problems.js';
+import { nameOf, unreadable } from '../problems.js';
 import { contentOf, readAt, requireWhole, startOf, withFile } from './bytes.js';
 import { decodeLeniently, detectEncoding, markedEncoding, UTF_8 } from './encodings.js';
 import {
@@ -9,7 +9,6 @@ import {
   describeForeign,
   type FileFormat,
   formatOf,
-  isUrl,
   textFormatOf,
 } from './formats.js';
 import { copyAsUtf8, explainFailure, type Input, requireCopying, type TextInput } from './input.js';
@@ -37,7 +36,7 @@ export async function openLocalFile(
   localPath: string,
   given: FileFormat | undefined,
 ): Promise<OpenedFile> {
-  const name = isUrl(path) ? withoutSecrets(path) : path;
+  const name = nameOf(path);
   try {
     const stored = await readStart(localPath);
     const compression = compressionByContent(stored);
@@ -65,7 +64,7 @@ export async function openRemoteFile(
 ): Promise<OpenedFile> {
   const format = given ?? formatOf(url);
   const input: Input = {
-    name: withoutSecrets(url),
+    name: nameOf(url),
     location: url,
     localPath: undefined,
     compression: compressionByName(url),

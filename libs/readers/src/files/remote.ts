@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { quoteString } from '#columnar';
 import { DomainError } from '#common';
 import type { Job } from '../job.js';
-import { unreadable, withoutSecrets } from '../problems.js';
+import { nameOf, unreadable } from '../problems.js';
 import { stringList } from '../sql.js';
 import type { Compression } from './formats.js';
 import { exactPath, fileList, type Input } from './input.js';
@@ -90,7 +90,7 @@ async function sizesOf({ bench }: Job, urls: readonly string[]): Promise<number[
   );
   return urls.map((url, at) => {
     const row = rows.find(({ place }) => place === at + 1);
-    if (!row) throw unreadable(`${withoutSecrets(url)} was not found.`);
+    if (!row) throw unreadable(`${nameOf(url)} was not found.`);
     return Number(row.size);
   });
 }
@@ -103,7 +103,7 @@ async function download({ bench, scratch }: Job, urls: readonly string[]): Promi
   );
   const paths: string[] = [];
   for (const [at, url] of urls.entries()) {
-    const [path, partition] = [await scratch.pathFor(withoutSecrets(url)), join(folder, `place=${at + 1}`)];
+    const [path, partition] = [await scratch.pathFor(nameOf(url)), join(folder, `place=${at + 1}`)];
     const [written] = await readdir(partition);
     await (written === undefined ? writeFile(path, '') : rename(join(partition, written), path));
     paths.push(path);

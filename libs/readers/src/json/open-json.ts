@@ -7,32 +7,43 @@ const END_BYTES = 4096;
 
 export interface JsonFile {
   readonly input: TextInput;
-  /** As DuckDB calls it. */
-  readonly framing: 'array' | 'newline_delimited' | 'unstructured' | 'auto';
+  /** As DuckDB calls it: one list, values one after another, or whichever it finds. */
+  readonly framing: 'array' | 'unstructured' | 'auto';
+  /** Whether each value is a line, so that several threads can read it. */
+  readonly isInLines: boolean;
+  /** Whether it may be one object around the records. */
+  readonly mayWrap: boolean;
 }
 
 /** Nothing for an empty file. */
 export async function openJson({ input, start, isWhole, format }: TextFile): Promise<JsonFile | undefined> {
-  if (start === undefined) return { input, framing: format === 'ndjson' ? 'newline_delimited' : 'auto' };
+  const mayWrap = format === 'json';
+  if (start === undefined)
+    return { input, framing: mayWrap ? 'auto' : 'unstructured', isInLines: !mayWrap, mayWrap };
   const text = start.trimStart();
   if (text === '' && isWhole) return undefined;
-  const [line = ''] = /^.*/.exec(text)!;
+  const [line = ''] = /^[^\r\n]*/.exec(text)!;
   if (/^(\/[/*]|#|```)/.test(text))
     throw unreadable(
       `${input.name} begins with ${excerpt(line)}. JSON has no comments or code fences: remove it.`,
     );
 
-  const hasLines = isJson(line) && /^\r?\n/.test(text.slice(line.length));
-  const hasMore = text.slice(line.length).trim() !== '';
-  if (hasLines && (hasMore || (format === 'ndjson' && line.startsWith('{'))))
-    return { input, framing: 'newline_delimited' };
-  if (!text.startsWith('['))
+  const end = isWhole ? text.slice(-END_BYTES) : await endOf(input);
+  const hasLines = /^\r?\n\s*\S/.test(text.slice(line.length)) && isJson(line);
+  // DuckDB may put a last line that has no line end before the others.
+  if (hasLines || !text.startsWith('['))
     return {
       input,
-      framing: format === 'ndjson' && !isWhole && !hasMore ? 'newline_delimited' : 'unstructured',
+      framing: 'unstructured',
+      isInLines: hasLines && (end?.endsWith('\n') ?? true),
+      mayWrap: mayWrap && !hasLines,
     };
-  await requireClosedList(input);
-  return { input, framing: 'array' };
+  // DuckDB takes a list that breaks off after a comma for a whole one.
+  const ending = end?.trimEnd() ?? '';
+  if (/[,[]$/.test(ending)) throw unreadable(`${input.name} is cut short: its list is never closed.`);
+  if (/,\s*\]$/.test(ending))
+    throw unreadable(`${input.name} has a comma after its last record, which JSON forbids.`);
+  return { input, framing: 'array', isInLines: false, mayWrap: false };
 }
 
 function isJson(text: string): boolean {
@@ -44,12 +55,10 @@ function isJson(text: string): boolean {
   }
 }
 
-/** DuckDB takes a list that breaks off after a comma for a whole one. */
-async function requireClosedList({ name, localPath, compression }: TextInput): Promise<void> {
-  if (localPath === undefined || compression !== 'uncompressed') return;
+async function endOf({ localPath, compression }: TextInput): Promise<string | undefined> {
+  if (localPath === undefined || compression !== 'uncompressed') return undefined;
   const end = await withFile(localPath, async (file) =>
     readAt(file, Math.max((await file.stat()).size - END_BYTES, 0), END_BYTES),
   );
-  if (/[,[]$/.test(end.toString().trimEnd()))
-    throw unreadable(`${name} is cut short: its list is never closed.`);
+  return end.toString();
 }

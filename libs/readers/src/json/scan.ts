@@ -61,8 +61,9 @@ async function scanOf(
   bytesMax: number,
 ): Promise<Scan | undefined> {
   const { input, framing } = files[0]!;
+  const format = files.every(({ isInLines }) => isInLines) ? 'newline_delimited' : framing;
   const read = (parameters: string): string =>
-    `read_json_objects(${fileList(files.map((file) => file.input))}, format = '${framing}', compression = '${input.compression}',
+    `read_json_objects(${fileList(files.map((file) => file.input))}, format = '${format}', compression = '${input.compression}',
       maximum_object_size = ${bytesMax}, ${parameters})`;
   const plain = read('hive_partitioning = false');
   const whole = await outlineOf(job, plain);
@@ -123,7 +124,7 @@ function findRecords(
   { structure, count }: Outline,
   files: readonly JsonFile[],
 ): string[] {
-  const { input, framing } = files[0]!;
+  const { input } = files[0]!;
   const lists = recordLists(structure, WRAPPER_DEPTH_MAX);
   const choices = lists
     .slice(0, 10)
@@ -146,7 +147,7 @@ function findRecords(
       `${input.name} has no list at ${excerpt(options.records)}. Change ${option('records')}${choices && ` to one of ${choices}`}.`,
     );
   }
-  const isOneValueEach = (framing === 'unstructured' || framing === 'auto') && count === files.length;
+  const isOneValueEach = files.every(({ mayWrap }) => mayWrap) && count === files.length;
   const [path] = lists;
   if (!isOneValueEach || !path) return [];
   if (lists.length > 1)

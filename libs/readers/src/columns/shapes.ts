@@ -1,0 +1,28 @@
+import { matches } from '../sql.js';
+import { dateShapeOf, isoShapeOf, MONTH, TIME_PATTERN } from './dates.js';
+import { numberShapeOf, QUANTITY_PATTERN, usualNumberShapeOf } from './numbers.js';
+
+/** What programs write for NULL. What people type, such as `n/a` or a dash, may mean something. */
+export const NULL_MARKERS = String.raw`('NA', 'NULL', 'null', '\N', '#N/A')`;
+
+export const UNUSUAL = 'unusual';
+
+/** How every value that is not plain text begins. */
+const TELLING_START = String.raw`^([-+−.\d$€£¥]|(?i:nan$|inf(inity)?$)|${MONTH}\.?[- ]\d)`;
+
+/** SQL for the name of a value's shape, with `UNUSUAL` for all that clean files do not have. It is quick to plan. */
+export function usualShapeOf(text: string): string {
+  return shapeWith(text, `'${UNUSUAL}'`);
+}
+
+/** SQL for the name of a value's shape. */
+export function shapeOf(text: string): string {
+  const others = `CASE WHEN ${matches(text, TIME_PATTERN)} THEN 'time' WHEN ${matches(text, QUANTITY_PATTERN)} THEN 'quantity' ELSE 'text' END`;
+  return shapeWith(text, `${numberShapeOf(text)}, ${dateShapeOf(text)}, ${others}`);
+}
+
+function shapeWith(text: string, otherwise: string): string {
+  return `CASE WHEN ${text} IS NULL OR ${text} = '' THEN 'blank' WHEN ${text} IN ${NULL_MARKERS} THEN 'missing'
+    WHEN lower(${text}) IN ('true', 'false') THEN 'boolean' WHEN NOT regexp_matches(${text}, '${TELLING_START}') THEN 'text'
+    ELSE coalesce(${isoShapeOf(text)}, ${usualNumberShapeOf(text)}, ${otherwise}) END`;
+}
