@@ -106,8 +106,9 @@ describe('the API', () => {
 
 it('counts credentials among what keys seal: at a start, in a backup and in a rotation', async () => {
   const NEW_KEY = '02'.repeat(32);
-  const old = await startTestServer(`--encryption-key=${KEY}`);
-  await old.call(`POST ${PATH}`, { name: 'lake', scope: 's3://data', ...ACCESS_KEY });
+  const old = await startTestServer(`--encryption-key=${KEY}`, '--no-external-access');
+  const created = await old.call(`POST ${PATH}`, { name: 'lake', scope: 's3://data', ...ACCESS_KEY });
+  expect(created.body.error).toContain('--no-external-access');
   const database = `--metadata-url=${old.settings.metadataUrl}`;
   const noExtensions = `--extension-dir=${newFolder()}`;
   const [both, newer, backup] = await Promise.all([

@@ -260,6 +260,12 @@ describe('credentials', () => {
     expect(await (await addSource(`azure://${container}/`)).numbers()).toEqual([1]);
   });
 
+  it('says what is missing for a container of no known account', async () => {
+    expect((await addSource('az://unknown/a.csv')).first.error).toContain(
+      'Nothing names its storage account',
+    );
+  });
+
   it('shows no secret to SQL, and brings back one that SQL has dropped', async () => {
     await store(server, 'https://files.example', { bearerToken: 'hush' });
     const seen = [

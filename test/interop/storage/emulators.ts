@@ -63,7 +63,7 @@ export async function startWebServer(listener: RequestListener) {
     listener(asked, reply);
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  const stop = () => server.close().closeAllConnections();
+  const stop = () => new Promise<void>((resolve) => server.close(() => resolve()).closeAllConnections());
   return { url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`, requests, stop };
 }
 

@@ -94,7 +94,7 @@ export class CredentialsService {
         );
       const content = await this.contentOf(db, old.id, scope, terms);
       await db.update(Credential, old.id, content);
-      return { ...old, ...content };
+      return Object.assign(old, content);
     });
   }
 

@@ -1,4 +1,5 @@
 import { DomainError, untilAborted } from '#common';
+import { requireAccount } from './azure.js';
 import type { ManagedSecret } from './managed-secret.js';
 import type { Recipe } from './recipe.js';
 
@@ -38,7 +39,8 @@ export function managedAccess(
     credentialName === undefined ? "the environment's credentials" : `the credential ${credentialName}`;
   if (secret.state === 'absent')
     throw new DomainError('query_failed', `This server cannot use ${subject}. ${secret.problem}`);
-  const { scopes, open } = secret.definition;
+  const { store, scopes, open } = secret.definition;
+  if (store === 'azure') requireAccount(open(), url);
   return {
     isOurs: true,
     folderOnly: scopes.includes(`${url}/`) ? url : undefined,

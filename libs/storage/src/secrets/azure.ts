@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
+import { DomainError } from '#common';
 import type { Recipe, SecretOptions } from './recipe.js';
 
 /** Azure's chain fails where it finds no identity, even for a public container. So it is used only on a sign of one. */
@@ -15,6 +16,15 @@ export function azureFromEnvironment(env: NodeJS.ProcessEnv): Recipe {
   const login = join(env.AZURE_CONFIG_DIR || join(homedir(), '.azure'), 'azureProfile.json');
   const hasIdentity = account || env.AZURE_CLIENT_ID || env.IDENTITY_ENDPOINT || existsSync(login);
   return { store, method: hasIdentity ? 'chain' : 'anonymous', account };
+}
+
+/** DuckDB's own error speaks of the keys of a secret that the user never made. */
+export function requireAccount({ account, connectionString }: Recipe, url: string): void {
+  if (account !== undefined || connectionString !== undefined || /^\w+:\/\/[^/]*\./.test(url)) return;
+  throw new DomainError(
+    'query_failed',
+    'Nothing names its storage account. Store a credential, set AZURE_STORAGE_ACCOUNT, or write az://ACCOUNT.blob.core.windows.net/CONTAINER/.',
+  );
 }
 
 export function azureOptions(recipe: Recipe): SecretOptions {

@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Inject, Injectable } from '@nestjs/common';
 import { quoteString } from '#columnar';
-import { LOGGER, type Logger, messageOf, NEVER, repeat, untilAborted } from '#common';
+import { LOGGER, type Logger, messageOf, NEVER, repeat, SETTINGS, untilAborted } from '#common';
+import type { Settings } from '#config';
 import type { Workbench } from '#engine';
 import { type Db, Keyring, Metadata, Notices } from '#metadata';
 import { Credential, openSecrets } from '../credentials/credential.entity.js';
@@ -41,6 +42,7 @@ export class SecretKeeper {
     private readonly notices: Notices,
     private readonly keyring: Keyring,
     private readonly benches: SideBenches,
+    @Inject(SETTINGS) private readonly settings: Settings,
     @Inject(LOGGER) private readonly logger: Logger,
   ) {}
 
@@ -162,6 +164,8 @@ export class SecretKeeper {
 
   /** Says why a store's extension cannot be had. It tries each once, since a try may wait for a network. */
   private extensionCheck(): (store: Store) => Promise<string | undefined> {
+    if (this.settings.noExternalAccess)
+      return () => Promise.resolve('With --no-external-access, the server reads no URLs.');
     const tries = new Map<string, Promise<string | undefined>>();
     return (store) => {
       const name = extensionOf(store);
