@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { PerigeeClient } from '#client';
 import { kinds } from '#config';
 import type { Arguments, CommandFlag } from './command-flags.js';
@@ -12,6 +13,15 @@ export const LIMIT_FLAG: CommandFlag = {
 };
 
 const PAGE_ITEMS_MAX = 1000;
+const POLL_MS_MIN = 100;
+const POLL_MS_MAX = 2000;
+
+interface Listing<Item> {
+  readonly query?: URLSearchParams;
+  readonly usualLimit?: number;
+  /** For items that are drawn flatter than they come. */
+  readonly plain?: (item: Item) => Fields;
+}
 
 /** What a command needs to call the server's JSON routes and to show their replies. */
 export class Remote {
@@ -41,17 +51,16 @@ export class Remote {
   }
 
   /** Follows the pages up to `--limit`. */
-  async list(
+  async list<Item extends Fields>(
     path: string,
     columns: readonly string[],
-    query: URLSearchParams = new URLSearchParams(),
-    usualLimit: number = Infinity,
+    { query = new URLSearchParams(), usualLimit = Infinity, plain }: Listing<Item> = {},
   ): Promise<void> {
     const limit = this.args.parsed('limit', kinds.integer(1, 1_000_000)) ?? usualLimit;
-    const all: Fields[] = [];
+    const all: Item[] = [];
     for (let isDone = false; !isDone && all.length < limit;) {
       query.set('limit', String(Math.min(limit - all.length, PAGE_ITEMS_MAX)));
-      const { items, next } = await this.call<{ items: Fields[]; next: string | null }>(
+      const { items, next } = await this.call<{ items: Item[]; next: string | null }>(
         'GET',
         `${path}?${query}`,
       );
@@ -59,7 +68,19 @@ export class Remote {
       isDone = next === null;
       query.set('cursor', next ?? '');
     }
-    await this.print(all, () => drawRecords(all, columns, process.stdout.columns ?? Infinity));
+    await this.print(all, () =>
+      drawRecords(plain ? all.map(plain) : all, columns, process.stdout.columns ?? Infinity),
+    );
+  }
+
+  /** Fetches `path` ever more slowly, for as long as what it holds is under way. */
+  async poll<T>(path: string, first: T, isUnderWay: (value: T) => boolean): Promise<T> {
+    let value = first;
+    for (let ms = POLL_MS_MIN; isUnderWay(value); ms = Math.min(ms * 1.5, POLL_MS_MAX)) {
+      await sleep(ms);
+      value = await this.call<T>('GET', path);
+    }
+    return value;
   }
 
   show(fields: Fields): Promise<void> {

@@ -57,7 +57,8 @@ function listing(things: string, columns: readonly string[]): Action {
     usage: `${things} list`,
     summary: `List ${things}.`,
     flags: [{ name: 'role', placeholder: 'ROLE', description: "Only this role's." }, LIMIT_FLAG],
-    run: (remote) => remote.list(`/api/admin/${things}`, ['id', 'role', ...columns], remote.query(['role'])),
+    run: (remote) =>
+      remote.list(`/api/admin/${things}`, ['id', 'role', ...columns], { query: remote.query(['role']) }),
   };
 }
 

@@ -1,9 +1,8 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { kinds, UsageError } from '#config';
 import { type Action, segment } from '../actions.js';
 import type { Arguments, CommandFlag } from '../command-flags.js';
 import { EXIT } from '../exit-codes.js';
-import { drawRecord, drawRecords, type Fields } from '../output/records.js';
+import { drawRecord, type Fields } from '../output/records.js';
 import { LIMIT_FLAG, type Remote } from '../remote.js';
 import { readStandardInput } from '../standard-input.js';
 
@@ -11,8 +10,6 @@ type Run = Fields & { id: string; state: string; error: { message: string } | nu
 type Schedule = Fields & { lastRun: Run | null };
 
 const PATH = '/api/admin/schedules';
-const POLL_MS = 200;
-const PAGE_ITEMS_MAX = 1000;
 
 const WHEN_FLAGS: readonly CommandFlag[] = [
   { name: 'at', placeholder: 'TIME', description: 'Run once at this time, as in 2030-01-31T09:00:00Z.' },
@@ -64,31 +61,15 @@ async function showSchedule(remote: Remote, method: string, path: string, body?:
   await remote.print(schedule, () => drawRecord(fields));
 }
 
-/** As `Remote.list`, for items that are drawn flatter than they come. */
-async function list<Item>(
-  remote: Remote,
-  path: string,
-  columns: readonly string[],
-  plain: (item: Item) => Fields,
-): Promise<void> {
-  const limit = remote.args.parsed('limit', kinds.integer(1, 1_000_000)) ?? Infinity;
-  const all: Item[] = [];
-  for (let cursor: string | null = ''; cursor !== null && all.length < limit;) {
-    const query = `limit=${Math.min(limit - all.length, PAGE_ITEMS_MAX)}${cursor && `&cursor=${cursor}`}`;
-    const page: { items: Item[]; next: string | null } = await remote.call('GET', `${path}?${query}`);
-    all.push(...page.items);
-    cursor = page.next;
-  }
-  await remote.print(all, () => drawRecords(all.map(plain), columns, process.stdout.columns ?? Infinity));
-}
-
 export const SCHEDULES: readonly Action[] = [
   {
     usage: 'schedules list',
     summary: 'List scheduled SQL.',
     flags: [LIMIT_FLAG],
     run: (remote) =>
-      list(remote, PATH, ['name', 'when', 'owner', 'paused', 'nextRunAt', 'lastRun', 'sql'], plainSchedule),
+      remote.list(PATH, ['name', 'when', 'owner', 'paused', 'nextRunAt', 'lastRun', 'sql'], {
+        plain: plainSchedule,
+      }),
   },
   {
     usage: 'schedules show NAME',
@@ -131,12 +112,9 @@ export const SCHEDULES: readonly Action[] = [
     flags: [{ name: 'no-wait', description: 'Only queue the run.' }],
     async run(remote, name) {
       const waits = !remote.args.isOn('no-wait');
-      let run = await remote.call<Run>('POST', `${pathOf(name)}/runs`);
-      for (let pauseMs = POLL_MS; waits && ['queued', 'running'].includes(run.state);) {
-        await sleep(pauseMs);
-        pauseMs = Math.min(pauseMs * 1.5, 10 * POLL_MS);
-        run = await remote.call<Run>('GET', `${pathOf(name)}/runs/${run.id}`);
-      }
+      const queued = await remote.call<Run>('POST', `${pathOf(name)}/runs`);
+      const isUnderWay = ({ state }: Run): boolean => waits && ['queued', 'running'].includes(state);
+      const run = await remote.poll(`${pathOf(name)}/runs/${queued.id}`, queued, isUnderWay);
       await remote.print(run, () => drawRecord(plainRun(run)));
       return waits && run.state !== 'succeeded' ? EXIT.failure : EXIT.success;
     },
@@ -146,11 +124,10 @@ export const SCHEDULES: readonly Action[] = [
     summary: 'List its runs, newest first.',
     flags: [LIMIT_FLAG],
     run: (remote, name) =>
-      list(
-        remote,
+      remote.list(
         `${pathOf(name)}/runs`,
         ['plannedAt', 'state', 'startedAt', 'finishedAt', 'rows', 'error'],
-        plainRun,
+        { plain: plainRun },
       ),
   },
   {

@@ -8,6 +8,7 @@ import { LIMIT_FLAG, type Remote } from '../remote.js';
 import { CREDENTIALS } from './admin-credentials.js';
 import { PERMISSIONS } from './admin-permissions.js';
 import { SCHEDULES } from './admin-schedules.js';
+import { SOURCES } from './admin-sources.js';
 
 const ROLE_FLAG: CommandFlag = {
   name: 'role',
@@ -148,7 +149,7 @@ const TOKENS: readonly Action[] = [
       remote.list(
         '/api/admin/tokens',
         ['id', 'username', 'kind', 'name', 'issuedBy', 'address', 'expiresAt', 'userAgent'],
-        remote.query(['username', 'kind']),
+        { query: remote.query(['username', 'kind']) },
       ),
   },
   {
@@ -230,6 +231,7 @@ export const { help, run }: Runnable = commandGroup('admin', [
   ...TOKENS,
   ...INVITES,
   ...PERMISSIONS,
+  ...SOURCES,
   ...CREDENTIALS,
   ...SCHEDULES,
   ...SERVER,

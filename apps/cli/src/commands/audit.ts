@@ -26,7 +26,11 @@ const ACTIONS: readonly Action[] = [
     usage: 'list',
     summary: `List the newest ${USUAL_LIMIT} rows.`,
     flags: [...FILTERS, LIMIT_FLAG],
-    run: (remote) => remote.list('/api/admin/audit', COLUMNS, remote.query(FILTER_NAMES), USUAL_LIMIT),
+    run: (remote) =>
+      remote.list('/api/admin/audit', COLUMNS, {
+        query: remote.query(FILTER_NAMES),
+        usualLimit: USUAL_LIMIT,
+      }),
   },
   {
     usage: 'export',
