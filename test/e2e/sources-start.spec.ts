@@ -4,6 +4,7 @@ import { describe, expect, it } from 'vitest';
 import { newUser } from '../support/accounts.js';
 import { newDatabase } from '../support/databases.js';
 import { newFile, newFolder, VEGA } from '../support/folders.js';
+import { created } from '../support/permissions.js';
 import { spawnServer } from '../support/processes.js';
 import { startReplicas, startTestServer } from '../support/server.js';
 import { addSource, folderWith, PATIENTLY, TestSource, writeFiles } from '../support/sources.js';
@@ -41,6 +42,7 @@ describe('at the start', () => {
     );
     expect((await server.call('GET /readyz')).body.detail).toContain('required source');
     expect(await server.rows('SELECT count(*) FROM airports')).toEqual([[3376]]);
+    await created(server, 'schedules', { name: 'later', sql: 'SELECT 1', afterSeconds: 600 });
 
     writeFiles(folder, { 'in/late.csv': 'n\n1\n' });
     await expect.poll(async () => (await server.fetch('/readyz')).status, PATIENTLY).toBe(200);
@@ -115,6 +117,13 @@ describe('with a database file', () => {
       await expect(writer.rows(sql)).rejects.toThrow(/privilege|does not exist/);
     await next.call('DELETE /api/admin/sources/log');
     expect(await next.rows('SELECT source FROM perigee_sources.files')).toEqual([['same']]);
+    await next.stop();
+
+    const reading = await startTestServer(...flags, '--readonly');
+    expect(await new TestSource(reading, 'same').refresh({ rebuild: true })).toMatchObject({
+      error: expect.stringContaining('--readonly'),
+      rows: 3376,
+    });
   });
 
   it('loses nothing, and appends nothing twice, when it is killed during a refresh', async () => {

@@ -249,6 +249,48 @@ describe('appending', () => {
     expect((await source.view()).schemaChanges.map(({ column }) => column)).toEqual(['n', 'flag', 'note']);
   });
 
+  it.each([
+    ['abc', '1.10', 'VARCHAR', ['1.10', 'abc']],
+    ['abc', '31/01/2024', 'VARCHAR', ['31/01/2024', 'abc']],
+    ['9007199254740993', '1.50', 'VARCHAR', ['1.50', '9007199254740993']],
+    ['', '5', 'BIGINT', [5, null]],
+  ])('keeps %j and then %j as they were written', async (first, second, type, values) => {
+    const uri = folderWith({ '1.csv': `v,k\n${first},1\n` });
+    const source = await addSource(server, { uri, mode: 'append' });
+    writeFiles(uri, { '2.csv': `v,k\n${second},2\n` });
+    expect((await source.refresh()).columns[0].type).toBe(type);
+    expect(await source.values()).toEqual(values);
+  });
+
+  it('waits for an empty file, passes one without rows, and takes a link for the file that it names', async () => {
+    const uri = folderWith({ '1.csv': numbers(1), '2.csv': '' });
+    fs.symlinkSync('1.csv', join(uri, 'latest.csv'));
+    const source = await addSource(server, { uri, mode: 'append' });
+    writeFiles(uri, { '3.csv': '\n' });
+    expect(await source.refresh()).toMatchObject({ state: 'ready', rows: 1, files: 2 });
+    writeFiles(uri, { '2.csv': numbers(2) });
+    await source.refresh();
+    expect(await source.values()).toEqual([1, 2]);
+  });
+
+  it('says that its only file is empty, and loads it later', async () => {
+    const uri = folderWith({ '1.csv': '' });
+    const source = await addSource(server, { uri, mode: 'append' });
+    expect((await source.view()).error).toContain('empty');
+    writeFiles(uri, { '1.csv': numbers(1) });
+    expect(await source.refresh()).toMatchObject({ state: 'ready', rows: 1 });
+  });
+
+  it('keeps the rows of a file that rotation has replaced, through a new definition', async () => {
+    const uri = folderWith({ '0.csv': numbers(2), '1.csv': numbers(1) });
+    const source = await addSource(server, { uri, mode: 'append' });
+    fs.renameSync(join(uri, '0.csv'), join(uri, '1.csv'));
+    await source.refresh();
+    writeFiles(uri, { '0.csv': numbers(3) });
+    await source.change({ format: 'csv' });
+    expect(await source.values()).toEqual([1, 2, 3]);
+  });
+
   it('starts over for a new definition, unless that would lose rows', async () => {
     const uri = folderWith({ 'a.csv': numbers(1), 'b.csv': numbers(2) });
     const source = await addSource(server, { uri, mode: 'append' });
@@ -287,6 +329,17 @@ describe('a query as a source', () => {
     expect(runs).toHaveLength(3);
     await base.refresh();
     expect((await top.settled()).runs).toEqual(runs);
+  });
+
+  it('may have the name of a CTE in what it reads', async () => {
+    await addSource(server, { name: 'daily', sql: 'WITH totals AS (SELECT 1) FROM totals' });
+    expect(await (await addSource(server, { name: 'totals', sql: 'FROM daily' })).values()).toEqual([1]);
+  });
+
+  it.each(['memory', 'Temp', 'pg_catalog'])('makes no schema %s', async (schema) => {
+    const source = await addSource(server, { name: `${schema}.t`, sql: 'SELECT 1' });
+    expect((await source.view()).error).toContain('Give the source another schema');
+    await server.call(`DELETE /api/admin/sources/${source.name}`);
   });
 
   it('loads once a source that it lacked is there', async () => {

@@ -9,8 +9,14 @@ export interface Node {
   readonly sql: string | undefined;
 }
 
+interface Inputs<Source> {
+  readonly sure: readonly Source[];
+  /** Their names may mean something else in the query, such as a CTE. */
+  readonly likely: readonly Source[];
+}
+
 export class Lineage<Source extends Node> {
-  private readonly inputs: WeakMap<Source, readonly Source[]> = new WeakMap();
+  private readonly inputs: WeakMap<Source, Inputs<Source>> = new WeakMap();
 
   constructor(
     private readonly engine: Engine,
@@ -21,43 +27,42 @@ export class Lineage<Source extends Node> {
   async trace(source: Source): Promise<void> {
     if (source.sql === undefined) return void this.inputs.delete(source);
     const found = await this.engine.relationsOf(source.sql);
-    const isRead = (other: Source): boolean => {
-      const name = other.place.name.toLowerCase();
-      // DuckDB gives no tree for a PIVOT that finds its own columns.
-      if (!found) return other !== source && wordsOf(source.sql!).includes(name);
-      return found.some(
-        ({ path, mayBeSubquery }) => this.mayMean(path, other.place) && !(mayBeSubquery && other === source),
+    // DuckDB gives no tree for a PIVOT that finds its own columns.
+    const mentions = found ?? wordsOf(source.sql).map((word) => ({ path: [word], mayBeSubquery: true }));
+    const mentioned = (mayBeSubquery: boolean): Source[] =>
+      this.all().filter(({ place }) =>
+        mentions.some(
+          (mention) =>
+            mention.mayBeSubquery === mayBeSubquery &&
+            (found ? this.mayMean(mention.path, place) : mention.path[0] === place.name.toLowerCase()),
+        ),
       );
-    };
-    this.inputs.set(source, this.all().filter(isRead));
+    this.inputs.set(source, { sure: mentioned(false), likely: mentioned(true) });
   }
 
+  /** What is only likely gives way rather than close a circle. */
   inputsOf(source: Source): readonly Source[] {
-    return this.inputs.get(source) ?? [];
+    const { sure = [], likely = [] } = this.inputs.get(source) ?? {};
+    const allInputs = (other: Source): Source[] => Object.values(this.inputs.get(other) ?? {}).flat();
+    return [...sure, ...likely.filter((input) => !walk(input, allInputs).has(source))];
   }
 
   /** Directly, or through others. */
   readersOf(source: Source): Source[] {
-    // It grows while we walk it.
-    const reached = new Set([source]);
-    for (const input of reached)
-      for (const other of this.all()) if (this.inputsOf(other).includes(input)) reached.add(other);
-    return [...reached].slice(1);
+    const readers = new Map<Source, Source[]>(this.all().map((one) => [one, []]));
+    for (const reader of readers.keys())
+      for (const input of this.inputsOf(reader)) readers.get(input)?.push(reader);
+    return [...walk(source, (input) => readers.get(input) ?? []).keys()].slice(1);
   }
 
   /** The error of a source that reads itself, by whatever way. */
   cycleOf(source: Source): DomainError | undefined {
-    // It grows while we walk it.
-    const ways = new Map([[source, [source]]]);
-    for (const [reached, way] of ways) {
-      for (const input of this.inputsOf(reached)) {
-        const names = [...way, input].map(({ name }) => name).join(', which reads ');
-        if (input === source)
-          return new DomainError('invalid_request', `A source cannot read itself: ${names}.`);
-        if (!ways.has(input)) ways.set(input, [...way, input]);
-      }
-    }
-    return undefined;
+    const readerOf = walk(source, (reader) => this.inputsOf(reader));
+    const last = [...readerOf.keys()].find((reader) => this.inputsOf(reader).includes(source));
+    if (!last) return undefined;
+    const way = [source.name];
+    for (let step: Source | undefined = last; step; step = readerOf.get(step)) way.unshift(step.name);
+    return new DomainError('invalid_request', `A source cannot read itself: ${way.join(', which reads ')}.`);
   }
 
   private mayMean(path: readonly string[], { catalog, schema, name }: ObjectName): boolean {
@@ -70,6 +75,14 @@ export class Lineage<Source extends Node> {
       (isOnPath || qualifiers.includes(ownSchema))
     );
   }
+}
+
+/** All that `start` leads to, nearest first, each with the one that led to it. */
+function walk<T>(start: T, next: (from: T) => readonly T[]): Map<T, T | undefined> {
+  // It grows while we walk it.
+  const reached = new Map<T, T | undefined>([[start, undefined]]);
+  for (const from of reached.keys()) for (const to of next(from)) if (!reached.has(to)) reached.set(to, from);
+  return reached;
 }
 
 function wordsOf(sql: string): string[] {

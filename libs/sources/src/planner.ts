@@ -3,13 +3,7 @@ import { DomainError } from '#common';
 import type { StoredFile } from '#storage';
 import type { Definition } from './definitions/definition.js';
 import { digestOf } from './digest.js';
-import {
-  byPath,
-  type Difference,
-  differenceOf,
-  type FilesByPath,
-  followRenames,
-} from './files/difference.js';
+import { byPath, type Difference, differenceOf, followRenames } from './files/difference.js';
 import { contentOf, type LocalFile } from './files/local-files.js';
 import { someNames } from './files/names.js';
 import { Settling, type Wait } from './files/settling.js';
@@ -21,7 +15,7 @@ export interface Plan {
   readonly action: 'nothing' | 'note' | 'replace' | 'append';
   readonly toRead: readonly StoredFile[];
   /** What the table holds afterwards. */
-  readonly files: FilesByPath;
+  readonly kept: Pick<Receipt, 'files' | 'hasOrphans'>;
   readonly difference: Difference;
   readonly warnings: readonly string[];
 }
@@ -74,7 +68,8 @@ export class Planner {
   }
 }
 
-function planFor({ sql }: Definition, edition: Edition, held: Receipt | undefined, found: Survey): Plan {
+function planFor({ sql }: Definition, edition: Edition, held: Receipt | undefined, listed: Survey): Plan {
+  const found = edition.appendedFrom ? { ...listed, files: listed.files.filter(mayHaveRows) } : listed;
   const kept = held?.rebuildId === edition.rebuildId ? held : undefined;
   const isCurrent = kept?.recipe === edition.recipe;
   if (edition.appendedFrom && found.lake)
@@ -83,7 +78,7 @@ function planFor({ sql }: Definition, edition: Edition, held: Receipt | undefine
       'An Iceberg or Delta table cannot be appended. Its mode is load or view.',
     );
   if (edition.appendedFrom && kept?.appendedFrom === edition.appendedFrom) {
-    const appending = planAppend(kept.files, found, isCurrent);
+    const appending = planAppend(kept, found, isCurrent);
     // To start over would lose the rows of the files that are gone.
     if (isCurrent || appending.areSomeGone) return appending;
   }
@@ -97,14 +92,21 @@ function planFor({ sql }: Definition, edition: Edition, held: Receipt | undefine
   return {
     action: isSame ? 'nothing' : 'replace',
     toRead: files,
-    files: byPath(files),
+    kept: { files: byPath(files), hasOrphans: false },
     difference,
     warnings,
   };
 }
 
-function planAppend(before: FilesByPath, found: Survey, isCurrent: boolean): Plan & { areSomeGone: boolean } {
+/** A file is appended only once, so one that is still empty must wait. A web server need not tell a size. */
+function mayHaveRows({ path, size }: StoredFile): boolean {
+  return size > 0 || /^https?:/i.test(path);
+}
+
+function planAppend(held: Receipt, found: Survey, isCurrent: boolean): Plan & { areSomeGone: boolean } {
+  const before = held.files;
   const known = found.local ? followRenames(before, found.files) : before;
+  const hasOrphans = held.hasOrphans || known.size < before.size;
   const { added, changed, removed } = differenceOf(known, found.files);
   const rewritten = changed.filter((file) => contentOf(file) !== contentOf(known.get(file.path)!));
   const warnings = [
@@ -115,9 +117,9 @@ function planAppend(before: FilesByPath, found: Survey, isCurrent: boolean): Pla
   return {
     action: added.length > 0 ? 'append' : known === before ? 'nothing' : 'note',
     toRead: added,
-    files: added.length > 0 ? byPath([...known.values(), ...added]) : known,
+    kept: { files: added.length > 0 ? byPath([...known.values(), ...added]) : known, hasOrphans },
     difference: { added, changed: [], removed: [] },
     warnings: [...found.warnings, ...warnings.filter((warning) => warning !== false)],
-    areSomeGone: removed.length > 0,
+    areSomeGone: hasOrphans || removed.length > 0,
   };
 }

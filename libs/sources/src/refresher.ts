@@ -1,6 +1,6 @@
 import { DomainError } from '#common';
 import { type ObjectName, retryingConflicts, type Workbench } from '#engine';
-import { readFiles } from '#readers';
+import { EmptyFilesError, readFiles, type ReadOptions } from '#readers';
 import type { Storage } from '#storage';
 import type { Definition } from './definitions/definition.js';
 import { digestOf } from './digest.js';
@@ -9,7 +9,7 @@ import { someNames } from './files/names.js';
 import { fileFormatOf, survey, type Survey } from './files/survey.js';
 import { type Edition, type Plan, Planner } from './planner.js';
 import type { Contents, Outcome } from './status.js';
-import { append } from './tables/append.js';
+import { append, TextWanted } from './tables/append.js';
 import { schemaChanges } from './tables/columns.js';
 import { Ledger, type Receipt } from './tables/ledger.js';
 import { CONFLICT_RETRIES, SourceTable, type TableKind } from './tables/source-table.js';
@@ -78,15 +78,14 @@ export class Refresher {
     const { plan, wait } = await this.planner.plan(definition, edition, held, found);
     if (!plan) return { wait };
     const checked = { warnings: plan.warnings };
-    if (plan.action === 'note')
-      await this.ledger.commit(bench, { ...held!, files: plan.files }, async () => {});
+    if (plan.action === 'note') await this.ledger.commit(bench, { ...held!, ...plan.kept }, async () => {});
     if (plan.action === 'note' || plan.action === 'nothing') return { checked, wait };
 
     const digest = digestOf([edition, order.requestId, plan.toRead]);
     if (this.refusal?.digest === digest) throw this.refusal.error;
     order.onLoad();
     const [snapshot, loadedAt] = [found.lake?.version ?? null, new Date().toISOString()];
-    const receipt = { ...edition, snapshot, loadedAt, files: plan.files };
+    const receipt = { ...edition, snapshot, loadedAt, ...plan.kept };
     const work = { bench, table, kind, definition, found, plan, receipt };
     const before = this.contents;
     try {
@@ -124,27 +123,41 @@ export class Refresher {
   }
 
   private async load(work: Work): Promise<Contents> {
-    const { bench, table, definition, found, plan } = work;
+    const { table, definition, found } = work;
     await table.createSchema();
     const query = definition.sql ?? found.lake?.query;
     if (query !== undefined) return this.publish(work, query);
+    return this.loadFiles(work, definition.options);
+  }
+
+  private async loadFiles(work: Work, options: ReadOptions): Promise<Contents> {
+    const { bench, table, definition, plan, receipt } = work;
     const request = {
       files: plan.toRead.map(({ path }) => path),
       format: fileFormatOf(definition),
-      options: definition.options,
+      options,
       isInPlace: definition.mode === 'view',
       scratchFolder: this.scratchFolder,
     };
-    const { outcome, guesses } = await readFiles(bench, request, (rows) => this.publish(work, rows));
-    return { ...outcome, guesses };
+    const typed = Object.keys(options.types ?? {});
+    try {
+      const { outcome, guesses } = await readFiles(bench, request, (rows) => this.publish(work, rows, typed));
+      return { ...outcome, guesses };
+    } catch (error) {
+      if (error instanceof EmptyFilesError && plan.action === 'append')
+        return this.ledger.commit(bench, receipt, () => describe(table, 'TABLE', receipt));
+      if (!(error instanceof TextWanted)) throw error;
+      const asText = Object.fromEntries(error.columns.map((column) => [column, 'VARCHAR']));
+      return this.loadFiles(work, { ...options, types: { ...options.types, ...asText } });
+    }
   }
 
   /** Readers see the old table until the commit, and the new one after it. */
-  private publish(work: Work, query: string): Promise<Contents> {
+  private publish(work: Work, query: string, typed: readonly string[] = []): Promise<Contents> {
     const { bench, table, definition, plan, receipt } = work;
     const kind = kindOf(definition);
     return this.ledger.commit(bench, receipt, async () => {
-      if (plan.action === 'append') await append(bench, table, query);
+      if (plan.action === 'append') await append(bench, table, query, typed);
       else await table.replace(work.kind, kind, query);
       if ((await changedMeanwhile(work)).length > 0) throw new Error('A file changed while it was read.');
       return describe(table, kind, receipt);

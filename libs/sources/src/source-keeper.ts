@@ -53,6 +53,7 @@ export class SourceKeeper {
       audit,
       logger,
       mayReadFiles: !settings.noExternalAccess,
+      mayWrite: !settings.readonly,
     };
   }
 

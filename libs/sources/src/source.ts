@@ -28,6 +28,7 @@ export interface Surroundings {
   readonly audit: AuditLog;
   readonly logger: Logger;
   readonly mayReadFiles: boolean;
+  readonly mayWrite: boolean;
 }
 
 export const ATTEMPTS = 5;
@@ -46,6 +47,8 @@ export class Source {
   private timer: NodeJS.Timeout | undefined;
   private trigger: Trigger | undefined;
   private hasTiming: boolean = false;
+  /** Shared by the wakes that come before it is in the queue, or each might bring about a load of its own. */
+  private queuing: Promise<void> | undefined;
   private isClosed: boolean = false;
   private running: { readonly stop: AbortController; readonly ended: Promise<unknown> } | undefined;
 
@@ -106,7 +109,8 @@ export class Source {
     const [key, answer] = [this.row.nameKey, this.demand.take()];
     if (!this.hasTiming) void queue.repeat(key, timingOf(this.row.definition), { key });
     this.hasTiming = true;
-    await queue.add(key, { key }).catch((error: unknown) => {
+    this.queuing ??= queue.add(key, { key }).finally(() => (this.queuing = undefined));
+    await this.queuing.catch((error: unknown) => {
       if (this.isClosed) return;
       // The queue keeps the job, and runs it once it can.
       this.report(this.status.fail(`No check can run for now. ${messageOf(error)}`, trigger, new Date()));
@@ -143,7 +147,7 @@ export class Source {
   private async run(job: Job<CheckJob>, signal: AbortSignal): Promise<void> {
     const trigger = this.trigger ?? (job.attempt > 1 ? 'retry' : 'timer');
     const [startedAt, answer, hadTable] = [new Date(), this.demand.take(), this.hasTable];
-    this.trigger = undefined;
+    [this.trigger, this.queuing] = [undefined, undefined];
     let outcome: Outcome;
     try {
       outcome = await this.around.engine.atWorkbench(signal, (bench) => this.refresh(bench, job));
@@ -176,7 +180,14 @@ export class Source {
         onListing: (listing) => {
           if (!bench.signal.aborted) this.ownEvents()?.follow(listing);
         },
-        onLoad: () => void (this.status.progress = () => bench.progress),
+        onLoad: () => {
+          if (!this.around.mayWrite)
+            throw new DomainError(
+              'forbidden',
+              'With --readonly, a source keeps the table that it has, if any.',
+            );
+          this.status.progress = () => bench.progress;
+        },
       });
     } finally {
       clearInterval(reporting);

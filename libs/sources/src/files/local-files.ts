@@ -51,7 +51,7 @@ export async function listLocal(path: string, signal: AbortSignal): Promise<Loca
 
   const walk = new Walk(kind === 'folder' ? ['**'] : rest, signal);
   await walk.enter(base, stats, []);
-  const files = walk.files.sort((one, other) => (one.path < other.path ? -1 : 1));
+  const files = walk.withoutSecondNames().sort((one, other) => (one.path < other.path ? -1 : 1));
   return { path, kind, files, folders: [...folders, ...walk.folders] };
 }
 
@@ -72,8 +72,8 @@ export function identityOf({ version }: StoredFile): string | undefined {
 }
 
 class Walk {
-  readonly files: LocalFile[] = [];
   readonly folders: Folder[] = [];
+  private readonly found: { file: LocalFile; target: string; isLink: boolean }[] = [];
   private readonly matches: (relativePath: string) => boolean;
   /** For the parts before any `**`, so that a folder that cannot lead to a match is not entered. */
   private readonly steps: ((name: string) => boolean)[];
@@ -94,7 +94,7 @@ class Walk {
 
   async enter(folder: string, stats: BigIntStats, trail: readonly string[]): Promise<void> {
     this.signal.throwIfAborted();
-    if (this.entered.size === this.entered.add(`${stats.dev}:${stats.ino}`).size) return;
+    if (this.entered.size === this.entered.add(nodeOf(stats)).size) return;
     if (trail.length > DEPTH_MAX) throw tooLarge(`has folders more than ${DEPTH_MAX} deep`);
     this.folders.push({ path: folder, inode: stats.ino });
     const entries = (await unlessGone(folder, readdir(folder, { withFileTypes: true }))) ?? [];
@@ -103,23 +103,38 @@ class Walk {
 
     const isMatch = (name: string): boolean => this.matches([...trail, name].join('/'));
     const leadsOn = (name: string): boolean => this.steps[trail.length]?.(name) ?? this.isDeep;
-    const names = entries
+    const wanted = entries
       .filter(({ name }) => !isTemporary(name) || this.asksFor(name))
-      .filter((entry) => isMatch(entry.name) || (!entry.isFile() && leadsOn(entry.name)))
-      .map(({ name }) => name);
-    const found = await statEach(names.map((name) => join(folder, name)));
-    for (const [at, name] of names.entries()) {
-      const [path, own] = [join(folder, name), found[at]];
+      .filter((entry) => isMatch(entry.name) || (!entry.isFile() && leadsOn(entry.name)));
+    const found = await statEach(wanted.map(({ name }) => join(folder, name)));
+    for (const [at, entry] of wanted.entries()) {
+      const [{ name }, path, own] = [entry, join(folder, entry.name), found[at]];
       if (own?.isDirectory() && leadsOn(name)) await this.enter(path, own, [...trail, name]);
-      else if (own?.isFile() && isMatch(name) && this.files.push(toFile(path, own)) > FILES_MAX)
-        throw tooLarge(`has more than ${FILES_MAX} files`);
+      else if (own?.isFile() && isMatch(name)) this.keep(path, own, entry.isSymbolicLink());
     }
+  }
+
+  /** A link such as `latest.csv` must not double the rows of the file beside it. */
+  withoutSecondNames(): LocalFile[] {
+    const reached = new Set(this.found.filter(({ isLink }) => !isLink).map(({ target }) => target));
+    return this.found
+      .filter(({ target, isLink }) => !isLink || reached.size < reached.add(target).size)
+      .map(({ file }) => file);
+  }
+
+  private keep(path: string, stats: BigIntStats, isLink: boolean): void {
+    if (this.found.push({ file: toFile(path, stats), target: nodeOf(stats), isLink }) > FILES_MAX)
+      throw tooLarge(`has more than ${FILES_MAX} files`);
   }
 
   /** As `_*.csv`, `*.tmp` or `{_old,new}` does. */
   private asksFor(name: string): boolean {
     return this.pattern.some((part) => (isTemporary(part) || part.includes(name)) && matcher(part)(name));
   }
+}
+
+function nodeOf({ dev, ino }: BigIntStats): string {
+  return `${dev}:${ino}`;
 }
 
 function matcher(pattern: string): (text: string) => boolean {

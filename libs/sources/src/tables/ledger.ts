@@ -15,6 +15,8 @@ export interface Receipt {
   readonly snapshot: string | null;
   readonly loadedAt: string;
   readonly files: FilesByPath;
+  /** The table has rows of a file whose name another has taken, which is therefore not among `files`. */
+  readonly hasOrphans: boolean;
 }
 
 /** A stored format: see docs/development.md. */

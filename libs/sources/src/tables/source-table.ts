@@ -1,4 +1,5 @@
 import { foldCase, quoteIdentifier, quoteString } from '#columnar';
+import { DomainError } from '#common';
 import { type ObjectName, retryingConflicts, type Workbench } from '#engine';
 import { type Column, columnsOf } from './columns.js';
 
@@ -40,6 +41,15 @@ export class SourceTable {
   async createSchema(): Promise<void> {
     const { catalog, schema } = this.place;
     if (foldCase(schema) === 'main') return;
+    // DuckDB would make such a schema, and then find the name ambiguous in everyone's queries.
+    const taken = await this.bench.rows(`
+      SELECT 1 FROM system.main.duckdb_schemas()
+      WHERE ${isNamed('database_name', schema)} OR (database_name = 'system' AND ${isNamed('schema_name', schema)})`);
+    if (taken.length > 0)
+      throw new DomainError(
+        'invalid_request',
+        `${schema} is a database, or DuckDB's own schema. Give the source another schema.`,
+      );
     const sql = `CREATE SCHEMA IF NOT EXISTS ${quoteIdentifier(catalog)}.${quoteIdentifier(schema)}`;
     await retryingConflicts(CONFLICT_RETRIES, this.bench.signal, () => this.bench.run(sql));
   }
