@@ -3,6 +3,9 @@ import { defineConfig } from 'vitest/config';
 
 // Workers inherit this. Servers started inside a test need it as much as the real one does.
 process.env.UV_THREADPOOL_SIZE = '128';
+// No cloud library, in any process of any test, may ask a metadata address for credentials.
+process.env.AWS_EC2_METADATA_DISABLED = 'true';
+process.env.METADATA_SERVER_DETECTION = 'none';
 
 const MINUTES = 60_000;
 const SHARED_POSTGRES = 'test/support/shared-postgres.ts';

@@ -7,7 +7,7 @@ import { newDatabase } from '../support/databases.js';
 import { newFolder } from '../support/folders.js';
 import { describeJobs, eventually, type JobStore, startJobs } from '../support/job-suite.js';
 import { spawnServer } from '../support/processes.js';
-import { installRedis } from '../tools/redis.js';
+import { installRedis } from '../tools/install.js';
 
 const PASSWORD = 'p@ss/word-of-redis';
 const urlOf = (port: number, password = PASSWORD) =>

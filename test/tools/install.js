@@ -53,22 +53,30 @@ export function installPackages(name, manifest) {
   return folder;
 }
 
-/** Returns the browser's path: `CHROMIUM`, or one on the PATH, or else Debian's package. */
-export function installChromium() {
+/** Returns the path of the first of `programs` that is on the PATH, after installing Debian's `packages` if none is. */
+function installDebian(programs, packages, advice = '') {
   const find = () =>
     process.env.PATH.split(delimiter)
-      .flatMap((folder) =>
-        ['chromium', 'chromium-browser', 'google-chrome'].map((name) => join(folder, name)),
-      )
+      .flatMap((folder) => programs.map((name) => join(folder, name)))
       .find((path) => existsSync(path));
-  const found = process.env.CHROMIUM ?? find();
-  if (found) return found;
-  if (process.getuid?.() !== 0)
-    throw new Error('Chromium is needed. Put it on the PATH, or its path in CHROMIUM.');
+  if (find()) return find();
+  if (process.getuid?.() !== 0) throw new Error(`${programs[0]} is needed. Put it on the PATH${advice}.`);
   const env = { ...process.env, DEBIAN_FRONTEND: 'noninteractive' };
   run('apt-get', ['update', '-qq'], { env });
-  run('apt-get', ['install', '-qq', '--no-install-recommends', 'chromium', 'fonts-dejavu-core'], { env });
+  run('apt-get', ['install', '-qq', '--no-install-recommends', ...packages], { env });
   return find();
+}
+
+export function installChromium() {
+  const names = ['chromium', 'chromium-browser', 'google-chrome'];
+  return (
+    process.env.CHROMIUM ??
+    installDebian(names, ['chromium', 'fonts-dejavu-core'], ', or its path in CHROMIUM')
+  );
+}
+
+export function installRedis() {
+  return installDebian(['redis-server'], ['redis-server']);
 }
 
 /** Builds the Go program in `folder`, under the folder's name. */
@@ -108,6 +116,7 @@ export function installClients() {
   installPackages('airport', 'test/interop/airport/client/package.json');
   installPackages('azurite', 'test/interop/storage/azurite/package.json');
   installChromium();
+  installRedis();
   buildGo('test/interop/luna-reader');
   buildGo('test/interop/go-sql');
 }
