@@ -8,6 +8,7 @@ import { newFile, newFolder } from '../support/folders.js';
 import { created, newRole } from '../support/permissions.js';
 import { perigee, run, spawnServer } from '../support/processes.js';
 import { isolatedFlags, startTestServer } from '../support/server.js';
+import { PATIENTLY } from '../support/sources.js';
 
 const pidFile = (folder: string) => join(folder, 'postgres/postmaster.pid');
 function postmaster(folder: string) {
@@ -109,7 +110,12 @@ describe('backups', () => {
     ];
     const server = await spawnServer([`--data-dir=${from}`]);
     const user = await enrolledUser(server);
-    expect((await server.call('POST /api/admin/keys/rotate')).body.resealed).toBe(1);
+    await created(server, 'credentials', { name: 'web', scope: 'http://127.0.0.1:9', bearerToken: 'hush' });
+    expect((await server.call('POST /api/admin/keys/rotate')).body.resealed).toBe(2);
+    await created(server, 'sources', { name: 's', sql: 'SELECT 1' });
+    await created(server, 'schedules', { name: 'once', sql: 'SELECT 1', afterSeconds: 0 });
+    const lastRun = async () => (await server.call('GET /api/admin/schedules/once')).body.lastRun?.state;
+    await expect.poll(lastRun, PATIENTLY).toBe('succeeded');
     await user.call('POST /api/admin/invites');
     await user.call('POST /v1/tickets', { no_expiry: true, payload: 'é\n' });
     const role = await newRole(

@@ -71,6 +71,18 @@ describe('at the start', () => {
     await expect(startTestServer(`--sources-file=${newFile('s.yml', text)}`)).rejects.toThrow(reason);
   });
 
+  it('runs a missed schedule only once the sources have loaded', async () => {
+    const metadata = `--metadata-url=${await newDatabase()}`;
+    const first = await startTestServer(metadata);
+    await addSource(first, { name: 'slow', sql: 'SELECT sleep_ms(500)' });
+    await created(first, 'schedules', { name: 'missed', sql: 'FROM slow', afterSeconds: 600 });
+    await first.stop();
+    await first.inPostgres('UPDATE perigee.schedules SET next_run_at = now()');
+    const next = await startTestServer(metadata);
+    const lastRun = async () => (await next.call('GET /api/admin/schedules/missed')).body.lastRun;
+    await expect.poll(lastRun, PATIENTLY).toMatchObject({ state: 'succeeded' });
+  });
+
   it('reads no files under --no-external-access', async () => {
     const server = await startTestServer('--no-external-access');
     expect((await (await addSource(server, { uri: AIRPORTS })).view()).error).toContain(

@@ -1,11 +1,12 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
 import { afterAll, describe, expect, it } from 'vitest';
 import { newUser } from '../support/accounts.js';
 import { newFile } from '../support/folders.js';
 import { created, userWith } from '../support/permissions.js';
 import { startSharedServer } from '../support/server.js';
-import { addSource, folderWith, TestSource, writeFiles } from '../support/sources.js';
+import { addSource, folderWith, PATIENTLY, TestSource, writeFiles } from '../support/sources.js';
 
 const server = await startSharedServer();
 afterAll(server.stop);
@@ -152,6 +153,25 @@ describe('a source', () => {
     await expect(source.rows()).rejects.toThrow('does not exist');
   });
 
+  it('neither replaces nor drops a table that was made in the place of its own', async () => {
+    const source = await addSource(server, { sql: 'SELECT 1' });
+    await server.rows(`COMMENT ON TABLE ${source.name} IS 'Reworded'`);
+    expect((await source.refresh()).error).toBeNull();
+    await server.rows(`CREATE OR REPLACE TABLE ${source.name} AS SELECT 42`);
+    expect((await source.refresh()).error).toContain('which no source made');
+    await server.call(`DELETE /api/admin/sources/${source.name}`);
+    expect(await source.values()).toEqual([42]);
+  });
+
+  it('drops its table once a transaction lets it', async () => {
+    const source = await addSource(server, { sql: 'SELECT 1' });
+    const socket = await server.webSocket();
+    await socket.ask({ type: 'exec', sql: `BEGIN; ALTER TABLE ${source.name} ADD m INT` });
+    await server.call(`DELETE /api/admin/sources/${source.name}`);
+    await socket.ask({ type: 'exec', sql: 'ROLLBACK' });
+    await expect.poll(() => source.values().catch(String), PATIENTLY).toContain('does not exist');
+  });
+
   it.each(['load', 'view', 'append'])(
     'keeps grants, policies and views in mode %s, and tells the cache and the channel',
     async (mode) => {
@@ -262,6 +282,59 @@ describe('appending', () => {
     expect(await source.values()).toEqual(values);
   });
 
+  it.each([
+    [
+      '{"e":1}',
+      '{"e":null,"f":2}',
+      [
+        { e: 1, f: null },
+        { e: null, f: 2 },
+      ],
+    ],
+    [
+      '{"e":null,"f":2}',
+      '{"E":1.5}',
+      [
+        { e: null, f: 2 },
+        { e: 1.5, f: null },
+      ],
+    ],
+    ['[1]', '[]', [[1], []]],
+    ['[{"e":1}]', '[{"e":1.5}]', [[{ e: 1 }], [{ e: 1.5 }]]],
+    ['{"e":true}', '{"e":5}', [{ e: true }, { e: 5 }]],
+    ['{"e":1}', '{}', [{ e: 1 }, { e: null }]],
+    ['[{}]', '[{"e":1}]', [[{ e: null }], [{ e: 1 }]]],
+    ['"text"', '[1]', ['text', [1]]],
+    ['"2024-01-01 10:00:00"', '"2024-01-01 10:00:00+02"', ['2024-01-01 10:00:00', '2024-01-01 10:00:00+02']],
+  ])('keeps the JSON %s and then %s', async (first, second, values) => {
+    const uri = folderWith({ '1.ndjson': `{"k":1,"v":${first}}` });
+    const source = await addSource(server, { uri, mode: 'append' });
+    writeFiles(uri, { '2.ndjson': `{"k":2,"v":${second}}` });
+    expect((await source.refresh()).error).toBeNull();
+    const rows = await server.rows(`SELECT to_json(v)::VARCHAR FROM ${source.name} ORDER BY k`);
+    expect(rows.map(([json]) => JSON.parse(json))).toEqual(values);
+  });
+
+  it('knows a file that is compressed, or restored and renamed, and takes no README for data', async () => {
+    const uri = folderWith({ 'a.csv': numbers(1), 'b.csv': numbers(2), NOTES: 'Drop files here\nThanks\n' });
+    const at = (name: string) => join(uri, name);
+    fs.utimesSync(at('b.csv'), 1, 1);
+    const source = await addSource(server, { uri, mode: 'append' });
+    for (const step of [
+      () =>
+        fs.utimesSync(
+          join(writeFiles(uri, { 'a.csv.gz': gzipSync(numbers(1)), 'b.csv': numbers(2) }), 'b.csv'),
+          1,
+          1,
+        ),
+      () => [fs.rmSync(at('a.csv')), fs.renameSync(at('b.csv'), at('c.csv'))],
+      () => ['a.csv.gz', 'c.csv'].forEach((name) => fs.rmSync(at(name))),
+    ]) {
+      step();
+      expect(await source.refresh()).toMatchObject({ state: 'ready', rows: 2, files: 2 });
+    }
+  });
+
   it('waits for an empty file, passes one without rows, and takes a link for the file that it names', async () => {
     const uri = folderWith({ '1.csv': numbers(1), '2.csv': '' });
     fs.symlinkSync('1.csv', join(uri, 'latest.csv'));
@@ -299,7 +372,13 @@ describe('appending', () => {
     expect((await source.change({ format: null })).warnings).toEqual([
       expect.stringContaining('only for new files'),
     ]);
+    await source.change({ uri: join(uri, '*.csv') });
+    expect((await source.change({ uri: folderWith({ 'c.csv': numbers(3) }) })).error).toContain(
+      'refresh with rebuild',
+    );
     expect(await source.values()).toEqual([1, 2]);
+    await source.refresh({ rebuild: true });
+    expect(await source.values()).toEqual([3]);
   });
 });
 
@@ -329,6 +408,16 @@ describe('a query as a source', () => {
     expect(runs).toHaveLength(3);
     await base.refresh();
     expect((await top.settled()).runs).toEqual(runs);
+  });
+
+  it('follows a view that is pointed elsewhere', async () => {
+    const input = await addSource(server, { sql: 'SELECT 1 AS n' });
+    await server.rows('CREATE VIEW pointer AS SELECT 0 AS n');
+    const source = await addSource(server, { sql: 'FROM pointer' });
+    await server.rows(`CREATE OR REPLACE VIEW pointer AS FROM ${input.name}`);
+    await input.change({ sql: 'SELECT 2 AS n' });
+    await source.settled();
+    expect(await source.values()).toEqual([2]);
   });
 
   it('may have the name of a CTE in what it reads', async () => {
@@ -398,7 +487,7 @@ describe('the admin routes', () => {
 
   it('keep the signature of a URL, and the secrets in a query, to themselves', async () => {
     const sources = [
-      await addSource(server, { uri: 'http://127.0.0.1:9/a.csv?k=hunter2' }),
+      await addSource(server, { uri: 'http://127.0.0.1:9/a.csv?hunter2' }),
       await addSource(server, { sql: "FROM nowhere('host=db password=hunter2')" }),
     ];
     const views = await Promise.all(sources.map((source) => source.view()));
@@ -406,6 +495,16 @@ describe('the admin routes', () => {
       { uri: 'http://127.0.0.1:9/a.csv?***', state: 'failed' },
       { state: 'failed' },
     ]);
+    for (const { name, uri, sql } of views) {
+      const change = (body: object) => server.call(`PATCH /api/admin/sources/${name}`, body);
+      expect((await change({ uri, sql })).status).toBe(200);
+      expect(
+        (await change(uri ? { uri: uri.replace('a.csv', 'b.csv') } : { sql: `${sql} LIMIT 5` })).body.detail,
+      ).toContain('***');
+    }
+    expect(
+      await server.inPostgres("SELECT 1 FROM perigee.sources WHERE definition::text LIKE '%hunter2%'"),
+    ).toHaveLength(2);
     expect(JSON.stringify([views, server.logs, await server.audit('event=source')])).not.toContain('hunter2');
   });
 });

@@ -87,7 +87,7 @@ async function startNest(
       run: () => storage.start().then(() => keeper.start(declarations, signal)),
       isComplete: () => keeper.isComplete,
     });
-    await scheduler.start();
+    await scheduler.start(keeper.untilTried());
     return { httpUrl, respAddress: resp, flightUrl, needsSetup, sources: keeper.summaries, stop: shutDown };
   } catch (error) {
     await shutDown();

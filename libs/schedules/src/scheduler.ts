@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Inject, Injectable } from '@nestjs/common';
 import { DomainError, LOGGER, type Logger, repeat, SETTINGS } from '#common';
 import type { Settings } from '#config';
@@ -15,6 +16,9 @@ const LEASE_MS = 20_000;
 /** A queue can lose a job. */
 const ADD_AGAIN_MS = 5000;
 const UPCOMING_MAX = 100;
+
+/** So that one source that never ends cannot stop all schedules. */
+const PRELOAD_WAIT_MS = 600_000;
 
 /** The schedules that do not run now, by the time of their next run. */
 const UPCOMING = `
@@ -60,8 +64,9 @@ export class Scheduler {
     );
   }
 
-  /** Call it once the start-up SQL has run and the required sources have had their first try. */
-  async start(): Promise<void> {
+  /** Call it once the start-up SQL has run. No run begins before `preloaded`, since it may need those tables. */
+  async start(preloaded: Promise<void>): Promise<void> {
+    this.checking = Promise.race([preloaded, sleep(PRELOAD_WAIT_MS, undefined, { ref: false })]);
     if (this.isAlone) await this.settle(0).catch(this.putOff);
     if (this.stage !== 'new') return;
     this.stage = 'started';

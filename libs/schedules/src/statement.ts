@@ -1,7 +1,7 @@
 import { quoteString } from '#columnar';
 import { DomainError } from '#common';
 import type { Engine } from '#engine';
-import { lex, maskMessage, splitStatements } from '#sql-text';
+import { holdsMask, lex, MASK_REFUSAL, maskMessage, splitStatements } from '#sql-text';
 
 const PLANNED_AT = /(?<![\p{L}\p{N}_$])\$planned_at(?![\p{L}\p{N}_$])/giu;
 const PARSE_WAIT_MS = 10_000;
@@ -18,6 +18,7 @@ export function withPlannedTime(sql: string, plannedAt: Date): string {
 /** Only parses, and so opens nothing: what the SQL names may not exist until it runs. */
 export async function checkSyntax(engine: Engine, sql: string): Promise<void> {
   if (splitStatements(sql).length === 0) throw new DomainError('invalid_sql', 'The SQL holds no statement.');
+  if (holdsMask(sql)) throw new DomainError('invalid_request', MASK_REFUSAL);
   const text = quoteString(withPlannedTime(sql, new Date()));
   const [failure] = await engine.atWorkbench(AbortSignal.timeout(PARSE_WAIT_MS), (bench) =>
     bench.rows<{ message: string }>(

@@ -13,6 +13,8 @@ interface Inputs<Source> {
   readonly sure: readonly Source[];
   /** Their names may mean something else in the query, such as a CTE. */
   readonly likely: readonly Source[];
+  /** It names something else too, which may be a view. */
+  readonly hasOthers: boolean;
 }
 
 export class Lineage<Source extends Node> {
@@ -29,21 +31,30 @@ export class Lineage<Source extends Node> {
     const found = await this.engine.relationsOf(source.sql);
     // DuckDB gives no tree for a PIVOT that finds its own columns.
     const mentions = found ?? wordsOf(source.sql).map((word) => ({ path: [word], mayBeSubquery: true }));
-    const mentioned = (mayBeSubquery: boolean): Source[] =>
-      this.all().filter(({ place }) =>
-        mentions.some(
-          (mention) =>
-            mention.mayBeSubquery === mayBeSubquery &&
-            (found ? this.mayMean(mention.path, place) : mention.path[0] === place.name.toLowerCase()),
-        ),
-      );
-    this.inputs.set(source, { sure: mentioned(false), likely: mentioned(true) });
+    const named = mentions.map(({ path, mayBeSubquery }) => ({
+      mayBeSubquery,
+      sources: this.all().filter(({ place }) =>
+        found ? this.mayMean(path, place) : path[0] === place.name.toLowerCase(),
+      ),
+    }));
+    const inputs = (isLikely: boolean): Source[] =>
+      named.flatMap(({ mayBeSubquery, sources }) => (mayBeSubquery === isLikely ? sources : []));
+    const hasOthers = named.some(({ mayBeSubquery, sources }) => !mayBeSubquery && sources.length === 0);
+    this.inputs.set(source, { sure: inputs(false), likely: inputs(true), hasOthers });
+  }
+
+  /** Anyone may have pointed a view elsewhere. */
+  async traceViews(): Promise<void> {
+    for (const source of this.all()) if (this.inputs.get(source)?.hasOthers) await this.trace(source);
   }
 
   /** What is only likely gives way rather than close a circle. */
   inputsOf(source: Source): readonly Source[] {
     const { sure = [], likely = [] } = this.inputs.get(source) ?? {};
-    const allInputs = (other: Source): Source[] => Object.values(this.inputs.get(other) ?? {}).flat();
+    const allInputs = (other: Source): Source[] => {
+      const inputs = this.inputs.get(other);
+      return inputs ? [...inputs.sure, ...inputs.likely] : [];
+    };
     return [...sure, ...likely.filter((input) => !walk(input, allInputs).has(source))];
   }
 

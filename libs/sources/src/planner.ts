@@ -3,7 +3,13 @@ import { DomainError } from '#common';
 import type { StoredFile } from '#storage';
 import type { Definition } from './definitions/definition.js';
 import { digestOf } from './digest.js';
-import { byPath, type Difference, differenceOf, followRenames } from './files/difference.js';
+import {
+  byPath,
+  type Difference,
+  differenceOf,
+  followCompression,
+  followRenames,
+} from './files/difference.js';
 import { contentOf, type LocalFile } from './files/local-files.js';
 import { someNames } from './files/names.js';
 import { Settling, type Wait } from './files/settling.js';
@@ -77,8 +83,8 @@ function planFor({ sql }: Definition, edition: Edition, held: Receipt | undefine
       'invalid_request',
       'An Iceberg or Delta table cannot be appended. Its mode is load or view.',
     );
-  if (edition.appendedFrom && kept?.appendedFrom === edition.appendedFrom) {
-    const appending = planAppend(kept, found, isCurrent);
+  if (edition.appendedFrom && kept?.appendedFrom) {
+    const appending = planAppend(kept, found, edition);
     // To start over would lose the rows of the files that are gone.
     if (isCurrent || appending.areSomeGone) return appending;
   }
@@ -103,11 +109,19 @@ function mayHaveRows({ path, size }: StoredFile): boolean {
   return size > 0 || /^https?:/i.test(path);
 }
 
-function planAppend(held: Receipt, found: Survey, isCurrent: boolean): Plan & { areSomeGone: boolean } {
-  const before = held.files;
-  const known = found.local ? followRenames(before, found.files) : before;
+function planAppend(held: Receipt, listed: Survey, edition: Edition): Plan & { areSomeGone: boolean } {
+  const [before, isCurrent] = [held.files, held.recipe === edition.recipe];
+  const renamed = listed.local ? followRenames(before, listed.files) : before;
+  const { known, files } = followCompression(renamed, listed.files);
+  const hasMoved = held.appendedFrom !== edition.appendedFrom;
+  // They may be copies, or other data.
+  if (hasMoved && files.length > 0 && !files.some(({ path }) => known.has(path)))
+    throw new DomainError(
+      'invalid_request',
+      'The new uri has none of the files that were appended. To drop their rows and start over, refresh with rebuild.',
+    );
   const hasOrphans = held.hasOrphans || known.size < before.size;
-  const { added, changed, removed } = differenceOf(known, found.files);
+  const { added, changed, removed } = differenceOf(known, files);
   const rewritten = changed.filter((file) => contentOf(file) !== contentOf(known.get(file.path)!));
   const warnings = [
     rewritten.length > 0 &&
@@ -115,11 +129,11 @@ function planAppend(held: Receipt, found: Survey, isCurrent: boolean): Plan & { 
     !isCurrent && 'The new definition holds only for new files, since some that were appended are gone.',
   ];
   return {
-    action: added.length > 0 ? 'append' : known === before ? 'nothing' : 'note',
+    action: added.length > 0 ? 'append' : known === before && !hasMoved ? 'nothing' : 'note',
     toRead: added,
     kept: { files: added.length > 0 ? byPath([...known.values(), ...added]) : known, hasOrphans },
     difference: { added, changed: [], removed: [] },
-    warnings: [...found.warnings, ...warnings.filter((warning) => warning !== false)],
+    warnings: [...listed.warnings, ...warnings.filter((warning) => warning !== false)],
     areSomeGone: hasOrphans || removed.length > 0,
   };
 }

@@ -60,25 +60,30 @@ export class Refresher {
   /** Nothing if the table is missing, or someone else's. */
   async inspect(bench: Workbench): Promise<Contents | undefined> {
     const table = new SourceTable(bench, this.place);
-    const [receipt, kind] = [await this.ledger.read(bench), await table.kind()];
-    if (!receipt || !kind) return (this.contents = undefined);
+    const [receipt, found] = [await this.ledger.read(bench), await table.find()];
+    if (!receipt || !found?.isMarked) return (this.contents = undefined);
     // A view that a database file has kept may rest on files that are gone.
-    return (this.contents ??= await describe(table, kind, receipt).catch(() => undefined));
+    return (this.contents ??= await describe(table, found.kind, receipt).catch(() => undefined));
   }
 
   async refresh(bench: Workbench, order: Order): Promise<Outcome> {
     const { definition, edition } = order;
     const table = new SourceTable(bench, this.place);
-    const [last, kind] = [await this.ledger.read(bench), await table.kind()];
-    if (kind && !last) throw nameTaken(definition, kind);
+    const last = await this.ledger.read(bench);
+    const kind = await ownKind(table, definition, last);
     const held = kind === kindOf(definition) ? last : undefined;
 
-    const found = definition.uri ? await survey(bench, this.storage, definition) : NOTHING_FOUND;
+    const found = definition.uri ? await survey(bench, this.storage, definition, held?.files) : NOTHING_FOUND;
     if (found.local) order.onListing(found.local);
     const { plan, wait } = await this.planner.plan(definition, edition, held, found);
     if (!plan) return { wait };
     const checked = { warnings: plan.warnings };
-    if (plan.action === 'note') await this.ledger.commit(bench, { ...held!, ...plan.kept }, async () => {});
+    if (plan.action === 'note')
+      await this.ledger.commit(
+        bench,
+        { ...held!, appendedFrom: edition.appendedFrom, ...plan.kept },
+        async () => {},
+      );
     if (plan.action === 'note' || plan.action === 'nothing') return { checked, wait };
 
     const digest = digestOf([edition, order.requestId, plan.toRead]);
@@ -116,8 +121,8 @@ export class Refresher {
     if (!(await this.ledger.read(bench))) return;
     await retryingConflicts(CONFLICT_RETRIES, bench.signal, () =>
       this.ledger.commit(bench, undefined, async () => {
-        const kind = await table.kind();
-        if (kind) await table.drop(kind);
+        const found = await table.find();
+        if (found?.isMarked) await table.drop(found.kind);
       }),
     );
   }
@@ -185,7 +190,14 @@ async function describe(
   return { rows, bytes, files: files.size, columns, guesses: [], loadedAt };
 }
 
-function nameTaken({ name }: Definition, kind: TableKind): DomainError {
-  const message = `There is a ${kind.toLowerCase()} ${name} already, which no source made. Drop or rename it.`;
-  return new DomainError('already_exists', message);
+/** Nothing if there is no table. */
+async function ownKind(
+  table: SourceTable,
+  { name }: Definition,
+  receipt: Receipt | undefined,
+): Promise<TableKind | undefined> {
+  const found = await table.find();
+  if (!found || (found.isMarked && receipt)) return found?.kind;
+  const message = `There is a ${found.kind.toLowerCase()} ${name} already, which no source made. Drop or rename it.`;
+  throw new DomainError('already_exists', message);
 }

@@ -23,6 +23,8 @@ const BACKOFF_MS = 1000;
 @Injectable()
 export class SourceKeeper {
   private readonly sources: Map<string, Source> = new Map();
+  /** Deleted, with tables that someone's transaction has kept us from dropping. */
+  private readonly leftOver: Map<string, Source> = new Map();
   private readonly around: Surroundings;
   private stage: 'new' | 'started' | 'stopped' = 'new';
   private stamp: string | undefined;
@@ -88,10 +90,16 @@ export class SourceKeeper {
     const putOff = (error: unknown): void =>
       this.around.logger.debug({ err: error }, 'The sources were not read');
     this.store.onChange(() => void this.follow().catch(putOff));
-    this.stopChecking = repeat(RECHECK_EVERY_MS, () => this.follow(), putOff);
+    const recheck = (): Promise<void> => this.inTurn(() => this.read(false).then(() => this.dropLeftOver()));
+    this.stopChecking = repeat(RECHECK_EVERY_MS, recheck, putOff);
     this.around.storage.onCredentialsChange(() => this.retryRemote());
     const required = this.all.filter((source) => this.isRequired(source));
     await untilAborted(Promise.all(required.map(({ demand }) => demand.untilAnswered())), signal);
+  }
+
+  /** Resolves when every source has had the try that it is owed now. */
+  async untilTried(): Promise<void> {
+    await Promise.all(this.all.map(({ demand }) => demand.untilAnswered()));
   }
 
   async stop(): Promise<void> {
@@ -134,6 +142,7 @@ export class SourceKeeper {
       const trigger = known ? known.follow(row) : 'definition';
       const source = known ?? new Source(row, this.around);
       this.sources.set(row.nameKey, source);
+      this.leftOver.delete(row.nameKey);
       if (trigger || isStart) due.set(source, isStart ? 'start' : trigger!);
     }
     if (this.stage === 'new') return;
@@ -149,15 +158,22 @@ export class SourceKeeper {
     const readers = lineage.readersOf(source);
     this.sources.delete(source.row.nameKey);
     if (this.stage === 'new') return;
-    await source
-      .remove()
-      .catch((error: unknown) =>
-        logger.warn(
-          { source: source.name, reason: messageOf(error) },
-          'A deleted source was not cleared away',
-        ),
+    await source.remove().catch((error: unknown) => {
+      this.leftOver.set(source.row.nameKey, source);
+      logger.warn(
+        { source: source.name, reason: messageOf(error) },
+        "A deleted source's table will be dropped later",
       );
+    });
     for (const reader of readers) void reader.wake('source');
+  }
+
+  private async dropLeftOver(): Promise<void> {
+    for (const [key, source] of this.leftOver)
+      await source.remove().then(
+        () => this.leftOver.delete(key),
+        () => undefined,
+      );
   }
 
   private retryRemote(): void {

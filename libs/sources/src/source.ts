@@ -35,6 +35,7 @@ export const ATTEMPTS = 5;
 
 /** For a source that has no table and has used up its attempts, even if it is not watched. */
 const LATE_RETRY_MS = 60_000;
+const HELD_UP_MS = 1000;
 const REPORT_EVERY_MS = 1000;
 const ERROR_LENGTH_MAX = 4000;
 
@@ -47,8 +48,7 @@ export class Source {
   private timer: NodeJS.Timeout | undefined;
   private trigger: Trigger | undefined;
   private hasTiming: boolean = false;
-  /** Shared by the wakes that come before it is in the queue, or each might bring about a load of its own. */
-  private queuing: Promise<void> | undefined;
+  private queuedAt: number | undefined;
   private isClosed: boolean = false;
   private running: { readonly stop: AbortController; readonly ended: Promise<unknown> } | undefined;
 
@@ -78,7 +78,9 @@ export class Source {
   }
 
   get view(): StatusView {
-    return this.status.view(this.demand.isOpen, this.events?.warnings ?? []);
+    const view = this.status.view(this.demand.isOpen, this.events?.warnings ?? []);
+    const isHeldUp = !this.running && performance.now() - (this.queuedAt ?? Infinity) > HELD_UP_MS;
+    return isHeldUp ? { ...view, waitingFor: 'Its turn, after the checks of other sources.' } : view;
   }
 
   private get edition(): Edition {
@@ -109,8 +111,8 @@ export class Source {
     const [key, answer] = [this.row.nameKey, this.demand.take()];
     if (!this.hasTiming) void queue.repeat(key, timingOf(this.row.definition), { key });
     this.hasTiming = true;
-    this.queuing ??= queue.add(key, { key }).finally(() => (this.queuing = undefined));
-    await this.queuing.catch((error: unknown) => {
+    this.queuedAt ??= performance.now();
+    await queue.add(key, { key }).catch((error: unknown) => {
       if (this.isClosed) return;
       // The queue keeps the job, and runs it once it can.
       this.report(this.status.fail(`No check can run for now. ${messageOf(error)}`, trigger, new Date()));
@@ -124,7 +126,7 @@ export class Source {
     const stop = new AbortController();
     const ended = this.run(job, stop.signal).finally(onAbort(job.signal, () => stop.abort()));
     this.running = { stop, ended: ended.catch(() => undefined) };
-    await ended;
+    await ended.finally(() => (this.running = undefined));
   }
 
   /** No check runs after this. */
@@ -137,17 +139,18 @@ export class Source {
     this.demand.take()();
   }
 
+  /** It may be called again if it fails. */
   async remove(): Promise<void> {
     const [{ engine, queue }, key] = [this.around, this.row.nameKey];
     await this.close();
-    await engine.atWorkbench(NEVER, (bench) => this.ownRefresher().dropTable(bench));
     await queue.repeat(key, undefined, { key });
+    await engine.atWorkbench(NEVER, (bench) => this.ownRefresher().dropTable(bench));
   }
 
   private async run(job: Job<CheckJob>, signal: AbortSignal): Promise<void> {
     const trigger = this.trigger ?? (job.attempt > 1 ? 'retry' : 'timer');
     const [startedAt, answer, hadTable] = [new Date(), this.demand.take(), this.hasTable];
-    [this.trigger, this.queuing] = [undefined, undefined];
+    [this.trigger, this.queuedAt] = [undefined, undefined];
     let outcome: Outcome;
     try {
       outcome = await this.around.engine.atWorkbench(signal, (bench) => this.refresh(bench, job));
@@ -161,7 +164,7 @@ export class Source {
       throw new Error(reason, { cause: error });
     }
     this.report(this.status.succeed(outcome, trigger, startedAt));
-    if (outcome.load || (this.hasTable && !hadTable)) this.tellReaders();
+    if (outcome.load || (this.hasTable && !hadTable)) await this.tellReaders();
     if (outcome.wait) this.wakeIn(outcome.wait.ms, outcome.load ? 'files' : trigger);
     const patienceMs = this.row.definition.settleSeconds * 1000 + 2 * PATIENCE_MS;
     if (outcome.checked || performance.now() - this.demand.since > patienceMs) answer();
@@ -204,8 +207,9 @@ export class Source {
     if (cycle) throw cycle;
   }
 
-  private tellReaders(): void {
+  private async tellReaders(): Promise<void> {
     const { lineage } = this.around;
+    await lineage.traceViews();
     // All are asked before any is woken, so that one that reads another waits for it.
     const readers = lineage.readersOf(this).filter((reader) => !lineage.cycleOf(reader));
     for (const { demand } of readers) demand.ask();

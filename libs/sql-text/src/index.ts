@@ -1,5 +1,5 @@
 export { lex } from './lexer.js';
-export { maskAndCut, maskMessage, maskSql } from './secrets.js';
+export { holdsMask, MASK_REFUSAL, maskAndCut, maskMessage, maskSql } from './secrets.js';
 export { plainForm, UnreadableSqlError } from './plain-form.js';
 export { codeOf, endsStatement, splitStatements, type Statement, toStatement } from './statements.js';
 export { ANYTHING, type Change, changesOf, preparedBy, type TableChange } from './changes.js';

@@ -2,6 +2,8 @@ import { lex } from './lexer.js';
 
 const MASK = '***';
 
+export const MASK_REFUSAL = `The SQL has ${MASK} in place of a credential, as replies show it. Give the credential itself.`;
+
 const SECRET_NAME = String.raw`(?:secret|passw(?:or)?d|token|credential|connection_string|authorization|(?:access|account|encryption|api|private)[_-]?key)`;
 const MAY_HOLD_SECRET = new RegExp(String.raw`${SECRET_NAME}|parquet_key|://|pwd\s*=|proxy`, 'i');
 
@@ -46,6 +48,13 @@ const NAME_REACH = 120;
 /** Shorter values would match all over a message. */
 const SECRET_LENGTH_MIN = 4;
 const SECRETS_MASKED_MAX = 100;
+
+/** Whether a credential's place holds the mask, as in SQL that was copied from a reply. */
+export function holdsMask(sql: string): boolean {
+  const standIn = '*mask*';
+  const marked = sql.replaceAll(MASK, standIn);
+  return marked !== sql && maskSql(marked).split(standIn).length < marked.split(standIn).length;
+}
 
 /** SQL that is fit for a log. */
 export function maskSql(sql: string): string {

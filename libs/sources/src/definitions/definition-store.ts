@@ -50,7 +50,13 @@ export class DefinitionStore {
   update(by: Caller, name: string, change: SourceChange): Promise<void> {
     return this.change(by, async (db) => {
       const { definition } = await find(db, name);
-      const fields = Object.entries({ ...definition, ...change }).filter(([, value]) => value !== null);
+      // A client may send back what it was shown.
+      const shown = masked(definition);
+      const echoed = (['uri', 'sql'] as const).filter((field) => change[field] === shown[field]);
+      const kept = Object.fromEntries(echoed.map((field) => [field, definition[field] ?? null]));
+      const fields = Object.entries({ ...definition, ...change, ...kept }).filter(
+        ([, value]) => value !== null,
+      );
       await this.replace(db, by, toDefinition(definition.name, Object.fromEntries(fields), process.cwd()));
     });
   }

@@ -5,7 +5,7 @@ import { DomainError } from '#common';
 import { LEDGER_SCHEMA } from '#engine';
 import { checkTiming, type Timing } from '#jobs';
 import { FILE_FORMATS, readOptions } from '#readers';
-import { maskSql, splitStatements } from '#sql-text';
+import { holdsMask, MASK_REFUSAL, maskSql, splitStatements } from '#sql-text';
 import { LAKE_FORMATS } from '#storage';
 import { checkedUri, maskUri } from './uri.js';
 
@@ -73,6 +73,7 @@ function faultOf(definition: Definition): string | undefined {
   if (sql !== undefined) {
     if (format || hasOptions) return 'format and options are for files, not for sql.';
     if (mode === 'append') return 'Only files can be appended. With sql, the mode is load or view.';
+    if (holdsMask(sql)) return MASK_REFUSAL;
     if (splitStatements(sql).length !== 1) return 'sql must be one query.';
   }
   if (typeof watch === 'boolean') return undefined;

@@ -22,9 +22,9 @@ export function checkedUri(uri: string, folder: string): string {
   return uri;
 }
 
-/** A URL's query may be its signature. */
+/** A URL's query may be its signature. In a store's URL, `?` alone is a pattern. */
 export function maskUri(uri: string, text: string = uri): string {
-  const query = isUrl(uri) ? /\?.*=.*/s.exec(uri)?.[0] : undefined;
+  const query = isUrl(uri) ? (/^https?:/i.test(uri) ? /\?.+/s : /\?.*=.*/s).exec(uri)?.[0] : undefined;
   return query === undefined ? text : text.replaceAll(query, MASK);
 }
 

@@ -1,5 +1,5 @@
 import type { StoredFile } from '#storage';
-import { identityOf } from './local-files.js';
+import { contentOf, identityOf } from './local-files.js';
 
 export type FilesByPath = ReadonlyMap<string, StoredFile>;
 
@@ -40,12 +40,39 @@ export function followRenames(before: FilesByPath, now: readonly StoredFile[]): 
   if (strangers.length === 0) return before;
   const known = new Map([...before.values()].map((file) => [identityOf(file), file]));
   const moved = strangers.filter((file) => known.has(identityOf(file)));
-  if (moved.length === 0) return before;
+  // As after a restore: the same size and time in a new file, which may be renamed next.
+  const copied = strangers.filter(
+    (file) =>
+      !known.has(identityOf(file)) &&
+      before.has(file.path) &&
+      contentOf(before.get(file.path)!) === contentOf(file),
+  );
+  if (moved.length + copied.length === 0) return before;
 
   const stayed = new Set(now.filter(isAsBefore).map(({ path }) => path));
   const vacated = new Set(moved.map((file) => known.get(identityOf(file))!.path));
   return byPath([
     ...[...before.values()].filter(({ path }) => stayed.has(path) || !vacated.has(path)),
     ...moved.map((file) => ({ ...known.get(identityOf(file))!, path: file.path })),
+    ...copied,
   ]);
+}
+
+/** `a.csv.gz` is the `a.csv` that is known. It takes its place once that is gone, and is not looked at until then. */
+export function followCompression(
+  before: FilesByPath,
+  now: readonly StoredFile[],
+): { known: FilesByPath; files: readonly StoredFile[] } {
+  const plainPath = ({ path }: StoredFile): string => path.replace(/\.(?:gz|zst)$/i, '');
+  const packed = now.filter((file) => !before.has(file.path) && before.has(plainPath(file)));
+  if (packed.length === 0) return { known: before, files: now };
+  const present = byPath(now);
+  const unfinished = new Set(packed.filter((file) => present.has(plainPath(file))));
+  const finished = packed.filter((file) => !unfinished.has(file));
+  const replaced = new Set(finished.map(plainPath));
+  const others = [...before.values()].filter(({ path }) => !replaced.has(path));
+  return {
+    known: finished.length > 0 ? byPath([...others, ...finished]) : before,
+    files: now.filter((file) => !unfinished.has(file)),
+  };
 }

@@ -6,6 +6,7 @@ import { FILE_FORMATS, type FileFormat, formatOf } from '#readers';
 import { LAKE_FORMATS, type LakeTable, type Storage, type StoredFile } from '#storage';
 import type { Definition } from '../definitions/definition.js';
 import { isUrl } from '../definitions/uri.js';
+import type { FilesByPath } from './difference.js';
 import { FILES_MAX, listLocal, type LocalListing } from './local-files.js';
 import { isPattern, isTemporary, pickData } from './names.js';
 
@@ -19,14 +20,20 @@ export interface Survey {
 
 const LAKE_COMMITS = '{_delta_log,metadata}/*';
 
-export async function survey(bench: Workbench, storage: Storage, definition: Definition): Promise<Survey> {
+/** `loaded` is what the table was made from. */
+export async function survey(
+  bench: Workbench,
+  storage: Storage,
+  definition: Definition,
+  loaded: FilesByPath = new Map(),
+): Promise<Survey> {
   const [uri, format] = [definition.uri!, fileFormatOf(definition)];
   const lake = format ? undefined : await surveyLake(bench, storage, definition);
   if (lake) return lake;
   const local = isUrl(uri) ? undefined : await listLocal(uri, bench.signal);
   const files = local?.files ?? withoutTemporary(await storage.list(bench, uri), uri);
   const isFolder = local ? local.kind === 'folder' : !isPattern(uri);
-  return { local, ...(isFolder ? pickData(files, format) : { files, warnings: [] }) };
+  return { local, ...(isFolder ? pickData(files, format, [...loaded.values()]) : { files, warnings: [] }) };
 }
 
 async function surveyLake(

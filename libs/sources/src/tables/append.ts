@@ -1,7 +1,6 @@
-import { foldCase, quoteIdentifier } from '#columnar';
+import { foldCase, mapLeaves, quoteIdentifier, type SqlField, type SqlType, typeName } from '#columnar';
 import type { Workbench } from '#engine';
-import { type Column, columnsOf, schemaChanges } from './columns.js';
-import { findFits, type Fit } from './fits.js';
+import { commonType, fieldsOf, valuesOf } from './common-type.js';
 import type { SourceTable } from './source-table.js';
 
 const ARRIVALS = 'temp.main.perigee_arrivals';
@@ -24,26 +23,43 @@ export async function append(
   typed: readonly string[],
 ): Promise<void> {
   await bench.run(`CREATE TEMP TABLE ${ARRIVALS} AS ${query}`);
-  const held = { name: table.fullName, columns: await table.columns() };
-  const arrived = { name: ARRIVALS, columns: await columnsOf(bench, `FROM ${ARRIVALS}`) };
-  const fitOf = await findFits(bench, held, arrived);
-  const given = new Set(typed.map(foldCase));
-  const misread = arrived.columns.filter(
-    ({ name, type }) => fitOf(name) === 'text' && type !== 'VARCHAR' && !given.has(foldCase(name)),
-  );
-  if (misread.length > 0) throw new TextWanted(misread.map(({ name }) => name));
+  const held = await fieldsOf(bench, `FROM ${table.fullName}`);
+  const arrived = await fieldsOf(bench, `FROM ${ARRIVALS}`);
+  const heldByName = new Map(held.map((field) => [foldCase(field.name), field]));
+  const targets = new Map<string, string>();
+  const misread: string[] = [];
+  for (const field of arrived) {
+    const [key, old] = [foldCase(field.name), heldByName.get(foldCase(field.name))];
+    if (!old) continue;
+    const type = await commonType(bench, valuesOf(table.fullName, old), valuesOf(ARRIVALS, field));
+    const target = type ? typeName(type) : [old.type, field.type].some(isStructured) ? 'JSON' : 'VARCHAR';
+    targets.set(key, target);
+    const isGuessed = field.type.id !== 'VARCHAR' && !typed.some((name) => foldCase(name) === key);
+    if (!type && target === 'VARCHAR' && isGuessed) misread.push(field.name);
+  }
+  if (misread.length > 0) throw new TextWanted(misread);
 
-  const select = (columns: readonly Column[], givesWay: Fit): string =>
-    columns
-      .map(({ name }) => {
-        const [column, fit] = [quoteIdentifier(name), fitOf(name)];
-        return `${fit === givesWay ? 'NULL' : column}${fit === 'text' ? '::VARCHAR' : ''} AS ${column}`;
-      })
-      .join(', ');
-  const newRows = `SELECT ${select(arrived.columns, 'held type')} FROM ${ARRIVALS}`;
-  const allRows = `SELECT ${select(held.columns, 'new type')} FROM ${held.name} UNION ALL BY NAME ${newRows}`;
-  if (schemaChanges(held.columns, await columnsOf(bench, allRows)).length > 0)
-    await table.replace('TABLE', 'TABLE', allRows);
-  else await bench.run(`INSERT INTO ${held.name} BY NAME ${newRows}`);
+  const targetOf = ({ name, type }: SqlField): string => targets.get(foldCase(name)) ?? typeName(type);
+  const select = (fields: readonly SqlField[], relation: string): string =>
+    `SELECT ${fields.map((field) => converted(field, targetOf(field))).join(', ')} FROM ${relation}`;
+  const newRows = select(arrived, ARRIVALS);
+  const fits =
+    targets.size === arrived.length && held.every((field) => targetOf(field) === typeName(field.type));
+  if (fits) await bench.run(`INSERT INTO ${table.fullName} BY NAME ${newRows}`);
+  else await table.replace('TABLE', 'TABLE', `${select(held, table.fullName)} UNION ALL BY NAME ${newRows}`);
   await bench.run(`DROP TABLE ${ARRIVALS}`);
+}
+
+function isStructured(type: SqlType): boolean {
+  return type.alias === 'JSON' || 'item' in type || 'fields' in type || type.id === 'MAP';
+}
+
+function converted({ name, type }: SqlField, target: string): string {
+  const column = quoteIdentifier(name);
+  if (typeName(type) === target) return column;
+  // A cast would take text for JSON already.
+  if (target === 'JSON') return `system.main.to_json(${column}) AS ${column}`;
+  // As JSON, {} cannot become a STRUCT.
+  const plain = mapLeaves(type, (leaf) => (leaf.alias === 'JSON' ? { id: 'VARCHAR' } : leaf));
+  return `${column}::${typeName(plain)}::${target} AS ${column}`;
 }

@@ -18,14 +18,15 @@ export class SourceTable {
     this.fullName = [place.catalog, place.schema, place.name].map(quoteIdentifier).join('.');
   }
 
-  async kind(): Promise<TableKind | undefined> {
+  /** We give ours a comment. Its owner may reword that, but a table that is made in its place has none. */
+  async find(): Promise<{ kind: TableKind; isMarked: boolean } | undefined> {
     const { catalog, schema, name } = this.place;
     const isIt = (column: string): string =>
       `${isNamed('database_name', catalog)} AND ${isNamed('schema_name', schema)} AND ${isNamed(column, name)}`;
-    const [found] = await this.bench.rows<{ kind: TableKind }>(`
-      SELECT 'TABLE' AS kind FROM system.main.duckdb_tables() WHERE ${isIt('table_name')}
-      UNION ALL SELECT 'VIEW' FROM system.main.duckdb_views() WHERE ${isIt('view_name')}`);
-    return found?.kind;
+    const [found] = await this.bench.rows<{ kind: TableKind; isMarked: boolean }>(`
+      SELECT 'TABLE' AS kind, comment IS NOT NULL AS isMarked FROM system.main.duckdb_tables() WHERE ${isIt('table_name')}
+      UNION ALL SELECT 'VIEW', comment IS NOT NULL FROM system.main.duckdb_views() WHERE ${isIt('view_name')}`);
+    return found;
   }
 
   columns(): Promise<Column[]> {
@@ -60,6 +61,7 @@ export class SourceTable {
     await this.bench.run(
       `CREATE ${earlier === kind ? 'OR REPLACE ' : ''}${kind} ${this.fullName} AS\n${query}`,
     );
+    await this.bench.run(`COMMENT ON ${kind} ${this.fullName} IS 'Kept by a source'`);
   }
 
   async drop(kind: TableKind): Promise<void> {
