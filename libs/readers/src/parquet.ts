@@ -1,6 +1,8 @@
 import { quoteIdentifier } from '#columnar';
+import { isDateType } from './columns/dates.js';
 import { type ColumnNames, keyOf } from './columns/names.js';
-import { type Part, type Scan, toColumns, toPart } from './columns/part.js';
+import { isNumberType } from './columns/numbers.js';
+import { type Field, type Part, type Scan, toColumns, toPart } from './columns/part.js';
 import { fileList, type Input } from './files/input.js';
 import type { Job } from './job.js';
 import { excerpt, option } from './problems.js';
@@ -13,16 +15,22 @@ export async function parquetPart(job: Job, inputs: readonly Input[], names: Col
   return toPart(scans, 'only point');
 }
 
+/** DuckDB's cast would round a number, or cut a date's time, so these take the way of text to a type that is given. */
+function toField(name: string, type: string, given: string | undefined): Field {
+  const sql = quoteIdentifier(name);
+  const isChecked = given !== undefined && given !== type && (isNumberType(given) || isDateType(given));
+  if (!isChecked || type === 'BOOLEAN') return { name, sql, holds: 'typed' };
+  return { name, sql: `CAST(${sql} AS VARCHAR)`, holds: isNumberType(type) ? 'number' : 'text' };
+}
+
 async function scanOf({ bench, guesses }: Job, inputs: readonly Input[], names: ColumnNames): Promise<Scan> {
   const read = (parameters: string): string =>
     `read_parquet(${fileList(inputs)}, union_by_name = ${inputs.length > 1}, ${parameters})`;
   const plain = read('hive_partitioning = false');
-  const described = await bench.rows<{ column_name: string }>(`DESCRIBE FROM ${plain}`);
-  const fields = described.map(({ column_name: name }) => ({
-    name,
-    sql: quoteIdentifier(name),
-    holds: 'typed' as const,
-  }));
+  const described = await bench.rows<{ column_name: string; column_type: string }>(`DESCRIBE FROM ${plain}`);
+  const fields = described.map(({ column_name: name, column_type: type }) =>
+    toField(name, type, names.givenTypeOf(name)),
+  );
   const own = await toColumns(bench, names, plain, fields);
   const file = inputs[0]!.name;
   const partitions = names.partitionsOf(

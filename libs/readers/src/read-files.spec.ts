@@ -290,7 +290,13 @@ describe('the layout of CSV', () => {
   it.each([
     ['a,b\nkg,m\n1,2\n3,4\n', /Line 2 looks like more of the header.* headerRows/],
     ['a,b\nx,1\nTotal,1\n', /looks like totals, and is kept.* skipLast/],
-    ['a,b\n1,2\n3,4\n5,(7.75)\n', /"b" is text because of "\(7.75\)"/],
+    ['a,b\n1,2\n3,4\n5,(7)\n', /"b" is text because of "\(7\)"/],
+    ['a\tb\n1\t1.234\n', /"1.234" is read as a fraction.* decimal/],
+    ['a,b\n1,99999999999999.99\n', /a DOUBLE rounds "99999999999999.99"/],
+    [
+      'a,date,b\n1,20240131,24/01/15\n',
+      /"20240131" is a date, set .* dateFormat[^]*day first. If not, set .* dateOrder/,
+    ],
     ['a,b\n1,2 kg\n3,$4.50\n', /"b" is text, since .* has a unit/],
     ['a,order date\n1,45322\n', /"45322" is a spreadsheet's count of days/],
   ])('points out what it leaves alone in %j', async (content, guess) => {
@@ -351,6 +357,11 @@ describe('types', () => {
       [['NaN', '0.30000000000000004'], 'DOUBLE', ['nan', '0.30000000000000004']],
       [['1,234', '12,34,567'], 'BIGINT', ['1234', '1234567']],
       [["1'234.50", '+5'], 'DOUBLE', ['1234.5', '5.0']],
+      [['(1,234.50)', '5'], 'DOUBLE', ['-1234.5', '5.0']],
+      [['7,25-', '5'], 'DOUBLE', ['-7.25', '5.0']],
+      [['１２．５', '5'], 'DOUBLE', ['12.5', '5.0']],
+      [['(12,34)', '(56,78)'], 'VARCHAR'],
+      [['$4.50', '5'], 'VARCHAR'],
       [['TRUE', 'false'], 'BOOLEAN', ['true', 'false']],
     ]);
   });
@@ -368,11 +379,16 @@ describe('types', () => {
         ['2024-01-31 00:05:00', '2024-02-03 13:05:09'],
       ],
       [
-        ['2024-01-31T10:00Z', '31 Jan 2024 10:00:00 +0230'],
+        ['2024-01-31T10:00Z', 'Wed, 31 Jan 2024 10:00:00 +0230'],
         'TIMESTAMP WITH TIME ZONE',
         ['2024-01-31 10:00:00+00', '2024-01-31 07:30:00+00'],
       ],
       [['01/02/2024', '03/04/2024'], 'DATE', ['2024-01-02', '2024-03-04']],
+      [['2024年1月5日', '2024. 2. 3.'], 'DATE', ['2024-01-05', '2024-02-03']],
+      [['15. März 2024', '1er août 2024'], 'DATE', ['2024-03-15', '2024-08-01']],
+      [['5 de enero de 2024', '3 Мая 2024'], 'DATE', ['2024-01-05', '2024-05-03']],
+      [['Monday, January 15th, 2024', '15-Sept-24'], 'DATE', ['2024-01-15', '2024-09-15']],
+      [['12 Market 2024', '12 Mar 2024'], 'VARCHAR'],
       [['09:30', '9:30:15'], 'TIME', ['09:30:00', '09:30:15']],
       [['2024-01-31 10:00:00Z', '2024-01-31 10:00:00'], 'VARCHAR'],
       [['2024-02-30', '2024-01-01'], 'VARCHAR'],
@@ -402,7 +418,7 @@ describe('types', () => {
     expect((await read(content, options)).rows[0][1]).toBe(value);
   });
 
-  it('takes given types and formats, and rounds nothing into an integer', async () => {
+  it('takes given types and formats, and rounds nothing into them', async () => {
     const types = {
       c0: 'INTEGER',
       c1: 'DECIMAL(9,2)',
@@ -414,7 +430,7 @@ describe('types', () => {
     await expectColumns(
       [
         [['007', '1,0'], 'INTEGER', ['7', '1']],
-        [['1.234,5', '2'], 'DECIMAL(9,2)', ['1234.50', '2.00']],
+        [['1.234,500 €', '-€2'], 'DECIMAL(9,2)', ['1234.50', '-2.00']],
         [['31.01.2024', ''], 'TIMESTAMP', ['2024-01-31 00:00:00', null]],
         [['yes', '0'], 'BOOLEAN', ['true', 'false']],
         [['20240131', '20240203'], 'DATE', ['2024-01-31', '2024-02-03']],
@@ -423,9 +439,15 @@ describe('types', () => {
       ],
       { types, dateFormat: '%Y%m%d' },
     );
-    await expect(read('a\n1\n1.5\n', { types: { a: 'INTEGER' } })).rejects.toMatchObject(
-      refusal(/"1.5" does not fit column "a", of type INTEGER/),
-    );
+    for (const [content, type] of [
+      ['a\n1\n1.5\n', 'INTEGER'],
+      ['a\n1\n1.2395\n', 'DECIMAL(9,2)'],
+      ['a\n2024-01-31 10:00:00.5\n', 'TIMESTAMP_S'],
+      [await copied('SELECT 1.5 AS a', 'FORMAT parquet'), 'INTEGER'],
+    ] as const)
+      await expect(read(content, { types: { a: type } })).rejects.toMatchObject(
+        refusal(/5" does not fit column "a", of type/),
+      );
     expect((await read('a\n1\n', { types: { b: 'DATE' } })).guesses).toMatch(/No file has the column "b"/);
     expect(readOptions.safeParse({ types: { a: 'INT), (SELECT 1' } }).success).toBe(false);
   });
@@ -450,6 +472,9 @@ describe('far down a file', () => {
     ['1', '0xFFFFFF', 'VARCHAR', '0xFFFFFF'],
     ['1', '-0.4', 'DOUBLE', '-0.4'],
     ['0.5', '9007199254740993', 'VARCHAR', '9007199254740993'],
+    ['250.1', '008.5', 'VARCHAR', '008.5'],
+    ['1', ' +5', 'BIGINT', '5'],
+    ['2024-01-02', '2024-1-2 x', 'VARCHAR', '2024-1-2 x'],
     ['', '5', 'BIGINT', '5'],
     ['NaN', '5', 'DOUBLE', '5.0'],
     ['true', '1', 'VARCHAR', '1'],
@@ -461,6 +486,11 @@ describe('far down a file', () => {
   ])('after %j comes %j', async (usual, last, type, value) => {
     const { columns, rows, count } = await read(late(usual, last));
     expect([columns, count, rows.at(-1)]).toEqual([`n BIGINT, v ${type}`, 3001, ['3000', value]]);
+  });
+
+  it('a time is cut, and not in silence', async () => {
+    const { guesses } = await read(late('1/31/2024 03:04:05', '1/31/2024 03:04:05.123456789'));
+    expect(guesses).toMatch(/cut to microseconds/);
   });
 
   it('a value appears under no name', async () => {
@@ -525,9 +555,9 @@ describe('JSON', () => {
   });
 
   it('keeps apart keys that one record has in two cases', async () => {
-    expect(await json('[{"t":1,"T":2}]')).toMatchObject({
-      columns: 't BIGINT, T_1 BIGINT',
-      rows: [['1', '2']],
+    expect(await json('[{"t":1,"T":1e20}]')).toMatchObject({
+      columns: 't BIGINT, T_1 DOUBLE',
+      rows: [['1', '1e+20']],
     });
   });
 
@@ -590,13 +620,12 @@ describe('several files', () => {
     ]);
   });
 
-  it('may be thousands', async () => {
-    const files = write(
-      Object.fromEntries(
-        Array.from({ length: 2100 }, (_, at) => [`${at}.csv`, `n,v\n${at},${at < 2099 ? 1 : 1.5}\n`]),
-      ),
-    );
-    expect(await load(files)).toMatchObject({ columns: 'n BIGINT, v DOUBLE', count: 2100 });
+  it('may be many, of which only the last differs', async () => {
+    const usual = `n,v\n${lines(20, () => '1,1')}`;
+    const files = write(Object.fromEntries(Array.from({ length: 120 }, (_, at) => [`${at}.csv`, usual])));
+    const endingIn = (rows: string) => load([...files, ...write({ 'last.csv': usual + rows })]);
+    expect(await endingIn('2,1.5\n')).toMatchObject({ columns: 'n BIGINT, v DOUBLE', count: 2421 });
+    await expect(endingIn('2\n')).rejects.toMatchObject(refusal(/Line 22 of \S+last.csv/));
   });
 
   it.each(['csv', 'json', 'parquet'])(

@@ -107,8 +107,7 @@ async function load<T>(
     try {
       return await loadBy(sampled);
     } catch (error) {
-      const mayBeSettled = error instanceof Ambiguity || says(error, MISFIT);
-      if (!mayBeSettled || sampled.every(({ evidence }) => evidence.isComplete)) throw error;
+      if (!(error instanceof Ambiguity) && !says(error, MISFIT)) throw error;
     }
   }
   const examined: SurveyedPart[] = [];

@@ -6,7 +6,7 @@ import type { Column } from './names.js';
 import { isNumberType } from './numbers.js';
 import type { Part } from './part.js';
 import { isDate, readDates } from './read-dates.js';
-import { isNumber, readNumbers } from './read-numbers.js';
+import { hasUnit, isNumber, readNumbers } from './read-numbers.js';
 import { asText, type Question, type Reading } from './reading.js';
 
 const NO_VALUES: Reading = { type: 'VARCHAR', spelling: { kind: 'no values' }, guesses: [] };
@@ -117,15 +117,23 @@ function readValues(question: Question): Reading {
   if (allAre('boolean')) return { type: 'BOOLEAN', spelling: { kind: 'boolean' }, guesses: [] };
   if (findings.every(isNumber)) {
     const reading = readNumbers(question);
-    if (!DATE_NAME.test(column.name) || !areSerials(findings)) return reading;
-    const doubt = `Column ${excerpt(column.name)} holds numbers. If ${excerpt(findings[0]!.example)} is a spreadsheet's count of days, make it DATE or TIMESTAMP with ${option('types')}.`;
-    return { ...reading, guesses: [...reading.guesses, doubt] };
+    return { ...reading, guesses: [...reading.guesses, ...suspectDates(column, findings)] };
   }
-  if (allAre('quantity'))
+  if (findings.every(hasUnit))
     return asText(
       `Column ${excerpt(column.name)} is text, since ${excerpt(findings[0]!.example)} has a unit.`,
     );
   return asText(...explainText(column, findings, [isNumber, isDate, ({ shape }) => shape === 'boolean']));
+}
+
+/** Numbers under the name of a date may be dates, but only the user can say so. */
+function suspectDates({ name }: Column, findings: readonly Finding[]): string[] {
+  if (!DATE_NAME.test(name)) return [];
+  const opening = `Column ${excerpt(name)} holds numbers. If ${excerpt(findings[0]!.example)} is`;
+  if (areSerials(findings))
+    return [`${opening} a spreadsheet's count of days, make it DATE or TIMESTAMP with ${option('types')}.`];
+  const areCompact = findings.every(({ example }) => /^(19|20)\d\d[01]\d[0-3]\d$/.test(example));
+  return areCompact ? [`${opening} a date, set ${option('dateFormat')} to %Y%m%d.`] : [];
 }
 
 /** Whether they may be a spreadsheet's dates, saved without their format. */

@@ -6,7 +6,7 @@ import type { TypedPart } from './choose-types.js';
 import { fromSerial, isPlainDate, TIME_PATTERN, toDate } from './dates.js';
 import { rowsOf, trimmed } from './evidence.js';
 import type { Column } from './names.js';
-import { plainNumberChecks, toNumber } from './numbers.js';
+import { isPlainNumber, toNumber } from './numbers.js';
 import type { Reading } from './reading.js';
 import { NULL_MARKERS } from './shapes.js';
 
@@ -52,13 +52,15 @@ function partQuery(
     if (strays.has(column)) checks.push(`CASE WHEN ${isNull} THEN true ELSE ${misfit(column, reading)} END`);
     if (reading.spelling.kind === 'no values') return `${otherwise} AS ${id}`;
 
-    const careful = `coalesce(${convert(text, reading)}, ${otherwise})`;
     // Named in a query of its own, or DuckDB would cast once for the check and again for the value.
     const cast = id.replace('#', '=');
-    const shortcuts = plainChecks(id, cast, reading).map((check) => `WHEN ${check} THEN ${cast}`);
-    if (shortcuts.length === 0) return `${careful} AS ${id}`;
+    const isPlain = plainCheck(id, cast, reading);
+    const careful = `coalesce(${convert(text, reading)}, ${otherwise})`;
+    if (isPlain === undefined) return `${careful} AS ${id}`;
     casts.push(`TRY_CAST(${id} AS ${reading.type}) AS ${cast}`);
-    return `CASE ${shortcuts.join(' ')} WHEN ${id} IS NOT NULL THEN ${careful} END AS ${id}`;
+    // The careful way takes most of the time of planning, so a clean column does without until a value needs it.
+    const unusual = evidence.clean.has(column) ? misfit(column, reading) : careful;
+    return `CASE WHEN ${isPlain} THEN ${cast} WHEN ${id} <> '' THEN ${unusual} END AS ${id}`;
   });
   const where = checks.length > 0 ? ` WHERE ${checks.join(' AND ')}` : '';
   return `SELECT ${values.join(', ')} FROM (SELECT ${['*', ...casts].join(', ')} FROM (${rowsOf(part, options)})${where})`;
@@ -75,7 +77,7 @@ function convert(text: string, { type, spelling }: Reading): string {
     case 'number':
       return toNumber(text, type, spelling.mark, spelling.shapes);
     case 'date':
-      return toDate(text, type, spelling.order, spelling.forms);
+      return toDate(text, type, spelling);
     case 'serial':
       return fromSerial(text, type);
     case 'format':
@@ -89,10 +91,10 @@ function convert(text: string, { type, spelling }: Reading): string {
   }
 }
 
-/** Clean values pass one of these, and so never meet a pattern, which would double the time of a load. */
-function plainChecks(text: string, cast: string, { type, spelling }: Reading): string[] {
-  if (spelling.kind === 'number') return plainNumberChecks(text, cast, type, spelling.mark);
-  if (spelling.kind === 'boolean') return [`${text} IN ('true', 'false', 'True', 'False', 'TRUE', 'FALSE')`];
+/** Clean values pass this, and so never meet a pattern, which would double the time of a load. */
+function plainCheck(text: string, cast: string, { type, spelling }: Reading): string | undefined {
+  if (spelling.kind === 'number') return isPlainNumber(text, cast, type, spelling.mark);
+  if (spelling.kind === 'boolean') return `${text} IN ('true', 'false', 'True', 'False', 'TRUE', 'FALSE')`;
   const isYearFirst = spelling.kind === 'date' && spelling.forms.every(({ name }) => name === 'year first');
-  return isYearFirst ? [isPlainDate(text, cast, type)] : [];
+  return isYearFirst ? isPlainDate(text, cast, type) : undefined;
 }

@@ -1,15 +1,24 @@
 import { quoteString } from '#columnar';
 import type { ReadOptions } from '../options.js';
-import { matches, stringList } from '../sql.js';
+import { matches } from '../sql.js';
+import { ENGLISH_MONTH, MONTH, monthIn, WEEKDAY } from './months.js';
 
 export type DateOrder = NonNullable<ReadOptions['dateOrder']>;
 
 export interface DateForm {
   readonly name: string;
   readonly pattern: string;
-  /** For strptime, once spaces stand between the parts. Either a list, or one for each order. */
-  readonly formats: readonly string[] | Readonly<Partial<Record<DateOrder, string>>>;
+  /** For strptime, once dashes stand between the numbers. Either one, or one for each order. */
+  readonly formats: string | Readonly<Partial<Record<DateOrder, string>>>;
+  readonly hasMonthName?: boolean;
   readonly hasShortYear?: boolean;
+}
+
+export interface DateSpelling {
+  readonly order: DateOrder | undefined;
+  readonly forms: readonly DateForm[];
+  /** Whether the user is told that times are cut to microseconds. */
+  readonly mayBeCut: boolean;
 }
 
 export interface DateShape {
@@ -21,27 +30,29 @@ export interface DateShape {
   readonly isTooFine: boolean;
 }
 
-export const MONTH = '(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[A-Za-z]{0,6}';
-const LONG_YEAR = { dmy: '%d %m %Y', mdy: '%m %d %Y' };
-const SHORT_YEAR = { dmy: '%d %m %y', mdy: '%m %d %y', ymd: '%y %m %d' };
+const LONG_YEAR = { dmy: '%d-%m-%Y', mdy: '%m-%d-%Y' };
+const SHORT_YEAR = { dmy: '%d-%m-%y', mdy: '%m-%d-%y', ymd: '%y-%m-%d' };
+const DAY = String.raw`\d\d?(\.|st|nd|rd|th|er)?`;
 
 const DATE_FORMS: readonly DateForm[] = [
   {
     name: 'year first',
-    pattern: String.raw`\d{4}[-/]\d\d?[-/]\d\d?|\d{4}\.\d\d\.\d\d`,
-    formats: ['%Y %m %d'],
+    pattern: String.raw`\d{4}[-/]\d\d?[-/]\d\d?|\d{4}(\.\d\d\.\d\d|\. \d\d?\. \d\d?)\.?|\d{4}[年년] ?\d\d?[月월] ?\d\d?[日일]`,
+    formats: '%Y-%m-%d',
   },
   { name: 'slashes', pattern: String.raw`\d\d?[-/]\d\d?[-/]\d{4}`, formats: LONG_YEAR },
   { name: 'dots', pattern: String.raw`\d\d?\. ?\d\d?\. ?\d{4}`, formats: LONG_YEAR },
   {
     name: 'month name',
-    pattern: String.raw`\d\d?\.?[- /]${MONTH}[.,]?[- /]\d{4}|${MONTH}\.?[- ]\d\d?,?[- ]\d{4}`,
-    formats: ['%d %b %Y', '%d %B %Y', '%b %d %Y', '%B %d %Y'],
+    pattern: String.raw`(${WEEKDAY})?(${DAY}[- /](de )?${MONTH}[.,]?[- /](de )?|${ENGLISH_MONTH}\.?[- ]${DAY},?[- ])\d{4}`,
+    formats: LONG_YEAR.dmy,
+    hasMonthName: true,
   },
   {
     name: 'short month name',
     pattern: String.raw`\d\d?[- /]${MONTH}[- /]\d\d`,
-    formats: ['%d %b %y'],
+    formats: SHORT_YEAR.dmy,
+    hasMonthName: true,
     hasShortYear: true,
   },
   { name: 'short slashes', pattern: String.raw`\d\d?/\d\d?/\d\d`, formats: SHORT_YEAR, hasShortYear: true },
@@ -53,6 +64,7 @@ const DATE_FORMS: readonly DateForm[] = [
   },
 ];
 
+const SECOND_DIGITS: Readonly<Record<string, number>> = { TIMESTAMP_S: 0, TIMESTAMP_MS: 3 };
 const SECONDS = String.raw`:[0-5]\d(\.\d{1,9})?`;
 const CLOCK = String.raw`(T|,? +)([01]?\d|2[0-3]):[0-5]\d(${SECONDS})?(\pZ?[AaPp][Mm])?`;
 const ZONE = String.raw` ?(Z|UTC|GMT|[-+][01]\d(:?[0-5]\d)?)`;
@@ -64,22 +76,30 @@ function isOfForm(text: string, { pattern }: DateForm, tail: string = `(${CLOCK}
   return matches(text, `(${pattern})${tail}`);
 }
 
-function dayOf(text: string, { pattern }: DateForm, formats: readonly string[]): string {
-  const parts = `regexp_replace(regexp_extract(${text}, ${quoteString(`^(${pattern})`)}), '[-/., ]+', ' ', 'g')`;
-  return `try_strptime(${parts}, ${stringList(formats)})`;
+function isFinerThan(digits: number, text: string): string {
+  return String.raw`regexp_matches(${text}, ':\d\d\.\d{${digits}}0*[1-9]')`;
 }
 
-function formatsOf({ formats }: DateForm, order: DateOrder | undefined): readonly string[] {
-  return formats instanceof Array ? formats : [formats[order ?? 'dmy'] ?? formats.dmy!];
+function dayOf(text: string, { pattern, hasMonthName }: DateForm, format: string): string {
+  const date = `regexp_extract(${text}, ${quoteString(`^(${pattern})`)})`;
+  const numbers = hasMonthName
+    ? String.raw`regexp_extract(${text}, '\d+') || '-' || ${monthIn(date)} || '-' || regexp_extract(${date}, '\d+$')`
+    : String.raw`rtrim(regexp_replace(${date}, '\D+', '-', 'g'), '-')`;
+  return `try_strptime(${numbers}, '${format}')`;
+}
+
+function formatOf({ formats }: DateForm, order: DateOrder | undefined): string {
+  return typeof formats === 'string' ? formats : (formats[order ?? 'dmy'] ?? formats.dmy!);
 }
 
 /** SQL for a name that `parseDateShape` reads, or NULL. */
 export function dateShapeOf(text: string): string {
   const ordersOf = (form: DateForm): string => {
-    if (form.formats instanceof Array) return `if(${dayOf(text, form, form.formats)} IS NULL, NULL, 'any')`;
+    if (typeof form.formats === 'string')
+      return `if(${dayOf(text, form, form.formats)} IS NULL, NULL, 'any')`;
     const days = Object.entries(form.formats).map(([order, format]) => ({
       order,
-      day: dayOf(text, form, [format]),
+      day: dayOf(text, form, format),
     }));
     const fitting = `nullif(concat_ws(' ', ${days.map(({ order, day }) => `if(${day} IS NULL, NULL, '${order}')`).join(', ')}), '')`;
     return form.hasShortYear ? fitting : `if(${days[0]!.day} = ${days[1]!.day}, 'any', ${fitting})`;
@@ -88,7 +108,7 @@ export function dateShapeOf(text: string): string {
     (form) => `WHEN ${isOfForm(text, form)} THEN '${form.name}/' || ${ordersOf(form)}`,
   );
   const clock = `CASE WHEN NOT contains(${text}, ':') THEN '/none' WHEN regexp_matches(${text}, '${CLOCK}${ZONE}$') THEN '/zoned' ELSE '/local' END`;
-  return `CASE ${forms.join(' ')} END || ${clock} || if(regexp_matches(${text}, '\\.\\d{6}0*[1-9]'), '/fine', '')`;
+  return `CASE ${forms.join(' ')} END || ${clock} || if(${isFinerThan(6, text)}, '/fine', '')`;
 }
 
 /** The same for the spellings of clean files. */
@@ -120,31 +140,28 @@ function hasZone(type: string): boolean {
 }
 
 /** SQL for the date in `text`, or NULL if it has none of the `forms`, or more than `type` can hold. */
-export function toDate(
-  text: string,
-  type: string,
-  order: DateOrder | undefined,
-  forms: readonly DateForm[],
-): string {
+export function toDate(text: string, type: string, { order, forms, mayBeCut }: DateSpelling): string {
   const tail =
     type === 'DATE' ? '([T ]00:00(:00(\\.0+)?)?)?' : hasZone(type) ? `${CLOCK}${ZONE}` : `(${CLOCK})?`;
   const days = (forms.length > 0 ? forms : DATE_FORMS.slice(0, 1)).map(
-    (form) => `WHEN ${isOfForm(text, form, tail)} THEN ${dayOf(text, form, formatsOf(form, order))}`,
+    (form) => `WHEN ${isOfForm(text, form, tail)} THEN ${dayOf(text, form, formatOf(form, order))}`,
   );
   const day = `CAST(CASE ${days.join(' ')} END AS DATE)`;
   if (type === 'DATE') return day;
   const time = `coalesce(TRY_CAST(regexp_extract(${text}, '\\d\\d?:\\d\\d(${SECONDS})?') AS TIME), TIME '00:00')`;
   const halfDay = `CASE WHEN regexp_matches(${text}, '[T ](0?\\d|1[01]):[\\d:.]+\\pZ?[Pp][Mm]') THEN 12 WHEN regexp_matches(${text}, '[T ]12:[\\d:.]+\\pZ?[Aa][Mm]') THEN -12 ELSE 0 END`;
-  const moment = `(${day} + ${time} + to_hours(${halfDay}))`;
+  const digits = SECOND_DIGITS[type] ?? (mayBeCut ? 9 : 6);
+  const moment = `if(${isFinerThan(digits, text)}, NULL, ${day} + ${time} + to_hours(${halfDay}))`;
   if (!hasZone(type)) return `CAST(${moment} AS ${type})`;
   const offset = `coalesce(nullif(regexp_extract(${text}, '[-+]\\d\\d(:?\\d\\d)?$'), ''), '+00')`;
   return `TRY_CAST(CAST(${moment} AS VARCHAR) || ${offset} AS TIMESTAMPTZ)`;
 }
 
 /** SQL that tells quickly that DuckDB's `cast` of `text` is right. The cast alone drops what follows a date. */
-export function isPlainDate(text: string, cast: string, type: string): string {
+export function isPlainDate(text: string, cast: string, type: string): string | undefined {
   const moment = String.raw`\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,6})?`;
-  if (type === 'DATE') return `${cast} >= DATE '1000-01-01' AND strlen(${text}) = 10`;
+  if (type in SECOND_DIGITS) return undefined;
+  if (type === 'DATE') return `${cast} >= DATE '1000-01-01' AND ${text} LIKE '____-__-__'`;
   if (hasZone(type))
     return `${cast} IS NOT NULL AND ${matches(text, String.raw`${moment}(Z|[-+]\d\d(:\d\d)?)`)}`;
   return `${cast} IS NOT NULL AND (${text} LIKE '____-__-_____:__:__' OR ${matches(text, moment)})`;

@@ -2,6 +2,7 @@ import { quoteString } from '#columnar';
 import type { Job } from '../job.js';
 import type { ReadOptions } from '../options.js';
 import type { Column } from './names.js';
+import { isRounded, plainNumber } from './numbers.js';
 import type { Part } from './part.js';
 import { shapeOf, UNUSUAL, usualShapeOf } from './shapes.js';
 
@@ -16,10 +17,16 @@ export interface Finding {
   readonly example: string;
   /** Whether all of them fit the option `dateFormat`. */
   readonly fitsFormat: boolean;
+  /** Whether none has spaces around it, a plus or a large exponent. */
+  readonly isBare: boolean;
+  /** One that has more digits than a DOUBLE keeps. */
+  readonly rounded: string | null;
 }
 
 export interface Evidence {
   readonly findings: ReadonlyMap<Column, readonly Finding[]>;
+  /** The columns that are spelled as in clean files, so far. */
+  readonly clean: ReadonlySet<Column>;
   /** Whether it covers every row. */
   readonly isComplete: boolean;
 }
@@ -45,16 +52,24 @@ export function rowsOf({ query, columns }: Part, { trim, nullText }: ReadOptions
 export async function sample(job: Job, part: Part): Promise<Evidence> {
   const columns = [...part.columns].filter(([, holds]) => holds !== 'typed').map(([column]) => column);
   const usual = await survey(job, part, columns, usualShapeOf, SAMPLE_ROWS);
-  const unusual = columns.filter((column) =>
-    usual.findings.get(column)!.some(({ shape }) => shape === UNUSUAL),
+  const where = (test: (findings: readonly Finding[]) => boolean): Column[] =>
+    columns.filter((column) => test(usual.findings.get(column)!));
+  const unusual = where((all) => all.some(({ shape }) => shape === UNUSUAL) && !isMostlyText(all));
+  const clean = where((all) =>
+    all.every(({ shape, isBare }) => isBare && ![UNUSUAL, 'missing'].includes(shape)),
   );
   const { findings } = await survey(job, part, unusual, shapeOf, SAMPLE_ROWS);
-  return { ...usual, findings: new Map([...usual.findings, ...findings]) };
+  return { ...usual, findings: new Map([...usual.findings, ...findings]), clean: new Set(clean) };
+}
+
+/** Then its other values can neither change its type nor be worth a remark. */
+function isMostlyText(findings: readonly Finding[]): boolean {
+  return findings.reduce((lead, { shape, count }) => lead + (shape === 'text' ? count : -count), 0) > 0;
 }
 
 /** The same for all rows. A column in which the sample found plain text needs no second look. */
 export async function examine(job: Job, part: Part, earlier: Evidence): Promise<Evidence> {
-  if (earlier.isComplete) return earlier;
+  if (earlier.isComplete) return { ...earlier, clean: new Set() };
   const open = [...earlier.findings].filter(
     ([, findings]) => !findings.some(({ shape, fitsFormat }) => shape === 'text' && !fitsFormat),
   );
@@ -67,7 +82,7 @@ export async function examine(job: Job, part: Part, earlier: Evidence): Promise<
     shapeOf,
     Infinity,
   );
-  return { findings: new Map([...earlier.findings, ...findings]), isComplete: true };
+  return { findings: new Map([...earlier.findings, ...findings]), clean: new Set(), isComplete: true };
 }
 
 async function survey(
@@ -76,7 +91,7 @@ async function survey(
   columns: readonly Column[],
   classify: typeof shapeOf,
   rowsMax: number,
-): Promise<Evidence> {
+): Promise<Omit<Evidence, 'clean'>> {
   const findings = new Map<Column, Finding[]>(columns.map((column) => [column, []]));
   if (columns.length === 0) return { findings, isComplete: true };
   const ids = columns.map(({ id }) => id).join(', ');
@@ -84,10 +99,13 @@ async function survey(
     options.dateFormat === undefined
       ? 'false'
       : `try_strptime(text, ${quoteString(options.dateFormat)}) IS NOT NULL`;
+  const number = classify === shapeOf ? plainNumber(trimmed('value')) : trimmed('value');
   const rows = await bench.rows<Finding & { place: number }>(
-    `SELECT place::INTEGER AS place, ${classify('text')} AS shape, sum(times)::DOUBLE AS count,
-       left(min(text), ${EXAMPLE_LENGTH_MAX}) AS example, bool_and(${fits}) AS "fitsFormat"
-     FROM (SELECT place, value, ${trimmed('value')} AS text, count(*) AS times
+    `SELECT place::INTEGER AS place, ${classify('text', 'number')} AS shape, sum(times)::DOUBLE AS count,
+       left(min(text), ${EXAMPLE_LENGTH_MAX}) AS example, bool_and(${fits}) AS "fitsFormat",
+       bool_and(value = text AND NOT regexp_matches(text, '^[+]|[eE][+]?[0-9]')) AS "isBare",
+       left(min(text) FILTER (${isRounded('number')}), ${EXAMPLE_LENGTH_MAX}) AS rounded
+     FROM (SELECT place, value, ${trimmed('value')} AS text, ${number} AS number, count(*) AS times
        FROM (SELECT unnest(range(${columns.length})) AS place, unnest([${ids}]) AS value
          FROM (SELECT ${ids} FROM (${rowsOf(part, options)})${rowsMax === Infinity ? '' : ` LIMIT ${rowsMax}`}))
        GROUP BY place, value)

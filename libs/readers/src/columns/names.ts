@@ -17,7 +17,11 @@ export interface Column {
 }
 
 function tidyName(name: string): string {
-  return name.replaceAll('\0', '').replace(/\s+/g, ' ').trim().normalize('NFC');
+  return name
+    .replace(/[\0\u200b\u200e\u200f\ufeff]/g, '')
+    .replace(/\s+/g, ' ')
+    .trim()
+    .normalize('NFC');
 }
 
 /** Names with the same key are one column. */
@@ -53,17 +57,24 @@ export class ColumnNames {
     return Object.keys(this.types).filter((name) => !this.byKey.has(keyOf(name)));
   }
 
+  givenTypeOf(name: string): string | undefined {
+    return this.givenTypes.get(keyOf(name));
+  }
+
   /** A distinct column for each name of one file. A name that is repeated gets a number. */
   ofHeader(names: readonly string[]): Column[] {
     const written = new Set(names.map(keyOf));
     const hasNames = names.some((name) => tidyName(name) !== '');
     const taken = new Set<string>();
+    const lastNumbers = new Map<string, number>();
     return names.map((given, at) => {
       const stem = tidyName(given) || `column${at}`;
       const isTaken = (name: string): boolean =>
         taken.has(keyOf(name)) || (name !== tidyName(given) && written.has(keyOf(name)));
       let name = stem;
-      for (let number = 1; isTaken(name); number++) name = `${stem}_${number}`;
+      let number = lastNumbers.get(keyOf(stem)) ?? 0;
+      while (isTaken(name)) name = `${stem}_${++number}`;
+      lastNumbers.set(keyOf(stem), number);
       taken.add(keyOf(name));
       return this.named(name, hasNames && tidyName(given) === '');
     });

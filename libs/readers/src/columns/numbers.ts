@@ -1,3 +1,4 @@
+import { quoteString } from '#columnar';
 import { matches } from '../sql.js';
 
 export type Mark = 'point' | 'comma';
@@ -15,6 +16,9 @@ export interface NumberShape {
   readonly isWeak?: boolean;
   /** Why it is text unless the user says otherwise. */
   readonly keptFor?: string;
+  /** Whether it has this shape only after `plainNumber`. */
+  readonly isRespelled?: boolean;
+  readonly hasCurrency?: boolean;
 }
 
 /** A double keeps 15 digits for certain. */
@@ -27,7 +31,7 @@ const POINT_GROUPS = String.raw`${LEAD}(\.\d{3}){1,4}`;
 const GAP_GROUPS = String.raw`${LEAD}(${GAP}\d{3}){1,4}`;
 
 /** The first match counts. */
-export const NUMBER_SHAPES: readonly NumberShape[] = [
+const PLAIN_SHAPES: readonly NumberShape[] = [
   // A longer number after a plus is a telephone's.
   { name: 'integer', pattern: String.raw`-?${DIGITS}|\+(0|[1-9]\d{0,5})` },
   { name: '1.234', pattern: String.raw`${LEAD}\.\d{3}`, doubts: 'point' },
@@ -45,6 +49,8 @@ export const NUMBER_SHAPES: readonly NumberShape[] = [
     hasFraction: true,
   },
   { name: 'long', pattern: String.raw`-?[1-9]\d{15,37}` },
+  // As DuckDB writes JSON's 1e20.
+  { name: 'long float', pattern: String.raw`-?[1-9]\d{15,20}\.0`, proves: 'point', hasFraction: true },
   {
     name: 'exponent',
     pattern: String.raw`[-+]?\d${EXPONENT}|[-+]?${DIGITS}[eE][-+]\d\d?`,
@@ -87,24 +93,54 @@ export const NUMBER_SHAPES: readonly NumberShape[] = [
 /** Those beyond BIGINT. The pattern of `long` matches them too. */
 export const HUGE: NumberShape = { name: 'huge', pattern: String.raw`-?[1-9]\d{15,37}` };
 
-/** A number with a unit or a currency. It stays text, since the next may have another. */
-export const QUANTITY_PATTERN = String.raw`-?[$€£¥] ?-?\d[\d.,]*|-?\d[\d.,]*( ?[%$€£¥]| [A-Za-z°]{1,3})`;
+const [RESPELLED, PRICED] = [' respelled', ' priced'];
+
+/** By the names that `numberShapeOf` gives. */
+export const NUMBER_SHAPES: ReadonlyMap<string, NumberShape> = new Map(
+  [...PLAIN_SHAPES, HUGE].flatMap((shape): [string, NumberShape][] => [
+    [shape.name, shape],
+    // `(12,34)` may be a pair.
+    [shape.name + RESPELLED, { ...shape, isRespelled: true, isWeak: true }],
+    [shape.name + PRICED, { ...shape, isRespelled: true, hasCurrency: true }],
+  ]),
+);
+
+/** A number with a unit. It stays text, since the next may have another. */
+export const QUANTITY_PATTERN = `-?\\d[\\d.,]*(${GAP}?%|${GAP}[A-Za-z°]{1,3})`;
+
+const CURRENCY = '[$€£¥￥₽₹]';
 
 function withPlainMinus(text: string): string {
   return `replace(${text}, '−', '-')`;
 }
 
-/** SQL for the name of a value's shape, or NULL. */
-export function numberShapeOf(text: string): string {
-  const number = withPlainMinus(text);
+/** SQL for `text` without a currency's sign, East Asia's wide digits, or a bookkeeper's `(7.25)` and `7.25-`. */
+export function plainNumber(text: string): string {
+  const narrow = `translate(${text}, '０１２３４５６７８９．，＋－−', '0123456789.,+--')`;
+  const bare = `regexp_replace(${narrow}, ${quoteString(`^([-(]?)${CURRENCY}${GAP}?|${GAP}?${CURRENCY}(\\)?)$`)}, '\\1\\2')`;
+  // Without a mark, `(1)` is a footnote's.
+  const amount = String.raw`(\d.*[.,]\d{2,3})`;
+  return String.raw`regexp_replace(${bare}, '^\(${amount}\)$|^${amount}-$', '-\1\2')`;
+}
+
+/** SQL for the name of a value's shape, or NULL. `number` is its `plainNumber`. */
+export function numberShapeOf(text: string, number: string): string {
   const nameOf = ({ name }: NumberShape): string =>
     name === 'long' ? `if(TRY_CAST(${number} AS BIGINT) IS NULL, '${HUGE.name}', 'long')` : `'${name}'`;
-  return `CASE ${NUMBER_SHAPES.map((shape) => `WHEN ${matches(number, shape.pattern)} THEN ${nameOf(shape)}`).join(' ')} END`;
+  const plain = `CASE ${PLAIN_SHAPES.map((shape) => `WHEN ${matches(number, shape.pattern)} THEN ${nameOf(shape)}`).join(' ')} END`;
+  return `${plain} || CASE WHEN ${number} = ${withPlainMinus(text)} THEN '' WHEN regexp_matches(${text}, '${CURRENCY}') THEN '${PRICED}' ELSE '${RESPELLED}' END`;
+}
+
+/** SQL that tells whether a DOUBLE would be written with other digits than `number`. */
+export function isRounded(number: string): string {
+  const digits = `replace(${number}, ',', if(contains(${number}, '.'), '', '.'))`;
+  const exact = (text: string): string => `TRY_CAST(${text} AS DECIMAL(38, 20))`;
+  return `CASE WHEN strlen(${number}) > 16 THEN ${exact(digits)} <> ${exact(`TRY_CAST(${digits} AS DOUBLE)::VARCHAR`)} END`;
 }
 
 /** The same for the shapes of clean files. */
 export function usualNumberShapeOf(text: string): string {
-  const usual = NUMBER_SHAPES.slice(0, 3);
+  const usual = PLAIN_SHAPES.slice(0, 3);
   return `CASE ${usual.map(({ name, pattern }) => `WHEN ${matches(text, pattern)} THEN '${name}'`).join(' ')} END`;
 }
 
@@ -118,25 +154,31 @@ export function isNumberType(type: string): boolean {
   );
 }
 
-/** SQL for the number in `text`, or NULL if it has none of the `shapes`. DuckDB's cast alone takes nearly anything. */
-export function toNumber(text: string, type: string, mark: Mark, shapes: readonly NumberShape[]): string {
-  const number = withPlainMinus(text);
-  const digits = `replace(regexp_replace(${number}, '${GAP.replace("'", "''")}|${mark === 'point' ? ',' : '\\.'}', '', 'g'), ',', '.')`;
-  const isWhole = isIntegerType(type) ? ` AND NOT regexp_matches(${digits}, '\\.\\d*[1-9]|[eE]-')` : '';
-  const pattern = shapes.map((shape) => shape.pattern).join('|');
-  return `CASE WHEN ${matches(number, pattern)}${isWhole} THEN TRY_CAST(${digits} AS ${type}) END`;
+/** The digits that a type keeps after the decimal mark. Nothing if it floats. */
+function scaleOf(type: string): number | undefined {
+  if (isIntegerType(type)) return 0;
+  const [isDecimal, size, scale] = /^(?:DEC|DECIMAL|NUMERIC)(\(\d+(?:, ?(\d+))?\))?$/.exec(type) ?? [];
+  return isDecimal ? Number(scale ?? (size ? 0 : 3)) : undefined;
 }
 
-/** The least integer of 1 digit, of 2, and so on. */
-const LEAST_BY_LENGTH = `[${Array.from({ length: 19 }, (_, zeros) => `1${'0'.repeat(zeros)}`).join(', ')}]`;
+/** SQL for the number in `text`, or NULL if it has none of the `shapes`. DuckDB's cast alone takes nearly anything. */
+export function toNumber(text: string, type: string, mark: Mark, shapes: readonly NumberShape[]): string {
+  const number = shapes.some(({ isRespelled }) => isRespelled) ? plainNumber(text) : withPlainMinus(text);
+  const digits = `replace(regexp_replace(${number}, '${GAP.replace("'", "''")}|${mark === 'point' ? ',' : '\\.'}', '', 'g'), ',', '.')`;
+  const scale = scaleOf(type);
+  const fits =
+    scale === undefined
+      ? ''
+      : String.raw` AND CASE WHEN regexp_matches(${digits}, '[eE]') THEN TRY_CAST(${digits} AS DOUBLE) = TRY_CAST(${digits} AS ${type})
+          ELSE NOT regexp_matches(${digits}, '\.\d{${scale}}0*[1-9]') END`;
+  const pattern = [...new Set(shapes.map((shape) => shape.pattern))].join('|');
+  return `CASE WHEN ${matches(number, pattern)}${fits} THEN TRY_CAST(${digits} AS ${type}) END`;
+}
 
-/** SQL conditions, the cheapest first. Each tells without a pattern that DuckDB's `cast` of `text` lost nothing. */
-export function plainNumberChecks(text: string, cast: string, type: string, mark: Mark): string[] {
-  if (type === 'DOUBLE' && mark === 'point') return [`abs(${cast}) < 1e15`];
-  if (!isIntegerType(type)) return [];
-  // With a fraction or a leading zero, the text is too long for the number.
-  return [
-    `${text} >= '1' AND ${cast} >= ${LEAST_BY_LENGTH}[strlen(${text})]`,
-    `CAST(${cast} AS VARCHAR) = ${text}`,
-  ];
+/** SQL that tells without a pattern that DuckDB's `cast` of `text` lost nothing. */
+export function isPlainNumber(text: string, cast: string, type: string, mark: Mark): string | undefined {
+  if (isIntegerType(type)) return `CAST(${cast} AS VARCHAR) = ${text}`;
+  if (type !== 'DOUBLE' || mark !== 'point') return undefined;
+  // A plus sorts before the minus, and a leading zero between `0/` and `1`.
+  return `abs(${cast}) < 1e15 AND (${text} >= '1' OR ${text} BETWEEN '-' AND '0/')`;
 }

@@ -45,7 +45,7 @@ export function readDates(question: Question): Reading {
   const guesses = [
     ordered &&
       !options.dateOrder &&
-      `In column ${name}, ${excerpt(ordered.example)} is read ${ORDER_NAMES[order!]}.`,
+      `In column ${name}, ${excerpt(ordered.example)} is read ${ORDER_NAMES[order!]}.${ordersOf(dates).length > 1 ? ` If not, set ${option('dateOrder')}.` : ''}`,
     short && `In column ${name}, years of two digits are taken to be from 1969 to 2068.`,
     fine && `In column ${name}, times such as ${excerpt(fine.example)} are cut to microseconds.`,
   ].filter((guess) => typeof guess === 'string');
@@ -54,7 +54,12 @@ export function readDates(question: Question): Reading {
     (zoned ? 'TIMESTAMPTZ' : dates.some(({ clock }) => clock === 'local') ? 'TIMESTAMP' : 'DATE');
   return {
     type,
-    spelling: { kind: 'date', order, forms: [...new Set(dates.map(({ form }) => form))] },
+    spelling: {
+      kind: 'date',
+      order,
+      forms: [...new Set(dates.map(({ form }) => form))],
+      mayBeCut: fine !== undefined,
+    },
     guesses,
   };
 }
@@ -82,7 +87,7 @@ function orderOf(
   }
   if (ordered.length === 0) {
     // Day and month have been the same so far, as in 01/01/2024.
-    const mayDifferLater = !evidence.isComplete && dates.some(({ form }) => !(form.formats instanceof Array));
+    const mayDifferLater = !evidence.isComplete && dates.some(({ form }) => typeof form.formats !== 'string');
     if (mayDifferLater) throw new Ambiguity(`${opening} the order of day and month is not known yet.`);
     return undefined;
   }

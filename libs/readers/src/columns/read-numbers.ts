@@ -5,16 +5,16 @@ import { Ambiguity, asText, type Question, type Reading } from './reading.js';
 
 type NumberFinding = NumberShape & Finding;
 
-const SHAPES: ReadonlyMap<string, NumberShape> = new Map(
-  [...NUMBER_SHAPES, HUGE].map((shape) => [shape.name, shape]),
-);
-
 export function isNumber({ shape }: Finding): boolean {
-  return SHAPES.has(shape);
+  return NUMBER_SHAPES.has(shape);
+}
+
+export function hasUnit({ shape }: Finding): boolean {
+  return shape === 'quantity' || NUMBER_SHAPES.get(shape)?.hasCurrency === true;
 }
 
 function numbersAmong(findings: readonly Finding[]): NumberFinding[] {
-  return findings.filter(isNumber).map((finding) => ({ ...SHAPES.get(finding.shape)!, ...finding }));
+  return findings.filter(isNumber).map((finding) => ({ ...NUMBER_SHAPES.get(finding.shape)!, ...finding }));
 }
 
 /** For a column of nothing but numbers, or one that the user has given a type of number. */
@@ -29,23 +29,42 @@ export function readNumbers(question: Question): Reading {
   const fitting = numbers.filter(({ proves }) => (proves ?? mark) === mark);
   const fraction = fitting.find(({ hasFraction, doubts }) => hasFraction || doubts === mark);
   const long =
-    numbers.findLast(({ shape }) => shape === HUGE.name) ?? numbers.find(({ shape }) => shape === 'long');
+    numbers.findLast((number) => number.name === HUGE.name) ??
+    numbers.find((number) => number.name === 'long');
   if (fraction && long && !column.givenType)
     return asText(
       `Column ${name} is text, since a DOUBLE would round ${excerpt(long.example)}. To change that, set ${option('types')}.`,
     );
 
-  const notable =
-    fitting.find(({ isGrouped, doubts }) => isGrouped || (doubts && doubts !== mark)) ??
-    (mark === 'comma' ? fraction : undefined);
-  const plain = notable?.example.replace(mark === 'point' ? /[\s,'’]/g : /[\s.'’]/g, '').replace(',', '.');
-  const guesses =
-    notable && !options.decimal
-      ? [`In column ${name}, ${excerpt(notable.example)} is read as ${plain}.`]
-      : [];
-  const type = column.givenType ?? (fraction ? 'DOUBLE' : long?.shape === HUGE.name ? 'HUGEINT' : 'BIGINT');
-  const shapes = [SHAPES.get('integer')!, ...(fraction ? [SHAPES.get(mark)!] : []), ...fitting];
+  const type = column.givenType ?? (fraction ? 'DOUBLE' : long?.name === HUGE.name ? 'HUGEINT' : 'BIGINT');
+  const shapes = [NUMBER_SHAPES.get('integer')!, ...(fraction ? [NUMBER_SHAPES.get(mark)!] : []), ...fitting];
+  const rounded = type === 'DOUBLE' && !column.givenType && numbers.find((number) => number.rounded)?.rounded;
+  const guesses = [
+    !options.decimal && describeMark(fitting, mark, question),
+    rounded &&
+      `In column ${name}, a DOUBLE rounds ${excerpt(rounded)}. To keep every digit, make it DECIMAL with ${option('types')}.`,
+  ].filter((guess) => typeof guess === 'string');
   return { type, spelling: { kind: 'number', mark, shapes }, guesses };
+}
+
+/** Shows how a value is read, unless all are spelled as programs write them. */
+function describeMark(numbers: readonly NumberFinding[], mark: Mark, question: Question): string | undefined {
+  const opening = `In column ${excerpt(question.column.name)},`;
+  const notable =
+    numbers.find(({ isRespelled }) => isRespelled) ??
+    numbers.find(({ isGrouped, doubts }) => isGrouped || (doubts && doubts !== mark)) ??
+    numbers.find(({ hasFraction, doubts }) => mark === 'comma' && (hasFraction || doubts));
+  if (notable) {
+    const text = notable.example.normalize('NFKC');
+    const digits = text
+      .replace(mark === 'point' ? /[^\d.eE+-]|^-|-$/g : /[^\d,eE+-]|^-|-$/g, '')
+      .replace(/^-/, '');
+    return `${opening} ${excerpt(notable.example)} is read as ${/^\D*[-−(]|-$/.test(text) ? '-' : ''}${digits.replace(',', '.')}.`;
+  }
+  const doubtful = numbers.find(({ doubts }) => doubts);
+  if (!doubtful || question.part.habit !== 'point' || neighbourMarks(question).includes('point'))
+    return undefined;
+  return `${opening} ${excerpt(doubtful.example)} is read as a fraction. If the point separates thousands, set ${option('decimal')} to comma.`;
 }
 
 function reasonForText(
@@ -53,6 +72,11 @@ function reasonForText(
   { column, options, part, evidence }: Question,
 ): Reading | undefined {
   const opening = `Column ${excerpt(column.name)} is text`;
+  const priced = numbers.find(({ hasCurrency }) => hasCurrency);
+  if (priced)
+    return asText(
+      `${opening}, since ${excerpt(priced.example)} has a currency. To leave that out, make it DECIMAL or DOUBLE with ${option('types')}.`,
+    );
   const kept = numbers.find(({ keptFor }) => keptFor);
   if (kept) return asText(`${opening}, to keep ${kept.keptFor} of ${excerpt(kept.example)}.`);
   if (!evidence.isComplete && numbers.every(({ shape }) => shape === 'not finite'))
@@ -85,7 +109,16 @@ function provenMarks(numbers: readonly NumberFinding[]): Mark[] {
   return [...new Set(numbers.flatMap(({ proves }) => proves ?? []))];
 }
 
-function markOf(numbers: readonly NumberFinding[], { column, part, evidence, options }: Question): Mark {
+/** The marks that any of the part's columns of numbers prove. */
+function neighbourMarks({ evidence }: Question): Mark[] {
+  const numberColumns = [...evidence.findings.values()].filter((findings) =>
+    findings.every((finding) => isNumber(finding) || finding.shape === 'missing'),
+  );
+  return provenMarks(numbersAmong(numberColumns.flat()).filter(({ isWeak }) => !isWeak));
+}
+
+function markOf(numbers: readonly NumberFinding[], question: Question): Mark {
+  const { column, part, options } = question;
   if (part.columns.get(column) === 'number') return 'point';
   const known = options.decimal ?? provenMarks(numbers)[0];
   const doubtful =
@@ -93,10 +126,7 @@ function markOf(numbers: readonly NumberFinding[], { column, part, evidence, opt
   if (known || !doubtful) return known ?? 'point';
   if (isCertain(doubtful.doubts!, part.habit, undefined)) return 'point';
 
-  const numberColumns = [...evidence.findings.values()].filter((findings) =>
-    findings.every((finding) => isNumber(finding) || finding.shape === 'missing'),
-  );
-  const [neighbour, other] = provenMarks(numbersAmong(numberColumns.flat()).filter(({ isWeak }) => !isWeak));
+  const [neighbour, other] = neighbourMarks(question);
   const isUsual = doubtful.doubts === 'point' && part.habit === 'point';
   if (isUsual && (neighbour !== 'comma' || other)) return 'point';
   // Between commas, `1,5` may be a list. That is too little to turn 1.234 into a thousand.

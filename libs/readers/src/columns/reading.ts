@@ -1,6 +1,6 @@
 import { DomainError } from '#common';
 import type { ReadOptions } from '../options.js';
-import type { DateForm, DateOrder } from './dates.js';
+import type { DateSpelling } from './dates.js';
 import type { Evidence, Finding } from './evidence.js';
 import type { Column } from './names.js';
 import type { Mark, NumberShape } from './numbers.js';
@@ -9,7 +9,7 @@ import type { Part } from './part.js';
 /** How the text of a column becomes values. */
 export type Spelling =
   | { readonly kind: 'number'; readonly mark: Mark; readonly shapes: readonly NumberShape[] }
-  | { readonly kind: 'date'; readonly order: DateOrder | undefined; readonly forms: readonly DateForm[] }
+  | ({ readonly kind: 'date' } & DateSpelling)
   | { readonly kind: 'format'; readonly format: string }
   | { readonly kind: 'text' | 'boolean' | 'time' | 'serial' | 'cast' | 'no values' };
 

@@ -1,5 +1,6 @@
 import { matches } from '../sql.js';
-import { dateShapeOf, isoShapeOf, MONTH, TIME_PATTERN } from './dates.js';
+import { dateShapeOf, isoShapeOf, TIME_PATTERN } from './dates.js';
+import { ENGLISH_MONTH, WEEKDAY } from './months.js';
 import { numberShapeOf, QUANTITY_PATTERN, usualNumberShapeOf } from './numbers.js';
 
 /** What programs write for NULL. What people type, such as `n/a` or a dash, may mean something. */
@@ -8,17 +9,17 @@ export const NULL_MARKERS = String.raw`('NA', 'NULL', 'null', '\N', '#N/A')`;
 export const UNUSUAL = 'unusual';
 
 /** How every value that is not plain text begins. */
-const TELLING_START = String.raw`^([-+−.\d$€£¥]|(?i:nan$|inf(inity)?$)|${MONTH}\.?[- ]\d)`;
+const TELLING_START = String.raw`^([-+−－＋.( \xa0$€£¥￥₽₹]{0,3}[\d０-９]|[-+]?(?i:nan|inf|infinity)$|(${WEEKDAY})?(\d|${ENGLISH_MONTH}\.?[- ]\d))`;
 
 /** SQL for the name of a value's shape, with `UNUSUAL` for all that clean files do not have. It is quick to plan. */
 export function usualShapeOf(text: string): string {
   return shapeWith(text, `'${UNUSUAL}'`);
 }
 
-/** SQL for the name of a value's shape. */
-export function shapeOf(text: string): string {
+/** SQL for the name of a value's shape. `number` is its `plainNumber`. */
+export function shapeOf(text: string, number: string): string {
   const others = `CASE WHEN ${matches(text, TIME_PATTERN)} THEN 'time' WHEN ${matches(text, QUANTITY_PATTERN)} THEN 'quantity' ELSE 'text' END`;
-  return shapeWith(text, `${numberShapeOf(text)}, ${dateShapeOf(text)}, ${others}`);
+  return shapeWith(text, `${numberShapeOf(text, number)}, ${dateShapeOf(text)}, ${others}`);
 }
 
 function shapeWith(text: string, otherwise: string): string {

@@ -3,9 +3,16 @@ import { type Dialect, isBlank, NO_DELIMITER, type Row, RowParser } from './row-
 
 /** On a tie the earlier wins: commas also turn up in numbers and in prose. */
 const DELIMITERS = ['\t', ';', '|', ','];
-const SAMPLE_ROWS = 200;
 
 const SEPARATOR_LINE = /^"?sep=(.)"?[,;\t]*(?=[\r\n])/i;
+
+/** The beginning of a file. */
+export interface Start {
+  readonly text: string;
+  readonly isWhole: boolean;
+  /** How many rows to look at, besides those of the option `skip`. */
+  readonly rowsMax: number;
+}
 
 export interface Sample {
   readonly dialect: Dialect;
@@ -15,18 +22,18 @@ export interface Sample {
 }
 
 /** The first rows of a file, split in the way that makes the most even table. */
-export function takeSample(start: string, isWhole: boolean, options: ReadOptions, isTsv: boolean): Sample {
-  const announced = SEPARATOR_LINE.exec(start)?.[1];
+export function takeSample(start: Start, options: ReadOptions, isTsv: boolean): Sample {
+  const announced = SEPARATOR_LINE.exec(start.text)?.[1];
   const known = givenDelimiter(options) ?? announced;
   const hasSeparatorLine = announced !== undefined;
   const split = (delimiter: string): Sample => ({
-    ...splitRows(start, isWhole, delimiter, options),
+    ...splitRows(start, delimiter, options),
     hasSeparatorLine,
   });
   if (known !== undefined) return split(known);
 
   let best: { sample: Sample; score: number } | undefined;
-  for (const delimiter of DELIMITERS.filter((candidate) => start.includes(candidate))) {
+  for (const delimiter of DELIMITERS.filter((candidate) => start.text.includes(candidate))) {
     const sample = split(delimiter);
     const score = evenness(sample.rows.slice(options.skip));
     if (score > (best?.score ?? 0)) best = { sample, score };
@@ -40,15 +47,14 @@ function givenDelimiter({ delimiter }: ReadOptions): string | undefined {
 }
 
 function splitRows(
-  start: string,
-  isWhole: boolean,
+  { text, isWhole, rowsMax }: Start,
   delimiter: string,
   options: ReadOptions,
 ): Omit<Sample, 'hasSeparatorLine'> {
   const splitWith = (quoting: Dialect['quoting']): Omit<Sample, 'hasSeparatorLine'> => {
     const rows: Row[] = [];
-    for (const row of new RowParser({ delimiter, quoting }).push(start, isWhole))
-      if (rows.push(row) >= SAMPLE_ROWS + (options.skip ?? 0)) break;
+    for (const row of new RowParser({ delimiter, quoting }).push(text, isWhole))
+      if (rows.push(row) >= rowsMax + (options.skip ?? 0)) break;
     return { dialect: { delimiter, quoting }, rows };
   };
   const usual = splitWith(options.quoting ?? 'double');
