@@ -19,7 +19,7 @@ const wheels = execFileSync(PYTHON, ['-c', 'import site; print(site.getsitepacka
 let server: TestServer;
 beforeAll(async () => {
   execFileSync(PYTHON, [join(ROOT, 'test/interop/excel_workbooks.py'), folder]);
-  server = await startSharedServer(`--extension-dir=${wheels}`);
+  server = await startSharedServer();
 });
 afterAll(() => server.stop());
 
@@ -65,10 +65,24 @@ it('reads the sheet that it is told, or lists those that there are', async () =>
 
 it('keeps a value of another type far down', async () => {
   const { columns, rows } = await load('late.xlsx');
-  expect([columns, rows.length]).toEqual(['a DOUBLE, b VARCHAR, c VARCHAR, d VARCHAR', 3001]);
+  expect([columns, rows.length]).toEqual([
+    'a DOUBLE, b VARCHAR, c VARCHAR, d VARCHAR, column4 VARCHAR',
+    3001,
+  ]);
   expect(rows.slice(-2)).toEqual([
-    ['2999.0', '2999', '2024-01-31', '01:00:00'],
-    ['0.5', 'none', 'soon', '30:00:00'],
+    ['2999.0', '2999', '2024-01-31', '01:00:00', null],
+    ['0.5', 'none', 'soon', '30:00:00', 'wider'],
+  ]);
+});
+
+it('reads shared texts as Excel shows them', async () => {
+  expect((await load('shared.xlsx')).rows).toEqual([['東京'], ['Oslo\r\n& _x0041_'], ['<a> & b']]);
+});
+
+it('asks what the point means in numbers that were typed as text', async () => {
+  expect((await load('texts.xlsx')).view).toMatch(/1.200.* decimal/);
+  expect((await load('texts.xlsx', { options: { decimal: 'comma' } })).rows).toEqual([
+    ['1200', '2.5', '1.234'],
   ]);
 });
 

@@ -63,7 +63,7 @@ async function sort(job: Job, opened: OpenedFile): Promise<Sorted> {
     const file = await openJson(opened);
     return file ? { kind: 'json', file } : { kind: 'empty' };
   }
-  const file = openCsv(job, opened);
+  const file = await openCsv(job, opened);
   return file ? { kind: 'csv', file } : { kind: 'empty' };
 }
 

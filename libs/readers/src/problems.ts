@@ -3,6 +3,7 @@ import { isWebUrl, withoutQuery } from './files/formats.js';
 import type { ReadOptions } from './options.js';
 
 const EXCERPT_LENGTH_MAX = 60;
+const NAMES_MAX = 20;
 
 export function unreadable(message: string): DomainError {
   return new DomainError('invalid_request', message);
@@ -23,6 +24,11 @@ export function option(name: keyof ReadOptions): string {
 export function excerpt(text: string): string {
   const isLong = text.length > EXCERPT_LENGTH_MAX;
   return JSON.stringify(isLong ? `${text.slice(0, EXCERPT_LENGTH_MAX).toWellFormed()}…` : text);
+}
+
+export function someOf(names: readonly string[]): string {
+  const others = names.length - NAMES_MAX;
+  return `${names.slice(0, NAMES_MAX).map(excerpt).join(', ')}${others > 0 ? ` and ${others} more` : ''}`;
 }
 
 export function counted(count: number, noun: string): string {

@@ -115,11 +115,12 @@ describe('CSV gives the table of the clean file', () => {
     ['with thousands commas and a minus sign', CLEAN.replace('1234.5', '"1,234.5"').replace('-0.', '−0.')],
     ['with CR', CLEAN.replaceAll('\n', '\r')],
     ['with mixed line ends, and none at the end', CLEAN.replace('\n', '\r\n').trim()],
+    ['with Ctrl-Z at the end', `${CLEAN}\x1a`],
     ['under a title', `Sales, by day\n\n${CLEAN}`],
     ['under a padded title and notes', `\ufeff"Sales",,,,\nExported:,2024-03-01,,,\n${CLEAN}`],
     ['with empty rows', `\n${CLEAN.replace('\n2', '\n\n  \n,,,,\n2')},,,,\n\n`],
-    ['with spaces in the header', CLEAN.replace('id,name', ' id\u00a0,name ')],
-    ['with a space after each comma', CLEAN.replace(/,(?! )/g, ', ')],
+    ['with spaces in the header', CLEAN.replace('id,name', ' id\u00a0,\u200bname ')],
+    ['with a space after each comma', CLEAN.replace(/,(?![ "])/g, ', ')],
     ['with a comma at the end of each line', CLEAN.replaceAll('\n', ',\n')],
     ['with the day first', withDays('31/01/2024', '03/02/2024')],
     ['with the month first', withDays('1/31/2024', '2/3/2024')],
@@ -207,6 +208,9 @@ describe('the layout of CSV', () => {
     ],
     ['one column of decimal commas', 'n\n1,5\n2,25\n', {}, 'n DOUBLE', [['1.5'], ['2.25']]],
     ['one column of names', 'who\nSmith, J\nDoe, K\n', {}, 'who VARCHAR', [['Smith, J'], ['Doe, K']]],
+    ['one row and no header', 'x,5\n', {}, 'column0 VARCHAR, column1 BIGINT', [['x', '5']]],
+    ['no header above addresses', 'a@b.de\nc@d.de\n', {}, 'column0 VARCHAR', [['a@b.de'], ['c@d.de']]],
+    ['times as names', 'k,08:00\nx,1\n', {}, 'k VARCHAR, 08:00 BIGINT', [['x', '1']]],
     ['only a header', 'a,b\n', {}, 'a VARCHAR, b VARCHAR', []],
     [
       'backslashes before quotes',
@@ -274,6 +278,9 @@ describe('the layout of CSV', () => {
     ['Cyrillic', Buffer.from('612c620a312ccff0e8e2e5f20a', 'hex'), /"Привет" in windows-1251.* encoding/],
     ['Polish', Buffer.from('612c620a312c57726f63b361770a', 'hex'), /"Wrocław" in windows-1250/],
     ['Czech', Buffer.from('612c620a312c44766ff8e16b0a', 'hex'), /"Dvořák" in windows-1250/],
+    ['Hungarian', latin('a,b\n1,Gy\xf5r\n'), /"Győr" in windows-1250/],
+    ['Croatian', latin('a,b\n1,Peri\xe6\n'), /"Perić" in windows-1250/],
+    ["an old Mac's text", latin('a,b\r1,M\x9fller\r'), /"Müller" in macintosh/],
     ['Japanese', Buffer.from('612c620a312c938c8b9e0a', 'hex'), /"東京" in shift_jis/],
     ['two encodings', Buffer.concat([Buffer.from('a,b\n1,Zoë\n'), latin('2,Zoë\n')]), /not UTF-8 throughout/],
     ['an old workbook', Buffer.from('d0cf11e0a1b11ae1', 'hex'), /old .xls workbook.* Save it as .xlsx/],
@@ -289,7 +296,8 @@ describe('the layout of CSV', () => {
 
   it.each([
     ['a,b\nkg,m\n1,2\n3,4\n', /Line 2 looks like more of the header.* headerRows/],
-    ['a,b\nx,1\nTotal,1\n', /looks like totals, and is kept.* skipLast/],
+    ['al,paris\nbo,rome\n', /first row is read as names.* header/],
+    ['n\n1\n\n3\n', /Empty lines are left out/],
     ['a,b\n1,2\n3,4\n5,(7)\n', /"b" is text because of "\(7\)"/],
     ['a\tb\n1\t1.234\n', /"1.234" is read as a fraction.* decimal/],
     ['a,b\n1,99999999999999.99\n', /a DOUBLE rounds "99999999999999.99"/],
@@ -310,6 +318,9 @@ describe('the layout of CSV', () => {
       guesses: '',
     });
     await expect(read(cyrillic, { encoding: 'utf-8' })).rejects.toMatchObject(refusal(/not valid utf-8/));
+    await expect(read(latin('a\n\x81\n'), { encoding: 'cp1250' })).rejects.toMatchObject(
+      refusal(/a character that windows-1250 lacks/),
+    );
   });
 
   it('reads zstd, but not if it is cut short', async () => {
@@ -504,6 +515,10 @@ describe('far down a file', () => {
     expect([count, ...rows.slice(-2)]).toEqual([3002, ['3000', 'Zoë'], ['3001', '€']]);
   });
 
+  it('totals are pointed out', async () => {
+    expect((await read(`${long}Summe,3\n,\n`)).guesses).toMatch(/"Summe" looks like totals.* skipLast/);
+  });
+
   it('a line is wrong, or very long', async () => {
     await expect(read(`${long}1,2,3\n`)).rejects.toMatchObject(refusal(/^Line 3002 of/));
     expect((await read(`${long}1,"${'y\n'.repeat(1_500_000)}"\n`)).rows.at(-1)[1]).toHaveLength(3_000_000);
@@ -608,7 +623,7 @@ describe('several files', () => {
         ['3', null, null, 'Oslo'],
         ['4', null, null, null],
       ],
-      guesses: expect.stringContaining(`${files[2]}: Empty files`),
+      guesses: expect.stringMatching(/c.csv: Empty files[^]*Some files lack "Amount", "day", "Ort",/),
     });
   });
 
@@ -662,6 +677,10 @@ describe('several files', () => {
       ['1', 'Zoë', '01234'],
       ['2', 'Al', '99999'],
     ]);
+  });
+
+  it('are refused if a folder would take the place of their records', async () => {
+    await expect(load(write({ 'json=1/a.json': '[{"a":1}]' }))).rejects.toMatchObject(refusal(/partitions/));
   });
 
   it('make no table if all are empty, and name one that is missing', async () => {

@@ -18,7 +18,16 @@ import type { JsonFile } from './json/open-json.js';
 import { jsonPart } from './json/scan.js';
 import type { ReadOptions } from './options.js';
 import { parquetPart } from './parquet.js';
-import { counted, EmptyFilesError, excerpt, nameOf, option, unreadable, withoutSecrets } from './problems.js';
+import {
+  counted,
+  EmptyFilesError,
+  excerpt,
+  nameOf,
+  option,
+  someOf,
+  unreadable,
+  withoutSecrets,
+} from './problems.js';
 
 export const FILES_MAX = 100_000;
 
@@ -98,6 +107,13 @@ async function load<T>(
       for (const reading of readings.values()) reading.guesses.forEach((guess) => guesses.add(guess));
     for (const name of names.unknownNames)
       guesses.add(`No file has the column ${excerpt(name)} that ${option('types')} names.`);
+    const partial = names.all.filter(
+      (column) => !column.isUnnamed && !parts.every(({ shared }) => shared.has(column)),
+    );
+    if (partial.length > 0)
+      guesses.add(
+        `Some files lack ${someOf(partial.map(({ name }) => name))}, so their rows have NULL there.`,
+      );
     return { value };
   };
   const sampled: SurveyedPart[] = [];

@@ -28,6 +28,8 @@ export interface Part {
   /** It names each column by its id. */
   readonly query: string;
   readonly columns: ReadonlyMap<Column, Holds>;
+  /** Those that every one of its scans has. */
+  readonly shared: ReadonlySet<Column>;
   readonly habit: DecimalHabit;
 }
 
@@ -40,7 +42,13 @@ export function toPart(scans: readonly Scan[], habit: DecimalHabit): Part {
   const query = unionByName(
     scans.map((scan) => `SELECT ${scan.columns.map(select).join(', ')} FROM ${scan.from}`),
   );
-  return { query, columns, habit };
+  const shared = groupBy(
+    scans.flatMap((scan) => scan.columns),
+    ({ column }) => column,
+  )
+    .filter(({ length }) => length === scans.length)
+    .map(([first]) => first!.column);
+  return { query, columns, shared: new Set(shared), habit };
 }
 
 export interface Field extends Omit<ScanColumn, 'column'> {

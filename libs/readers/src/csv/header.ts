@@ -4,43 +4,62 @@ import { usualWidth } from './dialect.js';
 /** How far down a header is looked for. */
 const TITLE_ROWS_MAX = 50;
 
-type Look = 'empty' | 'text' | 'year' | 'number' | 'date';
+/** Values that are neither words nor plain numbers: truth values, times, amounts, addresses and UUIDs. */
+const CODES = [
+  /^(true|false)$/i,
+  /^\d\d?:\d\d(:\d\d)?$/,
+  /^[-(]?[$€£]-?\d[\d.,]*\)?$|^\(\d[\d.,]*\)$|^-?\d[\d.,]*\s?[-%€]$/,
+  /^(https?:\/\/\S+|[\w.+-]+@[\w-]+\.[\w.]+)$/,
+  /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i,
+];
+const NO_VALUE = /^(|n\/a|#N\/A|NULL|\\N|-)$/;
+
+/** Enough to tell what a column holds. */
+const JUDGED_ROWS = 50;
+
+type Look = 'empty' | 'text' | 'year' | 'number' | 'date' | 'code';
 
 function lookOf(field: string = ''): Look {
   const text = field.trim();
-  if (text === '') return 'empty';
+  if (NO_VALUE.test(text)) return 'empty';
   if (/^(19|20)\d\d$/.test(text)) return 'year';
-  if (/^\d{1,4}([-/.])\d{1,2}\1\d{1,4}\b|^\d{4}-\d\d$/.test(text)) return 'date';
-  return /^[-+−]?[.,]?\d[\d.,'\s]*(e[-+]?\d+)?$/i.test(text) ? 'number' : 'text';
+  if (/^\d{1,4}([-/.])\d{1,2}\1\d{1,4}\b|^\d{4}(-\d\d$|年\d\d?月)|^\d\d?[- ][a-z]{3}[- ]\d{2,4}$/i.test(text))
+    return 'date';
+  if (/^[-+−]?[.,]?\d[\d.,'\s]*(e[-+]?\d+)?$/i.test(text)) return 'number';
+  return CODES.some((code) => code.test(text)) ? 'code' : 'text';
 }
 
 /** What most of a column's values look like. */
 function lookOfColumn(rows: readonly Row[], at: number): Look {
-  const looks = rows.map(({ fields }) => lookOf(fields[at])).filter((look) => look !== 'empty');
+  const looks = rows
+    .map(({ fields }) => fields[at])
+    .filter(Boolean)
+    .slice(0, JUDGED_ROWS)
+    .map(lookOf)
+    .filter((look) => look !== 'empty');
   const share = (...wanted: Look[]): number =>
     looks.filter((look) => wanted.includes(look)).length / looks.length;
   if (looks.length === 0) return 'empty';
   if (share('text') > 0.5) return 'text';
+  if (share('code') > 0.5) return 'code';
   return share('date') > 0.5 ? 'date' : share('year') > 0.5 ? 'year' : 'number';
 }
 
 /** Whether a row differs from those below it as names do from values. Text above text does not tell. */
-function judge(row: Row, below: readonly Row[]): 'names' | 'values' | 'unclear' {
+export function judge(row: Row, below: readonly Row[]): 'names' | 'values' | 'unclear' {
   const pairs = row.fields.map((field, at) => `${lookOf(field)} above ${lookOfColumn(below, at)}`);
   const count = (pattern: RegExp): number => pairs.filter((pair) => pattern.test(pair)).length;
-  if (count(/^text above (year|number|date)|^date above (number|text)/) > 0) return 'names';
+  if (count(/^text above (year|number|date|code)|^date above (number|text)/) > 0) return 'names';
   const years = count(/^year above (number|text)/);
   if (years > 0 && (years > 1 || count(/^(number|date) /) === 0)) return 'names';
   const isNumbering =
     row.fields.length > 2 && row.fields.filter(Boolean).every((field, at) => field === String(at));
   if (isNumbering) return 'names';
-  return count(/^(year|number|date) above (year|number|date)/) > 0 || count(/^(text|empty|year) /) === 0
+  if (below.length === 0 && count(/^(number|date) /) > 0) return 'values';
+  return count(/^(year|number|date) above (year|number|date)|^code above code/) > 0 ||
+    count(/^(text|empty|year|code) /) === 0
     ? 'values'
     : 'unclear';
-}
-
-export function holdsValues(row: Row, below: readonly Row[]): boolean {
-  return judge(row, below) === 'values';
 }
 
 /** Whether the first of the rows has only words, where the others have numbers. */

@@ -1,10 +1,12 @@
 import type { ReadOptions } from '../options.js';
 import { counted, excerpt, option, unreadable } from '../problems.js';
 import { type Sample, usualWidth } from './dialect.js';
-import { findTableStart, holdsUnits, holdsValues } from './header.js';
+import { findTableStart, holdsUnits, judge } from './header.js';
 import { type Dialect, isBlank, NO_DELIMITER, type Row } from './row-parser.js';
 
 const DELIMITER_NAMES: Readonly<Record<string, string>> = { '\t': 'tabs', ';': 'semicolons', '|': 'bars' };
+
+const QUOTED = /"[^"]*"/g;
 
 /** Where a file has its table. Files of one layout are read by one scan. */
 export interface Layout extends Dialect {
@@ -32,12 +34,16 @@ export function findLayout(sample: Sample, options: ReadOptions, file: string): 
   const found =
     options.skip === undefined ? from + findTableStart(rows.slice(from)) : Math.max(options.skip, from);
   const start = rows.findIndex((row, at) => at >= found && !isBlank(row));
+  if (start < 0 && options.skip && rows.length < options.skip && !rows.every(isBlank))
+    throw unreadable(`${file} has only ${counted(rows.length, 'row')}. Lower ${option('skip')}.`);
   if (start < 0) return undefined;
 
   const first = rows[start]!;
   const title = options.skip === undefined ? rows.slice(from, start).find((row) => !isBlank(row)) : undefined;
   const below = rows.slice(start + 1).filter((row) => !isBlank(row));
-  const hasHeader = options.header ?? (options.headerRows !== undefined || !holdsValues(first, below));
+  const isTold = options.header !== undefined || options.headerRows !== undefined;
+  const verdict = isTold ? undefined : judge(first, below);
+  const hasHeader = options.header ?? verdict !== 'values';
   if (title && !hasHeader && options.header === undefined)
     throw unreadable(
       `${file} begins with ${quoted(title)}, and the wider line ${first.line}, ${quoted(first)}, does not look like a header. ` +
@@ -58,7 +64,9 @@ export function findLayout(sample: Sample, options: ReadOptions, file: string): 
     (name, at) => name !== '' || body.some(({ fields }) => fields[at]?.trim()),
   );
   const isSpaced =
-    width > 1 && [first, ...body].every((row) => hasSpaceAfterDelimiters(row, dialect.delimiter));
+    width > 1 &&
+    first.text.replace(QUOTED, '"').includes(`${dialect.delimiter} `) &&
+    [first, ...body].every((row) => hasSpaceAfterDelimiters(row, dialect.delimiter));
 
   const guesses = [
     options.delimiter === undefined && describeDelimiter(dialect.delimiter, rows),
@@ -66,15 +74,18 @@ export function findLayout(sample: Sample, options: ReadOptions, file: string): 
     options.quoting === undefined && dialect.quoting === 'none' && 'Quotes are read as plain text.',
     title &&
       `The table begins after ${counted(start, 'row')}, so ${quoted(title)} is left out. If not, set ${option('skip')}.`,
-    !hasHeader &&
-      options.header === undefined &&
-      `The first row is read as values, not as names. If not, set ${option('header')}.`,
+    verdict === 'values' && `The first row is read as values, not as names. If not, set ${option('header')}.`,
+    verdict === 'unclear' &&
+      below.length > 0 &&
+      `The first row is read as names. If it holds values, set ${option('header')} to false.`,
+    width === 1 &&
+      rows.slice(skip, rows.indexOf(body.at(-1) ?? first)).some(isBlank) &&
+      'Empty lines are left out, and not read as NULL.',
     isSpaced && 'The space after each delimiter is left out.',
     hasHeader &&
       options.headerRows === undefined &&
       holdsUnits(body) &&
       `Line ${body[0]!.line} looks like more of the header, and is kept as a row. If it is, set ${option('headerRows')} to 2.`,
-    !options.skipLast && describeTotals(body.at(-1)),
   ].filter((guess) => typeof guess === 'string');
 
   const layout = { ...dialect, skip, names, spareFields: width - 1 - lastUsed, isSpaced };
@@ -86,21 +97,14 @@ function quoted({ fields }: Row): string {
 }
 
 function hasSpaceAfterDelimiters({ text }: Row, delimiter: string): boolean {
-  if (!text.includes(`${delimiter} `)) return false;
-  const [, ...fields] = text.replace(/"[^"]*"/g, 'x').split(delimiter);
-  return fields.every((field) => field === '' || field.startsWith(' '));
+  const [, ...fields] = text.replace(QUOTED, '"').split(delimiter);
+  return fields.every((field) => /^($|[ "])/.test(field));
 }
 
 function describeDelimiter(delimiter: string, rows: readonly Row[]): string | undefined {
   if (delimiter in DELIMITER_NAMES) return `Fields are separated by ${DELIMITER_NAMES[delimiter]}.`;
   const mayHaveMore = delimiter === NO_DELIMITER && rows.some(({ text }) => /[,;|\t ]/.test(text.trim()));
   return mayHaveMore ? `Each line is read as one value. If not, set ${option('delimiter')}.` : undefined;
-}
-
-function describeTotals(last: Row | undefined): string | undefined {
-  const label = last?.fields.find((field) => field.trim() !== '') ?? '';
-  if (!/^\s*((grand )?totals?|sum|summe|gesamt):?\s*$/i.test(label)) return undefined;
-  return `The row ${excerpt(label)} looks like totals, and is kept. To leave it out, set ${option('skipLast')}.`;
 }
 
 function flawOf(

@@ -1,9 +1,10 @@
-import type { TextFile } from '../files/open-file.js';
+import { endOf, type TextFile } from '../files/open-file.js';
 import type { Job } from '../job.js';
 import { unreadable } from '../problems.js';
 import { takeSample } from './dialect.js';
 import { findLayout, type FoundLayout, type Layout } from './layout.js';
 import type { CsvFile } from './tidy.js';
+import { describeTotals } from './totals.js';
 
 const SAMPLE_ROWS = 200;
 const GLANCE_ROWS = 8;
@@ -14,11 +15,8 @@ export interface OpenedCsv extends CsvFile {
 }
 
 /** Nothing for a file without rows. `delimiter` is that of a copy of our own. */
-export function openCsv(
-  job: Job,
-  { input, start = '', isWhole, format }: TextFile,
-  delimiter?: string,
-): OpenedCsv | undefined {
+export async function openCsv(job: Job, file: TextFile, delimiter?: string): Promise<OpenedCsv | undefined> {
+  const { input, start = '', isWhole, format } = file;
   const options =
     delimiter === undefined ? job.options : { ...job.options, delimiter, quoting: 'double' as const };
   const lookAt = (rowsMax: number): FoundLayout | undefined =>
@@ -31,6 +29,8 @@ export function openCsv(
     );
   }
   for (const guess of found.guesses) job.guesses.add(guess, input.name);
+  const totals = !options.skipLast && describeTotals((await endOf(file)) ?? '', found.layout);
+  if (totals) job.guesses.add(totals, input.name);
   return { input, layout: shared(job, found.layout), isTidy: false, flaw: found.flaw };
 }
 

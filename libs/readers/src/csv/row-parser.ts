@@ -20,8 +20,9 @@ export interface Row {
   readonly fault?: 'stray quote' | 'open quote' | 'too long';
 }
 
+/** Programs of the DOS era end a file with Ctrl-Z. */
 export function isBlank({ fields }: Pick<Row, 'fields'>): boolean {
-  return fields.every((field) => field.trim() === '');
+  return fields.every((field) => field.trim() === '' || field === '\x1a');
 }
 
 /** Splits CSV into rows, as it arrives. Any line end will do, and spaces may stand around quotes. */

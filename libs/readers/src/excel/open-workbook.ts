@@ -1,35 +1,25 @@
-import { ndjsonEncoder, quoteString } from '#columnar';
 import { keyOf } from '../columns/names.js';
 import { openCsv, type OpenedCsv } from '../csv/open-csv.js';
-import { writeRow } from '../csv/row-parser.js';
 import { CELL_DELIMITER } from '../csv/scan.js';
 import { decodeLeniently, UTF_8 } from '../files/encodings.js';
-import {
-  exactPath,
-  explainFailure,
-  type Input,
-  requireCopying,
-  type TextInput,
-  writeCopy,
-} from '../files/input.js';
+import { explainFailure, type Input, requireCopying } from '../files/input.js';
 import { readStart, START_BYTES } from '../files/open-file.js';
 import type { Job } from '../job.js';
-import { excerpt, option, unreadable } from '../problems.js';
-import { spellCell } from './cells.js';
-import {
-  columnLetters,
-  outlineSheet,
-  readWorkbook,
-  type Sheet,
-  type SheetOutline,
-  type Workbook,
-  WORKBOOK_ENTRY,
-} from './outline.js';
+import { excerpt, option, someOf, unreadable } from '../problems.js';
+import { copySheet } from './copy-sheet.js';
+import { cellsOf } from './sheet.js';
+import { readWorkbook, type Sheet, type Workbook, WORKBOOK_ENTRY } from './workbook.js';
 import { Zip } from './zip.js';
 
-const SHEETS_NAMED_MAX = 20;
+const GLANCE_CELLS = 2000;
 
-type Choice = Sheet & SheetOutline;
+/** A sheet, with what its first cells tell. */
+interface Choice extends Sheet {
+  /** Zero if it is empty. */
+  readonly width: number;
+  /** A cover sheet has a single row or column. */
+  readonly isTable: boolean;
+}
 
 /** Copies a sheet to CSV, where its header and types are found as in any other. Nothing if it is empty. */
 export async function openWorkbook(job: Job, { name, localPath }: Input): Promise<OpenedCsv | undefined> {
@@ -39,16 +29,11 @@ export async function openWorkbook(job: Job, { name, localPath }: Input): Promis
     if (!zip.has(WORKBOOK_ENTRY))
       throw unreadable(`${name} is a ZIP archive, but no .xlsx workbook. Unpack it, or save it as .xlsx.`);
     const workbook = await readWorkbook(zip);
-    const sheet = await chooseSheet(job, zip, workbook, name);
-    if (!sheet?.rowCount) return undefined;
-    if (sheet.uncomputed)
-      job.guesses.add(
-        `Formulas without a saved result, as in ${sheet.uncomputed}, are read as NULL. Save the workbook with a spreadsheet program.`,
-        name,
-      );
-    const input = await copySheet(job, name, localPath!, workbook, sheet);
+    const sheet = await chooseSheet(job, workbook, name);
+    if (!sheet?.width) return undefined;
+    const input = await copySheet(job, name, workbook, sheet, sheet.width);
     const start = await readStart(input.location);
-    return openCsv(
+    return await openCsv(
       job,
       { format: 'csv', input, start: decodeLeniently(start, UTF_8), isWhole: start.length < START_BYTES },
       CELL_DELIMITER,
@@ -58,27 +43,18 @@ export async function openWorkbook(job: Job, { name, localPath }: Input): Promis
   }
 }
 
-/** The one that the user names, or else the first that shows a table: a cover sheet has a single row or column. */
+/** The one that the user names, or else the first that shows a table. */
 async function chooseSheet(
   { options, guesses }: Job,
-  zip: Zip,
   workbook: Workbook,
   file: string,
 ): Promise<Choice | undefined> {
   const { sheets } = workbook;
-  const listed = (some: readonly Sheet[]): string =>
-    some
-      .slice(0, SHEETS_NAMED_MAX)
-      .map(({ name }) => excerpt(name))
-      .join(', ');
-  const outline = async (sheet: Sheet): Promise<Choice> => ({
-    ...sheet,
-    ...(await outlineSheet(zip, workbook, sheet)),
-  });
+  const listed = (some: readonly Sheet[]): string => someOf(some.map(({ name }) => name));
   const wanted = options.sheet;
   if (wanted !== undefined) {
     const sheet = sheets.find(({ name }) => keyOf(name) === keyOf(wanted));
-    if (sheet) return outline(sheet);
+    if (sheet) return glanceAt(workbook, sheet);
     throw unreadable(
       `${file} has no sheet ${excerpt(wanted)}. Set ${option('sheet')} to one of ${listed(sheets)}.`,
     );
@@ -86,10 +62,9 @@ async function chooseSheet(
   const visible = sheets.filter(({ isHidden }) => !isHidden);
   let chosen: Choice | undefined;
   for (const sheet of visible) {
-    const candidate = await outline(sheet);
-    const isTable = candidate.rowCount > 1 && candidate.kinds.filter(Boolean).length > 1;
-    if (isTable || (!chosen && candidate.rowCount > 0)) chosen = candidate;
-    if (isTable) break;
+    const candidate = await glanceAt(workbook, sheet);
+    if (candidate.isTable || (!chosen && candidate.width > 0)) chosen = candidate;
+    if (candidate.isTable) break;
   }
   const others = visible.filter(({ name }) => name !== chosen?.name);
   if (chosen && others.length > 0)
@@ -100,34 +75,20 @@ async function chooseSheet(
   return chosen;
 }
 
-async function copySheet(
-  job: Job,
-  name: string,
-  path: string,
-  { countsFrom1904 }: Workbook,
-  sheet: Choice,
-): Promise<TextInput> {
-  const { kinds, rowCount } = sheet;
-  const style = { countsFrom1904, hasDecimalComma: job.options.decimal === 'comma' };
-  await job.bench.needExtension('excel');
-  // Without a range, DuckDB takes the first filled row for the table's width, and stops at an empty one.
-  const cells = `SELECT list_value(*COLUMNS(*)) AS cells FROM read_xlsx(${exactPath(path)}, sheet = ${quoteString(sheet.name)},
-    range = 'A1:${columnLetters(kinds.length)}${rowCount}', header = false, all_varchar = true, stop_at_empty = false)`;
-  return job.bench.lend(cells, (result) => {
-    const encoder = ndjsonEncoder(result.fields);
-    let row = 0;
-    const rewrite = (line: string): string => {
-      const stored = (JSON.parse(line) as { cells: (string | null)[] }).cells;
-      const fields = stored.map((cell, column) =>
-        cell ? spellCell(cell, kinds[column]?.[row] ?? 0, style) : '',
-      );
-      row++;
-      return writeRow(fields, CELL_DELIMITER);
-    };
-    async function* texts(): AsyncGenerator<string> {
-      for await (const batch of result.batches())
-        yield Buffer.from(encoder.encode(batch)).toString().split('\n').slice(0, -1).map(rewrite).join('');
+async function glanceAt(workbook: Workbook, sheet: Sheet): Promise<Choice> {
+  const [rows, columns] = [new Set<number>(), new Set<number>()];
+  let count = 0;
+  for await (const cells of cellsOf(workbook, sheet)) {
+    for (const { row, column } of cells.filter(({ text }) => text !== '')) {
+      rows.add(row);
+      columns.add(column);
+      count++;
     }
-    return writeCopy(job, name, texts());
-  });
+    if (count >= GLANCE_CELLS) break;
+  }
+  return {
+    ...sheet,
+    width: Math.max(0, ...columns),
+    isTable: count >= GLANCE_CELLS || (rows.size > 1 && columns.size > 1),
+  };
 }

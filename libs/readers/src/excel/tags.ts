@@ -1,4 +1,8 @@
-const TAG = /<(\/?)(?:[\w.-]+:)?([\w.-]+)((?:[^<>"']|"[^<"]*"|'[^<']*')*)>/g;
+/** The look-ahead keeps a name without an end from being tried at every length. */
+const TAG = /<(\/?)(?:[\w.-]+:)?([\w.-]+)(?![\w.-])([^<>"']*(?:(?:"[^<"]*"|'[^<']*')[^<>"']*)*)>([^<]*)/g;
+const CDATA_START = '<![CDATA[';
+
+/** With the text that follows it. Excel allows a cell 32,767 characters. */
 const TAG_LENGTH_MAX = 2 ** 20;
 
 const ENTITIES: Readonly<Record<string, string>> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" };
@@ -7,26 +11,38 @@ export interface Tag {
   /** Without its prefix. A closing tag's begins with a slash. */
   readonly name: string;
   readonly attributes: string;
-  /** Whether text follows it. */
-  readonly hasText: boolean;
+  /** What it holds before the next tag, as it is written. */
+  readonly text: string;
 }
 
-/** The tags of XML, some at a time. A workbook's outline needs no more of a parser than this. */
+/** The tags of XML, some at a time. A workbook needs no more of a parser than this. */
 export async function* tagsOf(pieces: AsyncIterable<string>): AsyncGenerator<Tag[]> {
-  const read = (text: string): Tag[] =>
-    Array.from(text.matchAll(TAG), (match) => ({
-      name: match[1]! + match[2]!,
-      attributes: match[3]!,
-      hasText: (text[match.index + match[0].length] ?? '<') !== '<' && !match[3]!.endsWith('/'),
-    }));
   let rest = '';
   for await (const piece of pieces) {
-    const text = rest + piece;
-    const end = Math.max(text.lastIndexOf('<'), 0);
-    yield read(text.slice(0, end));
-    rest = text.slice(end, end + TAG_LENGTH_MAX);
+    const text = withoutCdata(rest + piece);
+    // The last tag's text may go on, also in a CDATA section that has only begun.
+    const open = text.indexOf(CDATA_START);
+    const end = Math.max(text.lastIndexOf('<', (open < 0 ? text.length - CDATA_START.length : open) - 1), 0);
+    yield readTags(text.slice(0, end));
+    rest = text.slice(end);
+    if (rest.length > TAG_LENGTH_MAX) throw new Error('a cell or a tag is too long');
   }
-  yield read(rest);
+  yield readTags(rest);
+}
+
+function readTags(xml: string): Tag[] {
+  const tags: Tag[] = [];
+  for (let match = TAG.exec(xml); match; match = TAG.exec(xml)) {
+    const attributes = match[3]!;
+    tags.push({ name: match[1]! + match[2]!, attributes, text: attributes.endsWith('/') ? '' : match[4]! });
+  }
+  return tags;
+}
+
+function withoutCdata(xml: string): string {
+  return xml.replace(/<!\[CDATA\[(.*?)(\]\]>|$)/gs, (whole, text: string, end: string) =>
+    end ? text.replaceAll('&', '&amp;').replaceAll('<', '&lt;') : whole,
+  );
 }
 
 /** Makes a reader of the attribute `name`, whatever its prefix. */
@@ -35,10 +51,37 @@ export function attribute(name: string): (tag: Tag) => string | undefined {
   return ({ attributes }) => {
     const match = pattern.exec(attributes);
     const value = match?.[1] ?? match?.[2];
-    return value?.includes('&') ? value.replace(/&(#x?)?(\w+);/g, unescaped) : value;
+    return value && unescaped(value);
   };
 }
 
-function unescaped(entity: string, radix: string | undefined, name: string): string {
-  return radix ? String.fromCodePoint(parseInt(name, radix === '#x' ? 16 : 10)) : (ENTITIES[name] ?? entity);
+/** Undoes XML's escapes, and Excel's own, such as `_x000D_`. */
+export function unescaped(text: string): string {
+  if (!/[&_\r]/.test(text)) return text;
+  return text
+    .replace(/\r\n?/g, '\n')
+    .replace(/&(#x?)?(\w+);/g, (entity, radix: string | undefined, name: string) =>
+      radix ? String.fromCodePoint(parseInt(name, radix === '#x' ? 16 : 10)) : (ENTITIES[name] ?? entity),
+    )
+    .replace(/_x([\da-fA-F]{4})_/g, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+}
+
+/** Collects the text of a cell or a shared string, which may come in several runs. */
+export class Runs {
+  private text: string = '';
+  /** Japanese text comes with its pronunciation, which is no part of it. */
+  private isInPronunciation: boolean = false;
+
+  add({ name, text }: Tag): void {
+    if (name === 'rPh' || name === '/rPh') this.isInPronunciation = name === 'rPh';
+    else if ((name === 't' || name === 'v') && !this.isInPronunciation) this.text += unescaped(text);
+    if (this.text.length > TAG_LENGTH_MAX) throw new Error('a cell is too long');
+  }
+
+  take(): string {
+    const { text } = this;
+    this.text = '';
+    this.isInPronunciation = false;
+    return text;
+  }
 }

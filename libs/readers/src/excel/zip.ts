@@ -6,7 +6,7 @@ import { readAt, withFile } from '../files/bytes.js';
 /** The directory's last record is 22 bytes, and a comment may follow. */
 const END_BYTES_MAX = 22 + 0xffff;
 const DIRECTORY_BYTES_MAX = 16 * 2 ** 20;
-const PIECE_BYTES = 256 * 1024;
+const PIECE_BYTES = 64 * 1024;
 
 /** Stands for a number that is in the entry's ZIP64 field. */
 const ELSEWHERE = 0xffffffff;

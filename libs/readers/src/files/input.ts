@@ -6,7 +6,8 @@ import { describeSystemError, systemErrorCode } from '#config';
 import type { Job } from '../job.js';
 import { option, unreadable } from '../problems.js';
 import { contentOf } from './bytes.js';
-import { decode, type Encoding, UTF_8, WESTERN, WrongEncoding } from './encodings.js';
+import { WESTERN } from './code-pages.js';
+import { decode, type Encoding, UTF_8, WrongEncoding } from './encodings.js';
 import { type Compression, isUrl, isWebUrl } from './formats.js';
 
 /** One file, as DuckDB is to read it. */

@@ -16,6 +16,10 @@ import { firstLines, isParquet, withLocalCopy } from './remote.js';
 
 /** A layout is told from this much, so the header must end within it. */
 export const START_BYTES = 256 * 1024;
+const END_BYTES = 4096;
+
+/** Thousands of small files should not each take a buffer of the full size. */
+const SMALL_FILE_BYTES = 32 * 1024;
 
 /** A file of UTF-8 text. */
 export interface TextFile {
@@ -81,7 +85,20 @@ export async function openRemoteFile(
 }
 
 export function readStart(path: string): Promise<Buffer> {
-  return withFile(path, async (file) => readAt(file, 0, Math.min((await file.stat()).size, START_BYTES)));
+  return withFile(path, async (file) => {
+    const first = await readAt(file, 0, SMALL_FILE_BYTES);
+    return first.length < SMALL_FILE_BYTES ? first : readAt(file, 0, START_BYTES);
+  });
+}
+
+/** The last lines. Nothing for a large file that is remote or compressed. */
+export async function endOf({ input, start, isWhole }: TextFile): Promise<string | undefined> {
+  if (isWhole) return start?.slice(-END_BYTES);
+  if (input.localPath === undefined || input.compression !== 'uncompressed') return undefined;
+  const end = await withFile(input.localPath, async (file) =>
+    readAt(file, Math.max((await file.stat()).size - END_BYTES, 0), END_BYTES),
+  );
+  return end.toString();
 }
 
 async function openText(

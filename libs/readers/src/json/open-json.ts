@@ -1,9 +1,6 @@
-import { readAt, withFile } from '../files/bytes.js';
 import type { TextInput } from '../files/input.js';
-import type { TextFile } from '../files/open-file.js';
+import { endOf, type TextFile } from '../files/open-file.js';
 import { excerpt, unreadable } from '../problems.js';
-
-const END_BYTES = 4096;
 
 export interface JsonFile {
   readonly input: TextInput;
@@ -16,7 +13,8 @@ export interface JsonFile {
 }
 
 /** Nothing for an empty file. */
-export async function openJson({ input, start, isWhole, format }: TextFile): Promise<JsonFile | undefined> {
+export async function openJson(file: TextFile): Promise<JsonFile | undefined> {
+  const { input, start, isWhole, format } = file;
   const mayWrap = format === 'json';
   if (start === undefined)
     return { input, framing: mayWrap ? 'auto' : 'unstructured', isInLines: !mayWrap, mayWrap };
@@ -28,7 +26,7 @@ export async function openJson({ input, start, isWhole, format }: TextFile): Pro
       `${input.name} begins with ${excerpt(line)}. JSON has no comments or code fences: remove it.`,
     );
 
-  const end = isWhole ? text.slice(-END_BYTES) : await endOf(input);
+  const end = await endOf(file);
   const hasLines = /^\r?\n\s*\S/.test(text.slice(line.length)) && isJson(line);
   // DuckDB may put a last line that has no line end before the others.
   if (hasLines || !text.startsWith('['))
@@ -53,12 +51,4 @@ function isJson(text: string): boolean {
   } catch {
     return false;
   }
-}
-
-async function endOf({ localPath, compression }: TextInput): Promise<string | undefined> {
-  if (localPath === undefined || compression !== 'uncompressed') return undefined;
-  const end = await withFile(localPath, async (file) =>
-    readAt(file, Math.max((await file.stat()).size - END_BYTES, 0), END_BYTES),
-  );
-  return end.toString();
 }

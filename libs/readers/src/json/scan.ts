@@ -4,7 +4,7 @@ import type { ColumnNames } from '../columns/names.js';
 import { type Field, type Part, type Scan, toColumns, toPart } from '../columns/part.js';
 import { fileList } from '../files/input.js';
 import type { Job } from '../job.js';
-import { counted, excerpt, option, unreadable } from '../problems.js';
+import { counted, excerpt, option, someOf, unreadable } from '../problems.js';
 import { groupBy, stringList } from '../sql.js';
 import type { JsonFile } from './open-json.js';
 import { isObject, pointerTo, recordLists, type Structure, toField, tooLongInteger } from './structure.js';
@@ -61,6 +61,11 @@ async function scanOf(
   bytesMax: number,
 ): Promise<Scan | undefined> {
   const { input, framing } = files[0]!;
+  // DuckDB would put the folder's value in the place of each record.
+  if (names.partitions.keysOf(input.name).some((key) => key.toLowerCase() === 'json'))
+    throw unreadable(
+      `${input.name} is in a folder named json=…. Rename that, or set ${option('partitions')} to false.`,
+    );
   const format = files.every(({ isInLines }) => isInLines) ? 'newline_delimited' : framing;
   const read = (parameters: string): string =>
     `read_json_objects(${fileList(files.map((file) => file.input))}, format = '${format}', compression = '${input.compression}',
@@ -126,10 +131,7 @@ function findRecords(
 ): string[] {
   const { input } = files[0]!;
   const lists = recordLists(structure, WRAPPER_DEPTH_MAX);
-  const choices = lists
-    .slice(0, 10)
-    .map((path) => excerpt(path.join('.')))
-    .join(', ');
+  const choices = someOf(lists.map((path) => path.join('.')));
   if (options.records !== undefined) {
     const isKey = isObject(structure) && Object.hasOwn(structure, options.records);
     const path = isKey
@@ -149,7 +151,14 @@ function findRecords(
   }
   const isOneValueEach = files.every(({ mayWrap }) => mayWrap) && count === files.length;
   const [path] = lists;
-  if (!isOneValueEach || !path) return [];
+  if (!isOneValueEach) return [];
+  if (!path) {
+    if (isObject(structure) && Object.values(structure).some((member) => typeof member !== 'string'))
+      guesses.add(
+        `A file that is one object gives one row. If a list in it has the rows, set ${option('records')}.`,
+      );
+    return [];
+  }
   if (lists.length > 1)
     throw unreadable(
       `${input.name} has ${counted(lists.length, 'list')} of records: ${choices}. Set ${option('records')} to one of them, or to $ for a single row.`,
@@ -171,6 +180,8 @@ async function orderedKeys(
     throw unreadable(
       `The records have ${counted(all.length, 'different key')}, and the limit is ${KEYS_MAX.toLocaleString('en')}.`,
     );
+  const unwritable = all.find((key) => key.includes('\0'));
+  if (unwritable) throw unreadable(`The key ${excerpt(unwritable)} cannot be the name of a column.`);
   const first = await bench.rows<{ keys: string[] | null }>(
     `SELECT json_keys(json) AS keys FROM (FROM ${from} LIMIT ${FIRST_RECORDS})`,
   );
