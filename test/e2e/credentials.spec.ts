@@ -75,7 +75,19 @@ describe('the API', () => {
     expect((await server.call(`PATCH ${PATH}/minio`, { endpoint: scope })).body.detail).toContain(
       'give the secret again',
     );
+    await create('sas', 'az://sas', { account: 'acme', sasToken: SECRET });
+    expect((await server.call(`PATCH ${PATH}/sas`, { account: 'other' })).body.detail).toContain(
+      'give the secret again',
+    );
     expect((await server.call(`PATCH ${PATH}/web`, { scope, bearerToken: 'new' })).body.scope).toBe(scope);
+  });
+
+  it('takes away only the secret fields that are null', async () => {
+    await create('session', 's3://session', { ...ACCESS_KEY, sessionToken: 'token' });
+    const change = async (fields: object) => (await server.call(`PATCH ${PATH}/session`, fields)).body;
+    expect((await change({ sessionToken: null })).method).toBe('key');
+    expect((await change({ secret: null })).detail).toContain('needs secret');
+    expect((await change({ keyId: null, secret: null })).method).toBe('chain');
   });
 
   it.each([
@@ -93,6 +105,9 @@ describe('the API', () => {
     ['s3://b', { secrets: SECRET }, 'Did you mean secret?'],
     ['az://b', { sasToken: SECRET }, 'needs account'],
     ['az://b', { connectionString: SECRET }, 'must have an AccountName'],
+    ['az://b', { connectionString: 'AccountName=a;hush;BlobEndpoint=http://127.0.0.1' }, 'Name=value pairs'],
+    ['az://b', { connectionString: 'AccountName=a; BlobEndpoint=http://127.0.0.1' }, 'Name=value pairs'],
+    ['az://b', { account: 'a', sasToken: 'hush;BlobEndpoint=http://127.0.0.1' }, 'no semicolon'],
   ])('refuses %s with %j', async (scope, terms, reason) => {
     const { status, body } = await create('bad', scope, terms);
     expect([status, body.detail]).toEqual([400, expect.stringContaining(reason)]);
@@ -133,15 +148,21 @@ it('takes secrets from standard input or a file on the command line, and never f
       input,
       env: { PERIGEE_TOKEN: TOKEN },
     });
-  const [piped, filed, flagged] = await Promise.all([
+  for (const name of ['changed', 'kept'])
+    await create(name, `az://${name}`, { account: 'acme', accountKey: SECRET });
+  const [piped, filed, flagged, changed, blank] = await Promise.all([
     admin('create piped s3://piped --key-id=K --session-token --json', `${SECRET}\ntoken\n`),
     admin(
       `create filed az://filed --account=acme --sas-token --secret-file=${newFile('sas', `\uFEFF${SECRET}\r\n`)}`,
     ),
     admin('create flagged az://flagged --account=acme --account-key=hush'),
+    admin('change changed --sas-token', `${SECRET}\n`),
+    admin('change kept --account-key', ' \n'),
   ]);
   expect(JSON.parse(piped.stdout)).toMatchObject({ scope: 's3://piped/', method: 'key' });
   expect(filed.stdout).toMatch(/method +sas_token/);
+  expect(changed.stdout).toMatch(/method +sas_token/);
+  expect(blank.stderr).toContain('Account key is empty.');
   expect(flagged.stderr).toContain('--account-key takes no value');
   expect(JSON.stringify([piped, filed, flagged].map(({ stdout, stderr }) => stdout + stderr))).not.toContain(
     'hush',

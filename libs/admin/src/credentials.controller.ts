@@ -93,7 +93,7 @@ export class CredentialsController {
 
   @Route(
     'PATCH /:name',
-    'Change some fields. Null takes one away, and the secret ones are replaced as one',
+    'Change some fields. Null takes one away, and a new secret one replaces all that are secret',
     credential,
   )
   update(

@@ -128,8 +128,11 @@ async function secretsOf(args: Arguments): Promise<Fields> {
         : `--secret-file must have one line for each of: ${wanted.map(({ prompt }) => prompt).join(', ')}.`,
     );
   const secrets: Record<string, string> = {};
-  for (const { field, prompt } of wanted)
+  for (const { field, prompt } of wanted) {
     secrets[field] = (lines?.shift() ?? (await ask(prompt, 'hidden'))).trim();
+    // In a change it would take the secret away, and leave the server's own identity in its place.
+    if (secrets[field] === '') throw new UsageError(`${prompt} is empty.`);
+  }
   return secrets;
 }
 

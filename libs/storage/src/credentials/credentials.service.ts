@@ -13,6 +13,9 @@ import { type Method, methodOf, type Options, SECRET_FIELDS, splitTerms, type Te
 /** Every replica reads them all every few seconds, and DuckDB searches them for each file. */
 const CREDENTIALS_MAX = 1000;
 
+/** With the scope, they decide where a secret is sent. */
+const DESTINATION = ['endpoint', 'account'] as const;
+
 export interface CredentialView extends Options {
   readonly name: string;
   readonly scope: string;
@@ -74,7 +77,7 @@ export class CredentialsService {
     });
   }
 
-  /** The secret fields are replaced as one. */
+  /** A new secret field replaces them all. Null alone takes away just the one. */
   update(
     by: Caller,
     name: string,
@@ -83,14 +86,16 @@ export class CredentialsService {
     return this.change(by, 'update', async (db) => {
       const old = await find(db, name);
       const scope = normaliseScope(givenScope ?? old.scope);
-      const keepsSecrets = SECRET_FIELDS.every((field) => change[field] === undefined);
+      const keepsSecrets = old.sealedSecret !== null && !SECRET_FIELDS.some((field) => change[field]);
       const terms = { ...old.options, ...(keepsSecrets && openSecrets(this.keyring, old)), ...change };
-      const isRedirected = scope !== old.scope || (terms.endpoint ?? undefined) !== old.options.endpoint;
+      const isRedirected =
+        scope !== old.scope ||
+        DESTINATION.some((field) => (terms[field] ?? undefined) !== old.options[field]);
       // Otherwise one could have a secret that one does not know sent to a server of one's own.
-      if (keepsSecrets && old.sealedSecret !== null && isRedirected)
+      if (keepsSecrets && isRedirected && SECRET_FIELDS.some((field) => terms[field]))
         throw new DomainError(
           'invalid_request',
-          'To change the scope or the endpoint, give the secret again.',
+          'To change the scope, the endpoint or the account, give the secret again.',
         );
       const content = await this.contentOf(db, old.id, scope, terms);
       await db.update(Credential, old.id, content);
@@ -113,6 +118,7 @@ export class CredentialsService {
       const sealedSecret = sealSecrets(this.keyring, row.id, openSecrets(this.keyring, row));
       await db.update(Credential, row.id, { sealedSecret });
     }
+    await this.keeper.announce(db);
     return rows.length;
   }
 
@@ -134,7 +140,7 @@ export class CredentialsService {
 
   private async change(
     by: Caller,
-    verb: string,
+    verb: 'create' | 'update' | 'delete',
     work: (db: Db) => Promise<Credential>,
   ): Promise<CredentialView> {
     const changed = await this.changes.by(by, async (db) => {
@@ -149,7 +155,7 @@ export class CredentialsService {
       });
       return row;
     });
-    await this.keeper.catchUp();
+    await this.keeper.catchUp(verb !== 'delete' && changed.method === 'chain');
     return this.viewOf(changed);
   }
 

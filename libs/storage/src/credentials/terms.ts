@@ -49,6 +49,9 @@ interface Way {
   readonly takes?: readonly Field[];
 }
 
+const CONNECTION_PART =
+  /^(?:Account(?:Name|Key)|SharedAccessSignature|DefaultEndpointsProtocol|EndpointSuffix|(?:Blob|Dfs|File|Queue|Table)(?:Secondary)?Endpoint)=/;
+
 const S3_PLACE: readonly Field[] = ['endpoint', 'region', 'urlStyle'];
 
 /** The first that fits counts, and the last is for terms that mark none. */
@@ -89,12 +92,11 @@ export function methodOf(store: Store, terms: Terms): Method {
   if (extra.length > 0) refuse(`${subject} takes no ${extra.join(' and no ')}.`);
   const missing = [...marks, ...needs].filter((field) => !given.includes(field));
   if (missing.length > 0) refuse(`${subject} needs ${missing.join(' and ')}.`);
-  if (terms.endpoint !== undefined) checkEndpoint(terms.endpoint);
-  if (
-    terms.connectionString !== undefined &&
-    !/(?:^|;)(?:AccountName|BlobEndpoint)=/.test(terms.connectionString)
-  )
-    refuse('connectionString must have an AccountName or a BlobEndpoint.');
+  if (terms.endpoint !== undefined) checkEndpoint(terms.endpoint, 'endpoint');
+  if (terms.connectionString !== undefined) checkConnectionString(terms.connectionString, 'connectionString');
+  // They become parts of a connection string.
+  for (const field of ['accountKey', 'sasToken'] as const)
+    if (terms[field]?.includes(';')) refuse(`${field} may have no semicolon. Is it a connectionString?`);
   return method;
 }
 
@@ -106,9 +108,20 @@ export function splitTerms(terms: Terms): { options: Options; secrets: Secrets }
   return { options: pick(false), secrets: pick(true) };
 }
 
-function checkEndpoint(endpoint: string): void {
+export function checkEndpoint(endpoint: string, subject: string): void {
   if (!/^https?:\/\/[^\s@?#;]+$/.test(endpoint) || !URL.canParse(endpoint))
-    refuse('endpoint must be a URL with no user and no query, as in https://minio.example.com:9000.');
+    refuse(`${subject} must be a URL with no user and no query, as in https://minio.example.com:9000.`);
+}
+
+/** Azure's library passes over what it does not understand, and then turns to the cloud in place of the endpoint. */
+export function checkConnectionString(text: string, subject: string): void {
+  if (!/(?:^|;)(?:AccountName|BlobEndpoint)=[^;]/.test(text))
+    refuse(`${subject} must have an AccountName or a BlobEndpoint.`);
+  const parts = text.replace(/;$/, '').split(';');
+  if (!parts.every((part) => CONNECTION_PART.test(part)))
+    refuse(
+      `${subject} must consist of Azure's Name=value pairs, with a semicolon and no space between them.`,
+    );
 }
 
 function refuse(reason: string): never {

@@ -37,7 +37,7 @@ export function managedAccess(
 ): Access {
   const subject =
     credentialName === undefined ? "the environment's credentials" : `the credential ${credentialName}`;
-  if (secret.state === 'absent')
+  if (secret.state === 'unusable')
     throw new DomainError('query_failed', `This server cannot use ${subject}. ${secret.problem}`);
   const { store, scopes, open } = secret.definition;
   if (store === 'azure') requireAccount(open(), url);

@@ -1,9 +1,8 @@
 // What is used where no credential applies: whatever the environment has, or else none.
 import type { Store } from '../places.js';
 import { azureFromEnvironment } from './azure.js';
-import { gcsFromEnvironment } from './gcs.js';
 import type { Definition } from './managed-secret.js';
-import { s3FromEnvironment } from './s3.js';
+import type { Recipe } from './recipe.js';
 
 type Cloud = Exclude<Store, 'http'>;
 
@@ -14,8 +13,9 @@ const SCOPES: Readonly<Record<Cloud, readonly string[]>> = {
   azure: ['az', 'abfss'],
 };
 
-const READERS = { s3: s3FromEnvironment, gcs: gcsFromEnvironment, azure: azureFromEnvironment };
-
 export function ambientDefinition(store: Cloud): Definition {
-  return { store, scopes: SCOPES[store], open: () => READERS[store](process.env), mayBeAnonymous: true };
+  const open = (): Recipe =>
+    store === 'azure' ? azureFromEnvironment(process.env) : { store, method: 'chain' };
+  const keyless = (): Recipe => ({ store, method: 'anonymous', account: open().account });
+  return { store, scopes: SCOPES[store], open, keyless, mayBeAnonymous: true };
 }

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { DomainError } from '#common';
+import { checkConnectionString } from '../credentials/terms.js';
 import type { Recipe, SecretOptions } from './recipe.js';
 
 /** Azure's chain fails where it finds no identity, even for a public container. So it is used only on a sign of one. */
@@ -10,7 +11,10 @@ export function azureFromEnvironment(env: NodeJS.ProcessEnv): Recipe {
   const account = env.AZURE_STORAGE_ACCOUNT || env.AZURE_STORAGE_ACCOUNT_NAME || undefined;
   const accountKey = env.AZURE_STORAGE_KEY || env.AZURE_STORAGE_ACCOUNT_KEY;
   const { AZURE_STORAGE_CONNECTION_STRING: connectionString, AZURE_STORAGE_SAS_TOKEN: sasToken } = env;
-  if (connectionString) return { store, method: 'connection_string', connectionString };
+  if (connectionString) {
+    checkConnectionString(connectionString, 'AZURE_STORAGE_CONNECTION_STRING');
+    return { store, method: 'connection_string', connectionString };
+  }
   if (account && accountKey) return { store, method: 'key', account, accountKey };
   if (account && sasToken) return { store, method: 'sas_token', account, sasToken };
   const login = join(env.AZURE_CONFIG_DIR || join(homedir(), '.azure'), 'azureProfile.json');

@@ -30,6 +30,10 @@ const user = z.object({
   token_uri: tokenUri,
 });
 const keyFile = z.discriminatedUnion('type', [serviceAccount, user]);
+/** Of an error only the code is taken, such as `invalid_grant`. */
+const tokenReply = z
+  .object({ access_token: z.string().min(1), error: z.string().regex(/^\w{1,64}$/) })
+  .partial();
 
 /** From the named file, or that of gcloud's login, or the machine's own identity. */
 export async function fetchGoogleToken(env: NodeJS.ProcessEnv, signal: AbortSignal): Promise<string> {
@@ -96,10 +100,8 @@ async function askForToken(url: string, request: RequestInit, waitMs: number): P
     (error: unknown) => fail(`${host} gave no token: ${networkReason(error)}.`),
   );
   const body: unknown = await reply.json().catch(() => undefined);
-  return (
-    z.object({ access_token: z.string() }).safeParse(body).data?.access_token ??
-    fail(`${host} gave no token, but HTTP ${reply.status}.`)
-  );
+  const { access_token: token, error } = tokenReply.safeParse(body).data ?? {};
+  return token ?? fail(`${host} gave no token, but HTTP ${reply.status}${error ? ` (${error})` : ''}.`);
 }
 
 function fail(reason: string): never {

@@ -12,7 +12,9 @@ export interface Definition {
   readonly scopes: readonly string[];
   /** It is opened for each use, so that the keeper holds no secret in the clear. */
   readonly open: () => Recipe;
-  /** Whether to go on without keys if a chain finds none. */
+  /** What DuckDB gets while there are no keys. With nothing, it would take a wider secret, or turn to the cloud itself. */
+  readonly keyless: () => Recipe;
+  /** Whether a source may go on without keys if a chain finds none. */
   readonly mayBeAnonymous: boolean;
 }
 
@@ -20,31 +22,30 @@ export interface Definition {
 export class ManagedSecret {
   /** Why the last try failed. */
   problem: string | undefined;
-  /** What DuckDB has of the present definition. */
-  state: 'absent' | 'anonymous' | 'keyed' = 'absent';
+  /** What came of the last try. */
+  state: 'unusable' | 'anonymous' | 'keyed' = 'unusable';
   /** Whether its keys can expire, or be found later. */
   isRenewable: boolean = true;
+  private tried: Definition | undefined;
   private turn: Promise<void> = Promise.resolve();
   private isDropped: boolean = false;
   private isInDuckDb: boolean = false;
 
   constructor(
     readonly name: string,
+    /** Each try takes the newest, so the order of tries does not matter. */
     public definition: Definition,
     private readonly benches: SideBenches,
   ) {}
 
-  redefine(definition: Definition): Promise<void> {
-    return this.inTurn(() => {
-      [this.definition, this.state] = [definition, 'absent'];
-      return this.install();
-    });
+  get isPending(): boolean {
+    return this.tried !== this.definition;
   }
 
   /** Unless it has been put right while this waited for its turn. */
   ensure(): Promise<void> {
     return this.inTurn(async () => {
-      if (this.state === 'absent') await this.install();
+      if (this.isPending || this.state === 'unusable') await this.install();
     });
   }
 
@@ -52,17 +53,28 @@ export class ManagedSecret {
     return this.inTurn(() => this.install());
   }
 
+  /** Holds the scope of a new one until its keys have come. */
+  async reserve(): Promise<void> {
+    if (this.isInDuckDb) return;
+    await this.inTurn(async () => {
+      if (!this.isInDuckDb) await this.create(this.definition, this.definition.keyless());
+    });
+  }
+
   /** For a definition that is known to fail, as without its extension. */
-  giveUp(definition: Definition, problem: string): Promise<void> {
+  giveUp(problem: string): Promise<void> {
+    const { definition } = this;
     return this.inTurn(async () => {
-      [this.definition, this.state, this.problem] = [definition, 'absent', problem];
+      [this.tried, this.state, this.problem] = [definition, 'unusable', problem];
       await this.takeOut();
     });
   }
 
-  drop(): Promise<void> {
+  /** False if DuckDB still has it. */
+  async drop(): Promise<boolean> {
     this.isDropped = true;
-    return this.inTurn(() => this.takeOut());
+    await this.inTurn(() => this.takeOut());
+    return !this.isInDuckDb;
   }
 
   private inTurn(work: () => Promise<void>): Promise<void> {
@@ -72,28 +84,35 @@ export class ManagedSecret {
   }
 
   private async install(): Promise<void> {
-    if (this.isDropped) return;
+    const { definition, isPending } = this;
     let recipe: Recipe | undefined;
     try {
-      recipe = this.definition.open();
-      await this.create(recipe);
+      recipe = definition.open();
+      await this.create(definition, recipe);
       [this.state, this.problem] = [recipe.method === 'anonymous' ? 'anonymous' : 'keyed', undefined];
       this.isRenewable = recipe.method === 'chain';
     } catch (error) {
       [this.problem, this.isRenewable] = [messageOf(error), true];
       // Keys from the last renewal may still be good.
-      if (this.state !== 'absent') return;
-      if (!this.definition.mayBeAnonymous || recipe?.method !== 'chain') return this.takeOut();
-      await this.create({ ...recipe, method: 'anonymous' });
-      this.state = 'anonymous';
+      if (!isPending && this.state !== 'unusable') return;
+      this.state = 'unusable';
+      try {
+        await this.create(definition, definition.keyless());
+        if (definition.mayBeAnonymous && recipe?.method === 'chain') this.state = 'anonymous';
+      } catch {
+        await this.takeOut();
+      }
+    } finally {
+      this.tried = definition;
     }
   }
 
-  private create(recipe: Recipe): Promise<void> {
-    return this.benches.run(INSTALL_WAIT_MS, NEVER, async (bench) => {
-      await bench.needExtension(extensionOf(recipe.store));
+  private async create({ store, scopes }: Definition, recipe: Recipe): Promise<void> {
+    if (this.isDropped) return;
+    await this.benches.run(INSTALL_WAIT_MS, NEVER, async (bench) => {
+      await bench.needExtension(extensionOf(store));
       this.isInDuckDb = true;
-      await createSecret(bench, this.name, this.definition.scopes, recipe);
+      await createSecret(bench, this.name, scopes, recipe);
     });
   }
 

@@ -1,20 +1,15 @@
+import { endpointIn } from './environment.js';
 import type { Recipe, SecretOptions } from './recipe.js';
 
 /** Those that read files on this machine, or follow what the files say. */
 const PROFILE_CHAIN = 'config;process;sso';
 
-export function s3FromEnvironment(env: NodeJS.ProcessEnv): Recipe {
-  return {
-    store: 's3',
-    method: 'chain',
-    endpoint: env.AWS_ENDPOINT_URL_S3 || env.AWS_ENDPOINT_URL || undefined,
-  };
-}
-
 export function s3Options(recipe: Recipe, env: NodeJS.ProcessEnv): SecretOptions {
   const { method, profile } = recipe;
   const region = recipe.region ?? (env.AWS_REGION || env.AWS_DEFAULT_REGION || undefined);
-  const place = { type: 's3', ...endpointOptions(recipe), region };
+  const endpoint =
+    recipe.endpoint ?? endpointIn(env, 'AWS_ENDPOINT_URL_S3') ?? endpointIn(env, 'AWS_ENDPOINT_URL');
+  const place = { type: 's3', ...endpointOptions(endpoint, recipe.urlStyle), region };
   // Delta's reader has no region of its own to fall back on.
   const fixed = { ...place, region: region ?? 'us-east-1' };
   if (method !== 'chain') return { ...fixed, ...keyOptions(recipe) };
@@ -44,7 +39,7 @@ export function keyOptions({ keyId = '', secret = '', sessionToken = '' }: Recip
 }
 
 /** Stores other than Amazon's seldom have a host name for each bucket. */
-export function endpointOptions({ endpoint, urlStyle }: Recipe): SecretOptions {
+export function endpointOptions(endpoint: string | undefined, urlStyle?: Recipe['urlStyle']): SecretOptions {
   if (endpoint === undefined) return { url_style: urlStyle };
   const { protocol, host, pathname } = new URL(endpoint);
   return {

@@ -1,16 +1,18 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Inject, Injectable } from '@nestjs/common';
-import { quoteString } from '#columnar';
-import { LOGGER, type Logger, messageOf, NEVER, repeat, SETTINGS, untilAborted } from '#common';
+import { LOGGER, type Logger, repeat, SETTINGS, untilAborted } from '#common';
 import type { Settings } from '#config';
 import type { Workbench } from '#engine';
 import { type Db, Keyring, Metadata, Notices } from '#metadata';
-import { Credential, openSecrets } from '../credentials/credential.entity.js';
-import { asFolder, extensionOf, spellingsOf, type Store, storeOf } from '../places.js';
+import { Credential } from '../credentials/credential.entity.js';
+import { asFolder, spellingsOf, type Store, storeOf } from '../places.js';
 import { SideBenches } from '../side-benches.js';
 import { type Access, foreignAccess, managedAccess, NO_CREDENTIAL } from './access.js';
 import { ambientDefinition } from './ambient.js';
-import { type Definition, ManagedSecret } from './managed-secret.js';
+import { foreignWinner, secretName, secretsCovering } from './duckdb-secrets.js';
+import { extensionCheck } from './extension-check.js';
+import { ManagedSecret } from './managed-secret.js';
+import { storedDefinition } from './stored.js';
 
 const TOPIC = 'credentials';
 const RECHECK_EVERY_MS = 5000;
@@ -18,9 +20,6 @@ const RECHECK_EVERY_MS = 5000;
 const RENEW_EVERY_MS = 120_000;
 /** How long a start or a change waits for DuckDB to have the credentials. The work goes on after that. */
 const CATCH_UP_WAIT_MS = 10_000;
-const EXTENSION_WAIT_MS = 120_000;
-
-const PREFIX = 'perigee_';
 
 interface Kept {
   readonly row: Credential;
@@ -32,8 +31,14 @@ interface Kept {
 export class SecretKeeper {
   private readonly stored: Map<string, Kept> = new Map();
   private readonly ambient: Map<Store, ManagedSecret> = new Map();
+  /** Deleted, and still in DuckDB. Each check tries again. */
+  private readonly leaving: Set<ManagedSecret> = new Set();
   private readonly listeners: (() => void)[] = [];
   private syncing: Promise<void> = Promise.resolve();
+  private dropping: Promise<void> = Promise.resolve();
+  private installing: Promise<void> = Promise.resolve();
+  /** Chains can take a minute each, so they have a queue of their own. */
+  private fetching: Promise<void> = Promise.resolve();
   private timers: (() => Promise<void>)[] = [];
   private isRunning: boolean = false;
 
@@ -53,12 +58,13 @@ export class SecretKeeper {
       repeat(RECHECK_EVERY_MS, () => this.sync(), this.putOff),
       repeat(RENEW_EVERY_MS, () => this.renew(), this.putOff),
     ];
-    await this.catchUp();
+    await this.catchUp(true);
   }
 
   async stop(): Promise<void> {
     this.isRunning = false;
     await Promise.all([...this.timers.map((stop) => stop()), this.syncing]);
+    await Promise.all([this.dropping, this.fetching]);
   }
 
   onChange(listener: () => void): void {
@@ -70,12 +76,18 @@ export class SecretKeeper {
     return this.notices.send(db, TOPIC);
   }
 
-  async catchUp(): Promise<void> {
-    await Promise.race([this.sync(), sleep(CATCH_UP_WAIT_MS, undefined, { ref: false })]);
+  /** Waits for the keys of chains too, unless the change that it follows has none. */
+  async catchUp(withChains: boolean): Promise<void> {
+    const work = this.sync().then(() =>
+      Promise.all([this.dropping, withChains ? this.fetching : this.installing]),
+    );
+    await Promise.race([work, sleep(CATCH_UP_WAIT_MS, undefined, { ref: false })]);
   }
 
-  problemOf({ id }: Credential): string | undefined {
-    return this.stored.get(id)?.secret.problem;
+  problemOf({ id, revision }: Credential): string | undefined {
+    const kept = this.stored.get(id);
+    if (kept?.row.revision !== revision || kept.secret.isPending) return 'It is still being set up.';
+    return kept.secret.problem;
   }
 
   /** Sees to it that DuckDB has the secret for `url`. A stored credential that cannot be used is an error, not passed over. */
@@ -84,14 +96,13 @@ export class SecretKeeper {
     const target = store === 'http' ? url : asFolder(url);
     const kept = this.storedFor(target);
     const present = await secretsCovering(bench, store, target);
-    const foreign = present.find(({ name }) => !name.startsWith(PREFIX));
-    if (foreign && foreign.length > (kept?.row.scope.length ?? -1))
-      return foreignAccess(foreign.name, foreign.length > url.length ? url : undefined);
+    const foreign = foreignWinner(present, target, kept?.secret);
+    if (foreign) return foreignAccess(foreign.name, foreign.length > url.length ? url : undefined);
     const secret = kept?.secret ?? this.ambientFor(store);
     if (!secret) return NO_CREDENTIAL;
 
     // An administrator's SQL can drop it.
-    const isLost = secret.state !== 'absent' && !present.some(({ name }) => name === secret.name);
+    const isLost = secret.state !== 'unusable' && !present.some(({ name }) => name === secret.name);
     await untilAborted(isLost ? secret.renew() : secret.ensure(), bench.signal);
     return managedAccess(secret, kept?.row.name, url, bench.signal);
   }
@@ -108,7 +119,7 @@ export class SecretKeeper {
     if (store !== 'http' && !this.ambient.has(store))
       this.ambient.set(
         store,
-        new ManagedSecret(`${PREFIX}default_${store}`, ambientDefinition(store), this.benches),
+        new ManagedSecret(secretName(`default_${store}`), ambientDefinition(store), this.benches),
       );
     return this.ambient.get(store);
   }
@@ -117,78 +128,80 @@ export class SecretKeeper {
   private sync(): Promise<void> {
     return (this.syncing = this.syncing
       .then(async () => {
-        if (this.isRunning) await this.adopt(await this.metadata.use((db) => db.find(Credential)));
+        if (this.isRunning) this.adopt(await this.metadata.use((db) => db.find(Credential)));
       })
       .catch(this.putOff));
   }
 
-  private async adopt(rows: readonly Credential[]): Promise<void> {
+  /** It only starts the work, so that a chain that hangs holds up no later change. */
+  private adopt(rows: readonly Credential[]): void {
     const ids = new Set(rows.map(({ id }) => id));
-    const gone = [...this.stored.values()].filter(({ row }) => !ids.has(row.id));
-    const changed = rows.filter(({ id, revision }) => this.stored.get(id)?.row.revision !== revision);
-    for (const { row, secret } of gone) {
-      this.stored.delete(row.id);
-      await secret.drop();
+    for (const [id, { secret }] of this.stored) {
+      if (ids.has(id)) continue;
+      this.stored.delete(id);
+      this.leaving.add(secret);
     }
-    for (const row of rows) {
-      const name = PREFIX + row.id.replaceAll('-', '');
-      const secret =
-        this.stored.get(row.id)?.secret ?? new ManagedSecret(name, this.definitionOf(row), this.benches);
-      this.stored.set(row.id, { row, secret });
-    }
-    const lacking = this.extensionCheck();
-    for (const row of changed) {
-      const { secret } = this.stored.get(row.id)!;
-      const definition = this.definitionOf(row);
-      const problem = await lacking(definition.store);
-      await (problem === undefined ? secret.redefine(definition) : secret.giveUp(definition, problem));
-      if (secret.problem !== undefined && this.isRunning)
+    const drops = [...this.leaving].map(async (secret) => {
+      if ((await secret.drop()) && this.leaving.delete(secret)) this.tell();
+    });
+    this.dropping = Promise.all([this.dropping, ...drops]).then(() => undefined);
+
+    const changed = rows.filter((row) => this.isNews(row)).map((row) => this.define(row));
+    if (changed.length === 0) return;
+    const lacking = extensionCheck(this.benches, this.settings);
+    const chains = changed.filter(({ row }) => row.method === 'chain');
+    const installing = (this.installing = this.installing.then(async () => {
+      for (const kept of changed) {
+        const problem = await lacking(kept.secret.definition.store);
+        if (problem !== undefined) await kept.secret.giveUp(problem);
+        else await (chains.includes(kept) ? kept.secret.reserve() : kept.secret.ensure());
+      }
+      this.report(changed.filter((kept) => !chains.includes(kept)));
+    }));
+    this.fetching = this.fetching.then(async () => {
+      await installing;
+      for (const { secret } of chains) if (secret.isPending) await secret.ensure();
+      this.report(chains);
+    });
+  }
+
+  /** Sealing under another key is news only to a replica that could not open it. */
+  private isNews({ id, revision, sealedSecret }: Credential): boolean {
+    const kept = this.stored.get(id);
+    if (kept?.row.revision !== revision) return true;
+    return kept.row.sealedSecret !== sealedSecret && kept.secret.state === 'unusable';
+  }
+
+  private define(row: Credential): Kept {
+    const definition = storedDefinition(row, this.keyring);
+    const secret =
+      this.stored.get(row.id)?.secret ?? new ManagedSecret(secretName(row.id), definition, this.benches);
+    secret.definition = definition;
+    const kept = { row, secret };
+    this.stored.set(row.id, kept);
+    return kept;
+  }
+
+  private report(changed: readonly Kept[]): void {
+    if (!this.isRunning || changed.length === 0) return;
+    for (const { row, secret } of changed)
+      if (secret.problem !== undefined)
         this.logger.warn({ credential: row.name, reason: secret.problem }, 'A credential cannot be used');
-    }
-    if (gone.length + changed.length > 0) this.tell();
+    this.tell();
   }
 
   /** Fetches the keys of chains anew, since views read with them at any time, and tries again what has failed. */
   private async renew(): Promise<void> {
-    const lacking = this.extensionCheck();
+    const lacking = extensionCheck(this.benches, this.settings);
     for (const secret of [
       ...this.ambient.values(),
       ...[...this.stored.values()].map((kept) => kept.secret),
     ]) {
       const { state, isRenewable, definition } = secret;
-      if ((state !== 'absent' && !isRenewable) || (await lacking(definition.store)) !== undefined) continue;
+      if ((state !== 'unusable' && !isRenewable) || (await lacking(definition.store)) !== undefined) continue;
       await secret.renew();
       if (secret.state !== state) this.tell();
     }
-  }
-
-  /** Says why a store's extension cannot be had. It tries each once, since a try may wait for a network. */
-  private extensionCheck(): (store: Store) => Promise<string | undefined> {
-    if (this.settings.noExternalAccess)
-      return () => Promise.resolve('With --no-external-access, the server reads no URLs.');
-    const tries = new Map<string, Promise<string | undefined>>();
-    return (store) => {
-      const name = extensionOf(store);
-      if (!tries.has(name)) {
-        const loading = this.benches.run(EXTENSION_WAIT_MS, NEVER, (bench) => bench.needExtension(name));
-        tries.set(
-          name,
-          loading.then(() => undefined, messageOf),
-        );
-      }
-      return tries.get(name)!;
-    };
-  }
-
-  private definitionOf(row: Credential): Definition {
-    const { scope, method, options } = row;
-    const store = storeOf(scope);
-    return {
-      store,
-      scopes: spellingsOf(scope),
-      open: () => ({ store, method, ...options, ...openSecrets(this.keyring, row) }),
-      mayBeAnonymous: false,
-    };
   }
 
   private tell(): void {
@@ -197,16 +210,4 @@ export class SecretKeeper {
 
   private readonly putOff = (error: unknown): void =>
     this.logger.debug({ err: error }, 'The credentials were not read');
-}
-
-/** Each with the length of its scope, the longest first. */
-function secretsCovering(
-  bench: Workbench,
-  store: Store,
-  url: string,
-): Promise<{ name: string; length: number }[]> {
-  return bench.rows(`
-    SELECT name, length(prefix)::INTEGER AS length
-    FROM (SELECT name, type, unnest(if(scope = [], [''], scope)) AS prefix FROM system.main.duckdb_secrets())
-    WHERE type = '${store}' AND starts_with(${quoteString(url)}, prefix) ORDER BY length DESC`);
 }
