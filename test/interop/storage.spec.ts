@@ -5,17 +5,11 @@ import { basename, join } from 'node:path';
 import { text as readText } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
+import { newUser } from '../support/accounts.js';
 import { newDatabase } from '../support/databases.js';
 import { newFile, newFolder } from '../support/folders.js';
-import { perigee, spawnServer } from '../support/processes.js';
-import {
-  KEY,
-  type ServerClients,
-  startSharedServer,
-  startTestServer,
-  type TestServer,
-  TOKEN,
-} from '../support/server.js';
+import { spawnServer } from '../support/processes.js';
+import { KEY, type ServerClients, startSharedServer, type TestServer } from '../support/server.js';
 import { PYTHON } from '../tools/install.js';
 import {
   AZURE_ACCOUNT,
@@ -34,14 +28,21 @@ const WHEELS = `--extension-dir=${execFileSync(PYTHON, ['-c', 'import site; prin
 let s3: Awaited<ReturnType<typeof startS3>>;
 let azure: Awaited<ReturnType<typeof startAzure>>;
 let writer: ReturnType<typeof startTableWriter>;
+let broken: Awaited<ReturnType<typeof startWebServer>>;
+let page: typeof broken;
 let server: TestServer;
 /** Every server needs it, or it would turn to a real cloud. One in a process of its own does not inherit it. */
 let loopbackEnv: NodeJS.ProcessEnv;
 
 beforeAll(async () => {
-  [s3, azure] = await Promise.all([
-    startS3(['data', 'data-2', 'google', 'google-2', 'locked', 'chained', 'profiled', 'replicated']),
+  const buckets =
+    'data data-2 google google-2 nested policed locked chained profiled replicated dropped open';
+  [s3, azure, broken, page, server] = await Promise.all([
+    startS3(buckets.split(' ')),
     startAzure(['box', 'signed', 'public']),
+    startWebServer(({ socket }) => socket.destroy()),
+    startWebServer((_, reply) => reply.end('<html>Welcome</html>')),
+    startSharedServer(WHEELS, '--max-concurrent-jobs=8'),
   ]);
   writer = startTableWriter(s3.directUrl, azure.url);
   loopbackEnv = {
@@ -51,7 +52,6 @@ beforeAll(async () => {
     AZURITE_BLOB_STORAGE_URL: azure.url,
   };
   for (const [name, value] of Object.entries(loopbackEnv)) vi.stubEnv(name, value);
-  server = await startSharedServer(WHEELS);
   for (const bucket of ['data', 'google']) s3.locks.set(bucket, ACCESS_KEY);
   await store(server, 's3://data', { ...ACCESS_KEY, endpoint: s3.url });
   await store(server, 'gs://google', { ...ACCESS_KEY, endpoint: s3.url });
@@ -64,7 +64,7 @@ beforeAll(async () => {
 
 afterAll(async () => {
   await server?.stop();
-  await Promise.all([s3?.stop(), azure?.stop(), writer?.stop()]);
+  await Promise.all([s3?.stop(), azure?.stop(), writer?.stop(), broken?.stop(), page?.stop()]);
   vi.unstubAllEnvs();
 });
 
@@ -169,17 +169,16 @@ describe.concurrent.for([
   });
 });
 
-it('finds objects past the first thousand of a listing', async () => {
-  await s3.put('data/many/a.csv', csv(1));
-  await s3.put('data/many/z.csv', csv(2));
-  const source = await addSource('s3://data/many/*.csv');
-  expect(await source.numbers()).toEqual([1, 2]);
-  const requests = await requestsOfCheck(source, s3, 'many');
-  expect(requests.every(isListing)).toBe(true);
+it.concurrent('finds objects past the first thousand of a listing', async () => {
+  await s3.put('many/a.csv', csv(1));
+  await s3.put('many/z.csv', csv(2));
+  expect(await (await addSource('s3://many/*.csv')).numbers()).toEqual([1, 2]);
+  const requests = s3.requests.filter((request) => request.includes(' /many/'));
   expect(requests.join()).toContain('continuation-token');
+  expect(requests.join()).not.toContain('/many/filler');
 });
 
-describe('a store that fails', () => {
+describe.concurrent('a store that fails', () => {
   it('leaves the last good data, and says which credential it refused', async () => {
     s3.locks.set('locked', ACCESS_KEY);
     await s3.put('locked/a.csv', csv(1));
@@ -191,15 +190,13 @@ describe('a store that fails', () => {
     );
     expect(await server.rows(`FROM ${source.name}`)).toEqual([[1]]);
 
-    const flags = ['--key-id=stored', `--url=${server.url}`, `--token=${TOKEN}`];
-    expect(
-      (await perigee(['admin', 'credentials', 'change', name, ...flags], { input: 'replaced\n' })).code,
-    ).toBe(0);
+    await server.call(`PATCH /api/admin/credentials/${name}`, { ...ACCESS_KEY, secret: 'replaced' });
     await source.untilNumbers([1]);
   });
 
-  it.concurrent.for([
-    ['s3://down', () => ({ ...ACCESS_KEY, endpoint: 'http://127.0.0.1:1' }), /connect/],
+  it.for([
+    ['s3://page', () => ({ anonymous: true, endpoint: page.url }), /not a store's listing/],
+    ['s3://down', () => ({ ...ACCESS_KEY, endpoint: broken.url }), /Cannot read .* error for HTTP/],
     ['s3://nowhere', () => ({ anonymous: true, endpoint: s3.url }), /bucket does not exist/],
     [
       'az://nowhere',
@@ -213,14 +210,14 @@ describe('a store that fails', () => {
     ],
   ] as const)('does not look empty: %s', async ([root, terms, reason]) => {
     await store(server, root, terms());
-    for (const path of ['a.csv', 'folder/']) {
+    for (const path of root === 's3://page' ? ['*.csv', 'folder/'] : ['a.csv', 'folder/']) {
       const source = await addSource(`${root}/${path}`);
       expect(source.first.error).toMatch(reason);
       await source.remove();
     }
   });
 
-  it('does not hold up the deletion of a source while it is silent', async () => {
+  it('does not hold up the deletion of a source while it is silent', async ({ onTestFinished }) => {
     const silent = await startWebServer(() => undefined);
     onTestFinished(silent.stop);
     await store(server, 's3://silent', { anonymous: true, endpoint: silent.url });
@@ -231,7 +228,7 @@ describe('a store that fails', () => {
   });
 });
 
-describe('credentials', () => {
+describe.concurrent('credentials', () => {
   it('keeps one to its scope, and reads a public bucket with none', async () => {
     await s3.put('data-2/a.csv', csv(1));
     expect(await (await addSource('s3://data-2/a.csv')).numbers()).toEqual([1]);
@@ -240,24 +237,69 @@ describe('credentials', () => {
 
   it("takes the longest scope, which may be the source's own folder", async () => {
     const inner = { keyId: 'inner', secret: 'other' };
-    s3.locks.set('google-2', inner);
-    await s3.put('google-2/inner/a.csv', csv(1));
-    await store(server, 's3://google-2', { ...ACCESS_KEY, endpoint: s3.url });
-    await store(server, 's3://google-2/inner', { ...inner, endpoint: s3.url });
-    expect(await (await addSource('s3://google-2/inner')).numbers()).toEqual([1]);
+    s3.locks.set('nested', inner);
+    await s3.put('nested/inner/a.csv', csv(1));
+    await store(server, 's3://nested', { ...ACCESS_KEY, endpoint: s3.url });
+    await store(server, 's3://nested/inner', { ...inner, endpoint: s3.url });
+    expect(await (await addSource('s3://nested/inner')).numbers()).toEqual([1]);
   });
 
-  it.concurrent.for([
+  it('reads a folder whose policy covers only what is under it', async () => {
+    s3.locks.set('policed', { folder: 'team' });
+    await s3.put('policed/team/a.csv', csv(1));
+    expect(await (await addSource('s3://policed/team')).numbers()).toEqual([1]);
+    const other = await addSource('s3://policed/other');
+    expect(other.first.error).toContain('403');
+    await other.remove();
+  });
+
+  it("does not send one to an endpoint in an object's name", async ({ onTestFinished }) => {
+    const other = await startWebServer((_, reply) => reply.end(csv(9)));
+    onTestFinished(other.stop);
+    for (const [root, text] of [
+      ['s3://data', csv(1)],
+      ['gs://open', ''],
+    ]) {
+      const [folder, name] = [newName(), `a.csv?s3_endpoint=${new URL(other.url).host}`];
+      await s3.put(`${root.slice(5)}/${folder}/${encodeURIComponent(name)}`, text);
+      const source = await addSource(`${root}/${folder}/`, { format: 'csv' });
+      expect(source.first.error).toContain('has a ? in its name');
+      await source.remove();
+    }
+    expect(other.requests).toEqual([]);
+  });
+
+  it('lends one to a user only where a grant reaches', async () => {
+    await server.call('POST /api/admin/roles', { name: 'team' });
+    await server.call('POST /api/admin/grants', {
+      role: 'team',
+      privilege: 'read',
+      object: 's3://data/team',
+    });
+    const user = await newUser(server, ['team']);
+    for (const folder of ['team', 'team-2']) await s3.put(`data/${folder}/a.csv`, csv(1));
+    expect(await user.rows("FROM 's3://data/team/a.csv'")).toEqual([[1]]);
+    for (const sql of [
+      "FROM 's3://data/team-2/a.csv'",
+      "FROM 's3://data/team*/a.csv'",
+      `FROM read_csv('s3://data/team/a.csv?s3_endpoint=${new URL(page.url).host}')`,
+      "COPY (SELECT 1) TO 's3://data/team/b.csv'",
+      'FROM duckdb_secrets()',
+    ])
+      expect([sql, (await user.query(sql)).status]).toEqual([sql, 403]);
+  });
+
+  it.for([
     ['signed', () => ({ sasToken: `?${azure.sasToken}` })],
     ['public', () => ({ anonymous: true })],
-  ] as const)("reads Azure's container %s", async ([container, terms]) => {
-    await azure.put(`${container}/a.csv`, csv(1));
+  ] as const)("reads every page of Azure's container %s", async ([container, terms]) => {
+    for (const n of [1, 2, 3]) await azure.put(`${container}/${n}.csv`, csv(n));
     await store(server, `az://${container}`, {
       account: AZURE_ACCOUNT,
       endpoint: azure.endpoint,
       ...terms(),
     });
-    expect(await (await addSource(`azure://${container}/`)).numbers()).toEqual([1]);
+    expect(await (await addSource(`azure://${container}/`)).numbers()).toEqual([1, 2, 3]);
   });
 
   it('says what is missing for a container of no known account', async () => {
@@ -278,92 +320,48 @@ describe('credentials', () => {
     expect(JSON.stringify(seen)).toContain('s3://data/');
     for (const secret of ['hush', AZURE_KEY, 'sig=']) expect(JSON.stringify(seen)).not.toContain(secret);
 
-    const [[name]] = await server.rows("SELECT name FROM which_secret('s3://data/', 's3')");
+    s3.locks.set('dropped', ACCESS_KEY);
+    await s3.put('dropped/a.csv', csv(1));
+    await store(server, 's3://dropped', { ...ACCESS_KEY, endpoint: s3.url });
+    const [[name]] = await server.rows("SELECT name FROM which_secret('s3://dropped/', 's3')");
     await server.rows(`DROP SECRET ${name}`);
-    await s3.put('data/back.csv', csv(1));
-    expect(await (await addSource('s3://data/back.csv')).numbers()).toEqual([1]);
+    expect(await (await addSource('s3://dropped/a.csv')).numbers()).toEqual([1]);
   });
 
-  it('gives them to every replica, at its start and at each change', async () => {
+  it('gives them to every replica, at its start, at each change and once it can open them', async ({
+    onTestFinished,
+  }) => {
     s3.locks.set('replicated', ACCESS_KEY);
     await s3.put('replicated/a.csv', csv(1));
     // Without any secret, DuckDB would turn to Amazon.
     const fallback = `--init-sql=LOAD httpfs; CREATE SECRET (TYPE s3, ENDPOINT '${new URL(s3.url).host}', USE_SSL false, URL_STYLE 'path')`;
-    const flags = [
-      WHEELS,
-      '--extensions=httpfs',
-      fallback,
-      `--metadata-url=${await newDatabase()}`,
-      `--encryption-key=${KEY}`,
-    ];
-    const first = await startTestServer(...flags);
-    const name = await store(first, 's3://replicated', { ...ACCESS_KEY, endpoint: s3.url });
-    const second = await startTestServer(...flags);
-    const read = () => second.rows("FROM 's3://replicated/a.csv'");
-    expect(await read()).toEqual([[1]]);
-    await first.call(`DELETE /api/admin/credentials/${name}`);
-    await vi.waitFor(() => expect(read()).rejects.toThrow('403'), PATIENCE);
-    expect((await addSource('s3://replicated/a.csv', {}, second)).first.error).toContain(
-      "with DuckDB's secret",
-    );
-  });
-
-  it("uses each cloud's variables and files, and fetches keys anew once they are refused", async () => {
-    const { privateKey, publicKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
-    const google = await startWebServer((asked, reply) => {
-      void readText(asked).then((form) => {
-        const [, signed, signature] = /^(.*)\.(.*)$/.exec(new URLSearchParams(form).get('assertion'));
-        const isSigned = createVerify('RSA-SHA256').update(signed).verify(publicKey, signature, 'base64url');
-        reply.end(JSON.stringify({ access_token: isSigned && s3.locks.get('google-2').bearerToken }));
-      });
+    const database = `--metadata-url=${await newDatabase()}`;
+    const startReplica = async (keys: string, ...flags: string[]) => {
+      const replica = await startSharedServer(database, `--encryption-key=${keys}`, ...flags);
+      onTestFinished(replica.stop);
+      return replica;
+    };
+    const [name, newKey] = [newName(), '02'.repeat(32)];
+    const old = await startReplica(KEY, '--no-external-access');
+    await old.call('POST /api/admin/credentials', {
+      name,
+      scope: 's3://replicated',
+      ...ACCESS_KEY,
+      endpoint: s3.url,
     });
-    onTestFinished(google.stop);
-    const profile = (keyId: string) =>
-      `[team]\naws_access_key_id=${keyId}\naws_secret_access_key=s\naws_session_token=t\n`;
-    const env = {
-      ...loopbackEnv,
-      AWS_ACCESS_KEY_ID: 'variable',
-      AWS_SECRET_ACCESS_KEY: 's',
-      AWS_SESSION_TOKEN: 'session',
-      AWS_SHARED_CREDENTIALS_FILE: newFile('credentials', profile('first')),
-      AZURE_STORAGE_CONNECTION_STRING: `AccountName=${AZURE_ACCOUNT};AccountKey=${AZURE_KEY};BlobEndpoint=${azure.endpoint}`,
-      GOOGLE_APPLICATION_CREDENTIALS: newFile(
-        'key.json',
-        JSON.stringify({
-          type: 'service_account',
-          client_email: 'perigee@example.test',
-          private_key: privateKey.export({ type: 'pkcs8', format: 'pem' }),
-          token_uri: google.url,
-        }),
-      ),
-    };
-    const lockWith = (word: string) => {
-      s3.locks
-        .set('profiled', { keyId: word, secret: 's', sessionToken: 't' })
-        .set('google-2', { bearerToken: word });
-      writeFileSync(env.AWS_SHARED_CREDENTIALS_FILE, profile(word));
-    };
-    lockWith('first');
-    s3.locks.set('chained', { keyId: 'variable', secret: 's', sessionToken: 'session' });
-    for (const bucket of ['chained', 'profiled', 'google-2', 'data', 'data-2'])
-      await s3.put(`${bucket}/chain.csv`, csv(1));
-    await azure.put('box/chain.csv', csv(1));
-
-    const chained = await spawnServer([WHEELS], { env });
-    await store(chained, 's3://profiled', { profile: 'team', endpoint: s3.url });
-    // Neither may get any part of the variables.
-    await store(chained, 's3://data', { ...ACCESS_KEY, endpoint: s3.url });
-    await store(chained, 's3://data-2', { anonymous: true, endpoint: s3.url });
-    const roots = ['s3://profiled', 'gs://google-2', 's3://chained', 'az://box', 's3://data', 's3://data-2'];
-    const sources = await Promise.all(roots.map((root) => addSource(`${root}/chain.csv`, {}, chained)));
-    for (const source of sources) expect(await source.numbers()).toEqual([1]);
-
-    lockWith('second');
-    for (const source of sources.slice(0, 2)) expect((await source.refresh()).error).toBeNull();
-    const typo = { name: 'typo', scope: 's3://typo', profile: 'taem', endpoint: s3.url };
-    expect((await chained.call('POST /api/admin/credentials', typo)).body.error).toBe(
-      'The AWS profile taem gave no key.',
+    const [both, newer] = await Promise.all(
+      [`${newKey},${KEY}`, newKey].map((keys) => startReplica(keys, WHEELS, '--extensions=httpfs', fallback)),
     );
+    const read = (at: ServerClients) => at.rows("FROM 's3://replicated/a.csv'");
+    expect(await read(both)).toEqual([[1]]);
+    const source = await addSource('s3://replicated/a.csv', {}, newer);
+    expect(source.first.error).toContain('lacks the encryption key');
+
+    await both.call('POST /api/admin/keys/rotate');
+    await source.untilNumbers([1]);
+    await both.call(`DELETE /api/admin/credentials/${name}`);
+    await vi.waitFor(() => expect(read(newer)).rejects.toThrow('403'), PATIENCE);
+    expect((await source.refresh()).error).toContain("with DuckDB's secret");
   });
 });
 
@@ -452,6 +450,8 @@ describe.concurrent('lake tables', () => {
       await source.refresh();
       expect(await source.numbers()).toEqual(numbers);
     }
+    writeFileSync(join(moved, 'metadata/version-hint.text'), '2'.padEnd(2000));
+    expect((await source.refresh()).error).toContain('larger than 1024 bytes');
   });
 
   it('notices a table that is made anew, and says when there is none', async () => {
@@ -464,4 +464,80 @@ describe.concurrent('lake tables', () => {
     await source.refresh();
     expect(await source.numbers()).toEqual([2]);
   });
+});
+
+// Alone, since a program ends with the test that started last.
+it("uses each cloud's variables and files, and fetches keys anew once they are refused", async () => {
+  const { privateKey, publicKey } = generateKeyPairSync('rsa', { modulusLength: 2048 });
+  let answering = Promise.resolve();
+  const google = await startWebServer((asked, reply) => {
+    void readText(asked).then(async (form) => {
+      await answering;
+      const [, signed, signature] = /^(.*)\.(.*)$/.exec(new URLSearchParams(form).get('assertion'));
+      const isSigned = createVerify('RSA-SHA256').update(signed).verify(publicKey, signature, 'base64url');
+      reply.end(JSON.stringify({ access_token: isSigned && s3.locks.get('google-2').bearerToken }));
+    });
+  });
+  onTestFinished(google.stop);
+  const profile = (keyId: string) =>
+    `[team]\naws_access_key_id=${keyId}\naws_secret_access_key=s\naws_session_token=t\n`;
+  const env = {
+    ...loopbackEnv,
+    AWS_ACCESS_KEY_ID: 'variable',
+    AWS_SECRET_ACCESS_KEY: 's',
+    AWS_SESSION_TOKEN: 'session',
+    AWS_SHARED_CREDENTIALS_FILE: newFile('credentials', profile('first')),
+    AZURE_STORAGE_CONNECTION_STRING: `AccountName=${AZURE_ACCOUNT};AccountKey=${AZURE_KEY};BlobEndpoint=${azure.endpoint}`,
+    GOOGLE_APPLICATION_CREDENTIALS: newFile(
+      'key.json',
+      JSON.stringify({
+        type: 'service_account',
+        client_email: 'perigee@example.test',
+        private_key: privateKey.export({ type: 'pkcs8', format: 'pem' }),
+        token_uri: google.url,
+      }),
+    ),
+  };
+  const lockWith = (word: string) => {
+    s3.locks
+      .set('profiled', { keyId: word, secret: 's', sessionToken: 't' })
+      .set('google-2', { bearerToken: word });
+    writeFileSync(env.AWS_SHARED_CREDENTIALS_FILE, profile(word));
+  };
+  lockWith('first');
+  s3.locks.set('chained', { keyId: 'variable', secret: 's', sessionToken: 'session' });
+  for (const bucket of ['chained', 'profiled', 'google-2', 'data', 'data-2'])
+    await s3.put(`${bucket}/chain.csv`, csv(1));
+  await azure.put('box/chain.csv', csv(1));
+
+  const chained = await spawnServer([WHEELS], { env });
+  await store(chained, 's3://profiled', { profile: 'team', endpoint: s3.url });
+  // Neither may get any part of the variables.
+  await store(chained, 's3://data', { ...ACCESS_KEY, endpoint: s3.url });
+  await store(chained, 's3://data-2', { anonymous: true, endpoint: s3.url });
+  const roots = ['s3://profiled', 'gs://google-2', 's3://chained', 'az://box', 's3://data', 's3://data-2'];
+  const sources = await Promise.all(roots.map((root) => addSource(`${root}/chain.csv`, {}, chained)));
+  for (const source of sources) expect(await source.numbers()).toEqual([1]);
+
+  lockWith('second');
+  for (const source of sources.slice(0, 2)) expect((await source.refresh()).error).toBeNull();
+  const typo = { name: 'typo', scope: 's3://data/typo', profile: 'taem', endpoint: s3.url };
+  expect((await chained.call('POST /api/admin/credentials', typo)).body.error).toBe(
+    'The AWS profile taem gave no key.',
+  );
+  // The credential for the whole bucket must not stand in for it.
+  await s3.put('data/typo/a.csv', csv(1));
+  await expect(chained.rows("FROM 's3://data/typo/a.csv'")).rejects.toThrow('403');
+
+  let answer: () => void;
+  answering = new Promise((resolve) => (answer = resolve));
+  const asked = google.requests.length;
+  const slow = store(chained, 'gs://google-2', { endpoint: s3.url });
+  await vi.waitUntil(() => google.requests.length > asked, PATIENCE);
+  await store(chained, 's3://nested', { anonymous: true, endpoint: s3.url });
+  expect((await chained.call('GET /api/admin/credentials')).body.items).toContainEqual(
+    expect.objectContaining({ scope: 'gs://google-2/', error: 'It is still being set up.' }),
+  );
+  answer();
+  await slow;
 });

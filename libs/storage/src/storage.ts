@@ -10,7 +10,7 @@ import { explainFailure, isRefusal } from './listing/failures.js';
 import { RemoteFiles } from './listing/remote-files.js';
 import { Settling } from './listing/settling.js';
 import { type StoredFile, toStoredFile } from './listing/stored-file.js';
-import { asFolder, checkUrl, extensionOf, isPattern, isUrl, storeOf } from './places.js';
+import { checkUrl, extensionOf, isUrl, storeOf } from './places.js';
 import type { Access } from './secrets/access.js';
 import { SecretKeeper } from './secrets/secret-keeper.js';
 import { SideBenches } from './side-benches.js';
@@ -46,13 +46,7 @@ export class Storage {
 
   /** The object, the matches of a pattern, or all under a prefix, in order. It reads no data. */
   async list({ signal }: Workbench, url: string): Promise<StoredFile[]> {
-    const found = await this.look(signal, url, async (files) => {
-      const isWeb = storeOf(url) === 'http';
-      if (!isWeb && isPattern(url)) return files.list(url);
-      const file = await files.find(url);
-      if (file) return [file];
-      return isWeb ? [] : files.list(`${asFolder(url)}**`);
-    });
+    const found = await this.look(signal, url, (files) => files.at(url));
     await this.settling.wait(url, found, signal);
     return found.map(toStoredFile);
   }

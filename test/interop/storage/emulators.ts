@@ -78,6 +78,8 @@ export interface Lock {
   secret?: string;
   sessionToken?: string;
   bearerToken?: string;
+  /** As with a policy for `folder/*`, no other object may be asked for. */
+  folder?: string;
 }
 
 /** moto takes any key, so servers reach it through a gate that checks signatures as S3 does. */
@@ -107,6 +109,7 @@ export async function startS3(buckets: string[]) {
 }
 
 function opens({ method, url, headers }: IncomingMessage, lock: Lock) {
+  if (lock.folder && !url.includes('list-type') && !url.includes(`/${lock.folder}/`)) return false;
   if (lock.bearerToken) return headers.authorization === `Bearer ${lock.bearerToken}`;
   if (!lock.keyId) return headers.authorization === undefined;
   const [, keyId, scope, names, signature] =
@@ -136,7 +139,7 @@ function opens({ method, url, headers }: IncomingMessage, lock: Lock) {
   );
 }
 
-/** Azurite checks keys and signatures itself. What stands before it only notes the requests. */
+/** Azurite checks keys and signatures itself. What stands before it notes the requests, and makes the pages of a SAS short. */
 export async function startAzure(containers: string[]) {
   const azurite = startProgram(process.execPath, [
     join(TOOLS, 'azurite/node_modules/.bin/azurite-blob'),
@@ -148,7 +151,7 @@ export async function startAzure(containers: string[]) {
   while (!directUrl) directUrl = /listens on (\S+)/.exec(await azurite.nextLine())?.[1];
   const front = await startWebServer((asked, reply) => {
     const onward = request(
-      directUrl + asked.url,
+      directUrl + asked.url + (/comp=list.*sig=/.test(asked.url) ? '&maxresults=2' : ''),
       { method: asked.method, headers: asked.headers },
       (answer) => answer.pipe(reply.writeHead(answer.statusCode, answer.headers)),
     );

@@ -13,9 +13,10 @@ logging.getLogger("werkzeug").setLevel(logging.ERROR)
 backend = s3_backends[DEFAULT_ACCOUNT_ID]["aws"]
 for bucket in sys.argv[1:]:
     backend.create_bucket(bucket, "us-east-1")
-# Over HTTP, so many would take seconds.
+# Over HTTP, so many would take seconds. They have a bucket of their own, since they slow down each listing of it.
+backend.create_bucket("many", "us-east-1")
 for number in range(FILLERS):
-    backend.put_object(sys.argv[1], f"many/filler-{number}.txt", b"-")
+    backend.put_object("many", f"filler-{number}.txt", b"-")
 
 server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
 server.start()

@@ -6,7 +6,7 @@ import type { IcebergLocations } from './iceberg-locations.js';
 import type { LakeTable } from './lake-table.js';
 
 const HINT = 'version-hint.text';
-const HINT_LENGTH_MAX = 1024;
+const HINT_BYTES_MAX = 1024;
 
 /** `v3` in a table that a file system keeps, and `00003-<uuid>` in one that a catalog does. */
 const METADATA = /^(v?(\d+)(?:-[\w-]+)?)(?:\.gz)?\.metadata\.json$/;
@@ -31,7 +31,7 @@ export async function findIcebergMetadata(
   if (files.length === 0) return undefined;
 
   if (names.includes(HINT)) {
-    const hint = await readHint(bench, place + HINT);
+    const hint = await readHint(bench, folders, place + HINT);
     const hinted = files.find(({ stem, path }) => [hint, `v${hint}`].includes(stem) || path === place + hint);
     if (!hinted)
       throw new DomainError('query_failed', `The table's ${HINT} names none of its metadata files.`);
@@ -69,9 +69,11 @@ export async function openIcebergTable(
   return { query: `SELECT * FROM iceberg_scan(${parameters.join(', ')})`, version };
 }
 
-async function readHint(bench: Workbench, path: string): Promise<string> {
+async function readHint(bench: Workbench, folders: Folders, path: string): Promise<string> {
+  if (((await folders.find(path))?.size ?? 0) > HINT_BYTES_MAX)
+    throw new DomainError('too_large', `The table's ${HINT} is larger than ${HINT_BYTES_MAX} bytes.`);
   const [row] = await bench.rows<{ hint: string }>(
-    `SELECT left(content, ${HINT_LENGTH_MAX}) AS hint FROM system.main.read_text(${quoteString(path)})`,
+    `SELECT content AS hint FROM system.main.read_text(${quoteString(path)})`,
   );
   return row?.hint.trim() ?? '';
 }

@@ -1,12 +1,13 @@
 import { DomainError } from '#common';
 import type { Workbench } from '#engine';
 import type { Folders } from '../lakes/folders.js';
-import { isFolder, storeOf } from '../places.js';
+import { asFolder, isFolder, isPattern, storeOf } from '../places.js';
 import type { Access } from '../secrets/access.js';
 import { canAskDirectly } from './ask.js';
 import { accountOf, type AzureAccount } from './azure-account.js';
 import { isBlobUrl, sightBlobs } from './azure-blobs.js';
-import { findObject, objectPaths, sightObjects } from './objects.js';
+import { isRefusal } from './failures.js';
+import { checkNames, findObject, objectPaths, requireStore, sightObjects } from './objects.js';
 import { OBJECTS_MAX, type Sighting } from './stored-file.js';
 import { findWebFile } from './web.js';
 
@@ -20,8 +21,32 @@ export class RemoteFiles implements Folders {
     private readonly access: Access,
   ) {}
 
+  /** The object, the matches of a pattern, or all under a prefix. */
+  async at(url: string): Promise<Sighting[]> {
+    const store = storeOf(url);
+    const isWeb = store === 'http';
+    const pattern = isPattern(url) ? url : `${asFolder(url)}**`;
+    if (isWeb || pattern !== url) {
+      try {
+        const file = await this.find(url);
+        if (file || isWeb) return file ? [file] : [];
+      } catch (error) {
+        // A policy for `folder/*` does not cover an object named `folder`.
+        const under = !isWeb && isRefusal(error) ? await this.list(pattern).catch(() => []) : [];
+        if (under.length === 0) throw error;
+        return under;
+      }
+    }
+    const found = await this.list(pattern);
+    if (found.length === 0 && store !== 'azure') await requireStore(this.bench, pattern);
+    return found;
+  }
+
   /** In order, without the empty objects that stand for folders. */
-  async list(pattern: string): Promise<Sighting[]> {
+  private async list(pattern: string): Promise<Sighting[]> {
+    // A signature is of no use elsewhere, but Google's token is. That is worth a second listing, which opens nothing.
+    if (storeOf(pattern) === 'gcs' && (this.access.open()?.method ?? 'chain') === 'chain')
+      checkNames(await objectPaths(this.bench, pattern));
     const account = await this.azureAccountFor(pattern);
     const found = await (account
       ? sightBlobs(account, pattern, this.bench.signal)
