@@ -569,6 +569,28 @@ describe('JSON', () => {
     ]);
   });
 
+  it('joins the structures of records, however odd', async () => {
+    const records = [
+      '{"s":{},"l":[],"m":{"v":1},"__proto__":{"__proto__":1}}',
+      '{}',
+      'null',
+      '{"s":{"a":-1},"l":[{"x":1}],"m":{"v":"x"}}',
+      '{"s":{"a":1,"b":null},"l":[{"y":0.5}],"e":{}}',
+    ];
+    expect(await json(`[${records.join()}]`)).toMatchObject({
+      columns:
+        's STRUCT(a BIGINT, b VARCHAR), l STRUCT(x BIGINT, y DOUBLE)[], m STRUCT(v JSON), __proto__ STRUCT(__proto__ BIGINT), e JSON',
+      count: 5,
+    });
+  });
+
+  it('refuses deep nesting, but not brackets in a string', async () => {
+    await expect(json(`[${'[[],'.repeat(1500)}1${']'.repeat(1501)}`)).rejects.toMatchObject(
+      refusal(/1000 levels/),
+    );
+    expect(await json(`[{"a":["\\"${'['.repeat(2000)}"]}]`)).toMatchObject({ columns: 'a VARCHAR[]' });
+  });
+
   it('keeps apart keys that one record has in two cases', async () => {
     expect(await json('[{"t":1,"T":1e20}]')).toMatchObject({
       columns: 't BIGINT, T_1 DOUBLE',

@@ -7,21 +7,12 @@ import type { Job } from '../job.js';
 import { counted, excerpt, option, someOf, unreadable } from '../problems.js';
 import { groupBy, stringList } from '../sql.js';
 import type { JsonFile } from './open-json.js';
+import { type Outline, outlineOf } from './outline.js';
 import { isObject, pointerTo, recordLists, type Structure, toField, tooLongInteger } from './structure.js';
 
 /** DuckDB's buffers are as large as the limit, so the second is tried only when the first is too small. */
 const VALUE_BYTES_LIMITS = [16 * 2 ** 20, 256 * 2 ** 20] as const;
 const WRAPPER_DEPTH_MAX = 3;
-const KEYS_MAX = 10_000;
-
-/** The records whose keys decide the order of the columns. */
-const FIRST_RECORDS = 100;
-
-interface Outline {
-  readonly structure: Structure;
-  readonly count: number;
-  readonly hasLongInteger: boolean;
-}
 
 /** Nothing if the files hold no records. DuckDB's own detection looks at a sample, and rounds what comes later. */
 export async function jsonPart(
@@ -80,9 +71,9 @@ async function scanOf(
   const outline = path.length === 0 ? whole : await outlineOf(job, recordsIn(plain));
   if (outline.count === 0) return undefined;
 
-  const keys = isObject(outline.structure)
-    ? await orderedKeys(job, recordsIn(plain), outline.structure)
-    : undefined;
+  const keys = isObject(outline.structure) && outline.keys.length > 0 ? outline.keys : undefined;
+  const unwritable = keys?.find((key) => key.includes('\0'));
+  if (unwritable) throw unreadable(`The key ${excerpt(unwritable)} cannot be the name of a column.`);
   // One call parses a record once for all its members.
   const members = keys
     ? `json_extract_string(json, ${stringList(keys.map((key) => pointerTo([key])))})`
@@ -113,14 +104,6 @@ async function scanOf(
     own.map(({ column }) => column),
   );
   return { from: withMembers(read(partitions.parameters)), columns: [...own, ...partitions.columns] };
-}
-
-async function outlineOf({ bench }: Job, from: string): Promise<Outline> {
-  const [row] = await bench.rows<{ structure: string | null; count: number; hasLongInteger: boolean }>(
-    `SELECT json_group_structure(json)::VARCHAR AS structure, count(*)::DOUBLE AS count,
-       bool_or(regexp_matches(json::VARCHAR, ${quoteString(tooLongInteger('DOUBLE'))})) AS "hasLongInteger" FROM ${from}`,
-  );
-  return { ...row!, structure: JSON.parse(row!.structure ?? '"NULL"') as Structure };
 }
 
 /** The keys that lead to the records. There are none if the files' values are the records themselves. */
@@ -167,25 +150,6 @@ function findRecords(
     `The rows are the records in ${choices}, and what is around them is left out. If not, set ${option('records')} to $.`,
   );
   return path;
-}
-
-/** A JavaScript object would put keys such as "2024" first. */
-async function orderedKeys(
-  { bench }: Job,
-  from: string,
-  structure: Record<string, Structure>,
-): Promise<string[]> {
-  const all = Object.keys(structure);
-  if (all.length > KEYS_MAX)
-    throw unreadable(
-      `The records have ${counted(all.length, 'different key')}, and the limit is ${KEYS_MAX.toLocaleString('en')}.`,
-    );
-  const unwritable = all.find((key) => key.includes('\0'));
-  if (unwritable) throw unreadable(`The key ${excerpt(unwritable)} cannot be the name of a column.`);
-  const first = await bench.rows<{ keys: string[] | null }>(
-    `SELECT json_keys(json) AS keys FROM (FROM ${from} LIMIT ${FIRST_RECORDS})`,
-  );
-  return [...new Set([...first.flatMap(({ keys }) => keys ?? []), ...all.sort()])];
 }
 
 async function holdsMatch({ bench }: Job, from: string, text: string, pattern: string): Promise<boolean> {

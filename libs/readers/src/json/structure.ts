@@ -2,14 +2,14 @@ import { quoteString } from '#columnar';
 import { keyOf } from '../columns/names.js';
 import type { Field } from '../columns/part.js';
 
-/** What `json_group_structure` gives: a type's name, or that of a list's items, or those of an object's members. */
+/** What `json_structure` gives: a type's name, or that of a list's items, or those of an object's members. */
 export type Structure = string | readonly [Structure] | { readonly [key: string]: Structure };
 
 /** An object with more keys is a dictionary, not a record, and stays JSON. */
 const STRUCT_FIELDS_MAX = 200;
 const DEPTH_MAX = 20;
 
-const INTEGER = /^(U?BIGINT|HUGEINT)$/;
+export const INTEGER = /^(U?BIGINT|HUGEINT)$/;
 
 export function isObject(structure: Structure | undefined): structure is Record<string, Structure> {
   return typeof structure === 'object' && !Array.isArray(structure);
@@ -38,7 +38,10 @@ function withSqlTypes(structure: Structure, depth: number): Structure {
   if (!isObject(structure)) return [withSqlTypes((structure as [Structure])[0], depth + 1)];
   const keys = Object.keys(structure);
   const canBeStruct =
-    keys.length <= STRUCT_FIELDS_MAX && !keys.includes('') && new Set(keys.map(keyOf)).size === keys.length;
+    keys.length > 0 &&
+    keys.length <= STRUCT_FIELDS_MAX &&
+    !keys.includes('') &&
+    new Set(keys.map(keyOf)).size === keys.length;
   return canBeStruct
     ? Object.fromEntries(keys.map((key) => [key, withSqlTypes(structure[key]!, depth + 1)]))
     : 'JSON';
