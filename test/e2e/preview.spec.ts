@@ -52,6 +52,13 @@ it('names a flag whose value is wrong', async () => {
   });
 });
 
+it('says how to preview a folder', async () => {
+  expect(await perigee(['preview', newFolder()])).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/is a folder. Name its files/),
+  });
+});
+
 it("has a flag for each of a source's options", async () => {
   const { stdout } = await perigee(['preview', '--help']);
   const flags = Object.keys(readOptions.shape).map(

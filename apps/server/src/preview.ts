@@ -1,4 +1,4 @@
-import { mkdtemp, rm } from 'node:fs/promises';
+import { mkdtemp, rm, stat } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { csvEncoder, encodeAll, jsonEncoder, ndjsonEncoder } from '#columnar';
@@ -73,12 +73,25 @@ async function load(
 /** The absolute path, or the URL once DuckDB can read it. */
 async function reach(bench: Workbench, file: string): Promise<string> {
   const scheme = /^([a-z][a-z\d]+):\/\//i.exec(file)?.[1];
-  if (scheme === undefined) return resolve(file);
-  if (!['http', 'https'].includes(scheme))
+  if (scheme === undefined) return localPath(file);
+  if (!/^https?$/i.test(scheme))
     throw new DomainError(
       'invalid_request',
       `A preview reads local files and HTTP(S), not ${scheme}. Give a copy, or a signed URL.`,
     );
   await bench.needExtension('httpfs');
   return file;
+}
+
+/** Files are read more than once, which a pipe does not allow. */
+async function localPath(file: string): Promise<string> {
+  const stats = await stat(file).catch(() => undefined);
+  if (stats && !stats.isFile())
+    throw new DomainError(
+      'invalid_request',
+      stats.isDirectory()
+        ? `${file} is a folder. Name its files, as in ${join(file, '*.csv')}.`
+        : `${file} is a pipe or a device. Save its content to a file.`,
+    );
+  return resolve(file);
 }

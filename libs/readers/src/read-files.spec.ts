@@ -297,6 +297,7 @@ describe('the layout of CSV', () => {
   it.each([
     ['a,b\nkg,m\n1,2\n3,4\n', /Line 2 looks like more of the header.* headerRows/],
     ['al,paris\nbo,rome\n', /first row is read as names.* header/],
+    ['a\tb\n1\t"\n2\t"\n', /one row of line 2 .* quoting/],
     ['n\n1\n\n3\n', /Empty lines are left out/],
     ['a,b\n1,2\n3,4\n5,(7)\n', /"b" is text because of "\(7\)"/],
     ['a\tb\n1\t1.234\n', /"1.234" is read as a fraction.* decimal/],
@@ -486,6 +487,8 @@ describe('far down a file', () => {
     ['250.1', '008.5', 'VARCHAR', '008.5'],
     ['1', ' +5', 'BIGINT', '5'],
     ['2024-01-02', '2024-1-2 x', 'VARCHAR', '2024-1-2 x'],
+    ['"0,5"', '1.234', 'DOUBLE', '1234.0'],
+    ['31.01.2024', '02.13.2024 x', 'VARCHAR', '02.13.2024 x'],
     ['', '5', 'BIGINT', '5'],
     ['NaN', '5', 'DOUBLE', '5.0'],
     ['true', '1', 'VARCHAR', '1'],
@@ -513,6 +516,11 @@ describe('far down a file', () => {
   it('the encoding and the line ends turn out to be others', async () => {
     const { rows, count } = await read(latin(`${long}3000,Zoë\r\n \n3001,€\n`));
     expect([count, ...rows.slice(-2)]).toEqual([3002, ['3000', 'Zoë'], ['3001', '€']]);
+  });
+
+  it('quoted values look like rows', async () => {
+    const content = `a,b\n${lines(800, (at) => `${at},"${'7,x\n'.repeat(3000)}"`)}`;
+    expect((await read(content)).count).toBe(800);
   });
 
   it('totals are pointed out', async () => {

@@ -31,7 +31,8 @@ import {
 
 export const FILES_MAX = 100_000;
 
-const MALFORMED_CSV = /^(Invalid Input Error: )?(CSV Error on Line|The CSV Parser state machine)/;
+const MALFORMED_CSV =
+  /^(Invalid Input Error: |Not implemented Error: )?(CSV Error on Line|The CSV Parser state machine|Value with unterminated quote|The Parallel CSV Reader)/;
 const JSON_NOT_UTF8 = /^Invalid Input Error: Malformed JSON.*(UTF-8|utf-8)/s;
 
 export interface ReadRequest {
@@ -172,7 +173,10 @@ function explain({ scratch }: Job, files: readonly string[], error: unknown): un
     );
   const message = withoutSecrets(scratch.restoreNames(error.message), files)
     .replace(/\s*\nLINE \d+:.*$/s, '')
-    .replace(/\s*(Possible (fixes|Solution)|Try auto-detecting the JSON format).*$/s, '')
+    .replace(
+      /\s*(Possible (fixes|Solution)|Try auto-detecting the JSON format|In file ".*" the column).*$/s,
+      '',
+    )
     .trim();
   const [, aboutContent] = /^(?:Invalid Input|Conversion) Error: (.*)/s.exec(message) ?? [];
   return aboutContent ? unreadable(aboutContent) : new DomainError(error.code, message);

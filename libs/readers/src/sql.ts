@@ -8,6 +8,12 @@ export function stringList(texts: readonly string[]): string {
   return `[${texts.map(quoteString).join(', ')}]`;
 }
 
+/** A cheap way to a value, for the usual spelling. `cast` is SQL for it, and `holds` tells whether it lost nothing. */
+export interface Shortcut {
+  readonly cast: string;
+  readonly holds: (value: string) => string;
+}
+
 export function matches(value: string, pattern: string): string {
   return `regexp_full_match(${value}, ${quoteString(pattern)})`;
 }

@@ -1,12 +1,12 @@
 import { quoteIdentifier, quoteString } from '#columnar';
 import type { ReadOptions } from '../options.js';
 import { excerpt } from '../problems.js';
-import { matches, unionByName } from '../sql.js';
+import { matches, type Shortcut, unionByName } from '../sql.js';
 import type { TypedPart } from './choose-types.js';
-import { fromSerial, isPlainDate, TIME_PATTERN, toDate } from './dates.js';
+import { dateShortcut, fromSerial, TIME_PATTERN, toDate } from './dates.js';
 import { rowsOf, trimmed } from './evidence.js';
 import type { Column } from './names.js';
-import { isPlainNumber, toNumber } from './numbers.js';
+import { numberShortcut, toNumber } from './numbers.js';
 import type { Reading } from './reading.js';
 import { NULL_MARKERS } from './shapes.js';
 
@@ -52,15 +52,15 @@ function partQuery(
     if (strays.has(column)) checks.push(`CASE WHEN ${isNull} THEN true ELSE ${misfit(column, reading)} END`);
     if (reading.spelling.kind === 'no values') return `${otherwise} AS ${id}`;
 
+    const careful = `coalesce(${convert(text, reading)}, ${otherwise})`;
+    const shortcut = shortcutFor(id, reading);
+    if (!shortcut) return `${careful} AS ${id}`;
     // Named in a query of its own, or DuckDB would cast once for the check and again for the value.
     const cast = id.replace('#', '=');
-    const isPlain = plainCheck(id, cast, reading);
-    const careful = `coalesce(${convert(text, reading)}, ${otherwise})`;
-    if (isPlain === undefined) return `${careful} AS ${id}`;
-    casts.push(`TRY_CAST(${id} AS ${reading.type}) AS ${cast}`);
+    casts.push(`${shortcut.cast} AS ${cast}`);
     // The careful way takes most of the time of planning, so a clean column does without until a value needs it.
     const unusual = evidence.clean.has(column) ? misfit(column, reading) : careful;
-    return `CASE WHEN ${isPlain} THEN ${cast} WHEN ${id} <> '' THEN ${unusual} END AS ${id}`;
+    return `CASE WHEN ${shortcut.holds(cast)} THEN ${cast} WHEN ${id} <> '' THEN ${unusual} END AS ${id}`;
   });
   const where = checks.length > 0 ? ` WHERE ${checks.join(' AND ')}` : '';
   return `SELECT ${values.join(', ')} FROM (SELECT ${['*', ...casts].join(', ')} FROM (${rowsOf(part, options)})${where})`;
@@ -91,10 +91,13 @@ function convert(text: string, { type, spelling }: Reading): string {
   }
 }
 
-/** Clean values pass this, and so never meet a pattern, which would double the time of a load. */
-function plainCheck(text: string, cast: string, { type, spelling }: Reading): string | undefined {
-  if (spelling.kind === 'number') return isPlainNumber(text, cast, type, spelling.mark);
-  if (spelling.kind === 'boolean') return `${text} IN ('true', 'false', 'True', 'False', 'TRUE', 'FALSE')`;
-  const isYearFirst = spelling.kind === 'date' && spelling.forms.every(({ name }) => name === 'year first');
-  return isYearFirst ? isPlainDate(text, cast, type) : undefined;
+/** Most values take it, and so never meet a pattern, which would double the time of a load. */
+function shortcutFor(text: string, { type, spelling }: Reading): Shortcut | undefined {
+  if (spelling.kind === 'number') return numberShortcut(text, type, spelling.mark);
+  if (spelling.kind === 'date') return dateShortcut(text, type, spelling);
+  if (spelling.kind !== 'boolean') return undefined;
+  return {
+    cast: `TRY_CAST(${text} AS BOOLEAN)`,
+    holds: () => `${text} IN ('true', 'false', 'True', 'False', 'TRUE', 'FALSE')`,
+  };
 }

@@ -1,6 +1,6 @@
 import { quoteString } from '#columnar';
 import type { ReadOptions } from '../options.js';
-import { matches } from '../sql.js';
+import { matches, type Shortcut } from '../sql.js';
 import { ENGLISH_MONTH, MONTH, monthIn, WEEKDAY } from './months.js';
 
 export type DateOrder = NonNullable<ReadOptions['dateOrder']>;
@@ -157,14 +157,30 @@ export function toDate(text: string, type: string, { order, forms, mayBeCut }: D
   return `TRY_CAST(CAST(${moment} AS VARCHAR) || ${offset} AS TIMESTAMPTZ)`;
 }
 
-/** SQL that tells quickly that DuckDB's `cast` of `text` is right. The cast alone drops what follows a date. */
-export function isPlainDate(text: string, cast: string, type: string): string | undefined {
-  const moment = String.raw`\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,6})?`;
+/** DuckDB's cast alone drops what follows a date. */
+export function dateShortcut(
+  text: string,
+  type: string,
+  { order, forms }: DateSpelling,
+): Shortcut | undefined {
+  const areAll = (wanted: string): boolean => forms.every(({ name }) => name === wanted);
+  const isDay = (cast: string, like: string): Shortcut => ({
+    cast,
+    holds: (value) => `${value} >= DATE '1000-01-01' AND ${text} LIKE '${like}'`,
+  });
+  if (!areAll('year first')) {
+    const mark = areAll('dots') ? '.' : areAll('slashes') ? '/' : undefined;
+    if (type !== 'DATE' || !mark || (order !== 'dmy' && order !== 'mdy')) return undefined;
+    return isDay(`try_strptime(${text}, '${LONG_YEAR[order].replaceAll('-', mark)}')::DATE`, `%${mark}____`);
+  }
+  const cast = `TRY_CAST(${text} AS ${type})`;
+  if (type === 'DATE') return isDay(cast, '____-__-__');
   if (type in SECOND_DIGITS) return undefined;
-  if (type === 'DATE') return `${cast} >= DATE '1000-01-01' AND ${text} LIKE '____-__-__'`;
-  if (hasZone(type))
-    return `${cast} IS NOT NULL AND ${matches(text, String.raw`${moment}(Z|[-+]\d\d(:\d\d)?)`)}`;
-  return `${cast} IS NOT NULL AND (${text} LIKE '____-__-_____:__:__' OR ${matches(text, moment)})`;
+  const moment = String.raw`\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,6})?`;
+  const isIso = hasZone(type)
+    ? matches(text, String.raw`${moment}(Z|[-+]\d\d(:\d\d)?)`)
+    : `(${text} LIKE '____-__-_____:__:__' OR ${matches(text, moment)})`;
+  return { cast, holds: (value) => `${value} IS NOT NULL AND ${isIso}` };
 }
 
 /** SQL for the date that a spreadsheet counts as `text`, or NULL. Five digits reach from 1927 to 2173. */

@@ -1,5 +1,5 @@
 import { quoteString } from '#columnar';
-import { matches } from '../sql.js';
+import { matches, type Shortcut } from '../sql.js';
 
 export type Mark = 'point' | 'comma';
 
@@ -175,10 +175,17 @@ export function toNumber(text: string, type: string, mark: Mark, shapes: readonl
   return `CASE WHEN ${matches(number, pattern)}${fits} THEN TRY_CAST(${digits} AS ${type}) END`;
 }
 
-/** SQL that tells without a pattern that DuckDB's `cast` of `text` lost nothing. */
-export function isPlainNumber(text: string, cast: string, type: string, mark: Mark): string | undefined {
-  if (isIntegerType(type)) return `CAST(${cast} AS VARCHAR) = ${text}`;
-  if (type !== 'DOUBLE' || mark !== 'point') return undefined;
+/** It needs no pattern. */
+export function numberShortcut(text: string, type: string, mark: Mark): Shortcut | undefined {
+  if (isIntegerType(type))
+    return { cast: `TRY_CAST(${text} AS ${type})`, holds: (value) => `CAST(${value} AS VARCHAR) = ${text}` };
+  if (type !== 'DOUBLE') return undefined;
   // A plus sorts before the minus, and a leading zero between `0/` and `1`.
-  return `abs(${cast}) < 1e15 AND (${text} >= '1' OR ${text} BETWEEN '-' AND '0/')`;
+  const holds = (value: string): string =>
+    `abs(${value}) < 1e15 AND (${text} >= '1' OR ${text} BETWEEN '-' AND '0/')`;
+  if (mark === 'point') return { cast: `TRY_CAST(${text} AS DOUBLE)`, holds };
+  return {
+    cast: `TRY_CAST(replace(${text}, ',', '.') AS DOUBLE)`,
+    holds: (value) => `${holds(value)} AND NOT contains(${text}, '.')`,
+  };
 }

@@ -81,6 +81,7 @@ export function findLayout(sample: Sample, options: ReadOptions, file: string): 
     width === 1 &&
       rows.slice(skip, rows.indexOf(body.at(-1) ?? first)).some(isBlank) &&
       'Empty lines are left out, and not read as NULL.',
+    options.quoting === undefined && describeJoinedLines(body, dialect.delimiter, width),
     isSpaced && 'The space after each delimiter is left out.',
     hasHeader &&
       options.headerRows === undefined &&
@@ -105,6 +106,18 @@ function describeDelimiter(delimiter: string, rows: readonly Row[]): string | un
   if (delimiter in DELIMITER_NAMES) return `Fields are separated by ${DELIMITER_NAMES[delimiter]}.`;
   const mayHaveMore = delimiter === NO_DELIMITER && rows.some(({ text }) => /[,;|\t ]/.test(text.trim()));
   return mayHaveMore ? `Each line is read as one value. If not, set ${option('delimiter')}.` : undefined;
+}
+
+/** Two quotes that are meant as text, such as ditto marks, make one value of the rows between them. */
+function describeJoinedLines(body: readonly Row[], delimiter: string, width: number): string | undefined {
+  const joined = body.find(({ text }) => {
+    const lines = text.split(/\r\n?|\n/);
+    return width > 1 && lines.length > 1 && lines.every((line) => line.split(delimiter).length === width);
+  });
+  return (
+    joined &&
+    `Quotes make one row of line ${joined.line} and what follows. If they are plain text, set ${option('quoting')} to none.`
+  );
 }
 
 function flawOf(

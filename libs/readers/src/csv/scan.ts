@@ -41,8 +41,9 @@ function scanOf(files: readonly CsvFile[], names: ColumnNames): Scan {
     `delim = ${quoteString(layout.delimiter)}, quote = ${quote}, escape = ${quote}`,
     `compression = '${input.compression}'`,
     partitions.parameters,
-    // DuckDB takes the first line end for that of all, even one within quotes.
-    ...(isTidy ? [LONG_ROWS, String.raw`new_line = '\n'`] : []),
+    // DuckDB takes the first line end for that of all, even one within quotes. Its threads lose their way in a
+    // quoted value that looks like rows.
+    ...(isTidy ? [LONG_ROWS, String.raw`new_line = '\n'`, 'parallel = false'] : []),
   ];
   const valueOf = (field: string): string => (layout.isSpaced ? `nullif(ltrim(${field}, ' '), '')` : field);
   // The comparison spares nearly every row the trimming.
