@@ -101,8 +101,8 @@ class Merger {
       const [items] = all === 'NULL' ? [all] : Array.isArray(all) ? (all as [Structure]) : [];
       return items ? [this.merge(items, (next as [Structure])[0], depth + 1, true)] : 'JSON';
     }
-    const members = all === 'NULL' ? (Object.create(null) as Record<string, Structure>) : all;
-    if (!isObject(members)) return 'JSON';
+    if (all !== 'NULL' && !isObject(all)) return 'JSON';
+    const members = (all === 'NULL' ? Object.create(null) : all) as Record<string, Structure>;
     let keyCount = this.keyCounts.get(members) ?? 0;
     for (const [key, member] of Object.entries(next)) {
       if (!(key in members) && ++keyCount > KEYS_MAX) return 'JSON';
