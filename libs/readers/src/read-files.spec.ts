@@ -135,14 +135,14 @@ describe('CSV gives the table of the clean file', () => {
 
   it('keeps any text, in any dialect', async () => {
     const text = fc
-      .string({ unit: fc.constantFrom(...'ab é😀,;|\t"\\\n\r\'#'), maxLength: 6 })
+      .string({ unit: fc.constantFrom(...Array.from('ab é😀,;|\t"\\\n\r\'#')), maxLength: 6 })
       .map((tail) => `x${tail}`);
     const rows = fc.array(fc.tuple(text, text), { minLength: 1, maxLength: 6 });
     const ends = fc.constantFrom(['\n'], ['\r\n'], ['\r'], ['\n', '\r\n', '\r']);
     await fc.assert(
       fc.asyncProperty(
         rows,
-        fc.constantFrom(...',;\t|'),
+        fc.constantFrom(',', ';', '\t', '|'),
         ends,
         fc.constantFrom([], [['Title'], []]),
         async (values, delimiter, end, title) => {
@@ -335,7 +335,7 @@ describe('the layout of CSV', () => {
 
 describe('types', () => {
   /** Each case is a column of a file of its own kind, so that one load checks them all. */
-  async function expectColumns(
+  async function compareColumns(
     cases: [values: string[], type: string, read?: (string | null)[]][],
     options?: ReadOptions,
   ) {
@@ -345,13 +345,14 @@ describe('types', () => {
       options,
     );
     const types = columns.split(', ').map((column) => column.replace(/^\S+ /, ''));
-    expect(cases.map(([values], at) => [values, types[at], rows.map((found) => found[at])])).toEqual(
-      cases.map(([values, type, expected = values]) => [values, type, expected]),
-    );
+    return {
+      found: cases.map(([values], at) => [values, types[at], rows.map((found) => found[at])]),
+      wanted: cases.map(([values, type, expected = values]) => [values, type, expected]),
+    };
   }
 
   it('keeps every digit of identifiers and long numbers', async () => {
-    await expectColumns([
+    const { found, wanted } = await compareColumns([
       [['007', '12'], 'VARCHAR'],
       [['+4915112345678', '12'], 'VARCHAR'],
       [['9007199254740993', '-1'], 'BIGINT'],
@@ -376,10 +377,11 @@ describe('types', () => {
       [['$4.50', '5'], 'VARCHAR'],
       [['TRUE', 'false'], 'BOOLEAN', ['true', 'false']],
     ]);
+    expect(found).toEqual(wanted);
   });
 
   it('reads dates and times, and leaves what only looks like them', async () => {
-    await expectColumns([
+    const { found, wanted } = await compareColumns([
       [
         ['2024-01-31', '2024-02-03T04:05:06.5'],
         'TIMESTAMP',
@@ -407,6 +409,7 @@ describe('types', () => {
       [['10.01.12', '10.02.12'], 'VARCHAR'],
       [['3:10', '1:30'], 'VARCHAR'],
     ]);
+    expect(found).toEqual(wanted);
   });
 
   it.each<[string, RegExp, ReadOptions, string]>([
@@ -439,7 +442,7 @@ describe('types', () => {
       c5: 'BIGINT',
       c6: 'TIMESTAMP',
     };
-    await expectColumns(
+    const { found, wanted } = await compareColumns(
       [
         [['007', '1,0'], 'INTEGER', ['7', '1']],
         [['1.234,500 €', '-€2'], 'DECIMAL(9,2)', ['1234.50', '-2.00']],
@@ -451,6 +454,7 @@ describe('types', () => {
       ],
       { types, dateFormat: '%Y%m%d' },
     );
+    expect(found).toEqual(wanted);
     for (const [content, type] of [
       ['a\n1\n1.5\n', 'INTEGER'],
       ['a\n1\n1.2395\n', 'DECIMAL(9,2)'],

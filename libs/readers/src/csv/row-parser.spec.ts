@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { RowParser, writeRow } from './row-parser.js';
 
-const text = fc.string({ unit: fc.constantFrom(...'a ,"\\\r\n'), maxLength: 30 });
+const text = fc.string({ unit: fc.constantFrom(...Array.from('a ,"\\\r\n')), maxLength: 30 });
 
 function parse(pieces: string[], quoting: 'double' | 'backslash' | 'none' = 'double') {
   const parser = new RowParser({ delimiter: ',', quoting });

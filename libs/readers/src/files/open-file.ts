@@ -111,10 +111,8 @@ async function openText(
   const encoding = detectEncoding(bytes, isWhole, job.options.encoding);
   const start = decodeLeniently(bytes, encoding.name);
   // oxlint-disable-next-line no-control-regex -- They are what tells other files from text.
-  if (
-    (start.slice(0, 1024).match(/[\x01-\x08\x0e-\x1a]/g)?.length ?? 0) > 32 &&
-    job.options.delimiter === undefined
-  )
+  const controls = start.slice(0, 1024).match(/[\x01-\x08\x0e-\x1a]/g) ?? [];
+  if (controls.length > 32 && job.options.delimiter === undefined)
     throw unreadable(`${file.name} is neither text, Parquet nor a workbook.`);
   const format =
     named === undefined || named === 'parquet' || named === 'excel' ? textFormatOf(start) : named;
