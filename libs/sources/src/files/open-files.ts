@@ -1,25 +1,57 @@
 import { lstat, readdir, readlink, realpath } from 'node:fs/promises';
+import type { LocalFile } from './local-files.js';
+
+/** For each open file, its links under /proc. */
+type Descriptors = ReadonlyMap<string, readonly string[]>;
 
 const OWNER_WRITES = 0o200;
 
-/** Those of `paths` that a process has open for writing. Only Linux tells, and only of processes that we may look into. */
-export async function findOpenForWriting(paths: readonly string[]): Promise<Set<string>> {
-  const open = new Set<string>();
-  if (paths.length === 0 || process.platform !== 'linux') return open;
-  const byRealPath = new Map<string | undefined, string>();
-  for (const path of paths) byRealPath.set(await realpath(path).catch(() => path), path);
+/** A file's time comes from a coarser clock than ours. */
+const CLOCK_MARGIN_MS = 100;
+const SCAN_KEPT_MS = 5000;
 
-  const check = async (link: string): Promise<void> => {
-    const path = byRealPath.get(await readlink(link));
-    // The link's own mode is that in which the file was opened.
-    if (path !== undefined && (await lstat(link)).mode & OWNER_WRITES) open.add(path);
+let lastScan: { readonly startedAt: number; readonly found: Promise<Descriptors> } | undefined;
+
+/** The paths of those that a process has open for writing. Only Linux tells, and only of processes that we may look into. */
+export async function findOpenForWriting(files: readonly LocalFile[]): Promise<Set<string>> {
+  const open = new Set<string>();
+  if (files.length === 0 || process.platform !== 'linux') return open;
+  const descriptors = await scanSince(files.reduce((last, { changedAt }) => Math.max(last, changedAt), 0));
+  for (const { path } of files) {
+    const real = await realpath(path).catch(() => path);
+    for (const link of descriptors.get(real) ?? []) if (await writesTo(link, real)) open.add(path);
+  }
+  return open;
+}
+
+/** A scan is slow. Any that began after a file's last change has seen its writer, so many sources can share one. */
+function scanSince(time: number): Promise<Descriptors> {
+  const now = Date.now();
+  if (!lastScan || lastScan.startedAt < Math.max(time + CLOCK_MARGIN_MS, now - SCAN_KEPT_MS))
+    lastScan = { startedAt: now, found: scan() };
+  return lastScan.found;
+}
+
+async function scan(): Promise<Descriptors> {
+  const found = new Map<string, string[]>();
+  const follow = async (link: string): Promise<void> => {
+    const target = await readlink(link);
+    if (target.startsWith('/') && !found.get(target)?.push(link)) found.set(target, [link]);
   };
   for (const pid of (await namesIn('/proc')).filter((name) => /^\d+$/.test(name))) {
     const descriptors = await namesIn(`/proc/${pid}/fd`);
     // A descriptor may be closed at any moment.
-    await Promise.allSettled(descriptors.map((descriptor) => check(`/proc/${pid}/fd/${descriptor}`)));
+    await Promise.allSettled(descriptors.map((descriptor) => follow(`/proc/${pid}/fd/${descriptor}`)));
   }
-  return open;
+  return found;
+}
+
+/** The link's own mode is that in which the file was opened. */
+function writesTo(link: string, path: string): Promise<boolean> {
+  return Promise.all([readlink(link), lstat(link)]).then(
+    ([target, { mode }]) => target === path && (mode & OWNER_WRITES) !== 0,
+    () => false,
+  );
 }
 
 function namesIn(folder: string): Promise<string[]> {

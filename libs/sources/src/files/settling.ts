@@ -42,8 +42,10 @@ export class Settling {
     const young = [...written, ...gone.map((path) => withAge(path, 'gone', now))].filter(
       ({ age }) => age < settleMs,
     );
-    const resting = written.filter(({ age }) => age >= settleMs && age < OPEN_FILE_WAIT_MS);
-    const open = await findOpenForWriting(resting.map(({ path }) => path));
+    const resting = changed.filter(
+      (_, at) => written[at]!.age >= settleMs && written[at]!.age < OPEN_FILE_WAIT_MS,
+    );
+    const open = await findOpenForWriting(resting);
 
     const paths = new Set([...young.map(({ path }) => path), ...open]);
     if (paths.size === 0) return undefined;
