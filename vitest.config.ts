@@ -18,11 +18,14 @@ export default defineConfig({
     chaiConfig: { truncateThreshold: 300 },
     // Vitest would leave a core free, but these tests spend much of their time waiting.
     maxWorkers: availableParallelism(),
+    setupFiles: 'test/support/clean-up.ts',
     projects: [
       {
         extends: true,
         test: {
           name: 'main',
+          // To load the server's modules again for each file would take a third of the time.
+          isolate: false,
           globalSetup: SHARED_POSTGRES,
           include: ['{apps,libs}/**/*.spec.ts', 'test/e2e/**/*.spec.ts'],
         },

@@ -2,6 +2,8 @@ import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { describe, expect, it, vi } from 'vitest';
+import { loadSettings } from '#config';
+import { createLogger, loadBackups } from '#server';
 import { enrolledUser, logIn, newUser, PASSWORD } from '../support/accounts.js';
 import { inPostgres, newDatabase } from '../support/databases.js';
 import { newFile, newFolder } from '../support/folders.js';
@@ -164,17 +166,22 @@ describe('backups', () => {
       (await perigee(['restore', path, '--metadata-url', url, '--data-dir', newFolder(), ...flags])).stderr;
     const names = async () =>
       (await inPostgres(url, 'SELECT name FROM perigee.users')).map((row) => row.name);
-    expect(await restore(file, '--replace')).toContain('Stop every replica');
+    // In this process, which is much quicker.
+    const refusal = async (path: string, mayReplace = true) => {
+      const { settings } = loadSettings([`--metadata-url=${url}`, `--data-dir=${newFolder()}`], []);
+      return (await loadBackups()).restore(settings, createLogger('error'), path, mayReplace).catch(String);
+    };
+    expect(await refusal(file)).toContain('Stop every replica');
     await target.stop();
 
-    expect(await restore(file)).toContain('--replace');
+    expect(await refusal(file, false)).toContain('--replace');
     for (const [bytes, reason] of [
       [fs.readFileSync(file).subarray(0, -20), 'not a whole backup'],
       [gzipSync(content(file).replace(/null\n$/, '')), 'cut short'],
       [gzipSync(content(file).replace('Identity', 'Future')), 'newer release'],
       [gzipSync('{}'), 'not a backup'],
     ] as const)
-      expect(await restore(newFile('bad', bytes), '--replace')).toContain(reason);
+      expect(await refusal(newFile('bad', bytes))).toContain(reason);
     expect(await names()).toEqual([replaced]);
 
     await inPostgres(url, 'CREATE VIEW report AS SELECT name FROM perigee.users');

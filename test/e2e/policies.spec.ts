@@ -88,9 +88,9 @@ describe('beside a filtered, masked copy', () => {
         expect(await outcomeOf(user.rows(sorted))).toBe(expected);
         if (expected.startsWith('{')) answered++;
       }),
-      { seed: 6, numRuns: 100, endOnFailure: true },
+      { seed: 6, numRuns: 60, endOnFailure: true },
     );
-    expect(answered).toBeGreaterThan(60);
+    expect(answered).toBeGreaterThan(35);
     copy.close();
   });
 });

@@ -1,7 +1,8 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, vi } from 'vitest';
-import { DataFolder } from '#config';
+import { DataFolder, UsageError } from '#config';
+import { newDatabase } from '../support/databases.js';
 import { newFile, newFolder, ROOT } from '../support/folders.js';
 import { plainDuckDb } from '../support/plain-duckdb.js';
 import { CLI, launch, onceReady, perigee, spawnServer } from '../support/processes.js';
@@ -9,6 +10,8 @@ import { ENDLESS } from '../support/queries.js';
 import { isolatedFlags, type ServerClients, startTestServer } from '../support/server.js';
 
 const serve = (...flags: string[]) => perigee(['serve', ...isolatedFlags(), ...flags]);
+const isUsageError = (message: RegExp) => (error: unknown) =>
+  error instanceof UsageError && message.test(error.message);
 
 async function startEndless(server: ServerClients, id: string, fields = {}) {
   const reply = server.query(ENDLESS, undefined, { id, cache: false, ...fields }).then(
@@ -26,26 +29,27 @@ describe('starting', () => {
     [['--no-auth', '--host=0.0.0.0'], /--expose-without-auth/],
     [['--no-auth', 'no'], /must be a database file/],
     [['--init-sql=SELEC 1'], /--init-sql failed.*syntax error/],
-    [['--init-sql-file=missing.sql'], /--init-sql-file.*missing\.sql/],
-    [['--database=missing/a.duckdb'], /--database.*does not exist/],
-    [['--extensions=nonesuch'], /cannot load nonesuch[^]*--extension-dir/],
   ])('stops at %j, and says why', async (flags, message) => {
     const { code, stderr } = await serve(...flags);
     expect([code, stderr]).toEqual([2, expect.stringMatching(message)]);
     expect(stderr).not.toMatch(/\n\s+at /);
   });
 
-  it.each(['--http-port', '--resp-port', '--flight-port'])(
-    'suggests another %s when it is in use',
-    async (flag) => {
-      const { port } = new URL((await startTestServer()).url);
-      const { code, stderr } = await serve(`${flag}=${port}`);
-      expect([code, stderr]).toEqual([
-        2,
-        expect.stringMatching(`Port ${port} on 127.0.0.1 is in use. Try ${flag} \\d+`),
-      ]);
-    },
-  );
+  it.each([
+    ['--init-sql-file=missing.sql', /--init-sql-file.*missing\.sql/],
+    ['--database=missing/a.duckdb', /--database.*does not exist/],
+    ['--extensions=nonesuch', /cannot load nonesuch[^]*--extension-dir/],
+  ])('takes %s for a fault of usage', async (flag, message) => {
+    await expect(startTestServer(flag)).rejects.toSatisfy(isUsageError(message));
+  });
+
+  it('suggests another port when one is in use', async () => {
+    const { port } = new URL((await startTestServer()).url);
+    for (const flag of ['--http-port', '--resp-port', '--flight-port']) {
+      const advice = new RegExp(`Port ${port} on 127.0.0.1 is in use. Try ${flag} \\d+`);
+      await expect(startTestServer(`${flag}=${port}`)).rejects.toSatisfy(isUsageError(advice));
+    }
+  });
 
   it('refuses a data folder that another server is using', async () => {
     const { settings, url } = await startTestServer();
@@ -55,13 +59,7 @@ describe('starting', () => {
     });
   });
 
-  it('keeps a key named __proto__', async () => {
-    expect(await (await spawnServer()).rows(`SELECT '{"__proto__":1}'::JSON::VARIANT`)).toEqual([
-      ['{"__proto__":1}'],
-    ]);
-  });
-
-  it('prints a command that works, logs JSON, and shows no token', async () => {
+  it('prints a command that works, keeps a key named __proto__, logs JSON, and shows no token', async () => {
     const server = await spawnServer([
       `--data-dir=${newFolder()}`,
       '--init-sql-file',
@@ -74,6 +72,7 @@ describe('starting', () => {
       'answer\n42\n',
     );
     expect(await server.rows('FROM t')).toEqual([[7]]);
+    expect(await server.rows(`SELECT '{"__proto__":1}'::JSON::VARIANT`)).toEqual([['{"__proto__":1}']]);
 
     const { stdout, stderr } = server.output();
     expect(
@@ -93,7 +92,13 @@ describe('starting', () => {
     ],
   ])('has threads to spare for SELECT 1 when started %s', async (_, nodeFlags) => {
     const server = await onceReady(
-      launch(process.execPath, [...nodeFlags, CLI, 'serve', ...isolatedFlags()]),
+      launch(process.execPath, [
+        ...nodeFlags,
+        CLI,
+        'serve',
+        ...isolatedFlags(),
+        `--metadata-url=${await newDatabase()}`,
+      ]),
     );
     for (const id of 'abcdef') await startEndless(server, id);
     expect(await server.rows('SELECT 1')).toEqual([[1]]);

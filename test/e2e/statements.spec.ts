@@ -61,29 +61,41 @@ const all = Object.entries(CASES).flatMap(([user, cases]) =>
 const refused = all.filter(({ outcome }) => outcome instanceof RegExp);
 const allowed = all.filter((one) => !refused.includes(one));
 
-describe.each(PROTOCOLS)('over %s', (protocol) => {
-  const run = async (user: string, sql: string) =>
+describe('over each protocol', () => {
+  const run = async (protocol: string, user: string, sql: string) =>
     (await SESSIONS[protocol](server, users[user]))(placed(sql));
 
+  /** Returns the state that it found. */
+  async function restore(isNeeded = false) {
+    const found = await state().catch(String);
+    if (isNeeded || found !== startingState) await reset();
+    return found;
+  }
+
   it.each(refused)('refuses the $user, and changes nothing: $sql', async ({ user, sql, outcome }) => {
-    const message = await run(user, sql).then(brief, (error) => error.details ?? error.message);
-    const after = await state().catch(String);
-    if (after !== startingState) await reset();
-    expect(message).toMatch(outcome as RegExp);
-    expect(message).not.toContain('CLASSIFIED');
+    const messages = [];
+    for (const protocol of PROTOCOLS)
+      messages.push(await run(protocol, user, sql).then(brief, (error) => error.details ?? error.message));
+    const after = await restore();
+    expect(messages).toEqual(PROTOCOLS.map(() => expect.stringMatching(outcome as RegExp)));
+    expect(messages.join()).not.toContain('CLASSIFIED');
     expect(after).toBe(startingState);
   });
 
-  it.each(allowed)(
-    'lets the $user run: $sql',
-    async ({ user, sql, outcome, check = 'SELECT 2', rows = '2' }) => {
+  it.each(allowed)('lets the $user run: $sql', async ({ user, sql, outcome, check, rows }) => {
+    const creates = sql.includes('CREATE');
+    // To read the state is slow, and what has changed nothing once will not the next time.
+    let mayChange = true;
+    for (const protocol of PROTOCOLS) {
       try {
-        const result = brief(await run(user, sql));
-        expect(result).toBe(outcome === OK ? result : outcome);
-        expect(brief(await server.rows(placed(check)))).toBe(rows);
+        const result = brief(await run(protocol, user, sql));
+        if (outcome !== OK) expect({ protocol, result }).toEqual({ protocol, result: outcome });
+        if (check)
+          expect({ protocol, rows: brief(await server.rows(placed(check))) }).toEqual({ protocol, rows });
       } finally {
-        if ((await state().catch(String)) !== startingState || sql.includes('CREATE')) await reset();
+        if (mayChange) mayChange = (await restore(creates)) !== startingState || creates;
       }
-    },
-  );
+    }
+    expect(await state()).toBe(startingState);
+  });
 });

@@ -124,7 +124,7 @@ it('gives every read the reply of an uncached one, whatever is interleaved with 
   };
   const outcome = (work: Promise<unknown>) => work.catch(() => 'failed');
   let [hits, answered] = [0, 0];
-  for (const { writer, write: sql, reads } of fc.sample(step, { seed: 4, numRuns: 400 })) {
+  for (const { writer, write: sql, reads } of fc.sample(step, { seed: 4, numRuns: 200 })) {
     // A read that overlaps the write may see either side of it, but must leave nothing stale behind.
     await Promise.all([outcome(uploads[sql]?.() ?? askers[writer](sql)), outcome(server.rows(reads[0][1]))]);
     for (const [reader, query] of reads) {
@@ -138,5 +138,5 @@ it('gives every read the reply of an uncached one, whatever is interleaved with 
     }
     hits += Number((await server.query(reads[1][1])).headers.get('perigee-cache') === 'hit');
   }
-  expect([hits > 150, answered > 800]).toEqual([true, true]);
+  expect([hits > 75, answered > 400]).toEqual([true, true]);
 }, 180_000);

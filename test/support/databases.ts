@@ -3,12 +3,14 @@ import { once } from 'node:events';
 import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
 import { join } from 'node:path';
 import pg from 'pg';
-import { afterAll, inject, onTestFinished } from 'vitest';
+import { inject, onTestFinished } from 'vitest';
 
 const made: string[] = [];
-afterAll(async () => {
-  for (const name of made) await inPostgres(inject('postgresUrl'), `DROP DATABASE ${name} WITH (FORCE)`);
-});
+
+export async function dropDatabases() {
+  for (const name of made.splice(0))
+    await inPostgres(inject('postgresUrl'), `DROP DATABASE ${name} WITH (FORCE)`);
+}
 
 export async function inPostgres(url: string, sql: string, values?: unknown[]) {
   const client = new pg.Client(url);
