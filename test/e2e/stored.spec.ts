@@ -1,19 +1,22 @@
 import { readFileSync } from 'node:fs';
-import { gzipSync } from 'node:zlib';
+import { gunzipSync, gzipSync } from 'node:zlib';
 import { expect, it } from 'vitest';
 import { DOORS, PASSWORD, skipTime } from '../support/accounts.js';
 import { newDatabase } from '../support/databases.js';
 import { newFile, newFolder } from '../support/folders.js';
 import { perigee } from '../support/processes.js';
-import { startTestServer } from '../support/server.js';
+import { KEY, startTestServer } from '../support/server.js';
+import { TestSource } from '../support/sources.js';
+
+const stored = (name: string) => readFileSync(new URL(`stored/${name}`, import.meta.url));
 
 // What a released server wrote, with secrets that were made for this test. Never change a file: add another.
-async function restored(name: string, day: string) {
-  const backup = newFile('backup', gzipSync(readFileSync(new URL(`stored/${name}`, import.meta.url))));
+async function restored(name: string, day: string, ...serverFlags: string[]) {
+  const backup = newFile('backup', gzipSync(stored(name)));
   const flags = [`--metadata-url=${await newDatabase()}`, `--data-dir=${newFolder()}`];
   expect((await perigee(['restore', backup, ...flags])).code).toBe(0);
   skipTime(Date.parse(day) - Date.now());
-  return startTestServer(...flags);
+  return startTestServer(...flags, ...serverFlags);
 }
 
 it('opens all that the first format stored', async () => {
@@ -44,4 +47,27 @@ it('keeps the roles, grants, policies, quotas and narrowed tokens of the second'
   expect(await program.rows('FROM orders')).toEqual([['EU', 'n']]);
   for (const sql of ['FROM other', 'FROM lent']) await expect(program.rows(sql)).rejects.toThrow('select on');
   await expect(program.rows('FROM range(6)')).rejects.toThrow('quota of 5 rows');
+});
+
+it('keeps the sources, appended rows, credentials and schedules of the third', async () => {
+  const database = newFile('kept.duckdb', gunzipSync(stored('database-3.duckdb.gz')));
+  const server = await restored(
+    'backup-3.ndjson',
+    '2026-12-25',
+    `--database=${database}`,
+    `--encryption-key=${KEY}`,
+  );
+  // Its only file is gone.
+  expect(await new TestSource(server, 'log').view()).toMatchObject({
+    state: 'ready',
+    warnings: [],
+    files: 1,
+    runs: [],
+  });
+  expect(await server.rows('FROM log, sales.total')).toEqual([['2024-02-01', 1, 1]]);
+  expect((await server.call('POST /api/admin/keys/rotate')).body.resealed).toBe(1);
+  expect((await server.call('GET /api/admin/schedules/count')).body).toMatchObject({
+    nextRunAt: '2027-01-01T05:00:00.000Z',
+    lastRun: { state: 'succeeded', rows: 1 },
+  });
 });
