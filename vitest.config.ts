@@ -13,8 +13,9 @@ const SHARED_POSTGRES = 'test/support/shared-postgres.ts';
 export default defineConfig({
   ssr: { resolve: { conditions: ['source', 'node'] } },
   test: {
-    testTimeout: 1 * MINUTES,
-    hookTimeout: 1 * MINUTES,
+    // Only against a hang. A busy machine can be several times slower than a laptop.
+    testTimeout: 3 * MINUTES,
+    hookTimeout: 3 * MINUTES,
     chaiConfig: { truncateThreshold: 300 },
     // Vitest would leave a core free, but these tests spend much of their time waiting.
     maxWorkers: availableParallelism(),
@@ -24,7 +25,7 @@ export default defineConfig({
         extends: true,
         test: {
           name: 'main',
-          // To load the server's modules again for each file would take a third of the time.
+          // To load the server's modules again would take seconds for each file.
           isolate: false,
           globalSetup: SHARED_POSTGRES,
           include: ['{apps,libs}/**/*.spec.ts', 'test/e2e/**/*.spec.ts'],

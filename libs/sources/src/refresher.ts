@@ -71,7 +71,8 @@ export class Refresher {
     const table = new SourceTable(bench, this.place);
     const last = await this.ledger.read(bench);
     const kind = await ownKind(table, definition, last);
-    const held = kind === kindOf(definition) ? last : undefined;
+    // A view that could not be read is made again.
+    const held = kind === kindOf(definition) && (kind === 'TABLE' || this.contents) ? last : undefined;
 
     const found = definition.uri ? await survey(bench, this.storage, definition, held?.files) : NOTHING_FOUND;
     if (found.local) order.onListing(found.local);

@@ -4,12 +4,11 @@ import { LOGGER, type Logger, messageOf, repeat, SETTINGS, untilAborted } from '
 import type { Settings } from '#config';
 import { Engine } from '#engine';
 import { Jobs } from '#jobs';
-import { Storage } from '#storage';
+import { isUrl, Storage } from '#storage';
 import type { Declaration } from './definitions/declared.js';
 import { DefinitionStore } from './definitions/definition-store.js';
 import { keyOf } from './definitions/definition.js';
 import type { SourceRow } from './definitions/source-row.entity.js';
-import { isUrl } from './definitions/uri.js';
 import { Lineage } from './lineage.js';
 import { ATTEMPTS, type CheckJob, Source, type Surroundings } from './source.js';
 import type { StatusView, Trigger } from './status.js';

@@ -3,10 +3,10 @@ import { DomainError, type Logger, messageOf, NEVER, onAbort, toDomainError } fr
 import type { Engine, ObjectName, Workbench } from '#engine';
 import type { Job, JobQueue } from '#jobs';
 import { maskMessage } from '#sql-text';
-import type { Storage } from '#storage';
+import { isUrl, type Storage } from '#storage';
 import { timingOf, wantsEvents } from './definitions/definition.js';
 import type { SourceRow } from './definitions/source-row.entity.js';
-import { isUrl, maskUri } from './definitions/uri.js';
+import { maskUri } from './definitions/uri.js';
 import { Demand } from './demand.js';
 import { digestOf } from './digest.js';
 import { FileEvents } from './files/file-events.js';

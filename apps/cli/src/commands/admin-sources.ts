@@ -22,15 +22,17 @@ type Source = Fields & {
 
 const PATH = '/api/admin/sources';
 const NO_WAIT_FLAG: CommandFlag = { name: 'no-wait', description: 'Do not wait for the load.' };
+const HISTORIES = new Set(['runs', 'schemaChanges']);
 const RUN_COLUMNS = ['startedAt', 'trigger', 'outcome', 'durationMs', 'rows', 'error'];
 
 function pathOf(name: string): string {
   return `${PATH}/${segment(name)}`;
 }
 
-function drawSource({ columns, guesses, warnings, runs: _, schemaChanges: __, ...fields }: Source): string {
+function drawSource({ columns, guesses, warnings, ...fields }: Source): string {
+  const brief = Object.entries(fields).filter(([name, value]) => value !== null && !HISTORIES.has(name));
   const record = drawRecord({
-    ...Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== null)),
+    ...Object.fromEntries(brief),
     columns: columns.map(({ name, type }) => `${name} ${type}`).join(', '),
   });
   const notes = [...guesses, ...warnings].map((note) => `${printable(note)}\n`).join('');

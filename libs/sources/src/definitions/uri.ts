@@ -2,13 +2,9 @@ import { homedir } from 'node:os';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { DomainError } from '#common';
-import { checkUrl } from '#storage';
+import { checkUrl, isUrl } from '#storage';
 
 const MASK = '?***';
-
-export function isUrl(uri: string): boolean {
-  return /^[a-z][a-z\d+.-]*:\/\//i.test(uri);
-}
 
 /** A URL as it is, or an absolute path. */
 export function checkedUri(uri: string, folder: string): string {

@@ -5,6 +5,7 @@ import { basename, dirname, join, sep } from 'node:path';
 import picomatch from 'picomatch';
 import { DomainError } from '#common';
 import { describeSystemError, systemErrorCode } from '#config';
+import { FILES_MAX } from '#readers';
 import type { StoredFile } from '#storage';
 import { isPattern, isTemporary } from './names.js';
 
@@ -29,7 +30,6 @@ export interface LocalListing {
   readonly folders: Folder[];
 }
 
-export const FILES_MAX = 100_000;
 const ENTRIES_MAX = 2_000_000;
 const DEPTH_MAX = 64;
 

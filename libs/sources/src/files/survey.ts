@@ -2,12 +2,11 @@
 import { join } from 'node:path';
 import { DomainError } from '#common';
 import type { Workbench } from '#engine';
-import { FILE_FORMATS, type FileFormat, formatOf } from '#readers';
-import { LAKE_FORMATS, type LakeTable, type Storage, type StoredFile } from '#storage';
+import { FILE_FORMATS, type FileFormat, FILES_MAX, formatOf } from '#readers';
+import { isUrl, LAKE_FORMATS, type LakeTable, type Storage, type StoredFile } from '#storage';
 import type { Definition } from '../definitions/definition.js';
-import { isUrl } from '../definitions/uri.js';
 import type { FilesByPath } from './difference.js';
-import { FILES_MAX, listLocal, type LocalListing } from './local-files.js';
+import { listLocal, type LocalListing } from './local-files.js';
 import { isPattern, isTemporary, pickData } from './names.js';
 
 export interface Survey {
