@@ -89,9 +89,8 @@ describe('over each protocol', () => {
     for (const protocol of PROTOCOLS) {
       try {
         const result = brief(await run(protocol, user, sql));
-        if (outcome !== OK) expect({ protocol, result }).toEqual({ protocol, result: outcome });
-        if (check)
-          expect({ protocol, rows: brief(await server.rows(placed(check))) }).toEqual({ protocol, rows });
+        expect(result, protocol).toBe(outcome === OK ? result : outcome);
+        expect(check && brief(await server.rows(placed(check))), protocol).toBe(check && rows);
       } finally {
         if (mayChange) mayChange = (await restore(creates)) !== startingState || creates;
       }

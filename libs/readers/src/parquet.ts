@@ -12,7 +12,22 @@ export async function parquetPart(job: Job, inputs: readonly Input[], names: Col
   const scans: Scan[] = [];
   for (const group of groupBy(inputs, ({ name }) => names.partitions.keysOf(name).join('/')))
     scans.push(await scanOf(job, group, names));
+  if (inputs.length > 1) await noteDifferingTypes(job, inputs);
   return toPart(scans, 'only point');
+}
+
+/** DuckDB picks a common type without a word, and a DOUBLE does not hold every BIGINT. */
+async function noteDifferingTypes({ bench, guesses }: Job, inputs: readonly Input[]): Promise<void> {
+  // One file may have a name at several depths.
+  const differing = await bench.rows<{ name: string; types: string[] }>(`
+    SELECT min(name) AS name, list_sort(list_distinct(flatten(list(DISTINCT types)))) AS types FROM (
+      SELECT min(name) AS name, list_sort(list(DISTINCT duckdb_type)) AS types FROM parquet_schema(${fileList(inputs)})
+      WHERE duckdb_type IS NOT NULL AND duckdb_type != '"NULL"' GROUP BY file_name, lower(name)
+    ) GROUP BY lower(name) HAVING count(DISTINCT types) > 1 ORDER BY 1`);
+  for (const { name, types } of differing)
+    guesses.add(
+      `The files have ${excerpt(name)} as ${types.join(' and ')}. It gets their common type, which may round a value.`,
+    );
 }
 
 /** DuckDB's cast would round a number, or cut a date's time, so these take the way of text to a type that is given. */

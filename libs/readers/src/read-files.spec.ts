@@ -669,6 +669,17 @@ describe('several files', () => {
     ]);
   });
 
+  it('say so when Parquet has one column in two types', async () => {
+    const parquet = (v: string) => copied(`SELECT ${v} AS v, {v: 'x'} AS nested, 1 AS k`, 'FORMAT parquet');
+    const files = write({
+      'a.parquet': await parquet('1::BIGINT'),
+      'b.parquet': await parquet('1.5::DOUBLE'),
+    });
+    expect((await load(files)).guesses).toMatch(
+      /^The files have "v" as BIGINT and DOUBLE.*may round a value.$/,
+    );
+  });
+
   it('may be many, of which only the last differs', async () => {
     const usual = `n,v\n${lines(20, () => '1,1')}`;
     const files = write(Object.fromEntries(Array.from({ length: 120 }, (_, at) => [`${at}.csv`, usual])));
