@@ -9,8 +9,10 @@ from pathlib import Path
 import duckdb
 import psutil
 from clients import Resp
+from dashboards import url_of
 from figures import compare, describe, report, take_turns
 from server import MEGABYTE, Server
+from websockets.sync.client import connect
 
 SMALL_FILES = 5000
 REFRESHES = 100
@@ -19,6 +21,7 @@ REFRESHES = 100
 class Sources:
     def __init__(self, server):
         self.connection = http.client.HTTPConnection("127.0.0.1", server.port("http"))
+        self.socket_url = url_of(server)
         self.headers = {"Authorization": f"Bearer {server.token}"}
 
     def call(self, method, path, body=None):
@@ -37,6 +40,15 @@ class Sources:
     def add(self, name, uri, **fields):
         self.call("POST", "", {"name": name, "uri": str(uri), **fields})
         return self.settled(name)
+
+    def add_and_listen(self, name, uri):
+        """To poll during the load would take a good part of a core from it."""
+        with connect(self.socket_url, proxy=None) as socket:
+            socket.send(json.dumps({"type": "subscribe", "channel": f"table:{name}"}))
+            socket.recv(10)
+            self.call("POST", "", {"name": name, "uri": str(uri)})
+            socket.recv(120)
+            return self.settled(name)
 
     def refresh(self, name, rebuild=False):
         self.call("POST", f"/{name}/refresh", {"rebuild": rebuild})
@@ -68,7 +80,7 @@ def measure_load(node, parquet, rows):
                     sources.call("DELETE", "/loaded")
                 client.open("DROP TABLE IF EXISTS loaded").read_all()
 
-            contenders = {"CREATE TABLE AS": plain, "source": lambda path=path: sources.add("loaded", path)}
+            contenders = {"CREATE TABLE AS": plain, "source": lambda path=path: sources.add_and_listen("loaded", path)}
             compare(f"Load {what}", take_turns(contenders, check, tidy), {"source": 1.15})
 
 
