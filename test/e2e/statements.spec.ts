@@ -19,6 +19,9 @@ const STATE = `
     (SELECT count(*) FROM duckdb_schemas()), (SELECT count(*) FROM duckdb_types() WHERE NOT internal),
     (SELECT count(*) FROM duckdb_secrets()), twice(1), current_setting('threads'), current_setting('TimeZone')`;
 
+/** Where a case states no result, it is enough that the statement does not throw. */
+const ANY_RESULT = expect.any(String);
+
 let server: TestServer;
 let startingState: string;
 const users = {};
@@ -83,14 +86,19 @@ describe('over each protocol', () => {
   });
 
   it.each(allowed)('lets the $user run: $sql', async ({ user, sql, outcome, check, rows }) => {
+    const expected = outcome === OK ? ANY_RESULT : outcome;
     const creates = sql.includes('CREATE');
     // To read the state is slow, and what has changed nothing once will not the next time.
     let mayChange = true;
     for (const protocol of PROTOCOLS) {
       try {
         const result = brief(await run(protocol, user, sql));
-        expect(result, protocol).toBe(outcome === OK ? result : outcome);
-        expect(check && brief(await server.rows(placed(check))), protocol).toBe(check && rows);
+        const found = check && brief(await server.rows(placed(check)));
+        expect({ protocol, result, rows: found }).toEqual({
+          protocol,
+          result: expected,
+          rows: check && rows,
+        });
       } finally {
         if (mayChange) mayChange = (await restore(creates)) !== startingState || creates;
       }
