@@ -37,7 +37,7 @@ it('takes a source from a failed load to a fresh table, and deletes it', async (
   await expect(server.rows('FROM days')).rejects.toThrow('does not exist');
 });
 
-it.concurrent.for([
+it.for([
   ['create t', 'Give URI or --sql'],
   ['create t a.csv --watch=false --every=1m', '--watch=false goes with none'],
   ['change t', 'Give a new URI, or a flag'],

@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { onTestFinished, vi } from 'vitest';
+import { onTestFinished, TestRunner, vi } from 'vitest';
 import { newDatabase } from './databases.js';
 import { newFolder, ROOT } from './folders.js';
 import { isolatedFlags, ServerClients } from './server.js';
@@ -24,6 +24,8 @@ const PLAIN_ENV = Object.fromEntries(
 
 /** Starts a program that ends with the test at the latest, along with what it started. */
 export function launch(command: string, args: string[], { cwd = newFolder(), env, input }: RunOptions = {}) {
+  // Among concurrent tests, onTestFinished would tie the program to whichever started last.
+  if (TestRunner.getCurrentTest()?.concurrent) throw new Error('A concurrent test cannot launch a program.');
   const child = spawn(command, args, { cwd, env: { ...PLAIN_ENV, ...env }, detached: true });
   const [out, err] = [[], []];
   child.stdout.on('data', (part) => out.push(part));
