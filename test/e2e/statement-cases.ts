@@ -1,4 +1,5 @@
 // Who runs what, and what must come of it. `@` stands for the folder of the test's files.
+import { expect } from 'vitest';
 
 export const DATA = `
   CREATE SCHEMA sales; CREATE SCHEMA hr; CREATE SCHEMA scratch;
@@ -82,7 +83,8 @@ export const USERS = {
   writer: { role: 'writer' },
 };
 
-export const OK = Symbol('any result');
+/** It is enough that the statement does not throw. */
+export const OK: object = expect.any(String);
 
 /** Rows as `brief` writes them, or what the error must match. Last, an administrator's query and its rows afterwards. */
 export type Case = [sql: string, outcome: string | typeof OK | RegExp, check?: string, rows?: string];

@@ -5,7 +5,7 @@ import { newUser, PROTOCOLS } from '../support/accounts.js';
 import { newFolder } from '../support/folders.js';
 import { brief, SESSIONS, userWith } from '../support/permissions.js';
 import { startSharedServer, type TestServer } from '../support/server.js';
-import { CASES, DATA, FILES, OK, USERS } from './statement-cases.js';
+import { CASES, DATA, FILES, USERS } from './statement-cases.js';
 
 const folder = newFolder();
 const placed = (text: string) => text.replaceAll('@', folder);
@@ -18,9 +18,6 @@ const STATE = `
     (SELECT list(sql ORDER BY sql) FROM duckdb_sequences()), (SELECT count(*) FROM duckdb_indexes()),
     (SELECT count(*) FROM duckdb_schemas()), (SELECT count(*) FROM duckdb_types() WHERE NOT internal),
     (SELECT count(*) FROM duckdb_secrets()), twice(1), current_setting('threads'), current_setting('TimeZone')`;
-
-/** Where a case states no result, it is enough that the statement does not throw. */
-const ANY_RESULT = expect.any(String);
 
 let server: TestServer;
 let startingState: string;
@@ -86,7 +83,6 @@ describe('over each protocol', () => {
   });
 
   it.each(allowed)('lets the $user run: $sql', async ({ user, sql, outcome, check, rows }) => {
-    const expected = outcome === OK ? ANY_RESULT : outcome;
     const creates = sql.includes('CREATE');
     // To read the state is slow, and what has changed nothing once will not the next time.
     let mayChange = true;
@@ -96,7 +92,7 @@ describe('over each protocol', () => {
         const found = check && brief(await server.rows(placed(check)));
         expect({ protocol, result, rows: found }).toEqual({
           protocol,
-          result: expected,
+          result: outcome,
           rows: check && rows,
         });
       } finally {
