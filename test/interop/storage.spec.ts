@@ -10,6 +10,7 @@ import { newDatabase } from '../support/databases.js';
 import { newFile, newFolder } from '../support/folders.js';
 import { spawnServer } from '../support/processes.js';
 import { KEY, type ServerClients, startSharedServer, type TestServer } from '../support/server.js';
+import { TestSource } from '../support/sources.js';
 import { PYTHON } from '../tools/install.js';
 import {
   AZURE_ACCOUNT,
@@ -82,40 +83,28 @@ async function store(at: ServerClients, scope: string, terms: object) {
 /** Adds a source, and waits for its first check. */
 async function addSource(uri: string, fields = {}, at: ServerClients = server) {
   const name = newName();
-  const path = `/api/admin/sources/${name}`;
-  const status = async () => (await at.call(`GET ${path}`)).body;
-  const settled = () =>
-    vi.waitUntil(async () => {
-      const now = await status();
-      return now.state !== 'loading' && now;
-    }, PATIENCE);
+  const source = new TestSource(at, name, PATIENCE);
   expect(await at.call('POST /api/admin/sources', { name, uri, watch: false, ...fields })).toMatchObject({
     status: 201,
   });
   const numbers = async () => {
-    expect((await settled()).error).toBeNull();
+    expect((await source.settled()).error).toBeNull();
     return (await at.rows(`SELECT n::INTEGER FROM ${name} ORDER BY n`)).flat();
   };
-  return {
-    name,
-    first: await settled(),
-    status,
+  return Object.assign(source, {
+    first: await source.settled(),
     numbers,
-    async refresh() {
-      await at.call(`POST ${path}/refresh`, {});
-      return settled();
-    },
     untilNumbers: (expected: number[]) =>
       vi.waitFor(async () => expect(await numbers()).toEqual(expected), PATIENCE),
-    remove: () => at.call(`DELETE ${path}`),
-  };
+    remove: () => at.call(`DELETE /api/admin/sources/${name}`),
+  });
 }
 
 type Source = Awaited<ReturnType<typeof addSource>>;
 
 /** Checks a source that has not changed, and gives the requests of that check which mention `word`. */
 async function requestsOfCheck(source: Source, { requests }: { requests: string[] }, word: string) {
-  const [{ lastLoadAt }, seen] = [await source.status(), requests.length];
+  const [{ lastLoadAt }, seen] = [await source.view(), requests.length];
   expect(await source.refresh()).toMatchObject({ state: 'ready', lastLoadAt });
   return requests.slice(seen).filter((request) => request.includes(word));
 }

@@ -20,6 +20,9 @@ export function writeFiles(folder: string, files: Record<string, string | Uint8A
 
 export const folderWith = (files: Record<string, string | Uint8Array>) => writeFiles(newFolder(), files);
 
+/** A CSV file of one column. */
+export const numbers = (...values: unknown[]) => `n\n${values.join('\n')}\n`;
+
 function matching<T>(value: T, expected: object) {
   expect(value).toMatchObject(expected);
   return value;
@@ -30,6 +33,7 @@ export class TestSource {
   constructor(
     private readonly server: ServerClients,
     readonly name: string,
+    private readonly patience: { timeout: number } = PATIENTLY,
   ) {}
 
   async view() {
@@ -38,7 +42,7 @@ export class TestSource {
 
   /** Its view, once that matches. */
   until(expected: object) {
-    return vi.waitFor(async () => matching(await this.view(), expected), PATIENTLY);
+    return vi.waitFor(async () => matching(await this.view(), expected), this.patience);
   }
 
   /** Its view, once it is no longer loading. */
