@@ -5,10 +5,8 @@ import { VERSION } from '#config';
 import { Lake } from '#lake';
 import { LifecycleService, type Preload } from '#query';
 import { type ReplicaReport, Roster } from '#replicas';
-import { SourceKeeper } from '#sources';
+import { type Declaration, SourceKeeper } from '#sources';
 import { Storage } from '#storage';
-
-type Declarations = Parameters<SourceKeeper['start']>[0];
 
 export function reporterOf(app: INestApplication): () => ReplicaReport {
   const [lifecycle, keeper, lake] = [app.get(LifecycleService), app.get(SourceKeeper), app.get(Lake)];
@@ -32,7 +30,11 @@ export function reporterOf(app: INestApplication): () => ReplicaReport {
 }
 
 /** A new replica waits for the sources that the others have, or a query would find its table on only some. */
-export function preloadOf(app: INestApplication, declarations: Declarations, signal: AbortSignal): Preload {
+export function preloadOf(
+  app: INestApplication,
+  declarations: readonly Declaration[],
+  signal: AbortSignal,
+): Preload {
   const [storage, keeper, roster] = [app.get(Storage), app.get(SourceKeeper), app.get(Roster)];
   const loadedElsewhere = (): SourceKeeper['all'] =>
     roster.peers

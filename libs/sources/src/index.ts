@@ -1,4 +1,4 @@
-export { readDeclarations } from './definitions/declared.js';
+export { type Declaration, readDeclarations } from './definitions/declared.js';
 export { sourceFields, sourceName } from './definitions/definition.js';
 export type { SourceChange } from './definitions/definition-store.js';
 export { SourceRow } from './definitions/source-row.entity.js';
