@@ -1,11 +1,10 @@
 import 'reflect-metadata';
 import type { AddressInfo } from 'node:net';
-import type { Server as TlsServer } from 'node:tls';
 import { NestFactory } from '@nestjs/core';
 import type { NestFastifyApplication } from '@nestjs/platform-fastify';
 import { UsersService } from '#auth';
 import type { Logger, Protocol } from '#common';
-import { DataFolder, type Settings } from '#config';
+import type { Settings } from '#config';
 import { FlightTransport } from '#flight';
 import { createHttpAdapter, serveOpenApi } from '#http';
 import { Lake, Upkeep } from '#lake';
@@ -15,15 +14,14 @@ import { Roster } from '#replicas';
 import { RespTransport } from '#resp';
 import { Scheduler } from '#schedules';
 import { readDeclarations, SourceKeeper, type SourceSummary } from '#sources';
-import { Storage } from '#storage';
 import { WsAdapter } from '#ws';
-import { followCertificates } from './certificates.js';
-import { Departure } from './departure.js';
 import { type Endpoint, listening, localAddress } from './listening.js';
 import { NestLogger } from './nest-logger.js';
 import { openMetadata } from './open-metadata.js';
+import { Presence } from './presence.js';
 import { preloadOf, reporterOf } from './replica.js';
 import { ServerModule } from './server.module.js';
+import { Shutdown } from './shutdown.js';
 
 export interface RunningServer {
   readonly httpUrl: string;
@@ -63,7 +61,6 @@ async function startNest(
   metadata: Metadata,
   signal: AbortSignal,
 ): Promise<RunningServer> {
-  const folder = new DataFolder(settings.dataDir);
   const declarations = await readDeclarations(settings);
   const nestLogger = new NestLogger(logger);
   const app = await NestFactory.create<NestFastifyApplication>(
@@ -71,68 +68,36 @@ async function startNest(
     createHttpAdapter(settings, logger),
     { logger: nestLogger, abortOnError: false, bodyParser: false },
   );
-  const lifecycle = app.get(LifecycleService);
-  const [storage, keeper, scheduler] = [app.get(Storage), app.get(SourceKeeper), app.get(Scheduler)];
-  const [lake, upkeep, roster] = [app.get(Lake), app.get(Upkeep), app.get(Roster)];
-  const departure = new Departure(app.getHttpServer());
-  let httpUrl: string | undefined;
-  let stopFollowing: (() => Promise<void>) | undefined;
-
+  const [lifecycle, keeper, roster] = [app.get(LifecycleService), app.get(SourceKeeper), app.get(Roster)];
+  const shutdown = new Shutdown(app, settings);
   const isBroken = (): boolean => lifecycle.phase === 'broken';
-  const closeDoor = async (delayMs: number): Promise<void> => {
-    const deadline = performance.now() + delayMs + settings.shutdownGrace;
-    if (delayMs > 0) {
-      lifecycle.leave();
-      void roster.announce();
-      await departure.closeAfter(delayMs);
-      lifecycle.admitOnly('http');
-      await departure.untilQuiet(deadline);
-    }
-    await Promise.all([keeper.stop(), lifecycle.stop(Math.max(0, deadline - performance.now()))]);
-  };
-  const shutDown = async (delayMs: number): Promise<void> => {
-    await Promise.all([scheduler.stop(), upkeep.stop(), closeDoor(delayMs), stopFollowing?.()]);
-    await Promise.all([storage.stop(), roster.leave()]);
-    if (httpUrl !== undefined) folder.withdraw({ pid: process.pid, url: httpUrl });
-    await app.close().finally(() => lake.stop());
-  };
 
   try {
     await roster.join(reporterOf(app));
     serveOpenApi(app);
     app.useWebSocketAdapter(app.get(WsAdapter));
     const { http, resp, flight } = await openPorts(app, settings);
-    httpUrl = `${settings.tls ? 'https' : 'http'}://${http}`;
-    const flightUrl = `${settings.tls ? 'grpc+tls' : 'grpc'}://${flight}`;
+    const httpUrl = `${settings.tls ? 'https' : 'http'}://${http}`;
     nestLogger.hasStarted = true;
-    const announce = (certificate?: string): void =>
-      folder.announce({ pid: process.pid, url: httpUrl!, certificate });
-    announce(settings.tls?.cert);
-    if (settings.tls) {
-      const listeners = [
-        app.getHttpServer() as unknown as TlsServer,
-        app.get(RespTransport).unwrap<TlsServer>(),
-        app.get(FlightTransport),
-      ];
-      stopFollowing = followCertificates(settings, listeners, logger, announce);
-    }
+    shutdown.presence = new Presence(app, settings, logger, httpUrl);
+    shutdown.presence.start();
     const needsSetup = !(await app.get(UsersService).hasAdmin());
-    await lake.start(signal);
+    await app.get(Lake).start(signal);
     await lifecycle.start(signal, preloadOf(app, declarations, signal));
-    await scheduler.start(keeper.untilTried());
-    await upkeep.start();
+    await app.get(Scheduler).start(keeper.untilTried());
+    await app.get(Upkeep).start();
     void roster.announce();
     return {
       httpUrl,
       respAddress: resp,
-      flightUrl,
+      flightUrl: `${settings.tls ? 'grpc+tls' : 'grpc'}://${flight}`,
       needsSetup,
       sources: keeper.summaries,
       isBroken,
-      stop: () => shutDown(isBroken() ? 0 : settings.shutdownDelay),
+      stop: () => (isBroken() ? shutdown.atOnce() : shutdown.afterDelay()),
     };
   } catch (error) {
-    await shutDown(0);
+    await shutdown.atOnce();
     throw error;
   }
 }
