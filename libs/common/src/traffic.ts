@@ -1,4 +1,4 @@
-import type { Server, Socket } from 'node:net';
+import type { AddressInfo, Server, Socket } from 'node:net';
 import { Server as TlsServer } from 'node:tls';
 import type { Protocol } from './caller.js';
 
@@ -20,6 +20,7 @@ interface Account {
 /** Connections and bytes by protocol. It reads the sockets' own counts, so a request pays nothing for it. */
 export class Traffic {
   private readonly accounts: Map<Socket, Account> = new Map();
+  private readonly listeners: Map<WireProtocol, Server> = new Map();
   private readonly tallies: Readonly<Record<WireProtocol, Tally>> = {
     http: newTally(),
     ws: newTally(),
@@ -28,6 +29,7 @@ export class Traffic {
   };
 
   follow(protocol: WireProtocol, listener: Server): void {
+    this.listeners.set(protocol, listener);
     listener.on(listener instanceof TlsServer ? 'secureConnection' : 'connection', (socket: Socket) => {
       if (this.accounts.has(socket) || socket.destroyed) return;
       const account = { tally: this.tallies[protocol], received: 0, sent: 0 };
@@ -39,6 +41,11 @@ export class Traffic {
         this.accounts.delete(socket);
       });
     });
+  }
+
+  /** Null while nothing listens for it. */
+  portOf(protocol: WireProtocol): number | null {
+    return (this.listeners.get(protocol)?.address() as AddressInfo | null | undefined)?.port ?? null;
   }
 
   /** For a socket that goes on in another protocol. */

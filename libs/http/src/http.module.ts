@@ -16,6 +16,7 @@ import { HealthController } from './health.controller.js';
 import { MosaicController } from './mosaic/mosaic.controller.js';
 import { QueryController } from './query/query.controller.js';
 import { RateGuard } from './rate.guard.js';
+import { ServerController } from './server.controller.js';
 import { TicketsController } from './tickets/tickets.controller.js';
 
 @Module({
@@ -30,6 +31,7 @@ import { TicketsController } from './tickets/tickets.controller.js';
     ResetPageController,
     TicketsController,
     HealthController,
+    ServerController,
   ],
   providers: [
     { provide: APP_GUARD, useClass: CallerGuard },

@@ -55,7 +55,7 @@ export class Roster {
   readonly name: string;
   /** False with the built-in Postgres, which no other server can reach. */
   readonly isShared: boolean;
-  private readonly startedAt: Date = new Date();
+  readonly startedAt: Date = new Date();
   private others: readonly ReplicaView[] = [];
   private report: (() => ReplicaReport) | undefined;
   private stopReporting: (() => Promise<void>) | undefined;

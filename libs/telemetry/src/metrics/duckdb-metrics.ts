@@ -1,6 +1,6 @@
 import { statfs } from 'node:fs/promises';
 import { type BeforeApplicationShutdown, Injectable } from '@nestjs/common';
-import { Metrics } from '#common';
+import { Metrics, untilAborted } from '#common';
 import { Engine } from '#engine';
 
 interface Figures {
@@ -8,6 +8,11 @@ interface Figures {
   readonly spilled: number;
   /** As DuckDB shows it, such as `1.5 GiB`. */
   readonly memoryLimit: string;
+}
+
+export interface DuckDbMemory {
+  readonly duckdbBytes: number;
+  readonly duckdbLimitBytes: number;
 }
 
 /** With full names, since a macro could take a short one. */
@@ -18,12 +23,14 @@ const FIGURES = `
   FROM system.main.duckdb_memory()`;
 
 const UNITS = ['bytes', 'KiB', 'MiB', 'GiB', 'TiB', 'PiB'];
+const MEMORY_WAIT_MS = 1000;
 
 /** DuckDB's memory and spill. They are read beside the query door, so a full queue does not hide them. */
 @Injectable()
 export class DuckDbMetrics implements BeforeApplicationShutdown {
   private readonly stopping: AbortController = new AbortController();
   private reading: Promise<Figures | undefined> | undefined;
+  private latest: Figures | undefined;
 
   constructor(
     metrics: Metrics,
@@ -54,6 +61,12 @@ export class DuckDbMetrics implements BeforeApplicationShutdown {
     );
   }
 
+  /** If DuckDB does not answer soon, what it said last. */
+  async memory(): Promise<DuckDbMemory> {
+    await untilAborted(this.read(), AbortSignal.timeout(MEMORY_WAIT_MS)).catch(() => undefined);
+    return { duckdbBytes: this.latest?.used ?? 0, duckdbLimitBytes: toBytes(this.latest?.memoryLimit) ?? 0 };
+  }
+
   /** The engine closes next, and no workbench may be in use then. */
   async beforeApplicationShutdown(): Promise<void> {
     this.stopping.abort();
@@ -65,7 +78,7 @@ export class DuckDbMetrics implements BeforeApplicationShutdown {
     const { signal } = this.stopping;
     if (signal.aborted || !this.engine.isUsable) return undefined;
     return (this.reading ??= this.engine
-      .atWorkbench(signal, async (bench) => (await bench.rows<Figures>(FIGURES))[0])
+      .atWorkbench(signal, async (bench) => (this.latest = (await bench.rows<Figures>(FIGURES))[0]))
       .finally(() => (this.reading = undefined)));
   }
 }
