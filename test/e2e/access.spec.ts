@@ -30,7 +30,7 @@ describe('tokens', () => {
         }
       }
       expect(open).toEqual([
-        ...['login', 'mfa/verify', 'signup', 'reset'].map((name) => `/api/auth/${name}`),
+        ...['status', 'login', 'mfa/verify', 'link', 'signup', 'reset'].map((name) => `/api/auth/${name}`),
         '/reset-password',
         '/healthz',
         '/readyz',

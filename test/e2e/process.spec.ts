@@ -83,6 +83,8 @@ describe('starting', () => {
         .map((line) => JSON.parse(line)),
     ).toMatchObject([{ level: 'info', msg: 'Ready' }]);
     expect(stdout + stderr).not.toContain(server.token);
+    expect(stdout).toMatch(/Console http:\/\/localhost:\d+\/console\/ .*perigee console --data-dir/);
+    expect(stdout).not.toContain('#/link');
   });
 
   it.each([

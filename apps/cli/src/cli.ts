@@ -24,6 +24,10 @@ const COMMANDS: ReadonlyMap<string, Command> = new Map<string, Command>([
     'preview',
     { summary: 'Show files as a source would load them.', load: () => import('./commands/preview.js') },
   ],
+  [
+    'console',
+    { summary: 'Print a link that opens the web console.', load: () => import('./commands/console.js') },
+  ],
   ['token', { summary: "Print this machine's operator token.", load: () => import('./commands/token.js') }],
   ['setup', { summary: 'Make the first administrator.', load: () => fromLogin('setup') }],
   ['signup', { summary: 'Make your account with an invite.', load: () => fromLogin('signup') }],

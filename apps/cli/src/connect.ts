@@ -80,10 +80,11 @@ export function connect(args: Arguments): PerigeeClient {
 export function locate(
   args: Arguments,
   ownToken?: string,
+  only?: 'without saved login',
 ): { readonly url: string; readonly client: PerigeeClient } {
   const sources = readVariableSources();
   const folder = dataFolder(args, sources);
-  const [local, login] = [folder.findServer(), readLogin(folder)];
+  const [local, login] = [folder.findServer(), only ? undefined : readLogin(folder)];
   const found = args.text('url') ?? lookUpVariable(sources, 'PERIGEE_URL') ?? login?.url ?? local?.url;
   let token = ownToken ?? args.text('token') ?? lookUpVariable(sources, 'PERIGEE_TOKEN');
   const tokenFile = lookUpVariable(sources, 'PERIGEE_TOKEN_FILE');

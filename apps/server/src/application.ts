@@ -2,11 +2,11 @@ import 'reflect-metadata';
 import type { AddressInfo } from 'node:net';
 import { NestFactory } from '@nestjs/core';
 import type { NestFastifyApplication } from '@nestjs/platform-fastify';
-import { UsersService } from '#auth';
+import { LinksService, UsersService } from '#auth';
 import type { Logger, Protocol } from '#common';
 import type { Settings } from '#config';
 import { FlightTransport } from '#flight';
-import { createHttpAdapter, serveOpenApi } from '#http';
+import { consoleLink, consoleUrl, createHttpAdapter, serveOpenApi } from '#http';
 import { Lake, Upkeep } from '#lake';
 import type { Metadata } from '#metadata';
 import { LifecycleService } from '#query';
@@ -29,6 +29,9 @@ export interface RunningServer {
   readonly respAddress: string;
   /** `grpc://host:port`, or `grpc+tls://host:port` */
   readonly flightUrl: string;
+  readonly consoleUrl: string;
+  /** Works once, and logs a browser in as the operator. */
+  newConsoleLink(): Promise<string>;
   /** Whether no user is an administrator yet. */
   readonly needsSetup: boolean;
   /** As they were when the start ended. */
@@ -87,10 +90,14 @@ async function startNest(
     await app.get(Scheduler).start(keeper.untilTried());
     await app.get(Upkeep).start();
     void roster.announce();
+    const home = consoleUrl(settings, httpUrl);
     return {
       httpUrl,
       respAddress: resp,
       flightUrl: `${settings.tls ? 'grpc+tls' : 'grpc'}://${flight}`,
+      consoleUrl: home,
+      newConsoleLink: async () =>
+        consoleLink(home, 'link', (await app.get(LinksService).issueAtStart()).secret),
       needsSetup,
       sources: keeper.summaries,
       isBroken,

@@ -3,7 +3,7 @@ import { maskAndCut } from '#sql-text';
 import { packDetails } from './details.js';
 
 /** Who did it. It is empty for the server itself, and has no name for someone who did not get in. */
-export type Actor = Partial<Visitor & Pick<Caller, 'id' | 'name' | 'token'>>;
+export type Actor = Partial<Visitor & Pick<Caller, 'id' | 'name' | 'token' | 'linkId'>>;
 
 export interface AuditEvent {
   readonly event: string;
@@ -66,7 +66,7 @@ export function toEntry({
     packDetails(details, tag?.id),
     by.id ?? null,
     // A job has its owner's rights, but no token of theirs.
-    by.protocol === 'job' ? null : (by.token?.id ?? null),
+    by.protocol === 'job' ? null : (by.token?.id ?? by.linkId ?? null),
   ];
 }
 

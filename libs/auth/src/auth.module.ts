@@ -10,8 +10,12 @@ import { FactorsService } from './factors/factors.service.js';
 import { keyOf, RateLimits, type Tier, WINDOW_MS } from './limits/rate-limits.js';
 import { Visitors } from './limits/visitors.js';
 import { WindowStorage } from './limits/window-storage.js';
+import { LinkLogins } from './links/link-logins.js';
+import { LinkMakers } from './links/link-makers.js';
+import { LinksService } from './links/links.service.js';
 import { Attempts } from './logins/attempts.js';
 import { LoginsService } from './logins/logins.service.js';
+import { SavedQueriesService } from './saved-queries/saved-queries.service.js';
 import { Sweeper } from './sweeper.js';
 import { TicketsService } from './tickets/tickets.service.js';
 import { LiveTokens } from './tokens/live-tokens.js';
@@ -28,9 +32,11 @@ const SERVICES = [
   FactorsService,
   FactorStore,
   InvitesService,
+  LinksService,
   LoginsService,
   PasswordChangesService,
   RateLimits,
+  SavedQueriesService,
   TicketsService,
   TokensService,
   UsersService,
@@ -56,7 +62,7 @@ function routeTiers(settings: Settings): ThrottlerModuleOptions {
     AuditModule,
     ThrottlerModule.forRootAsync({ imports: [], inject: [SETTINGS], useFactory: routeTiers }),
   ],
-  providers: [...SERVICES, Attempts, ConfiguredAdmin, LiveTokens, Passwords, Sweeper],
+  providers: [...SERVICES, Attempts, ConfiguredAdmin, LinkLogins, LinkMakers, LiveTokens, Passwords, Sweeper],
   exports: SERVICES,
 })
 export class AuthModule {}

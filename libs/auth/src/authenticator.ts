@@ -13,11 +13,13 @@ import {
 import { DataFolder, type Settings } from '#config';
 import { Metadata } from '#metadata';
 import { RateLimits } from './limits/rate-limits.js';
-import { builtInCaller, userCaller } from './logins/callers.js';
+import { LinkLogins } from './links/link-logins.js';
+import { builtInCaller, linkCaller, userCaller } from './logins/callers.js';
 import { LoginsService } from './logins/logins.service.js';
+import type { Ticket } from './tickets/ticket.entity.js';
 import { TicketsService } from './tickets/tickets.service.js';
 import { LiveTokens } from './tokens/live-tokens.js';
-import { digestOf, isUserToken } from './tokens/secrets.js';
+import { digestOf, hasFormOf, isUserToken } from './tokens/secrets.js';
 import { Token } from './tokens/token.entity.js';
 import { BUILT_IN_NAMES, type BuiltInName } from './users/names.js';
 
@@ -39,6 +41,7 @@ export class Authenticator {
 
   constructor(
     private readonly live: LiveTokens,
+    private readonly links: LinkLogins,
     private readonly logins: LoginsService,
     private readonly tickets: TicketsService,
     private readonly limits: RateLimits,
@@ -76,6 +79,15 @@ export class Authenticator {
     return found ? userCaller(visitor, found) : this.refuse(visitor, 'token');
   }
 
+  /** By the token that a cookie and its CSRF token make up, which only a login's can be. */
+  async authenticateBrowser(visitor: Visitor, token: string): Promise<Caller> {
+    if (hasFormOf('login', token)) return this.authenticate(visitor, token);
+    let login = this.links.cached(token);
+    if (!login) await this.limits.takePublic(visitor);
+    if (hasFormOf('linkLogin', token)) login ??= await this.links.load(token);
+    return login ? linkCaller(visitor, login) : this.refuse(visitor, 'cookie');
+  }
+
   /** For a connection, which calls `release` when it closes. */
   async connect(visitor: Visitor, { username, secret, code }: Credentials): Promise<Caller> {
     const isToken = !username || secret === undefined || isUserToken(secret) || this.knows(secret);
@@ -92,13 +104,7 @@ export class Authenticator {
     if (!this.isRequired) return this.anonymous(visitor)!;
     await this.limits.takePublic(visitor);
     const maker = await this.tickets.spendLogin(ticket);
-    const token = maker?.tokenId ? await this.live.loadById(maker.tokenId) : undefined;
-    const name = [...this.builtIn.keys()].find((known) => known === maker?.ownerId);
-    const caller = token
-      ? userCaller(visitor, token)
-      : name
-        ? builtInCaller(visitor, name)
-        : this.refuse(visitor, 'ticket');
+    const caller = (maker && (await this.makerOf(visitor, maker))) ?? this.refuse(visitor, 'ticket');
     await this.metadata.transaction((db) =>
       this.audit.record(db, { event: 'login', by: caller, details: { by: 'ticket' } }),
     );
@@ -133,6 +139,20 @@ export class Authenticator {
     throw new DomainError('forbidden', notAdminReason(caller));
   }
 
+  private async makerOf(
+    visitor: Visitor,
+    { ownerId, tokenId }: Pick<Ticket, 'ownerId' | 'tokenId'>,
+  ): Promise<Caller | undefined> {
+    const name = [...this.builtIn.keys()].find((known) => known === ownerId);
+    if (tokenId === null) return name && builtInCaller(visitor, name);
+    if (name) {
+      const login = await this.links.loadById(tokenId);
+      return login && linkCaller(visitor, login);
+    }
+    const token = await this.live.loadById(tokenId);
+    return token && userCaller(visitor, token);
+  }
+
   private recognise(visitor: Visitor, token: string | undefined): Caller | undefined {
     if (token === undefined) return undefined;
     const cached = isUserToken(token) && this.live.cached(token);
@@ -148,8 +168,9 @@ export class Authenticator {
     return undefined;
   }
 
-  private refuse(by: Visitor, what: 'token' | 'ticket'): never {
+  private refuse(by: Visitor, what: 'token' | 'ticket' | 'cookie'): never {
     if (!this.audit.isFull) this.audit.enqueue({ event: 'login', by, outcome: `wrong_${what}` });
-    throw new DomainError('unauthenticated', `The ${what} is not valid, or has expired.`);
+    const subject = what === 'cookie' ? 'cookie or its CSRF token' : what;
+    throw new DomainError('unauthenticated', `The ${subject} is not valid, or has expired.`);
   }
 }

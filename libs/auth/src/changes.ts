@@ -25,8 +25,8 @@ export class Changes {
   }
 
   /** The request may have been let in long ago. Without this, one that waited could undo its own caller's dismissal. */
-  private async requireStanding(db: Db, { token, isAdmin }: Caller): Promise<void> {
-    if (!token) return;
+  private async requireStanding(db: Db, { token, isAdmin, ended }: Caller): Promise<void> {
+    if (!token) return ended.throwIfAborted();
     const rights = await this.live.rightsNow(db, token.id);
     if (!rights || (isAdmin && !rights.isAdmin))
       throw new DomainError('unauthenticated', "The token was revoked, or its user's rights have changed.");

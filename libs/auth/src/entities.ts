@@ -1,8 +1,19 @@
 import { Factor } from './factors/factor.entity.js';
+import { Link } from './links/link.entity.js';
+import { SavedQuery } from './saved-queries/saved-query.entity.js';
 import { Ticket } from './tickets/ticket.entity.js';
 import { Token } from './tokens/token.entity.js';
 import { Invite } from './users/invite.entity.js';
 import { Role } from './users/role.entity.js';
 import { User } from './users/user.entity.js';
 
-export const AUTH_ENTITIES: readonly Function[] = [User, Role, Token, Factor, Invite, Ticket];
+export const AUTH_ENTITIES: readonly Function[] = [
+  User,
+  Role,
+  Token,
+  Factor,
+  Invite,
+  Ticket,
+  Link,
+  SavedQuery,
+];

@@ -3,6 +3,7 @@ import { LessThan } from 'typeorm';
 import { LOGGER, type Logger, repeat } from '#common';
 import { type Db, Metadata } from '#metadata';
 import { sweepLoginWindows } from './limits/login-windows.js';
+import { Link } from './links/link.entity.js';
 import { Ticket } from './tickets/ticket.entity.js';
 import { Token } from './tokens/token.entity.js';
 import { Invite } from './users/invite.entity.js';
@@ -33,7 +34,8 @@ export class Sweeper implements OnModuleInit, OnModuleDestroy {
 }
 
 export async function sweep(db: Db): Promise<void> {
-  for (const entity of [Token, Invite, Ticket]) await db.delete(entity, { expiresAt: LessThan(new Date()) });
+  for (const entity of [Token, Invite, Ticket, Link])
+    await db.delete(entity, { expiresAt: LessThan(new Date()) });
   for (const entity of [Invite, Ticket]) await db.delete(entity, { usesLeft: 0 });
   await sweepLoginWindows(db);
 }

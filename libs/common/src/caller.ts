@@ -23,6 +23,8 @@ export interface Caller extends Visitor {
   readonly ended: AbortSignal;
   /** Absent for the operator token, the static token and --no-auth. */
   readonly token?: CallerToken;
+  /** Set for an operator whom a one-time link logged in. */
+  readonly linkId?: string;
 }
 
 export interface CallerToken {

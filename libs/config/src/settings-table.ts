@@ -30,7 +30,7 @@ const network = {
   trustedProxies: {
     kind: kind.listOf(kind.subnet),
     default: '',
-    description: 'Proxies whose X-Forwarded-For is believed, as addresses or ranges.',
+    description: 'Proxies whose X-Forwarded-For and -Proto are believed, as addresses or ranges.',
   },
   publicUrl: {
     kind: kind.matching(
@@ -39,7 +39,7 @@ const network = {
       'a URL such as https://data.example.com',
     ),
     unset: "the administrator's request",
-    description: 'Where users reach this server, for the links that it makes.',
+    description: 'Where users reach this server, for its links and for passkeys.',
   },
 } as const;
 

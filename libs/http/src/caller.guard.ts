@@ -7,17 +7,23 @@ import {
   SetMetadata,
 } from '@nestjs/common';
 import { Reflector } from '@nestjs/core';
-import type { FastifyRequest } from 'fastify';
+import type { FastifyReply, FastifyRequest } from 'fastify';
 import { Authenticator, bearerToken, Visitors } from '#auth';
 import type { Caller, Visitor } from '#common';
+import { LoginCookies } from './account/login-cookies.js';
 
 const IS_PUBLIC = Symbol('Public');
 const TAKES_TOKEN_IN_URL = Symbol('TakesTokenInUrl');
 const visitors = new WeakMap<FastifyRequest, Visitor | Caller>();
+const cookieRequests = new WeakSet<FastifyRequest>();
 
 /** The caller, or on a public route only where the request came from. */
 export function visitorOf(request: FastifyRequest): Visitor | Caller {
   return visitors.get(request)!;
+}
+
+export function cameByCookie(request: FastifyRequest): boolean {
+  return cookieRequests.has(request);
 }
 
 /** Opens a route, or a controller's routes, to callers without a token. */
@@ -43,6 +49,7 @@ export class CallerGuard implements CanActivate {
   constructor(
     private readonly authenticator: Authenticator,
     private readonly origins: Visitors,
+    private readonly cookies: LoginCookies,
     private readonly reflector: Reflector,
   ) {}
 
@@ -57,8 +64,16 @@ export class CallerGuard implements CanActivate {
     const inUrl = has(TAKES_TOKEN_IN_URL) && (request.query as Record<string, unknown>).token;
     const token =
       bearerToken(request.headers.authorization) ?? (typeof inUrl === 'string' ? inUrl : undefined);
-    const caller = await this.authenticator.authenticate(visitor, token);
-    visitors.set(request, caller);
+    const inCookie =
+      token === undefined && this.authenticator.isRequired ? this.cookies.read(request) : undefined;
+    if (inCookie === undefined) {
+      visitors.set(request, await this.authenticator.authenticate(visitor, token));
+      return true;
+    }
+    // A shared cache knows to keep out of a request with Authorization, but not of one with a cookie.
+    context.switchToHttp().getResponse<FastifyReply>().raw.setHeader('cache-control', 'no-store');
+    visitors.set(request, await this.authenticator.authenticateBrowser(visitor, inCookie));
+    cookieRequests.add(request);
     return true;
   }
 }

@@ -6,8 +6,10 @@ import { Traffic } from '#common';
 import { QueryModule } from '#query';
 import { AccountController } from './account/account.controller.js';
 import { FactorsController } from './account/factors.controller.js';
+import { LoginCookies } from './account/login-cookies.js';
 import { LoginController } from './account/login.controller.js';
 import { ResetPageController } from './account/reset-page.controller.js';
+import { SavedQueriesController } from './account/saved-queries.controller.js';
 import { AdminGuard } from './admin.guard.js';
 import { CallerGuard } from './caller.guard.js';
 import { ErrorFilter } from './error.filter.js';
@@ -17,6 +19,7 @@ import { MosaicController } from './mosaic/mosaic.controller.js';
 import { QueryController } from './query/query.controller.js';
 import { RateGuard } from './rate.guard.js';
 import { ServerController } from './server.controller.js';
+import { Site } from './site.js';
 import { TicketsController } from './tickets/tickets.controller.js';
 
 @Module({
@@ -28,12 +31,15 @@ import { TicketsController } from './tickets/tickets.controller.js';
     LoginController,
     AccountController,
     FactorsController,
+    SavedQueriesController,
     ResetPageController,
     TicketsController,
     HealthController,
     ServerController,
   ],
   providers: [
+    LoginCookies,
+    Site,
     { provide: APP_GUARD, useClass: CallerGuard },
     { provide: APP_GUARD, useClass: RateGuard },
     { provide: APP_GUARD, useClass: AdminGuard },

@@ -6,4 +6,5 @@ export * as schemas from './account/schemas.js';
 export { CurrentCaller, CurrentVisitor, Public } from './caller.guard.js';
 export { ResultReply } from './result-reply.js';
 export { Route } from './route.js';
+export { consoleLink, consoleUrl, Site } from './site.js';
 export { ValidBody, ValidParam, ValidQuery } from './validation.js';

@@ -30,8 +30,16 @@ export async function run(args: string[]): Promise<number> {
   try {
     const server = await startServer(settings, logger, stop);
     logger.info({ http: server.httpUrl, resp: server.respAddress, flight: server.flightUrl }, 'Ready');
+    // Anything but a terminal may be a log. Without a link, the banner says how to get one.
+    const link =
+      process.stdout.isTTY && !settings.noAuth
+        ? await server.newConsoleLink().catch((error: unknown) => {
+            logger.warn({ err: error }, 'No link to the console was made');
+            return undefined;
+          })
+        : undefined;
     // A closed pipe, as after `| head`, is no reason to stop serving.
-    process.stdout.on('error', () => undefined).write(banner(server, settings));
+    process.stdout.on('error', () => undefined).write(banner(server, settings, link));
     const isGivenUp = (): boolean => settings.exitWhenBroken && server.isBroken();
     while (!stop.aborted && !isGivenUp())
       await sleep(HEALTH_CHECK_MS, undefined, { signal: stop }).catch(() => undefined);

@@ -5,8 +5,8 @@ import { printable } from './printable.js';
 
 const SOURCES_SHOWN_MAX = 10;
 
-/** What a person needs once the server is up. It holds no secret, since it ends up in logs. */
-export function banner(server: RunningServer, settings: Settings): string {
+/** What a person needs once the server is up. It holds no secret but `link`, since it ends up in logs. */
+export function banner(server: RunningServer, settings: Settings, link?: string): string {
   const { host, respHost, database, readonly, dataDir, noAuth, lakeSetup } = settings;
   const reach = (address: string): string =>
     ['0.0.0.0', '::'].includes(address) ? '  (and every other interface)' : '';
@@ -20,10 +20,14 @@ export function banner(server: RunningServer, settings: Settings): string {
     server.needsSetup && !noAuth
       ? `To give people their own logins:  ${commandName()} setup${folderFlag}\n`
       : '';
+  const wayIn = link
+    ? `${link}  (works once)`
+    : `${server.consoleUrl}${noAuth ? '' : `  (for a link that logs you in: ${commandName()} console${folderFlag})`}`;
   const lacksSource = server.sources.some(({ isRequired, lastLoadAt }) => isRequired && lastLoadAt === null);
   return `
 Perigee ${VERSION} is ${lacksSource ? 'running, but not ready: a required source has not loaded' : 'ready'}.
 
+  Console ${wayIn}
   HTTP    ${server.httpUrl}${reach(host)}  (WebSocket too)
   RESP    ${server.respAddress}${reach(respHost)}
   Flight  ${server.flightUrl}${reach(host)}

@@ -4,6 +4,7 @@ import { LOGGER, type Logger } from '#common';
 import { type Db, Keyring, Metadata, type Work } from '#metadata';
 import { counterAfter, type OtpKey } from '#otp';
 import { Changes } from '../changes.js';
+import { resealSavedQueries } from '../saved-queries/sealed-sql.js';
 import { backupDigest } from './backup-codes.js';
 import { Factor } from './factor.entity.js';
 
@@ -18,7 +19,7 @@ export interface Proof {
 const ROTATION_WAIT_MS = 600_000;
 
 /** Those with a column `sealed_secret`. */
-const SEALED_TABLES: readonly string[] = ['perigee.factors', 'perigee.credentials'];
+const SEALED_TABLES: readonly string[] = ['perigee.factors', 'perigee.credentials', 'perigee.saved_queries'];
 
 /** Keeps factors' secrets sealed, and checks codes against them. */
 @Injectable()
@@ -36,7 +37,7 @@ export class FactorStore implements OnApplicationBootstrap {
     if (lacking.length > 0)
       this.logger.error(
         { keys: lacking },
-        'Some second factors cannot be checked, or storage credentials opened. Add their keys to --encryption-key.',
+        'Some second factors cannot be checked, or storage credentials or saved queries opened. Add their keys to --encryption-key.',
       );
   }
 
@@ -82,7 +83,8 @@ export class FactorStore implements OnApplicationBootstrap {
           const sealedSecret = this.keyring.seal(this.secretOf(factor), contextOf(factor.userId));
           await db.update(Factor, factor.userId, { sealedSecret });
         }
-        const outcome = { keyId: this.keyring.ids[0]!, resealed: factors.length + (await resealOthers(db)) };
+        const others = (await resealSavedQueries(db, this.keyring)) + (await resealOthers(db));
+        const outcome = { keyId: this.keyring.ids[0]!, resealed: factors.length + others };
         await this.audit.record(db, { event: 'key.rotate', by, details: outcome });
         return outcome;
       },

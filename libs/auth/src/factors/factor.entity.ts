@@ -17,4 +17,6 @@ export class Factor {
   /** Of the backup codes that are left. */
   @Column('text', { array: true }) backupDigests!: string[];
   @Column('boolean') isConfirmed!: boolean;
+  /** Set if it only stands in for passkeys: with no authenticator, or with one that waits to be confirmed. */
+  @Column('text', { nullable: true }) standIn!: 'empty' | 'enrolling' | null;
 }

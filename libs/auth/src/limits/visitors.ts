@@ -18,7 +18,7 @@ export class Visitors {
     let address = toAddress(peer);
     for (const hop of forwardedFor?.split(',').toReversed() ?? []) {
       const next = toAddress(hop.trim());
-      if (!address || !next || !this.proxies.check(address, isIP(address) === 4 ? 'ipv4' : 'ipv6')) break;
+      if (!address || !next || !this.isProxy(address)) break;
       address = next;
     }
     return { protocol, address, userAgent };
@@ -33,6 +33,17 @@ export class Visitors {
       headers['user-agent'],
     );
     return { protocol, address, userAgent, tag: tagOf(request) };
+  }
+
+  /** Whether a trusted proxy says that its client used TLS. Of several proxies, the first is the one that met it. */
+  cameByTls({ socket, headers }: IncomingMessage): boolean {
+    if (!/^https\s*(,|$)/i.test(headers['x-forwarded-proto']?.toString() ?? '')) return false;
+    const peer = toAddress(socket.remoteAddress);
+    return peer !== undefined && this.isProxy(peer);
+  }
+
+  private isProxy(address: string): boolean {
+    return this.proxies.check(address, isIP(address) === 4 ? 'ipv4' : 'ipv6');
   }
 }
 

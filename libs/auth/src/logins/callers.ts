@@ -1,9 +1,14 @@
 import { type Caller, DomainError, NEVER, type Visitor } from '#common';
+import type { LinkLogin } from '../links/link-logins.js';
 import type { LiveToken } from '../tokens/live-tokens.js';
 import type { BuiltInName } from '../users/names.js';
 
 export function builtInCaller({ protocol, address, userAgent, tag }: Visitor, name: BuiltInName): Caller {
   return { protocol, address, userAgent, tag, id: name, name, isAdmin: true, ended: NEVER };
+}
+
+export function linkCaller(visitor: Visitor, { id, ending }: LinkLogin): Caller {
+  return { ...builtInCaller(visitor, 'operator'), ended: ending.signal, linkId: id };
 }
 
 export function userCaller({ protocol, address, userAgent, tag }: Visitor, token: LiveToken): Caller {

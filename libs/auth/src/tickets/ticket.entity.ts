@@ -8,7 +8,7 @@ export class Ticket {
   @Column('text') ownerId!: string;
   /** Whether it opens a WebSocket as its maker. */
   @Column('boolean') isLogin!: boolean;
-  /** The token that made it, if a user's did. */
+  /** The user's token or the link's login that made it, if one did. */
   @Column('uuid', { nullable: true }) tokenId!: string | null;
   /** Null for no limit. */
   @Column('bigint', { nullable: true, transformer: AS_NUMBER }) usesLeft!: number | null;

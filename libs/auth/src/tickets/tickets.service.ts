@@ -48,7 +48,7 @@ export class TicketsService {
         ...ticket,
         digest: digestOf(bytes),
         ownerId: caller.id,
-        tokenId: caller.token?.id ?? null,
+        tokenId: caller.token?.id ?? caller.linkId ?? null,
       });
     });
     return bytes.toString('base64').replace(/=+$/, '');

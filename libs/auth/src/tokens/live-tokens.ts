@@ -32,10 +32,10 @@ const JOB_STANDINGS = `
   WHERE NOT u.is_disabled AND u.id = ANY ($1)`;
 
 const TOPIC = 'tokens';
-const RECHECK_EVERY_MS = 1000;
+export const RECHECK_EVERY_MS = 1000;
 
 /** While Postgres is down, a token in use goes on being accepted for this long. */
-const TRUSTED_FOR_MS = 60_000;
+export const TRUSTED_FOR_MS = 60_000;
 const KEPT_UNUSED_MS = 300_000;
 const KEPT_MAX = 10_000;
 

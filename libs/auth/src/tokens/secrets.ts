@@ -1,7 +1,15 @@
 import { createHash, randomBytes } from 'node:crypto';
 
 /** They tell a token from a password in the same field, and let scanners find one that has leaked. */
-const PREFIXES = { login: 'pgl_', api: 'pga_', challenge: 'pgc_', reset: 'pgr_', invite: 'pgi_' } as const;
+const PREFIXES = {
+  login: 'pgl_',
+  api: 'pga_',
+  challenge: 'pgc_',
+  reset: 'pgr_',
+  invite: 'pgi_',
+  link: 'pgk_',
+  linkLogin: 'pgb_',
+} as const;
 
 export function newSecret(kind: keyof typeof PREFIXES): string {
   return PREFIXES[kind] + randomBytes(32).toString('base64url');
@@ -10,6 +18,10 @@ export function newSecret(kind: keyof typeof PREFIXES): string {
 /** Whether it has the form of a token that lets a user in. */
 export function isUserToken(text: string): boolean {
   return /^pg[la]_[\w-]{43}$/.test(text);
+}
+
+export function hasFormOf(kind: keyof typeof PREFIXES, text: string): boolean {
+  return text.startsWith(PREFIXES[kind]) && /^\w{4}[\w-]{43}$/.test(text);
 }
 
 /** What is stored. Secrets this random need no slow hash, and looking a digest up tells nothing by its timing. */

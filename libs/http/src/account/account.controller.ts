@@ -1,9 +1,11 @@
-import { Controller } from '@nestjs/common';
+import { Controller, Req, Res } from '@nestjs/common';
 import { ApiBearerAuth, ApiTags } from '@nestjs/swagger';
+import type { FastifyReply, FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import {
   Authenticator,
   FactorsService,
+  LinksService,
   PasswordChangesService,
   requireLogin,
   requireUser,
@@ -13,9 +15,11 @@ import {
   type UserView,
 } from '#auth';
 import { type Caller, DomainError, notAdminReason, type Page } from '#common';
-import { CurrentCaller } from '../caller.guard.js';
+import { cameByCookie, CurrentCaller } from '../caller.guard.js';
 import { Route } from '../route.js';
+import { consoleLink, Site } from '../site.js';
 import { ValidBody, ValidParam, ValidQuery } from '../validation.js';
+import { LoginCookies } from './login-cookies.js';
 import * as schemas from './schemas.js';
 
 const setup = z.strictObject(schemas.newAccount);
@@ -23,11 +27,20 @@ const passwordChange = z.strictObject({ currentPassword: schemas.secret, passwor
 const newToken = z.strictObject(schemas.newToken);
 const tokenQuery = z.strictObject({ kind: schemas.kindFilter, ...schemas.paging(schemas.id) });
 
-const me = schemas.user
-  .partial()
-  .extend({ username: z.string(), admin: z.boolean(), backupCodesLeft: z.int().optional() });
+const me = schemas.user.partial().extend({
+  username: z.string(),
+  admin: z.boolean(),
+  backupCodesLeft: z.int().optional(),
+  mfaSetupRequired: z.literal(true).optional(),
+});
+const link = z.object({ link: z.string().describe('Shown only now.'), expiresAt: schemas.time });
 
-type Me = Partial<UserView> & { username: string; admin: boolean; backupCodesLeft?: number };
+type Me = Partial<UserView> & {
+  username: string;
+  admin: boolean;
+  backupCodesLeft?: number;
+  mfaSetupRequired?: true;
+};
 
 @ApiTags('Your account')
 @ApiBearerAuth()
@@ -39,6 +52,9 @@ export class AccountController {
     private readonly tokens: TokensService,
     private readonly factors: FactorsService,
     private readonly passwords: PasswordChangesService,
+    private readonly links: LinksService,
+    private readonly cookies: LoginCookies,
+    private readonly site: Site,
   ) {}
 
   /** Not public: behind an ingress, the first to come may be a stranger. */
@@ -48,17 +64,38 @@ export class AccountController {
     return this.users.createFirstAdmin(caller, body);
   }
 
+  @Route('POST /links', 'Make a one-time link to the console, with the operator or static token', link, 201)
+  async makeLink(
+    @CurrentCaller() caller: Caller,
+    @Req() request: FastifyRequest,
+  ): Promise<{ link: string; expiresAt: Date }> {
+    const home = this.site.consoleUrl(request);
+    const { secret, expiresAt } = await this.links.issue(caller);
+    return { link: consoleLink(home, 'link', secret), expiresAt };
+  }
+
   @Route('GET /me', 'Say who you are', me)
   async me(@CurrentCaller() caller: Caller): Promise<Me> {
     if (!caller.token) return { username: caller.name, admin: caller.isAdmin };
     const backupCodesLeft = await this.factors.backupCodesLeft(caller);
-    return { ...(await this.users.get(caller.name)), admin: caller.isAdmin, backupCodesLeft };
+    return {
+      ...(await this.users.get(caller.name)),
+      admin: caller.isAdmin,
+      backupCodesLeft,
+      mfaSetupRequired: caller.token.lacksFactor || undefined,
+    };
   }
 
-  @Route('POST /logout', 'Revoke the token of this request')
-  logOut(@CurrentCaller() caller: Caller): Promise<void> {
-    requireUser(caller);
-    return this.tokens.revoke(caller, caller.token!.id);
+  @Route('POST /logout', 'Revoke the token or the cookie of this request')
+  async logOut(
+    @CurrentCaller() caller: Caller,
+    @Res({ passthrough: true }) reply: FastifyReply,
+  ): Promise<void> {
+    if (caller.linkId === undefined) {
+      requireUser(caller);
+      await this.tokens.revoke(caller, caller.token!.id);
+    } else await this.links.logOut(caller, caller.linkId);
+    if (cameByCookie(reply.request)) this.cookies.clear(reply);
   }
 
   @Route('POST /password', 'Change your password, which ends all your logins')

@@ -1,31 +1,38 @@
-import { Controller } from '@nestjs/common';
+import { Controller, Res } from '@nestjs/common';
 import { ApiTags } from '@nestjs/swagger';
+import type { FastifyReply } from 'fastify';
 import { z } from 'zod';
 import {
+  Authenticator,
   type Challenged,
   InvitesService,
+  LinksService,
   type LoggedIn,
   LoginsService,
   PasswordChangesService,
+  UsersService,
   type UserView,
 } from '#auth';
 import type { Visitor } from '#common';
 import { CurrentVisitor, Public } from '../caller.guard.js';
 import { Route } from '../route.js';
 import { ValidBody } from '../validation.js';
-import { newAccount, proof, secret, time, user } from './schemas.js';
+import { type CookieLogin, LoginCookies } from './login-cookies.js';
+import { cookieLogin, loggedIn, newAccount, proof, secret, user, wantsCookie } from './schemas.js';
 
 const login = z
-  .strictObject({ username: z.string().max(1024), password: secret, ...proof })
+  .strictObject({ username: z.string().max(1024), password: secret, ...proof, cookie: wantsCookie })
   .partial({ code: true });
-const verification = z.strictObject({ challenge: secret, ...proof });
+const verification = z.strictObject({ challenge: secret, ...proof, cookie: wantsCookie });
+const linkUse = z.strictObject({
+  link: secret.describe('The secret at the end of the link, or the whole link.'),
+});
 const signUp = z.strictObject({ invite: secret, ...newAccount });
 const reset = z.strictObject({ token: secret, password: secret });
 
-const loggedIn = z.object({
-  token: z.string(),
-  expiresAt: time,
-  mfaSetupRequired: z.literal(true).optional(),
+const status = z.object({
+  authRequired: z.boolean(),
+  setupRequired: z.boolean().describe('Whether no user is an administrator yet.'),
 });
 const challenged = z.object({ mfaRequired: z.literal(true), challenge: z.string() });
 
@@ -38,22 +45,42 @@ export class LoginController {
     private readonly logins: LoginsService,
     private readonly invites: InvitesService,
     private readonly passwords: PasswordChangesService,
+    private readonly links: LinksService,
+    private readonly users: UsersService,
+    private readonly authenticator: Authenticator,
+    private readonly cookies: LoginCookies,
   ) {}
+
+  @Route('GET /status', 'Say whether a login is needed, and whether there is an administrator', status)
+  async status(): Promise<z.infer<typeof status>> {
+    return { authRequired: this.authenticator.isRequired, setupRequired: !(await this.users.hasAdmin()) };
+  }
 
   @Route('POST /login', 'Log in with a password', z.union([loggedIn, challenged]))
   logIn(
     @CurrentVisitor() visitor: Visitor,
     @ValidBody(login) body: z.infer<typeof login>,
-  ): Promise<LoggedIn | Challenged> {
-    return this.logins.logIn(visitor, body);
+    @Res({ passthrough: true }) reply: FastifyReply,
+  ): Promise<LoggedIn | CookieLogin | Challenged> {
+    return this.cookies.deliver(reply, body.cookie, () => this.logins.logIn(visitor, body));
   }
 
   @Route('POST /mfa/verify', "Answer a login's challenge with a code", loggedIn)
   verify(
     @CurrentVisitor() visitor: Visitor,
     @ValidBody(verification) body: z.infer<typeof verification>,
-  ): Promise<LoggedIn> {
-    return this.logins.verify(visitor, body.challenge, body);
+    @Res({ passthrough: true }) reply: FastifyReply,
+  ): Promise<LoggedIn | CookieLogin> {
+    return this.cookies.deliver(reply, body.cookie, () => this.logins.verify(visitor, body.challenge, body));
+  }
+
+  @Route('POST /link', "Log a browser in as the operator, with a one-time link's secret", cookieLogin)
+  useLink(
+    @CurrentVisitor() visitor: Visitor,
+    @ValidBody(linkUse) { link }: z.infer<typeof linkUse>,
+    @Res({ passthrough: true }) reply: FastifyReply,
+  ): Promise<LoggedIn | CookieLogin> {
+    return this.cookies.deliver(reply, true, () => this.links.redeem(visitor, link.split('/').at(-1)!));
   }
 
   @Route('POST /signup', 'Make an account with an invite', user, 201)

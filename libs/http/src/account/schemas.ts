@@ -54,6 +54,18 @@ export const proof = {
 
 export const newAccount = { username: text, password: secret };
 
+export const wantsCookie = z
+  .boolean()
+  .optional()
+  .describe('For a page of this origin: sets a cookie, and gives csrfToken in place of token.');
+
+const login = { expiresAt: time, mfaSetupRequired: z.literal(true).optional() };
+export const cookieLogin = z.object({
+  csrfToken: z.string().describe('Send it as x-csrf-token with every request, along with the cookie.'),
+  ...login,
+});
+export const loggedIn = z.union([z.object({ token: z.string(), ...login }), cookieLogin]);
+
 export const kindFilter = z.enum(['login', 'api']).optional();
 
 export function paging(cursor: z.ZodType<string, string>): {

@@ -6,6 +6,7 @@ import { Sources1797984000000 } from './1797984000000-sources.js';
 import { Credentials1797984100000 } from './1797984100000-credentials.js';
 import { Schedules1797984200000 } from './1797984200000-schedules.js';
 import { Replicas1798070400000 } from './1798070400000-replicas.js';
+import { Console1798156800000 } from './1798156800000-console.js';
 
 export const SCHEMA = 'perigee';
 
@@ -17,10 +18,17 @@ export const MIGRATIONS: readonly (new () => MigrationInterface)[] = [
   Credentials1797984100000,
   Schedules1797984200000,
   Replicas1798070400000,
+  Console1798156800000,
 ];
 
-/** What running servers tell each other. No backup holds it. */
-export const FLEETING_TABLES: readonly string[] = ['broadcasts', 'login_windows', 'replicas'];
+/** What running servers tell each other, and what a restore must not bring back. No backup holds it. */
+export const FLEETING_TABLES: readonly string[] = [
+  'broadcasts',
+  'links',
+  'login_windows',
+  'passkey_challenges',
+  'replicas',
+];
 
 /** Every other table that they make. The rest of the schema is not ours, to back up or to drop. */
 export const TABLES: readonly string[] = [
@@ -30,10 +38,12 @@ export const TABLES: readonly string[] = [
   'factors',
   'grants',
   'invites',
+  'passkeys',
   'policies',
   'quotas',
   'roles',
   'rules_edition',
+  'saved_queries',
   'schedule_runs',
   'schedules',
   'sources',
