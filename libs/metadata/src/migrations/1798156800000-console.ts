@@ -16,6 +16,7 @@ export class Console1798156800000 implements MigrationInterface {
         counter bigint NOT NULL,
         transports text[] NOT NULL,
         origin text NOT NULL,
+        verifies_user boolean NOT NULL,
         is_backed_up boolean NOT NULL,
         created_at timestamptz NOT NULL,
         last_used_at timestamptz
