@@ -36,6 +36,11 @@ export class DomainError extends Error {
   }
 }
 
+/** A name with several addresses fails with an error that has no message of its own. */
+export function firstFailure(error: unknown): unknown {
+  return error instanceof AggregateError ? error.errors[0] : error;
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

@@ -10,7 +10,7 @@ export {
   PROTOCOLS,
   type Visitor,
 } from './caller.js';
-export { DomainError, ERROR_CODES, type ErrorCode, messageOf } from './errors.js';
+export { DomainError, ERROR_CODES, type ErrorCode, firstFailure, messageOf } from './errors.js';
 export { Histogram } from './histogram.js';
 export { createLogger, InternalError, type Logger, tapLog, toDomainError } from './logger.js';
 export { type Labels, type Metric, Metrics, type Sample } from './metrics.js';

@@ -1,4 +1,4 @@
-import { DomainError, type Logger, messageOf } from '#common';
+import { DomainError, firstFailure, type Logger, messageOf } from '#common';
 import { withoutPassword } from './redis-url.js';
 
 /** Logs when the queues' back end stops working and when it works again, and not each failure between. */
@@ -14,7 +14,7 @@ export class Outages {
   noteFailure(error: unknown): DomainError {
     // The metadata has told of its own.
     if (error instanceof DomainError) return error;
-    const text = messageOf(error instanceof AggregateError ? error.errors[0] : error);
+    const text = messageOf(firstFailure(error));
     const reason = this.redisUrl === undefined ? text : withoutPassword(text, this.redisUrl);
     const subject = `The job queues cannot use ${this.redisUrl === undefined ? 'Postgres' : 'the Redis of --redis-url'}`;
     this.logger[this.isDown ? 'debug' : 'error']({ reason }, subject);

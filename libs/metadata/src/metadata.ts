@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from 'pg';
 import { DataSource, type EntityManager } from 'typeorm';
-import { DomainError, type Logger, messageOf } from '#common';
+import { DomainError, firstFailure, type Logger, messageOf } from '#common';
 import { UsageError } from '#config';
 import { isOutage, isSetupFault, withoutValues } from './failures.js';
 import { MIGRATIONS, SCHEMA } from './migrations/index.js';
@@ -68,7 +68,7 @@ export class Metadata {
       try {
         return new Metadata(url, await source.initialize(), logger);
       } catch (error) {
-        const reason = reasonOf(error);
+        const reason = messageOf(firstFailure(error));
         if (isSetupFault(error) || performance.now() > deadline)
           throw new UsageError(`Cannot connect to Postgres: ${reason}. Check --metadata-url.`);
         if (tries === 0) logger.warn({ reason }, 'Waiting for Postgres');
@@ -120,13 +120,9 @@ export class Metadata {
   }
 
   private outage(error: unknown): DomainError {
-    if (this.isReachable) this.logger.error({ reason: reasonOf(error) }, 'Postgres does not answer');
+    if (this.isReachable)
+      this.logger.error({ reason: messageOf(firstFailure(error)) }, 'Postgres does not answer');
     this.isReachable = false;
     return new DomainError('unavailable', "The server's Postgres does not answer. Try again shortly.");
   }
-}
-
-/** A name with several addresses fails with an error that has no message of its own. */
-function reasonOf(error: unknown): string {
-  return messageOf(error instanceof AggregateError ? error.errors[0] : error);
 }

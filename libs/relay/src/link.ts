@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import { DatabaseError } from 'pg';
+import { firstFailure, messageOf } from '#common';
 import type { RelayNews } from './catalog-relay.js';
 import { addsDeleteFile, doubleDeleteCheck } from './double-deletes.js';
 import { GIVE_WAY, type RightOfWay } from './right-of-way.js';
@@ -60,10 +61,9 @@ export class Link {
     try {
       this.line = await this.upstream.open();
     } catch (thrown) {
-      // A name with several addresses fails with an error that has no message of its own.
-      const error = (thrown instanceof AggregateError ? thrown.errors[0] : thrown) as Error;
+      const error = firstFailure(thrown);
       const state = error instanceof DatabaseError ? error.code! : CONNECTION_FAILURE;
-      return void this.duckdb.end(wire.fatalError(state, error.message));
+      return void this.duckdb.end(wire.fatalError(state, messageOf(error)));
     }
     const { stream, parameters } = this.line;
     const reader = new wire.MessageReader(1);

@@ -1,4 +1,4 @@
-import { DomainError, messageOf } from '#common';
+import { DomainError, firstFailure, messageOf } from '#common';
 import { withoutQueries } from '../places.js';
 
 const REASON_LENGTH_MAX = 600;
@@ -34,8 +34,8 @@ function reasonOf(error: unknown): string {
   return withoutQueries(messageOf(error).replace(/\s*\n(?:LINE \d+:|Authentication Failure).*$/s, ''));
 }
 
-/** That of `fetch` itself is always the same, and a name with several addresses has one for each. */
+/** That of `fetch` itself is always the same. */
 export function networkReason(error: unknown): string {
   const cause = (error as Error).cause ?? error;
-  return messageOf(cause instanceof AggregateError ? cause.errors[0] : cause);
+  return messageOf(firstFailure(cause));
 }
