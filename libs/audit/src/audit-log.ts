@@ -1,6 +1,6 @@
 import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { Inject, Injectable, type OnApplicationShutdown, type OnModuleInit } from '@nestjs/common';
-import { DomainError, LOGGER, type Logger, repeat, SETTINGS } from '#common';
+import { DomainError, LOGGER, type Logger, logPutOff, repeat, SETTINGS } from '#common';
 import { DataFolder, type Settings } from '#config';
 import { type Db, Metadata } from '#metadata';
 import { AuditRow } from './audit-row.entity.js';
@@ -93,9 +93,7 @@ export class AuditLog implements OnModuleInit, OnApplicationShutdown {
     this.stopFlushing = repeat(
       FLUSH_EVERY_MS,
       () => this.flush(),
-      // An outage is in the log already.
-      (error) =>
-        this.logger[error instanceof DomainError ? 'debug' : 'error']({ err: error }, 'Audit rows wait'),
+      (error) => logPutOff(this.logger, error, 'Audit rows wait'),
     );
   }
 

@@ -12,7 +12,7 @@ export {
 } from './caller.js';
 export { DomainError, ERROR_CODES, type ErrorCode, firstFailure, messageOf } from './errors.js';
 export { Histogram } from './histogram.js';
-export { createLogger, InternalError, type Logger, tapLog, toDomainError } from './logger.js';
+export { createLogger, InternalError, type Logger, logPutOff, tapLog, toDomainError } from './logger.js';
 export { type Labels, type Metric, Metrics, type Sample } from './metrics.js';
 export { clientWentAway, HELD_BACK_BYTES, holdBack, type Pacing, stalled, writePaced } from './output.js';
 export { type Page, type PageRequest, toPage } from './page.js';

@@ -59,6 +59,11 @@ export function tapLog(logger: Logger, tap: Tap | undefined): void {
   tees.get(logger)?.setTap(tap);
 }
 
+/** For work that is tried again later. A `DomainError` is an outage, which has been logged where it was met. */
+export function logPutOff(logger: Logger, error: unknown, message: string): void {
+  logger[error instanceof DomainError ? 'debug' : 'error']({ err: error }, message);
+}
+
 /** A bug of ours. The caller gets only an id that leads to the log entry. */
 export class InternalError extends DomainError {
   constructor(readonly id: string) {

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { mkdirSync } from 'node:fs';
 import { Inject, Injectable } from '@nestjs/common';
-import { DomainError, LOGGER, type Logger, Metrics, repeat, SETTINGS } from '#common';
+import { DomainError, LOGGER, type Logger, logPutOff, Metrics, repeat, SETTINGS } from '#common';
 import { describeSystemError, type LakeSetup, type Settings, UsageError } from '#config';
 import { Engine, LAKE_CATALOG_PREFIX, type Workbench } from '#engine';
 import { Metadata } from '#metadata';
@@ -83,9 +83,7 @@ export class Lake {
     this.stopPolling = repeat(
       POLL_EVERY_MS,
       () => follower.catchUp(),
-      // An outage is in the log already.
-      (error) =>
-        logger[error instanceof DomainError ? 'debug' : 'error']({ err: error }, 'The lake was not read'),
+      (error) => logPutOff(logger, error, 'The lake was not read'),
     );
   }
 

@@ -1,5 +1,5 @@
 import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
-import { DomainError, LOGGER, type Logger, repeat } from '#common';
+import { DomainError, LOGGER, type Logger, logPutOff, repeat } from '#common';
 import { type Db, Metadata, Notices, takeLock } from '#metadata';
 import { Roster } from './roster.js';
 
@@ -123,5 +123,5 @@ export class Broadcasts implements OnModuleInit, OnModuleDestroy {
   }
 
   private readonly putOff = (error: unknown): void =>
-    this.logger[error instanceof DomainError ? 'debug' : 'error']({ err: error }, 'Broadcasts were not read');
+    logPutOff(this.logger, error, 'Broadcasts were not read');
 }

@@ -1,7 +1,7 @@
 import { hostname } from 'node:os';
 import { Inject, Injectable } from '@nestjs/common';
 import { v7 as newId } from 'uuid';
-import { DomainError, LOGGER, type Logger, Metrics, repeat, SETTINGS, untilAborted } from '#common';
+import { LOGGER, type Logger, logPutOff, Metrics, repeat, SETTINGS, untilAborted } from '#common';
 import type { Settings } from '#config';
 import { type Db, Metadata, Notices } from '#metadata';
 
@@ -138,10 +138,6 @@ export class Roster {
     }));
   }
 
-  /** An outage has been logged where it was met. */
   private readonly putOff = (error: unknown): void =>
-    this.logger[error instanceof DomainError ? 'debug' : 'error'](
-      { err: error },
-      'The replicas were not read',
-    );
+    logPutOff(this.logger, error, 'The replicas were not read');
 }

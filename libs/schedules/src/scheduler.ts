@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Inject, Injectable } from '@nestjs/common';
-import { DomainError, LOGGER, type Logger, repeat, SETTINGS } from '#common';
+import { LOGGER, type Logger, logPutOff, repeat, SETTINGS } from '#common';
 import type { Settings } from '#config';
 import { type JobQueue, Jobs } from '#jobs';
 import { type Db, Metadata, Notices } from '#metadata';
@@ -128,7 +128,6 @@ export class Scheduler {
     }
   }
 
-  /** An outage has been logged where it was met, and the next check makes up for this one. */
-  private readonly putOff = (error: unknown): void =>
-    this.logger[error instanceof DomainError ? 'debug' : 'error']({ err: error }, 'Schedules were put off');
+  /** The next check makes up for this one. */
+  private readonly putOff = (error: unknown): void => logPutOff(this.logger, error, 'Schedules were put off');
 }
