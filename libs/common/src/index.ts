@@ -10,6 +10,7 @@ export {
   PROTOCOLS,
   type Visitor,
 } from './caller.js';
+export { coalesced } from './coalesced.js';
 export { DomainError, ERROR_CODES, type ErrorCode, firstFailure, messageOf } from './errors.js';
 export { Histogram } from './histogram.js';
 export { createLogger, InternalError, type Logger, logPutOff, tapLog, toDomainError } from './logger.js';

@@ -1,4 +1,4 @@
-import type { DomainError } from '#common';
+import { coalesced, type DomainError } from '#common';
 import type { LakeSetup } from '#config';
 import type { AttachedLake, Engine, TableHistory } from '#engine';
 import type { Catalog } from './catalog.js';
@@ -9,9 +9,7 @@ import { type Position, readHistory, readNews } from './snapshots.js';
 export class Follower implements AttachedLake {
   readonly name: string;
   readonly place: string;
-  private reading: Promise<unknown> = Promise.resolve();
-  /** The reading that has not begun, which all who ask meanwhile share. */
-  private next: Promise<void> | undefined;
+  readonly catchUp: () => Promise<void> = coalesced(() => this.read());
 
   constructor(
     { name, place }: LakeSetup,
@@ -26,16 +24,6 @@ export class Follower implements AttachedLake {
 
   get schemaVersion(): number {
     return this.position.schemaVersion;
-  }
-
-  catchUp(): Promise<void> {
-    if (this.next) return this.next;
-    const next = (this.next = this.reading.then(() => {
-      this.next = undefined;
-      return this.read();
-    }));
-    this.reading = next.catch(() => undefined);
-    return next;
   }
 
   historyOf(schema: string, name: string): Promise<TableHistory> {

@@ -1,5 +1,5 @@
 import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
-import { DomainError, LOGGER, type Logger, logPutOff, repeat } from '#common';
+import { coalesced, DomainError, LOGGER, type Logger, logPutOff, repeat } from '#common';
 import { type Db, Metadata, Notices, takeLock } from '#metadata';
 import { Roster } from './roster.js';
 
@@ -39,8 +39,9 @@ export class Broadcasts implements OnModuleInit, OnModuleDestroy {
   private lastSeq: string = '0';
   private waiting: Batch | undefined;
   private sending: Promise<unknown> = Promise.resolve();
-  private reading: Promise<void> = Promise.resolve();
-  private isReadWaiting: boolean = false;
+  private readonly readSoon: () => Promise<void> = coalesced(() =>
+    this.metadata.use((db) => this.read(db)).catch(this.putOff),
+  );
   private timers: (() => Promise<void>)[] = [];
 
   constructor(
@@ -100,12 +101,7 @@ export class Broadcasts implements OnModuleInit, OnModuleDestroy {
   }
 
   private wake(): void {
-    if (this.isReadWaiting) return;
-    this.isReadWaiting = true;
-    this.reading = this.reading.then(() => {
-      this.isReadWaiting = false;
-      return this.metadata.use((db) => this.read(db)).catch(this.putOff);
-    });
+    void this.readSoon();
   }
 
   private async read(db: Db): Promise<void> {

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Inject, Injectable } from '@nestjs/common';
-import { LOGGER, type Logger, logPutOff, repeat, SETTINGS } from '#common';
+import { coalesced, LOGGER, type Logger, logPutOff, repeat, SETTINGS } from '#common';
 import type { Settings } from '#config';
 import { type JobQueue, Jobs } from '#jobs';
 import { type Db, Metadata, Notices } from '#metadata';
@@ -38,8 +38,11 @@ export class Scheduler {
   /** When a job was last added, for each schedule and time that is due. */
   private added: Map<string, number> = new Map();
   private stage: 'new' | 'started' | 'stopped' = 'new';
-  private checking: Promise<void> = Promise.resolve();
-  private isCheckWaiting: boolean = false;
+  private preloading: Promise<void> | undefined;
+  private readonly checkSoon: () => Promise<void> = coalesced(async () => {
+    await this.preloading;
+    if (this.stage === 'started') await this.check().catch(this.putOff);
+  });
   private alarm: NodeJS.Timeout | undefined;
   private stopWatching: (() => Promise<void>) | undefined;
 
@@ -66,7 +69,7 @@ export class Scheduler {
 
   /** Call it once the start-up SQL has run. No run begins before `preloaded`, since it may need those tables. */
   async start(preloaded: Promise<void>): Promise<void> {
-    this.checking = Promise.race([preloaded, sleep(PRELOAD_WAIT_MS, undefined, { ref: false })]);
+    this.preloading = Promise.race([preloaded, sleep(PRELOAD_WAIT_MS, undefined, { ref: false })]);
     if (this.isAlone) await this.settle(0).catch(this.putOff);
     if (this.stage !== 'new') return;
     this.stage = 'started';
@@ -101,12 +104,7 @@ export class Scheduler {
   }
 
   private wake(): void {
-    if (this.isCheckWaiting) return;
-    this.isCheckWaiting = true;
-    this.checking = this.checking.then(() => {
-      this.isCheckWaiting = false;
-      return this.stage === 'started' ? this.check().catch(this.putOff) : undefined;
-    });
+    void this.checkSoon();
   }
 
   private async check(): Promise<void> {
