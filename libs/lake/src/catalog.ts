@@ -1,19 +1,12 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import { DatabaseError, Pool } from 'pg';
+import { Pool } from 'pg';
 import { DomainError, type Logger, messageOf } from '#common';
 import { UsageError } from '#config';
+import { firstConnection } from '#metadata';
 
 const WAIT_MS = 10_000;
 
 /** For the polls, a lock, and look-ups. */
 const POOL_SIZE = 4;
-
-/** Postgres may start a little after us. */
-const FIRST_CONNECT_WAIT_MS = 30_000;
-const RETRY_MS = 500;
-
-/** Wrong credentials, a missing database and a missing privilege. Waiting cures none of them. */
-const SETUP_STATES = /^(?:28|3D|42501)/;
 
 export function catalogIsAway(): DomainError {
   return new DomainError('unavailable', "The lake's catalog does not answer. Try again shortly.");
@@ -42,25 +35,15 @@ export class Catalog {
 
   /** Throws unless it is a database that the lake may have. */
   async waitUntilUp(signal: AbortSignal): Promise<void> {
-    const deadline = performance.now() + FIRST_CONNECT_WAIT_MS;
     const findMetadata = "SELECT FROM pg_tables WHERE schemaname = 'perigee' AND tablename = 'audit_head'";
-    for (let tries = 0; ; tries++) {
-      signal.throwIfAborted();
-      const outcome = await this.pool.query(findMetadata).catch((error: Error) => error);
-      if (!(outcome instanceof Error)) {
-        if (outcome.rowCount === 0) return;
-        throw new UsageError(
-          "--lake-catalog-url names the metadata's database. Give the lake one of its own.",
-        );
-      }
-      const isHopeless = outcome instanceof DatabaseError && SETUP_STATES.test(outcome.code ?? '');
-      if (isHopeless || performance.now() > deadline)
-        throw new UsageError(
-          `Cannot connect to the lake's catalog: ${outcome.message}. Check --lake-catalog-url.`,
-        );
-      if (tries === 0) this.logger.warn({ reason: outcome.message }, "Waiting for the lake's catalog");
-      await sleep(RETRY_MS);
-    }
+    const { rowCount } = await firstConnection(
+      { name: "the lake's catalog", flag: '--lake-catalog-url' },
+      () => this.pool.query(findMetadata),
+      this.logger,
+      signal,
+    );
+    if (rowCount !== 0)
+      throw new UsageError("--lake-catalog-url names the metadata's database. Give the lake one of its own.");
   }
 
   async rows<Row extends object>(sql: string, values: unknown[] = []): Promise<Row[]> {

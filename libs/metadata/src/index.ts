@@ -1,4 +1,5 @@
 export { hasContent, isBackup, readBackup, type RowCounts, writeBackup } from './backup.js';
+export { firstConnection } from './first-connection.js';
 export { keyIdOf, Keyring } from './keyring.js';
 export { type Db, Metadata, type Work } from './metadata.js';
 export { MetadataModule } from './metadata.module.js';

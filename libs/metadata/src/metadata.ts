@@ -2,8 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client } from 'pg';
 import { DataSource, type EntityManager } from 'typeorm';
 import { DomainError, firstFailure, type Logger, messageOf } from '#common';
-import { UsageError } from '#config';
-import { isOutage, isSetupFault, withoutValues } from './failures.js';
+import { isOutage, withoutValues } from './failures.js';
+import { firstConnection } from './first-connection.js';
 import { MIGRATIONS, SCHEMA } from './migrations/index.js';
 import { SnakeCaseNaming } from './naming.js';
 
@@ -22,10 +22,6 @@ export const CONNECT_WAIT_MS = 5000;
 const WORK_WAIT_MS = 10_000;
 const POOL_SIZE = 10;
 
-/** Postgres may start a little after us, as under Docker Compose. */
-const FIRST_CONNECT_WAIT_MS = 30_000;
-const RETRY_MS = 500;
-
 /** A replica that vanishes inside a transaction holds its locks for this long. */
 const IDLE_TRANSACTION_MS = 15_000;
 
@@ -43,10 +39,8 @@ export class Metadata {
     { url, entities, applicationName, signal }: Connecting,
     logger: Logger,
   ): Promise<Metadata> {
-    const deadline = performance.now() + FIRST_CONNECT_WAIT_MS;
-    for (let tries = 0; ; tries++) {
-      signal?.throwIfAborted();
-      const source = new DataSource({
+    const open = (): Promise<DataSource> =>
+      new DataSource({
         type: 'postgres',
         schema: SCHEMA,
         entities: [...entities],
@@ -64,17 +58,9 @@ export class Metadata {
           allowExitOnIdle: true,
           idle_in_transaction_session_timeout: IDLE_TRANSACTION_MS,
         },
-      });
-      try {
-        return new Metadata(url, await source.initialize(), logger);
-      } catch (error) {
-        const reason = messageOf(firstFailure(error));
-        if (isSetupFault(error) || performance.now() > deadline)
-          throw new UsageError(`Cannot connect to Postgres: ${reason}. Check --metadata-url.`);
-        if (tries === 0) logger.warn({ reason }, 'Waiting for Postgres');
-      }
-      await sleep(RETRY_MS);
-    }
+      }).initialize();
+    const source = await firstConnection({ name: 'Postgres', flag: '--metadata-url' }, open, logger, signal);
+    return new Metadata(url, source, logger);
   }
 
   /** As the last work found it. The server checks its rules every few seconds, so this is never stale for long. */
