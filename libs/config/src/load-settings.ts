@@ -114,12 +114,21 @@ function fromFlags(args: readonly string[], warnings: string[]): GivenByKey {
   return given.set('database', { text: database, source: 'The database' });
 }
 
-function fromVariables({ where, variables }: VariableSource, warnings: string[]): GivenByKey {
+/** Kubernetes gives a Service's address, as `tcp://…`, in variables that can have such a name. */
+function fromAliases(
+  aliases: readonly { readonly name: string; readonly key: string }[],
+  { where, variables }: VariableSource,
+): GivenByKey {
   const given: GivenByKey = new Map();
-  for (const { name, key } of VARIABLE_ALIASES) {
+  for (const { name, key } of aliases) {
     const text = variables[name];
     if (text && !text.startsWith('tcp://')) given.set(key, { text, source: name + where });
   }
+  return given;
+}
+
+function fromVariables({ where, variables }: VariableSource, warnings: string[]): GivenByKey {
+  const given = fromAliases(VARIABLE_ALIASES, { where, variables });
 
   const known = new Set(CLIENT_VARIABLES);
   const ownNames = new Set([...SETTINGS_BY_KEY.keys()].map(variableName));
@@ -162,13 +171,10 @@ function secretFilesOf(parsed: ParsedSettings, sources: readonly VariableSource[
 }
 
 function withMpzsqlLake(given: GivenByKey, sources: readonly VariableSource[]): GivenByKey {
-  const all: GivenByKey = new Map();
-  for (const { where, variables } of sources)
-    for (const { name, key } of MPZSQL_LAKE_VARIABLES) {
-      const text = variables[name];
-      if (text && !text.startsWith('tcp://')) all.set(key, { text, source: name + where });
-    }
-  for (const [key, value] of given) all.set(key, value);
+  const all: GivenByKey = new Map([
+    ...sources.flatMap((source) => [...fromAliases(MPZSQL_LAKE_VARIABLES, source)]),
+    ...given,
+  ]);
   return all.has('postgresqlServer') && all.has('azureStorageContainer') && !given.has('lake') ? all : given;
 }
 
