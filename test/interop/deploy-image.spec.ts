@@ -8,8 +8,8 @@ import { newAuthority } from '../support/certificates.js';
 import { newFolder, ROOT } from '../support/folders.js';
 import { run } from '../support/processes.js';
 import { startTestServer } from '../support/server.js';
-import { PYTHON } from '../tools/install.js';
 import { inContext, readDockerfile, sourceFiles } from './deploy/dockerfile.js';
+import { WHEELS } from './wheels.js';
 
 const stages = readDockerfile();
 const image = stages.at(-1);
@@ -45,14 +45,9 @@ it('has each extension that the server asks for by name', () => {
 });
 
 it("arranges the wheels so that DuckDB's own LOAD finds them", async () => {
-  const site = execFileSync(PYTHON, ['-c', 'import site; print(site.getsitepackages()[0])']).toString();
   const [wheels, folder] = [newFolder(), newFolder()];
   // As links, for the script to move.
-  execFileSync('cp', [
-    '-Rs',
-    ...extensions.map((name) => join(site.trim(), `duckdb_extension_${name}`)),
-    wheels,
-  ]);
+  execFileSync('cp', ['-Rs', ...extensions.map((name) => join(WHEELS, `duckdb_extension_${name}`)), wheels]);
   const script = join(ROOT, 'deploy/image/arrange-extensions.sh');
   expect(await run('sh', [script, wheels, folder])).toMatchObject({ code: 0 });
   const server = await startTestServer(`--extension-dir=${folder}`);

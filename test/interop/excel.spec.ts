@@ -10,11 +10,9 @@ import { perigee } from '../support/processes.js';
 import { startSharedServer, type TestServer } from '../support/server.js';
 import { addSource } from '../support/sources.js';
 import { PYTHON } from '../tools/install.js';
+import { EXTENSIONS } from './wheels.js';
 
 const folder = newFolder();
-const wheels = execFileSync(PYTHON, ['-c', 'import site; print(site.getsitepackages()[0])'])
-  .toString()
-  .trim();
 
 let server: TestServer;
 beforeAll(async () => {
@@ -114,11 +112,7 @@ it('tells workbooks and text behind a URL by their content, and keeps its query 
   await once(files, 'listening');
   const preview = (path: string) =>
     perigee(
-      [
-        'preview',
-        `http://127.0.0.1:${(files.address() as AddressInfo).port}${path}?key=hush`,
-        `--extension-dir=${wheels}`,
-      ],
+      ['preview', `http://127.0.0.1:${(files.address() as AddressInfo).port}${path}?key=hush`, EXTENSIONS],
       {
         env: { HTTP_PROXY: '', http_proxy: '' },
       },

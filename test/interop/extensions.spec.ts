@@ -1,4 +1,3 @@
-import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
@@ -6,10 +5,7 @@ import { expect, it, onTestFinished } from 'vitest';
 import { newUser } from '../support/accounts.js';
 import { userWith } from '../support/permissions.js';
 import { spawnServer } from '../support/processes.js';
-import { PYTHON } from '../tools/install.js';
-
-const wheelsFolder = () =>
-  execFileSync(PYTHON, ['-c', 'import site; print(site.getsitepackages()[0])']).toString().trim();
+import { EXTENSIONS } from './wheels.js';
 
 it('loads httpfs from a folder of wheels, and reads a URL with it', async () => {
   const files = createServer((_, reply) => reply.setHeader('content-length', 6).end('n\n1\n2\n')).listen(
@@ -19,7 +15,7 @@ it('loads httpfs from a folder of wheels, and reads a URL with it', async () => 
   onTestFinished(() => void files.close());
   await once(files, 'listening');
 
-  const server = await spawnServer(['--extensions=httpfs', `--extension-dir=${wheelsFolder()}`], {
+  const server = await spawnServer(['--extensions=httpfs', EXTENSIONS], {
     env: { HTTP_PROXY: '', http_proxy: '' },
   });
   expect(await server.rows(`FROM 'http://127.0.0.1:${(files.address() as AddressInfo).port}/a.csv'`)).toEqual(
@@ -28,7 +24,7 @@ it('loads httpfs from a folder of wheels, and reads a URL with it', async () => 
 });
 
 it('gives a reader, and a user under a filter, the answers to all TPC-H queries', async () => {
-  const server = await spawnServer(['--extensions=tpch', `--extension-dir=${wheelsFolder()}`]);
+  const server = await spawnServer(['--extensions=tpch', EXTENSIONS]);
   await server.rows('CALL dbgen(sf = 0.01)');
   const policies = ['lineitem', 'orders', 'nation'].map((name) => ({
     table: `main.${name}`,

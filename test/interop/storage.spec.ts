@@ -1,4 +1,3 @@
-import { execFileSync } from 'node:child_process';
 import { createVerify, generateKeyPairSync, randomUUID } from 'node:crypto';
 import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
@@ -11,7 +10,6 @@ import { newFile, newFolder } from '../support/folders.js';
 import { spawnServer } from '../support/processes.js';
 import { KEY, type ServerClients, startSharedServer, type TestServer } from '../support/server.js';
 import { TestSource } from '../support/sources.js';
-import { PYTHON } from '../tools/install.js';
 import {
   AZURE_ACCOUNT,
   AZURE_KEY,
@@ -21,10 +19,10 @@ import {
   startTableWriter,
   startWebServer,
 } from './storage/emulators.js';
+import { EXTENSIONS } from './wheels.js';
 
 const PATIENCE = { timeout: 60_000 };
 const ACCESS_KEY = { keyId: 'stored', secret: "hush'hush" };
-const WHEELS = `--extension-dir=${execFileSync(PYTHON, ['-c', 'import site; print(site.getsitepackages()[0])']).toString().trim()}`;
 
 let s3: Awaited<ReturnType<typeof startS3>>;
 let azure: Awaited<ReturnType<typeof startAzure>>;
@@ -43,7 +41,7 @@ beforeAll(async () => {
     startAzure(['box', 'signed', 'public']),
     startWebServer(({ socket }) => socket.destroy()),
     startWebServer((_, reply) => reply.end('<html>Welcome</html>')),
-    startSharedServer(WHEELS, '--max-concurrent-jobs=8'),
+    startSharedServer(EXTENSIONS, '--max-concurrent-jobs=8'),
   ]);
   writer = startTableWriter(s3.directUrl, azure.url);
   loopbackEnv = {
@@ -339,7 +337,9 @@ describe.concurrent('credentials', () => {
       endpoint: s3.url,
     });
     const [both, newer] = await Promise.all(
-      [`${newKey},${KEY}`, newKey].map((keys) => startReplica(keys, WHEELS, '--extensions=httpfs', fallback)),
+      [`${newKey},${KEY}`, newKey].map((keys) =>
+        startReplica(keys, EXTENSIONS, '--extensions=httpfs', fallback),
+      ),
     );
     const read = (at: ServerClients) => at.rows("FROM 's3://replicated/a.csv'");
     expect(await read(both)).toEqual([[1]]);
@@ -499,7 +499,7 @@ it("uses each cloud's variables and files, and fetches keys anew once they are r
     await s3.put(`${bucket}/chain.csv`, csv(1));
   await azure.put('box/chain.csv', csv(1));
 
-  const chained = await spawnServer([WHEELS], { env });
+  const chained = await spawnServer([EXTENSIONS], { env });
   await store(chained, 's3://profiled', { profile: 'team', endpoint: s3.url });
   // Neither may get any part of the variables.
   await store(chained, 's3://data', { ...ACCESS_KEY, endpoint: s3.url });

@@ -1,11 +1,9 @@
-import { execFileSync } from 'node:child_process';
 import { newDatabase } from '../../support/databases.js';
 import { newFolder } from '../../support/folders.js';
 import { KEY, startSharedServer } from '../../support/server.js';
-import { PYTHON } from '../../tools/install.js';
+import { EXTENSIONS } from '../wheels.js';
 
-/** Where pip has put the extensions' wheels. */
-export const EXTENSIONS = `--extension-dir=${execFileSync(PYTHON, ['-c', 'import site; print(site.getsitepackages()[0], end="")']).toString()}`;
+export { EXTENSIONS };
 
 /** Those of a replica of a new installation, whose lake is in a folder. */
 export async function lakeFlags(catalogUrl?: string) {
