@@ -6,7 +6,7 @@ WORKDIR /opt/perigee
 COPY package.json package-lock.json .npmrc ./
 RUN npm ci --include=dev --ignore-scripts --no-audit --no-fund
 COPY nest-cli.json tsconfig.json tsconfig.build.json ./
-COPY scripts/setup.js scripts/
+COPY scripts/setup.js scripts/transpile.js scripts/
 COPY deploy/build.sh deploy/
 COPY apps apps
 COPY libs libs

@@ -10,7 +10,8 @@ process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
 const INSTALL_STAMP = 'node_modules/.perigee-installed';
 const BUILD_STAMP = 'dist/.perigee-built';
-const COMPILER = 'node_modules/@nestjs/cli/bin/nest.js';
+const COMPILER = 'node_modules/vite';
+const TRANSPILE = 'scripts/transpile.js';
 
 /** @param {string[]} files @returns {string} */
 function fingerprint(files) {
@@ -47,7 +48,7 @@ function buildInputs() {
     'package.json',
     'tsconfig.json',
     'tsconfig.build.json',
-    'nest-cli.json',
+    TRANSPILE,
   ];
 }
 
@@ -76,7 +77,7 @@ function markInstalled() {
 
 const sources = fingerprint(buildInputs());
 if (!isCurrent(BUILD_STAMP, sources)) {
-  run('Building', process.execPath, [COMPILER, 'build']);
+  run('Building', process.execPath, [TRANSPILE]);
   chmodSync('dist/apps/cli/src/main.cjs', 0o755);
   writeFileSync(BUILD_STAMP, sources);
 }
