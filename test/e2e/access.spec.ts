@@ -30,7 +30,11 @@ describe('tokens', () => {
         }
       }
       expect(open).toEqual([
-        ...['status', 'login', 'mfa/verify', 'link', 'signup', 'reset'].map((name) => `/api/auth/${name}`),
+        ...['status', 'login', 'mfa/verify', 'link', 'signup/form', 'signup', 'reset'].map(
+          (name) => `/api/auth/${name}`,
+        ),
+        '/api/auth/passkeys/login/options',
+        '/api/auth/passkeys/login',
         '/reset-password',
         '/healthz',
         '/readyz',

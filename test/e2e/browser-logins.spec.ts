@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import {
   countOf,
   enrolledUser,
@@ -251,6 +251,42 @@ describe('one-time links', () => {
     await times(100, () => newLink(server));
     expect(await server.inPostgres('SELECT FROM perigee.links WHERE NOT is_login')).toHaveLength(100);
     expect((await use(oldest)).status).toBe(401);
+  });
+});
+
+describe('the sign-up form', () => {
+  const signUp = (invite: string, username: string, traps: object) =>
+    replica.as(undefined).call('POST /api/auth/signup', { invite, username, password: PASSWORD, ...traps });
+
+  it('refuses and records what trips a trap, and keeps the invite', async () => {
+    const { invite, link } = (await server.call('POST /api/admin/invites')).body;
+    expect(link).toBe(`http://localhost:${new URL(server.url).port}/console/#/signup/${invite}`);
+    // The clock stands still, so that a slow machine takes no time to fill the form in.
+    vi.useFakeTimers({ toFake: ['Date'] });
+    onTestFinished(() => void vi.useRealTimers());
+    const { form, minFillMs } = (await server.as(undefined).call('POST /api/auth/signup/form')).body;
+    const loadedAt = Date.now();
+    for (const [ageMs, traps, outcome, words] of [
+      [0, { form }, 'trap_time', 'within 2 s'],
+      [minFillMs, { form, website: 'https://spam.example' }, 'trap_field', 'website'],
+      [minFillMs, { form: form.replace('.', '.AAAA') }, 'wrong_form', "not this server's"],
+      [25 * HOUR, { form }, 'wrong_form', '24 hours'],
+    ]) {
+      vi.setSystemTime(loadedAt + ageMs);
+      expect((await signUp(invite, 'robot', traps)).body).toMatchObject({
+        status: 400,
+        detail: expect.stringContaining(words),
+      });
+      expect(await server.audit('event=user.create&limit=1')).toMatchObject([{ outcome }]);
+    }
+    vi.setSystemTime(loadedAt + minFillMs);
+    expect((await signUp(invite, 'person', { form, website: '' })).status).toBe(201);
+  });
+
+  it('lets a password manager fill the hidden field', async () => {
+    const { invite } = (await server.call('POST /api/admin/invites', { uses: 2 })).body;
+    expect((await signUp(invite, 'managed', { website: 'managed' })).status).toBe(201);
+    expect((await signUp(invite, 'managed2', { website: PASSWORD })).status).toBe(201);
   });
 });
 

@@ -27,7 +27,9 @@ it('takes a team from set-up to a login with a second factor', async () => {
   const [operator, laptop] = [at(server.settings.dataDir), newFolder()];
   const user = at(laptop);
   await operator('setup boss', PASSWORD);
-  const invite = await operator('admin invites create --role admin --days 1');
+  const made = await operator.run('admin invites create --role admin --days 1');
+  const invite = made.stdout.trim();
+  expect(made.stderr).toContain(`/console/#/signup/${invite}\n`);
   await user(`signup analyst --url ${server.url}`, invite, PASSWORD);
   await expect(user(`login analyst --url ${server.url}`, 'wrong')).rejects.toThrow('is wrong');
   await user(`login analyst --url ${server.url}`, PASSWORD);
@@ -67,7 +69,7 @@ it('manages users and queries', async () => {
   const operator = at(server.settings.dataDir);
   await operator('admin users create a+b@example.com', PASSWORD);
   await operator('admin users disable a+b@example.com');
-  expect(await operator('admin users list')).toMatch(/^username +roles.*\na\+b@example.com +- +- +true/);
+  expect(await operator('admin users list')).toMatch(/^username +roles.*\na\+b@example.com +- +- +0 +true/);
   await operator('admin users enable a+b@example.com');
   await operator('admin users password a+b@example.com', 'another password');
   expect((await logIn(server, 'a+b@example.com', 'another password')).status).toBe(200);

@@ -51,6 +51,7 @@ describe('enrolment', () => {
     expect((await logIn(server, user.name)).body).toEqual({
       mfaRequired: true,
       challenge: expect.any(String),
+      methods: ['code'],
     });
     expect((await earlier.call('GET /api/auth/me')).status).toBe(401);
     expect((await user.call('POST /api/auth/mfa/totp')).status).toBe(409);

@@ -2,6 +2,7 @@ import { Module } from '@nestjs/common';
 import { AccessModule } from '#access';
 import { AuditModule } from '#audit';
 import { AuthModule } from '#auth';
+import { Site } from '#http';
 import { LakeModule } from '#lake';
 import { QueryModule } from '#query';
 import { ReplicasModule } from '#replicas';
@@ -56,5 +57,6 @@ import { UsersController } from './users.controller.js';
     AuditController,
     KeysController,
   ],
+  providers: [Site],
 })
 export class AdminModule {}

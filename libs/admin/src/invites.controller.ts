@@ -1,9 +1,10 @@
-import { Controller } from '@nestjs/common';
+import { Controller, Req } from '@nestjs/common';
 import { ApiBearerAuth, ApiTags } from '@nestjs/swagger';
+import type { FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { InvitesService, type InviteView } from '#auth';
 import type { Caller, Page } from '#common';
-import { CurrentCaller, Route, schemas, ValidBody, ValidParam, ValidQuery } from '#http';
+import { consoleLink, CurrentCaller, Route, schemas, Site, ValidBody, ValidParam, ValidQuery } from '#http';
 
 const { id, roles, time } = schemas;
 
@@ -21,24 +22,37 @@ const invite = z.object({
   createdAt: time,
   expiresAt: time,
 });
+const created = invite.extend({
+  invite: z.string().describe('Shown only now.'),
+  link: z.string().describe("The console's sign-up page, with the invite."),
+});
 
 @ApiTags('Admin: invites')
 @ApiBearerAuth()
 @Controller('api/admin/invites')
 export class InvitesController {
-  constructor(private readonly invites: InvitesService) {}
+  constructor(
+    private readonly invites: InvitesService,
+    private readonly site: Site,
+  ) {}
 
   @Route('GET /', 'List the invites that can still be used', schemas.pageOf(invite))
   list(@ValidQuery(paging) page: z.infer<typeof paging>): Promise<Page<InviteView>> {
     return this.invites.list(page);
   }
 
-  @Route('POST /', 'Make an invite', invite.extend({ invite: z.string().describe('Shown only now.') }), 201)
-  create(
+  @Route('POST /', 'Make an invite', created, 201)
+  async create(
     @CurrentCaller() caller: Caller,
     @ValidBody(newInvite) body: z.infer<typeof newInvite>,
-  ): Promise<InviteView> {
-    return this.invites.create(caller, { ...body, expiresAt: schemas.afterDays(body.expiresInDays) });
+    @Req() request: FastifyRequest,
+  ): Promise<InviteView & { link: string }> {
+    const home = this.site.consoleUrl(request);
+    const made = await this.invites.create(caller, {
+      ...body,
+      expiresAt: schemas.afterDays(body.expiresInDays),
+    });
+    return { ...made, link: consoleLink(home, 'signup', made.invite) };
   }
 
   @Route('DELETE /:id', 'Revoke an invite')

@@ -79,7 +79,7 @@ export class UsersController {
     return { link: `${base}${RESET_PAGE_PATH}#${issued.token}`, ...issued };
   }
 
-  @Route('DELETE /:username/mfa', 'Remove a second factor that was lost')
+  @Route('DELETE /:username/mfa', "Remove a user's authenticator and passkeys")
   resetFactor(@CurrentCaller() caller: Caller, @Param('username') name: string): Promise<void> {
     return this.factors.reset(caller, name);
   }

@@ -15,6 +15,9 @@ import { LinkMakers } from './links/link-makers.js';
 import { LinksService } from './links/links.service.js';
 import { Attempts } from './logins/attempts.js';
 import { LoginsService } from './logins/logins.service.js';
+import { PasswordProofs } from './logins/password-proofs.js';
+import { PasskeyLoginsService } from './passkeys/passkey-logins.service.js';
+import { PasskeysService } from './passkeys/passkeys.service.js';
 import { SavedQueriesService } from './saved-queries/saved-queries.service.js';
 import { Sweeper } from './sweeper.js';
 import { TicketsService } from './tickets/tickets.service.js';
@@ -24,6 +27,7 @@ import { ConfiguredAdmin } from './users/configured-admin.js';
 import { InvitesService } from './users/invites.service.js';
 import { PasswordChangesService } from './users/password-changes.service.js';
 import { Passwords } from './users/passwords.js';
+import { SignUpForms } from './users/signup-forms.js';
 import { UsersService } from './users/users.service.js';
 
 const SERVICES = [
@@ -34,9 +38,12 @@ const SERVICES = [
   InvitesService,
   LinksService,
   LoginsService,
+  PasskeyLoginsService,
+  PasskeysService,
   PasswordChangesService,
   RateLimits,
   SavedQueriesService,
+  SignUpForms,
   TicketsService,
   TokensService,
   UsersService,
@@ -62,7 +69,17 @@ function routeTiers(settings: Settings): ThrottlerModuleOptions {
     AuditModule,
     ThrottlerModule.forRootAsync({ imports: [], inject: [SETTINGS], useFactory: routeTiers }),
   ],
-  providers: [...SERVICES, Attempts, ConfiguredAdmin, LinkLogins, LinkMakers, LiveTokens, Passwords, Sweeper],
+  providers: [
+    ...SERVICES,
+    Attempts,
+    ConfiguredAdmin,
+    LinkLogins,
+    LinkMakers,
+    LiveTokens,
+    PasswordProofs,
+    Passwords,
+    Sweeper,
+  ],
   exports: SERVICES,
 })
 export class AuthModule {}

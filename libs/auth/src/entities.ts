@@ -1,5 +1,6 @@
 import { Factor } from './factors/factor.entity.js';
 import { Link } from './links/link.entity.js';
+import { Passkey } from './passkeys/passkey.entity.js';
 import { SavedQuery } from './saved-queries/saved-query.entity.js';
 import { Ticket } from './tickets/ticket.entity.js';
 import { Token } from './tokens/token.entity.js';
@@ -15,5 +16,6 @@ export const AUTH_ENTITIES: readonly Function[] = [
   Invite,
   Ticket,
   Link,
+  Passkey,
   SavedQuery,
 ];

@@ -4,6 +4,7 @@ import { LOGGER, type Logger, repeat } from '#common';
 import { type Db, Metadata } from '#metadata';
 import { sweepLoginWindows } from './limits/login-windows.js';
 import { Link } from './links/link.entity.js';
+import { sweepChallenges } from './passkeys/challenges.js';
 import { Ticket } from './tickets/ticket.entity.js';
 import { Token } from './tokens/token.entity.js';
 import { Invite } from './users/invite.entity.js';
@@ -38,4 +39,5 @@ export async function sweep(db: Db): Promise<void> {
     await db.delete(entity, { expiresAt: LessThan(new Date()) });
   for (const entity of [Invite, Ticket]) await db.delete(entity, { usesLeft: 0 });
   await sweepLoginWindows(db);
+  await sweepChallenges(db);
 }

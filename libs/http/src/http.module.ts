@@ -8,6 +8,8 @@ import { AccountController } from './account/account.controller.js';
 import { FactorsController } from './account/factors.controller.js';
 import { LoginCookies } from './account/login-cookies.js';
 import { LoginController } from './account/login.controller.js';
+import { PasskeyLoginController } from './account/passkey-login.controller.js';
+import { PasskeysController } from './account/passkeys.controller.js';
 import { ResetPageController } from './account/reset-page.controller.js';
 import { SavedQueriesController } from './account/saved-queries.controller.js';
 import { AdminGuard } from './admin.guard.js';
@@ -29,8 +31,10 @@ import { TicketsController } from './tickets/tickets.controller.js';
     ExecController,
     MosaicController,
     LoginController,
+    PasskeyLoginController,
     AccountController,
     FactorsController,
+    PasskeysController,
     SavedQueriesController,
     ResetPageController,
     TicketsController,

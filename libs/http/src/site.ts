@@ -1,6 +1,6 @@
 import { Inject, Injectable } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
-import { Visitors } from '#auth';
+import { type RelyingParty, relyingPartyOf, Visitors } from '#auth';
 import { DomainError, SETTINGS } from '#common';
 import type { Settings } from '#config';
 
@@ -45,6 +45,20 @@ export class Site {
   /** Call it before the secret is made, so that a request without a usable `Host` leaves none behind. */
   consoleUrl(request: FastifyRequest): string {
     return consoleUrl(this.settings, this.originOf(request));
+  }
+
+  relyingParty(request: FastifyRequest): RelyingParty {
+    const origin = this.originOf(request);
+    const page = request.headers.origin;
+    if (this.publicOrigin && page !== undefined && page !== origin)
+      throw new DomainError(
+        'invalid_request',
+        `Passkeys work only on the pages of ${origin} (--public-url).`,
+      );
+    if (this.publicOrigin) return relyingPartyOf([origin], true);
+    const { host, port } = new URL(origin);
+    // A proxy that we were not told of may have had TLS.
+    return relyingPartyOf([origin, `https://${host}`], Number(port) === request.socket.localPort);
   }
 
   private originOf(request: FastifyRequest): string {

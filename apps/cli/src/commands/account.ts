@@ -46,12 +46,31 @@ const ACTIONS: readonly Action[] = [
   {
     usage: 'backup-codes',
     summary: 'Replace your backup codes.',
-    run: (remote) => showCodes(remote, '/api/auth/mfa/backup-codes'),
+    async run(remote) {
+      const me = await remote.call<{ secondFactor?: string | null; passkeys?: number }>(
+        'GET',
+        '/api/auth/me',
+      );
+      const hasOnlyPasskeys = Boolean(me.passkeys) && !me.secondFactor;
+      const proof = hasOnlyPasskeys ? { password: await ask('Password', 'hidden') } : await askProof();
+      await showCodes(remote, '/api/auth/mfa/backup-codes', proof);
+    },
   },
   {
     usage: 'remove-factor',
-    summary: 'Remove your second factor.',
+    summary: 'Remove your authenticator.',
     run: async (remote) => remote.call('POST', '/api/auth/mfa/remove', await askProof()),
+  },
+  {
+    usage: 'passkeys list',
+    summary: 'List your passkeys. The console adds them.',
+    flags: [LIMIT_FLAG],
+    run: (remote) => remote.list('/api/auth/passkeys', ['id', 'name', 'createdAt', 'lastUsedAt', 'backedUp']),
+  },
+  {
+    usage: 'passkeys remove ID',
+    summary: 'Remove one.',
+    run: (remote, id) => remote.call('DELETE', `/api/auth/passkeys/${segment(id)}`),
   },
   {
     usage: 'tokens list',
@@ -105,12 +124,12 @@ async function enrol(remote: Remote): Promise<void> {
   return confirm(remote);
 }
 
-function confirm(remote: Remote): Promise<void> {
-  return showCodes(remote, `${factorPath(remote)}/confirm`);
+async function confirm(remote: Remote): Promise<void> {
+  return showCodes(remote, `${factorPath(remote)}/confirm`, await askProof());
 }
 
-async function showCodes(remote: Remote, path: string): Promise<void> {
-  const reply = await remote.call<{ backupCodes: string[] }>('POST', path, await askProof());
+async function showCodes(remote: Remote, path: string, proof: object): Promise<void> {
+  const reply = await remote.call<{ backupCodes: string[] }>('POST', path, proof);
   console.error('Keep these backup codes safe. Each works once, in place of a code.');
   await remote.print(reply, () => `${reply.backupCodes.join('\n')}\n`);
 }

@@ -5,6 +5,7 @@ import type { Arguments, CommandFlag, Runnable } from '../command-flags.js';
 import { GRANT_FLAG, narrowing, pairs } from '../grant-flags.js';
 import { daysFlag, lifetime } from '../lifetime-flag.js';
 import { ask, askNewPassword } from '../prompts.js';
+import { printable } from '../output/printable.js';
 import { LIMIT_FLAG, type Remote } from '../remote.js';
 import { CREDENTIALS } from './admin-credentials.js';
 import { PERMISSIONS } from './admin-permissions.js';
@@ -46,6 +47,7 @@ const USERS: readonly Action[] = [
         'username',
         'roles',
         'secondFactor',
+        'passkeys',
         'disabled',
         'lockedUntil',
         'lastLoginAt',
@@ -127,7 +129,7 @@ const USERS: readonly Action[] = [
   },
   {
     usage: 'users remove-factor NAME',
-    summary: 'Remove a second factor that was lost.',
+    summary: 'Remove their authenticator and passkeys, if those were lost.',
     run: (remote, name) => remote.call('DELETE', `${userPath(name)}/mfa`),
   },
   {
@@ -184,7 +186,7 @@ const INVITES: readonly Action[] = [
   },
   {
     usage: 'invites create',
-    summary: 'Make an invite for `perigee signup`.',
+    summary: 'Make an invite, for the console or `perigee signup`.',
     flags: [
       ROLE_FLAG,
       { name: 'uses', placeholder: 'N', description: 'Accounts that it can make. Default: 1.' },
@@ -197,7 +199,11 @@ const INVITES: readonly Action[] = [
         uses: args.parsed('uses', kinds.integer(1, 100_000)),
         ...lifetime(args),
       };
-      await remote.showSecret(await remote.call('POST', '/api/admin/invites', body), 'invite');
+      const reply = await remote.call<{ link?: string }>('POST', '/api/admin/invites', body);
+      await remote.showSecret(reply, 'invite');
+      // A server of an earlier release gives no link.
+      if (reply.link && !args.isOn('json'))
+        console.error(`To sign up in a browser: ${printable(reply.link)}`);
     },
   },
   {

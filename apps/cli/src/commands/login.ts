@@ -10,6 +10,7 @@ interface LoginReply {
   readonly token?: string;
   readonly expiresAt?: string;
   readonly challenge?: string;
+  readonly methods?: readonly string[];
   readonly mfaSetupRequired?: true;
 }
 
@@ -47,7 +48,12 @@ export const login: Runnable = command({
       username,
       password: await ask('Password', 'hidden'),
     });
-    const { challenge } = reply;
+    const { challenge, methods = ['code'] } = reply;
+    if (!methods.includes('code'))
+      throw new UsageError(
+        'You have only passkeys, which need a browser. In the console, make backup codes or an API token.',
+      );
+    if (methods.includes('passkey')) console.error('A passkey needs a browser. A backup code works here.');
     if (challenge)
       reply = await remote.call<LoginReply>('POST', '/api/auth/mfa/verify', {
         challenge,

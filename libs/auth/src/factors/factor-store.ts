@@ -1,11 +1,14 @@
+import { randomBytes } from 'node:crypto';
 import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
+import { IsNull, Not } from 'typeorm';
 import { type Actor, AuditLog } from '#audit';
 import { LOGGER, type Logger } from '#common';
 import { type Db, Keyring, Metadata, type Work } from '#metadata';
 import { counterAfter, type OtpKey } from '#otp';
 import { Changes } from '../changes.js';
+import { Passkey } from '../passkeys/passkey.entity.js';
 import { resealSavedQueries } from '../saved-queries/sealed-sql.js';
-import { backupDigest } from './backup-codes.js';
+import { backupDigest, newBackupCodes } from './backup-codes.js';
 import { Factor } from './factor.entity.js';
 
 export interface Proof {
@@ -17,6 +20,19 @@ export interface Proof {
 
 /** Rotation reads every factor. */
 const ROTATION_WAIT_MS = 600_000;
+
+/** No time reaches this counter, so no code fits even where `standIn` is not known. */
+const NO_AUTHENTICATOR = {
+  kind: 'totp',
+  algorithm: 'sha1',
+  digits: 6,
+  period: 30,
+  tolerance: 0,
+  counter: Number.MAX_SAFE_INTEGER,
+  standIn: 'empty',
+} as const;
+
+const UNUSED_SECRET_BYTES = 20;
 
 /** Those with a column `sealed_secret`. */
 const SEALED_TABLES: readonly string[] = ['perigee.factors', 'perigee.credentials', 'perigee.saved_queries'];
@@ -47,6 +63,9 @@ export class FactorStore implements OnApplicationBootstrap {
 
   async savePending(db: Db, userId: string, { secret, ...key }: OtpKey, tolerance: number): Promise<void> {
     const sealedSecret = this.keyring.seal(secret, contextOf(userId));
+    const pending = { ...key, sealedSecret, tolerance, standIn: 'enrolling' as const };
+    // The row of a user with passkeys must stay, and go on counting.
+    if ((await db.update(Factor, { userId, standIn: Not(IsNull()) }, pending)).affected) return;
     await db.delete(Factor, userId);
     await db.insert(Factor, {
       ...key,
@@ -58,18 +77,54 @@ export class FactorStore implements OnApplicationBootstrap {
     });
   }
 
+  findPending(db: Db, userId: string, kind: Factor['kind']): Promise<Factor | null> {
+    return db.findOneBy(Factor, [
+      { userId, kind, isConfirmed: false },
+      { userId, kind, standIn: 'enrolling' },
+    ]);
+  }
+
+  /** For a first passkey, and gives backup codes. An enrolment that waits is dropped: a password alone began it. */
+  async addStandIn(db: Db, userId: string): Promise<string[]> {
+    await db.delete(Factor, userId);
+    await db.insert(Factor, { ...this.standInOf(userId), userId, backupDigests: [], isConfirmed: true });
+    return this.renewBackupCodes(db, userId);
+  }
+
+  /** After the last passkey. */
+  async dropStandIn(db: Db, userId: string): Promise<void> {
+    await db.delete(Factor, { userId, standIn: Not(IsNull()) });
+  }
+
+  /** Passkeys stay, and with them the backup codes. */
+  async dropAuthenticator(db: Db, userId: string): Promise<void> {
+    if (await db.existsBy(Passkey, { userId })) await db.update(Factor, userId, this.standInOf(userId));
+    else await db.delete(Factor, userId);
+  }
+
+  async renewBackupCodes(db: Db, userId: string): Promise<string[]> {
+    const codes = newBackupCodes();
+    await db.update(Factor, userId, { backupDigests: codes.map((code) => backupDigest(userId, code)) });
+    return codes;
+  }
+
   /** Uses the code up, and says what kind it was. The caller holds the user's lock, so of two replicas one succeeds. */
   async spend(db: Db, factor: Factor, proof: Proof): Promise<'totp' | 'hotp' | 'backup_code' | undefined> {
-    const { userId, backupDigests, tolerance, ...key } = factor;
+    const { userId, backupDigests } = factor;
     const digest = backupDigest(userId, proof.code);
     if (backupDigests.includes(digest)) {
       await db.update(Factor, userId, { backupDigests: backupDigests.filter((other) => other !== digest) });
       return 'backup_code';
     }
+    return factor.standIn === null && (await this.spendOwnCode(db, factor, proof)) ? factor.kind : undefined;
+  }
+
+  /** A code of the authenticator itself, even one that is not confirmed. */
+  async spendOwnCode(db: Db, factor: Factor, proof: Proof): Promise<boolean> {
+    const { userId, tolerance, ...key } = factor;
     const counter = counterAfter({ ...key, secret: this.secretOf(factor) }, tolerance, proof, Date.now());
-    if (counter === undefined) return undefined;
-    await db.update(Factor, userId, { counter });
-    return factor.kind;
+    if (counter !== undefined) await db.update(Factor, userId, { counter });
+    return counter !== undefined;
   }
 
   /** Seals every secret under the first key, which is a new one if the server keeps its own. `resealOthers` gives its count. */
@@ -90,6 +145,11 @@ export class FactorStore implements OnApplicationBootstrap {
       },
       ROTATION_WAIT_MS,
     );
+  }
+
+  private standInOf(userId: string): Omit<Factor, 'userId' | 'backupDigests' | 'isConfirmed'> {
+    const sealedSecret = this.keyring.seal(randomBytes(UNUSED_SECRET_BYTES), contextOf(userId));
+    return { ...NO_AUTHENTICATOR, sealedSecret };
   }
 
   private secretOf({ sealedSecret, userId }: Factor): Buffer {

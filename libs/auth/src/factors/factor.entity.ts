@@ -2,7 +2,10 @@ import { Column, Entity, PrimaryColumn } from 'typeorm';
 import { AS_NUMBER } from '#metadata';
 import type { Algorithm } from '#otp';
 
-/** A user's authenticator. It counts only once it is confirmed. */
+/**
+ * A user's authenticator, which counts only once it is confirmed, and their backup codes. A user with only passkeys has
+ * a confirmed row too, so that this row alone says who has a second factor, to a release that knows no passkeys as well.
+ */
 @Entity('factors')
 export class Factor {
   @PrimaryColumn('uuid') userId!: string;

@@ -7,10 +7,10 @@ import { importKey, type ImportOptions, OtpFormatError, type OtpKey, toBase32, t
 import { Changes } from '../changes.js';
 import { Attempts, Refusal } from '../logins/attempts.js';
 import { requireLogin } from '../logins/callers.js';
+import { PasswordProofs } from '../logins/password-proofs.js';
 import { LiveTokens } from '../tokens/live-tokens.js';
 import { dropTokens } from '../tokens/token-store.js';
 import { lockByName } from '../users/find-user.js';
-import { backupDigest, newBackupCodes } from './backup-codes.js';
 import { FactorStore, type Proof } from './factor-store.js';
 import { Factor } from './factor.entity.js';
 
@@ -42,6 +42,7 @@ export class FactorsService {
     private readonly audit: AuditLog,
     private readonly store: FactorStore,
     private readonly attempts: Attempts,
+    private readonly proofs: PasswordProofs,
     private readonly live: LiveTokens,
   ) {}
 
@@ -57,7 +58,7 @@ export class FactorsService {
     const qr = await toDataURL(uri, { scale: 6 });
     await this.changes.by(caller, async (db) => {
       const user = await lockByName(db, caller.name);
-      if (await this.store.findActive(db, user.id))
+      if ((await this.store.findActive(db, user.id))?.standIn === null)
         throw new DomainError('already_exists', 'You have a second factor already. Remove it first.');
       await this.store.savePending(db, user.id, key, tolerance);
       const details = { kind: key.kind, imported: secret !== undefined };
@@ -66,20 +67,20 @@ export class FactorsService {
     return { secret: toBase32(key.secret), uri, qr };
   }
 
-  /** Other logins end, since a password alone began them. A wrong code is no failure: the caller has the secret. */
+  /** With a first second factor other logins end, since a password alone began them. A wrong code is no failure: the caller has the secret. */
   async confirm(caller: Caller, kind: 'totp' | 'hotp', proof: Proof): Promise<string[]> {
     requireLogin(caller);
     const codes = await this.changes.by(caller, async (db) => {
       const user = await lockByName(db, caller.name);
-      const factor = await db.findOneBy(Factor, { userId: user.id, kind, isConfirmed: false });
+      const factor = await this.store.findPending(db, user.id, kind);
       if (!factor)
         throw new DomainError('not_found', `No ${kind.toUpperCase()} enrolment waits to be confirmed.`);
       const event = { event: 'factor.confirm', by: caller, details: { kind } };
-      if (!(await this.store.spend(db, factor, proof)))
+      if (!(await this.store.spendOwnCode(db, factor, proof)))
         return this.audit.record(db, { ...event, outcome: 'wrong_code' });
-      await db.update(Factor, user.id, { isConfirmed: true });
-      await dropTokens(db, user, ['login'], caller.token!.id);
-      const renewed = await renewBackupCodes(db, user.id);
+      await db.update(Factor, user.id, { isConfirmed: true, standIn: null });
+      if (!factor.isConfirmed) await dropTokens(db, user, ['login'], caller.token!.id);
+      const renewed = await this.store.renewBackupCodes(db, user.id);
       await this.audit.record(db, event);
       return renewed;
     });
@@ -95,18 +96,34 @@ export class FactorsService {
   }
 
   replaceBackupCodes(caller: Caller, proof: Proof): Promise<string[]> {
-    return this.proven('factor.backup_codes', caller, proof, (db) => renewBackupCodes(db, caller.id));
+    return this.proven('factor.backup_codes', caller, proof, (db) =>
+      this.store.renewBackupCodes(db, caller.id),
+    );
+  }
+
+  /** For a user with only passkeys, who may have no code left to give. */
+  replaceBackupCodesByPassword(caller: Caller, password: string): Promise<string[]> {
+    return this.proofs.with('factor.backup_codes', caller, password, async (db) => {
+      if ((await this.requireActive(db, caller)).standIn === null)
+        throw new DomainError(
+          'invalid_request',
+          'You have an authenticator, so give a code and not the password.',
+        );
+      return this.store.renewBackupCodes(db, caller.id);
+    });
   }
 
   async remove(caller: Caller, proof: Proof): Promise<void> {
-    await this.proven('factor.remove', caller, proof, async (db) => {
-      await db.delete(Factor, caller.id);
+    await this.proven('factor.remove', caller, proof, async (db, { standIn }) => {
+      if (standIn !== null)
+        throw new DomainError('not_found', 'You have no authenticator. Passkeys are removed one by one.');
+      await this.store.dropAuthenticator(db, caller.id);
       await this.live.announce(db);
     });
     await this.live.recheck();
   }
 
-  /** By an administrator, for a user who has lost it. The device may hold a login, so those end. */
+  /** By an administrator, for a user who has lost it. Passkeys go too. The device may hold a login, so those end. */
   reset(by: Caller, name: string): Promise<void> {
     return this.changes.by(by, async (db) => {
       const user = await lockByName(db, name);
@@ -121,24 +138,23 @@ export class FactorsService {
     event: string,
     caller: Caller,
     proof: Proof,
-    work: (db: Db) => Promise<T>,
+    work: (db: Db, factor: Factor) => Promise<T>,
   ): Promise<T> {
     requireLogin(caller);
     const attempt = await this.attempts.begin(event, caller);
     return attempt.decide(caller.id, async (db) => {
-      const factor = await this.store.findActive(db, caller.id);
-      if (!factor) throw new DomainError('not_found', 'You have no second factor.');
+      const factor = await this.requireActive(db, caller);
       return (await this.store.spend(db, factor, proof))
-        ? { value: await work(db) }
+        ? { value: await work(db, factor) }
         : new Refusal('wrong_code');
     });
   }
-}
 
-async function renewBackupCodes(db: Db, userId: string): Promise<string[]> {
-  const codes = newBackupCodes();
-  await db.update(Factor, userId, { backupDigests: codes.map((code) => backupDigest(userId, code)) });
-  return codes;
+  private async requireActive(db: Db, { id }: Caller): Promise<Factor> {
+    const factor = await this.store.findActive(db, id);
+    if (!factor) throw new DomainError('not_found', 'You have no second factor.');
+    return factor;
+  }
 }
 
 function readKey(text: string, options: ImportOptions): OtpKey {

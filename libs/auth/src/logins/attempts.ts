@@ -16,11 +16,22 @@ const REFUSAL_MS = 400;
 
 const LOCKOUT_NOTE = `${FAILURES_MAX} failures lock an account for ${LOCKOUT_MS / 60_000} minutes.`;
 
-/** Only the audit log learns the reason. */
+/** Only the audit log learns the reason, unless there are `words` that tell a guesser nothing. */
 export class Refusal {
   constructor(
     readonly reason:
-      'wrong_password' | 'wrong_code' | 'wrong_challenge' | 'unknown_user' | 'disabled' | 'locked',
+      | 'wrong_password'
+      | 'wrong_code'
+      | 'wrong_challenge'
+      | 'unknown_user'
+      | 'disabled'
+      | 'locked'
+      | 'wrong_passkey'
+      | 'wrong_origin'
+      | 'wrong_party'
+      | 'wrong_counter'
+      | 'unverified',
+    readonly words?: string,
   ) {}
 }
 
@@ -35,11 +46,11 @@ type Check<T> = (db: Db, user: User) => Promise<Success<T> | Refusal>;
 
 export interface Attempt {
   /** Runs `check` under the user's lock, unless the account is closed. A refusal is counted, recorded and thrown. */
-  decide<T>(userId: string | undefined, check: Check<T>): Promise<T>;
+  decide<T>(userId: string | undefined, check: Check<T>, words?: string): Promise<T>;
 }
 
 /**
- * Every try of a password or a code, on any protocol. The verdict is given under the user's lock, so however many
+ * Every try of a password, a code or a passkey, on any protocol. The verdict is given under the user's lock, so however many
  * guesses arrive at once, on however many replicas, only five are heard.
  */
 @Injectable()
@@ -54,7 +65,7 @@ export class Attempts {
     await this.limits.takeLogin(visitor);
     const startedAt = performance.now();
     return {
-      decide: async (userId, check) => {
+      decide: async (userId, check, words) => {
         const verdict = await this.metadata.transaction((db) =>
           this.judge(db, event, visitor, userId, check),
         );
@@ -67,7 +78,9 @@ export class Attempts {
             )
           : new DomainError(
               'unauthenticated',
-              `The user name, password, code or token is wrong, or the account is locked. ${LOCKOUT_NOTE}`,
+              verdict.words ??
+                words ??
+                `The user name, password, code or token is wrong, or the account is locked. ${LOCKOUT_NOTE}`,
             );
       },
     };

@@ -5,6 +5,7 @@ import { type Db, Metadata } from '#metadata';
 import { ENDS_IN_BACKUP_CODE } from '../factors/backup-codes.js';
 import { FactorStore, type Proof } from '../factors/factor-store.js';
 import type { Factor } from '../factors/factor.entity.js';
+import { Passkey } from '../passkeys/passkey.entity.js';
 import { findToken, issueToken } from '../tokens/token-store.js';
 import { Token } from '../tokens/token.entity.js';
 import { findByName } from '../users/find-user.js';
@@ -27,6 +28,8 @@ export interface LoggedIn {
 export interface Challenged {
   readonly mfaRequired: true;
   readonly challenge: string;
+  /** A `code` is from an authenticator, or a backup code. */
+  readonly methods: readonly ('code' | 'passkey')[];
 }
 
 const CHALLENGE_LIFETIME_MS = 5 * 60_000;
@@ -48,10 +51,11 @@ export class LoginsService {
       visitor,
       login.username,
       () => login,
-      async (db, user) => {
+      async (db, user, factor) => {
         const expiresAt = new Date(Date.now() + CHALLENGE_LIFETIME_MS);
         const { secret } = await issueToken(db, user, 'challenge', visitor, expiresAt);
-        return { value: { mfaRequired: true as const, challenge: secret }, outcome: 'challenged' };
+        const methods = await methodsOf(db, factor);
+        return { value: { mfaRequired: true as const, challenge: secret, methods }, outcome: 'challenged' };
       },
     );
   }
@@ -81,7 +85,7 @@ export class LoginsService {
     visitor: Visitor,
     username: string,
     read: (factor: Factor | null) => PasswordLogin,
-    withoutCode: (db: Db, user: User) => Promise<Success<Other> | Refusal>,
+    withoutCode: (db: Db, user: User, factor: Factor) => Promise<Success<Other> | Refusal>,
   ): Promise<LoggedIn | Other> {
     const attempt = await this.attempts.begin('login', visitor);
     const [known, { password, code, nextCode }] = await this.metadata.use(async (db) => {
@@ -94,7 +98,7 @@ export class LoginsService {
       if (!isRight || user.passwordVersion !== known!.passwordVersion) return new Refusal('wrong_password');
       const factor = await this.factors.findActive(db, user.id);
       if (!factor) return this.admit(db, visitor, user, undefined);
-      if (code === undefined) return withoutCode(db, user);
+      if (code === undefined) return withoutCode(db, user, factor);
       const method = await this.factors.spend(db, factor, { code, nextCode });
       return method ? this.admit(db, visitor, user, method) : new Refusal('wrong_code');
     });
@@ -111,12 +115,7 @@ export class LoginsService {
   }
 
   /** Only a whole login clears the failures. If a right password did, its holder could guess codes forever. */
-  private async admit(
-    db: Db,
-    visitor: Visitor,
-    user: User,
-    factor: string | undefined,
-  ): Promise<Success<LoggedIn>> {
+  async admit(db: Db, visitor: Visitor, user: User, factor: string | undefined): Promise<Success<LoggedIn>> {
     const { loginLifetime, requireAdminMfa } = this.settings;
     await db.update(User, user.id, { failures: 0, lastLoginAt: new Date() });
     const { secret, token } = await issueToken(
@@ -132,6 +131,13 @@ export class LoginsService {
       details: { tokenId: token.id, factor, userAgent: token.userAgent ?? undefined },
     };
   }
+}
+
+async function methodsOf(db: Db, { userId, standIn, backupDigests }: Factor): Promise<Challenged['methods']> {
+  return [
+    ...(standIn === null || backupDigests.length > 0 ? (['code'] as const) : []),
+    ...((await db.existsBy(Passkey, { userId })) ? (['passkey'] as const) : []),
+  ];
 }
 
 function splitOffCode(field: string, { digits }: Factor): { password: string; code: string } {

@@ -9,6 +9,7 @@ import { RateLimits } from '../limits/rate-limits.js';
 import { digestOf, newSecret } from '../tokens/secrets.js';
 import { Invite } from './invite.entity.js';
 import { requireRoles } from './roles.js';
+import { type FilledForm, SignUpForms } from './signup-forms.js';
 import { UsersService, type UserView } from './users.service.js';
 
 export interface NewInvite {
@@ -17,10 +18,8 @@ export interface NewInvite {
   readonly expiresAt: Date;
 }
 
-export interface SignUp {
+export interface SignUp extends FilledForm {
   readonly invite: string;
-  readonly username: string;
-  readonly password: string;
 }
 
 export type InviteView = Omit<Invite, 'digest' | 'creatorId'>;
@@ -33,6 +32,7 @@ export class InvitesService {
     private readonly audit: AuditLog,
     private readonly users: UsersService,
     private readonly limits: RateLimits,
+    private readonly forms: SignUpForms,
   ) {}
 
   async create(by: Caller, { roles, uses, expiresAt }: NewInvite): Promise<InviteView & { invite: string }> {
@@ -78,8 +78,14 @@ export class InvitesService {
   }
 
   /** A sign-up that fails, as for a name that is taken, uses nothing up. */
-  async redeem(visitor: Visitor, { invite: secret, username, password }: SignUp): Promise<UserView> {
+  async redeem(visitor: Visitor, signUp: SignUp): Promise<UserView> {
+    const { invite: secret, username, password } = signUp;
     await this.limits.takeLogin(visitor);
+    const trap = this.forms.trippedBy(signUp);
+    if (trap) {
+      await this.recordRefusal(visitor, trap.outcome);
+      throw new DomainError('invalid_request', trap.words);
+    }
     const where = { digest: digestOf(secret), ...usable() };
     // First, so that a stranger costs us no hash.
     if (!(await this.metadata.use((db) => db.existsBy(Invite, where)))) return this.refuse(visitor);
@@ -96,10 +102,12 @@ export class InvitesService {
   }
 
   private async refuse(by: Visitor): Promise<never> {
-    await this.metadata.transaction((db) =>
-      this.audit.record(db, { event: 'user.create', by, outcome: 'wrong_invite' }),
-    );
+    await this.recordRefusal(by, 'wrong_invite');
     throw new DomainError('unauthenticated', 'The invite is wrong, used up or expired.');
+  }
+
+  private recordRefusal(by: Visitor, outcome: string): Promise<void> {
+    return this.metadata.transaction((db) => this.audit.record(db, { event: 'user.create', by, outcome }));
   }
 }
 

@@ -1,11 +1,12 @@
 import { Injectable } from '@nestjs/common';
-import { ArrayContains, In, MoreThan, Not } from 'typeorm';
+import { ArrayContains, In, IsNull, MoreThan, Not } from 'typeorm';
 import { v7 as newId } from 'uuid';
 import { type Actor, AuditLog } from '#audit';
 import { type Attributes, DomainError, type Page, type PageRequest, toPage } from '#common';
 import { type Db, Metadata } from '#metadata';
 import { Changes } from '../changes.js';
 import { Factor } from '../factors/factor.entity.js';
+import { Passkey } from '../passkeys/passkey.entity.js';
 import { Ticket } from '../tickets/ticket.entity.js';
 import { dropTokens } from '../tokens/token-store.js';
 import { Token } from '../tokens/token.entity.js';
@@ -38,7 +39,9 @@ export interface UserView {
   readonly roles: readonly string[];
   readonly attributes: Attributes;
   readonly disabled: boolean;
+  /** The kind of their authenticator. Passkeys do not show here. */
   readonly secondFactor: 'totp' | 'hotp' | null;
+  readonly passkeys: number;
   readonly lockedUntil: Date | null;
   readonly createdAt: Date;
   readonly lastLoginAt: Date | null;
@@ -211,7 +214,11 @@ async function viewOf(db: Db, user: User): Promise<UserView> {
 }
 
 async function viewer(db: Db, users: readonly User[]): Promise<(user: User) => UserView> {
-  const factors = await db.findBy(Factor, { userId: In(users.map(({ id }) => id)), isConfirmed: true });
+  const theirs = { userId: In(users.map(({ id }) => id)) };
+  const factors = await db.findBy(Factor, { ...theirs, isConfirmed: true, standIn: IsNull() });
+  const passkeys = new Map<string, number>();
+  for (const { userId } of await db.find(Passkey, { where: theirs, select: { id: true, userId: true } }))
+    passkeys.set(userId, (passkeys.get(userId) ?? 0) + 1);
   const kinds = new Map(factors.map(({ userId, kind }) => [userId, kind]));
   return (user) => ({
     id: user.id,
@@ -220,6 +227,7 @@ async function viewer(db: Db, users: readonly User[]): Promise<(user: User) => U
     attributes: user.attributes,
     disabled: user.isDisabled,
     secondFactor: kinds.get(user.id) ?? null,
+    passkeys: passkeys.get(user.id) ?? 0,
     lockedUntil: isLocked(user) ? user.lockedUntil : null,
     createdAt: user.createdAt,
     lastLoginAt: user.lastLoginAt,

@@ -46,6 +46,14 @@ const hotp = z.strictObject({
 const proof = z.strictObject(schemas.proof);
 type Proof = z.infer<typeof proof>;
 
+const proofOrPassword = proof
+  .extend({ password: schemas.secret.describe('In place of a code, if you have only passkeys.') })
+  .partial()
+  .refine(
+    ({ code, password }) => (code === undefined) !== (password === undefined),
+    'needs either code or password',
+  );
+
 const enrolled = z.object({
   secret: z.string(),
   uri: z.string(),
@@ -87,11 +95,18 @@ export class FactorsController {
   }
 
   @Route('POST /backup-codes', 'Replace your backup codes', codes)
-  async replaceCodes(@CurrentCaller() caller: Caller, @ValidBody(proof) body: Proof): Promise<Codes> {
-    return { backupCodes: await this.factors.replaceBackupCodes(caller, body) };
+  async replaceCodes(
+    @CurrentCaller() caller: Caller,
+    @ValidBody(proofOrPassword) { code, nextCode, password }: z.infer<typeof proofOrPassword>,
+  ): Promise<Codes> {
+    const renewal =
+      code === undefined
+        ? this.factors.replaceBackupCodesByPassword(caller, password!)
+        : this.factors.replaceBackupCodes(caller, { code, nextCode });
+    return { backupCodes: await renewal };
   }
 
-  @Route('POST /remove', 'Remove your second factor')
+  @Route('POST /remove', 'Remove your authenticator')
   remove(@CurrentCaller() caller: Caller, @ValidBody(proof) body: Proof): Promise<void> {
     return this.factors.remove(caller, body);
   }

@@ -10,6 +10,8 @@ import {
   type LoggedIn,
   LoginsService,
   PasswordChangesService,
+  type SignUpForm,
+  SignUpForms,
   UsersService,
   type UserView,
 } from '#auth';
@@ -27,14 +29,24 @@ const verification = z.strictObject({ challenge: secret, ...proof, cookie: wants
 const linkUse = z.strictObject({
   link: secret.describe('The secret at the end of the link, or the whole link.'),
 });
-const signUp = z.strictObject({ invite: secret, ...newAccount });
+const signUp = z.strictObject({
+  invite: secret,
+  ...newAccount,
+  form: secret.optional().describe('From /signup/form, at least minFillMs ago.'),
+  website: z.string().max(1024).optional().describe('A hidden field, which people leave empty.'),
+});
 const reset = z.strictObject({ token: secret, password: secret });
 
 const status = z.object({
   authRequired: z.boolean(),
   setupRequired: z.boolean().describe('Whether no user is an administrator yet.'),
 });
-const challenged = z.object({ mfaRequired: z.literal(true), challenge: z.string() });
+const challenged = z.object({
+  mfaRequired: z.literal(true),
+  challenge: z.string(),
+  methods: z.array(z.enum(['code', 'passkey'])),
+});
+const signUpForm = z.object({ form: z.string(), minFillMs: z.int() });
 
 /** The ways in for someone who has no token. */
 @Public()
@@ -45,6 +57,7 @@ export class LoginController {
     private readonly logins: LoginsService,
     private readonly invites: InvitesService,
     private readonly passwords: PasswordChangesService,
+    private readonly forms: SignUpForms,
     private readonly links: LinksService,
     private readonly users: UsersService,
     private readonly authenticator: Authenticator,
@@ -81,6 +94,11 @@ export class LoginController {
     @Res({ passthrough: true }) reply: FastifyReply,
   ): Promise<LoggedIn | CookieLogin> {
     return this.cookies.deliver(reply, true, () => this.links.redeem(visitor, link.split('/').at(-1)!));
+  }
+
+  @Route('POST /signup/form', 'Begin a sign-up form, and learn how soon it may be sent', signUpForm)
+  beginSignUp(): SignUpForm {
+    return this.forms.issue();
   }
 
   @Route('POST /signup', 'Make an account with an invite', user, 201)

@@ -102,7 +102,11 @@ export const user = z.object({
   roles,
   attributes,
   disabled: z.boolean(),
-  secondFactor: z.enum(['totp', 'hotp']).nullable(),
+  secondFactor: z
+    .enum(['totp', 'hotp'])
+    .nullable()
+    .describe('The kind of authenticator. Passkeys do not show here.'),
+  passkeys: z.int(),
   lockedUntil: time.nullable(),
   createdAt: time,
   lastLoginAt: time.nullable(),
