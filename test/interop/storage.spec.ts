@@ -6,6 +6,7 @@ import { gzipSync } from 'node:zlib';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { newUser } from '../support/accounts.js';
 import { newDatabase } from '../support/databases.js';
+import { preview } from '../support/dropping.js';
 import { newFile, newFolder } from '../support/folders.js';
 import { spawnServer } from '../support/processes.js';
 import { KEY, type ServerClients, startSharedServer, type TestServer } from '../support/server.js';
@@ -123,6 +124,8 @@ describe.concurrent.for([
     await put(`${bucket}/${folder}/deep/é b.csv`, csv(2));
     await put(`${bucket}/${folder}/a.csv`, csv(3));
     await source.untilNumbers([2, 3]);
+    const previewed = await preview(server, { uri: `${root}/${folder}/**/*.csv` });
+    expect(previewed.body).toMatchObject({ rows: [['3'], ['2']], rowCount: 2, files: 2 });
     await remove(`${bucket}/${folder}/a.csv`);
     await source.untilNumbers([2]);
     await source.remove();
@@ -417,6 +420,9 @@ describe.concurrent('lake tables', () => {
     expect(await source.numbers()).toEqual([1, 2]);
     const requests = await requestsOfCheck(source, place.startsWith('az:') ? azure : s3, basename(place));
     expect(requests.filter((request) => !isListing(request))).toEqual([]);
+    const { body } = await preview(server, { uri: place });
+    expect(body).toMatchObject({ columns: (await source.view()).columns, rowCount: null });
+    expect(body.rows.flat().sort()).toEqual(['1', '2']);
   });
 
   it('reads Iceberg by a metadata file, by a hint, compressed, and after a move', async () => {

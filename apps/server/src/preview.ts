@@ -5,7 +5,7 @@ import { csvEncoder, encodeAll, jsonEncoder, ndjsonEncoder } from '#columnar';
 import { createLogger, DomainError } from '#common';
 import type { Settings } from '#config';
 import { Engine, type Workbench } from '#engine';
-import { type FileFormat, readFiles, type ReadOptions } from '#readers';
+import { type FileFormat, type ReadOptions, tryFiles } from '#readers';
 
 export { DomainError } from '#common';
 export { FILE_FORMATS, readOptions } from '#readers';
@@ -28,7 +28,7 @@ export interface FilePreview {
   readonly guesses: readonly string[];
 }
 
-/** Loads all of the files into a DuckDB of its own, since a late value can change a type, and lends `show` the outcome. */
+/** Reads the files with a DuckDB of its own, and lends `show` the outcome. */
 export async function previewFiles(
   settings: Settings,
   request: PreviewRequest,
@@ -60,12 +60,10 @@ async function load(
 ): Promise<void> {
   const files: string[] = [];
   for (const file of given) files.push(await reach(bench, file));
-  const { outcome: rowCount, guesses } = await readFiles(
-    bench,
-    { files, format, options, isInPlace: false, scratchFolder },
-    (query) => bench.run(`CREATE TABLE preview AS ${query}`),
+  const { rowCount, guesses } = await tryFiles(bench, { files, format, options, scratchFolder }, (query) =>
+    bench.run(`CREATE TABLE preview AS FROM (${query}) LIMIT ${rowsMax}`),
   );
-  await bench.lend(`FROM preview LIMIT ${rowsMax}`, (result) =>
+  await bench.lend('FROM preview', (result) =>
     show({ bytes: encodeAll(ENCODERS[output](result.fields), result.batches()), rowCount, guesses }),
   );
 }

@@ -34,7 +34,8 @@ export class AccessService {
   get premises(): Premises {
     const { startingPath, lake } = this.engine;
     if (!startingPath) throw new DomainError('unavailable', 'The server is still running its start-up SQL.');
-    return { startingPath, ownFiles: [this.settings.dataDir, ...this.settings.secretFiles], lake };
+    const { dataDir, filesDir = dataDir, secretFiles } = this.settings;
+    return { startingPath, ownFiles: [dataDir, filesDir, ...secretFiles], lake };
   }
 
   /** Nothing for an administrator, who may do everything. */

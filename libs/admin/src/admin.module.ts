@@ -12,6 +12,7 @@ import { StorageModule } from '#storage';
 import { AuditController } from './audit.controller.js';
 import { CredentialsController } from './credentials.controller.js';
 import { ExplainController } from './explain.controller.js';
+import { FilesController } from './files.controller.js';
 import { GrantsController } from './grants.controller.js';
 import { InvitesController } from './invites.controller.js';
 import { KeysController } from './keys.controller.js';
@@ -49,6 +50,7 @@ import { UsersController } from './users.controller.js';
     QuotasController,
     ExplainController,
     SourcesController,
+    FilesController,
     CredentialsController,
     SchedulesController,
     LakeController,

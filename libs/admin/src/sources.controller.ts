@@ -1,9 +1,14 @@
-import { Controller } from '@nestjs/common';
+import { Controller, Res } from '@nestjs/common';
 import { ApiBearerAuth, ApiTags } from '@nestjs/swagger';
+import type { FastifyReply } from 'fastify';
 import { z } from 'zod';
 import type { Caller, Page, PageRequest } from '#common';
-import { CurrentCaller, Route, schemas, ValidBody, ValidParam, ValidQuery } from '#http';
+import { CurrentCaller, departureOf, Route, schemas, ValidBody, ValidParam, ValidQuery } from '#http';
 import {
+  type Preview,
+  previewFields,
+  type PreviewFields,
+  Previews,
   type SourceChange,
   sourceFields,
   sourceName,
@@ -32,6 +37,15 @@ const run = z.object({
   files: z.object({ added: z.int(), changed: z.int(), removed: z.int() }).nullable(),
   schemaChanges: z.array(schemaChange),
 });
+const columns = z.array(z.object({ name: z.string(), type: z.string() }));
+const preview = z.object({
+  columns,
+  rows: z.array(z.array(text)).describe("The first rows, as DuckDB's text. A value that is cut ends in …."),
+  rowCount: count.describe('Null for an Iceberg or Delta table.'),
+  files: z.int(),
+  guesses: z.array(z.string()),
+  warnings: z.array(z.string()),
+});
 const source = newSource.extend({
   state: z.enum(['loading', 'ready', 'failed']),
   progress: z.number().nullable(),
@@ -41,7 +55,7 @@ const source = newSource.extend({
   rows: count,
   bytes: count,
   files: z.int(),
-  columns: z.array(z.object({ name: z.string(), type: z.string() })),
+  columns,
   guesses: z.array(z.string()),
   lastLoadAt: schemas.time.nullable(),
   lastSuccessAt: schemas.time.nullable(),
@@ -55,7 +69,10 @@ const source = newSource.extend({
 @ApiBearerAuth()
 @Controller('api/admin/sources')
 export class SourcesController {
-  constructor(private readonly sources: SourcesService) {}
+  constructor(
+    private readonly sources: SourcesService,
+    private readonly previews: Previews,
+  ) {}
 
   @Route('GET /', 'List sources', schemas.pageOf(source))
   list(
@@ -70,6 +87,15 @@ export class SourcesController {
     @ValidBody(newSource) { name, ...fields }: z.infer<typeof newSource>,
   ): Promise<SourceView> {
     return this.sources.create(caller, name, fields);
+  }
+
+  @Route('POST /preview', 'Show how a source with these fields would be read. It makes no table', preview)
+  preview(
+    @CurrentCaller() caller: Caller,
+    @ValidBody(previewFields) fields: PreviewFields,
+    @Res({ passthrough: true }) reply: FastifyReply,
+  ): Promise<Preview> {
+    return this.previews.show(caller, fields, departureOf(reply));
   }
 
   @Route('GET /:name', 'Get a source, with its state on this replica', source)

@@ -33,6 +33,7 @@ export class DataFolder {
   readonly historyFile: string;
   readonly spillRoot: string;
   readonly postgresPath: string;
+  readonly filesPath: string;
   readonly auditBacklogFile: string;
   readonly loginFile: string;
   private readonly keysFile: string;
@@ -44,6 +45,7 @@ export class DataFolder {
     this.serverFile = join(path, 'server.json');
     this.spillRoot = join(path, 'spill');
     this.postgresPath = join(path, 'postgres');
+    this.filesPath = join(path, 'files');
     this.auditBacklogFile = join(path, 'audit-backlog.json');
     this.loginFile = join(path, 'login.json');
     this.keysFile = join(path, 'encryption-keys');

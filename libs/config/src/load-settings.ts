@@ -73,6 +73,7 @@ export function loadSettings(args: readonly string[], sources: readonly Variable
   const settings: Settings = {
     ...parsed,
     dataDir: resolve(parsed.dataDir ?? defaultDataDir()),
+    filesDir: parsed.filesDir && resolve(parsed.filesDir),
     respHost: parsed.respHost ?? parsed.host,
     tls: readTls(parsed),
     lakeSetup: readLake(parsed),

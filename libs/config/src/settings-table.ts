@@ -186,6 +186,23 @@ const sources = {
     description: 'A table to load from files, and keep fresh. May be repeated.',
   },
   sourcesFile: { kind: kind.path('FILE'), description: 'YAML file of sources.' },
+  filesDir: {
+    kind: kind.path('DIR'),
+    unset: 'files/ in --data-dir',
+    description:
+      'Folder for dropped files. With --metadata-url it must be given, and shared by all replicas.',
+  },
+  maxFileSize: { kind: kind.size('1KiB', '1000TB'), default: '64GiB', description: 'Largest dropped file.' },
+  fileGrace: {
+    kind: kind.duration('1s'),
+    default: '24h',
+    description: 'Time for which a dropped file is kept while no source uses it.',
+  },
+  previewTimeout: {
+    kind: kind.duration('1ms'),
+    default: '5m',
+    description: "Longest time for a source's preview, with the wait for its turn.",
+  },
   maxConcurrentJobs: {
     kind: kind.integer(1, 8),
     default: '2',

@@ -7,6 +7,7 @@ import { connectionDropper, type Logger, REQUEST_ID_HEADER, tagOf } from '#commo
 import type { Settings } from '#config';
 import { isExecRoute, shortRequestId } from './exec/exec-route.js';
 import { DOCS_PATH, DOCUMENT_PATH } from './openapi.js';
+import { spareStreamedBodies } from './streamed-body.js';
 import { isTicketRoute } from './tickets/ticket-errors.js';
 
 /** Longer than the idle time of common load balancers, which must be the ones to close. */
@@ -34,6 +35,7 @@ export function createHttpAdapter(settings: Settings, logger: Logger): FastifyAd
   });
   const fastify = adapter.getInstance<FastifyInstance>();
   fastify.server.maxConnections = settings.maxConnections;
+  spareStreamedBodies(fastify.server);
 
   // Bodies stay unread until the caller is known: see JsonBodyInterceptor.
   fastify.removeAllContentTypeParsers();

@@ -1,6 +1,7 @@
 import type { OutgoingHttpHeaders } from 'node:http';
 import type { FastifyReply } from 'fastify';
-import { clientWentAway, holdBack, messageOf, tagOf, WARNING_HEADER, writePaced } from '#common';
+import { holdBack, messageOf, tagOf, WARNING_HEADER, writePaced } from '#common';
+import { departureOf } from './departure.js';
 
 export interface ResultBody {
   readonly headers: OutgoingHttpHeaders;
@@ -16,7 +17,8 @@ const BREAK_OFF_WAIT_MS = 1000;
 
 /** Streams one result to one client, so that a failure never looks like success. */
 export class ResultReply {
-  private readonly departure: AbortController = new AbortController();
+  /** Aborts when the client has gone. */
+  readonly signal: AbortSignal;
   private lastBytes: Uint8Array | undefined;
   private body: ResultBody | undefined;
   private isBetweenPieces: boolean = false;
@@ -25,16 +27,7 @@ export class ResultReply {
     private readonly reply: FastifyReply,
     private readonly stallTimeout: number,
   ) {
-    const { raw } = reply;
-    if (reply.request.socket.destroyed) this.departure.abort(clientWentAway());
-    raw.once('close', () => {
-      if (!raw.writableFinished) this.departure.abort(clientWentAway());
-    });
-  }
-
-  /** Aborts when the client has gone. */
-  get signal(): AbortSignal {
-    return this.departure.signal;
+    this.signal = departureOf(reply);
   }
 
   /** Sends all but the end. `signal` is the query's. */

@@ -3,6 +3,7 @@ import { DomainError } from '#common';
 import type { StoredFile } from '#storage';
 import type { Definition } from './definitions/definition.js';
 import { digestOf } from './digest.js';
+import { noFileAt } from './failures.js';
 import {
   byPath,
   type Difference,
@@ -59,7 +60,7 @@ export class Planner {
     if (!unrest) {
       this.waitingSince = undefined;
       if (whole.action === 'replace' && definition.uri && !found.lake && found.files.length === 0)
-        throw new DomainError('not_found', `There is no file at ${definition.uri}.`);
+        throw noFileAt(definition.uri);
       return { plan: whole };
     }
 

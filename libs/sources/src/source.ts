@@ -1,14 +1,13 @@
 import type { AuditLog } from '#audit';
-import { DomainError, type Logger, messageOf, NEVER, newTag, onAbort, toDomainError } from '#common';
+import { DomainError, type Logger, messageOf, NEVER, newTag, onAbort } from '#common';
 import type { Engine, ObjectName, Workbench } from '#engine';
 import type { Job, JobQueue } from '#jobs';
-import { maskMessage } from '#sql-text';
 import { isUrl, type Storage } from '#storage';
 import { timingOf, wantsEvents } from './definitions/definition.js';
 import type { SourceRow } from './definitions/source-row.entity.js';
-import { maskUri } from './definitions/uri.js';
 import { Demand } from './demand.js';
 import { digestOf } from './digest.js';
+import { explain, noFileAccess } from './failures.js';
 import { FileEvents } from './files/file-events.js';
 import type { Lineage } from './lineage.js';
 import { type Edition, editionOf, PATIENCE_MS } from './planner.js';
@@ -37,7 +36,6 @@ export const ATTEMPTS = 5;
 const LATE_RETRY_MS = 60_000;
 const HELD_UP_MS = 1000;
 const REPORT_EVERY_MS = 1000;
-const ERROR_LENGTH_MAX = 4000;
 
 /** One source on this replica: what starts its checks, and what becomes of their outcomes. */
 export class Source {
@@ -157,7 +155,7 @@ export class Source {
     } catch (error) {
       // Whatever stopped it has queued the next check, if there is to be one.
       if (signal.aborted) return;
-      const reason = this.explain(error);
+      const reason = explain(error, this.row.definition, this.around.logger).message;
       this.report(this.status.fail(reason, trigger, startedAt));
       answer();
       if (job.attempt >= ATTEMPTS && !this.hasTable) this.wakeIn(LATE_RETRY_MS, 'retry');
@@ -200,8 +198,7 @@ export class Source {
 
   private async requireInputs(): Promise<void> {
     const { lineage, mayReadFiles } = this.around;
-    if (this.sql === undefined && !mayReadFiles)
-      throw new DomainError('forbidden', 'With --no-external-access, the server reads no files.');
+    if (this.sql === undefined && !mayReadFiles) throw noFileAccess();
     await lineage.trace(this);
     const cycle = lineage.cycleOf(this);
     if (cycle) throw cycle;
@@ -231,12 +228,6 @@ export class Source {
     if (this.isClosed || !definition.uri || isUrl(definition.uri) || !wantsEvents(definition))
       return undefined;
     return (this.events ??= new FileEvents(() => void this.wake('files')));
-  }
-
-  private explain(error: unknown): string {
-    const { uri = '', sql = '' } = this.row.definition;
-    const { message } = toDomainError(error, this.around.logger);
-    return maskMessage(maskUri(uri, message), sql).slice(0, ERROR_LENGTH_MAX).toWellFormed();
   }
 
   private report(run: Run | undefined): void {

@@ -10,6 +10,6 @@ import { Storage } from './storage.js';
 @Module({
   imports: [AuditModule, AuthModule, EngineModule],
   providers: [CredentialsService, SecretKeeper, SideBenches, Storage],
-  exports: [CredentialsService, Storage],
+  exports: [CredentialsService, SideBenches, Storage],
 })
 export class StorageModule {}

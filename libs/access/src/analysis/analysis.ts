@@ -13,7 +13,7 @@ import { EMPTY_SCOPE, type Scope, shownIn } from './scope.js';
 /** What holds for every statement on this server. */
 export interface Premises {
   readonly startingPath: readonly SchemaName[];
-  /** The data folder, and the files that hold the server's secrets. */
+  /** The data folder, that of dropped files, and the files that hold the server's secrets. */
   readonly ownFiles: readonly string[];
   readonly lake: AttachedLake | undefined;
 }

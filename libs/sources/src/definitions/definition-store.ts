@@ -5,6 +5,7 @@ import { type Actor, AuditLog } from '#audit';
 import { Changes } from '#auth';
 import { type Caller, DomainError } from '#common';
 import { type Db, Metadata, Notices } from '#metadata';
+import { Shelf } from '../dropped/shelf.js';
 import type { Declaration } from './declared.js';
 import { type Definition, keyOf, masked, type SourceFields, toDefinition } from './definition.js';
 import { SourceRow } from './source-row.entity.js';
@@ -24,6 +25,7 @@ export class DefinitionStore {
     private readonly notices: Notices,
     private readonly changes: Changes,
     private readonly audit: AuditLog,
+    private readonly shelf: Shelf,
   ) {}
 
   onChange(listener: () => void): void {
@@ -33,8 +35,15 @@ export class DefinitionStore {
   /** Nothing if they are as they were at `knownStamp`. */
   read(knownStamp: string | undefined): Promise<{ stamp: string; rows: SourceRow[] } | undefined> {
     return this.metadata.use(async (db) => {
-      const [{ stamp }] = await db.query<[{ stamp: string }]>(STAMP);
+      const stamp = await stampIn(db);
       return stamp === knownStamp ? undefined : { stamp, rows: await db.find(SourceRow) };
+    });
+  }
+
+  /** Runs `work` if they are still as at `stamp`, and keeps them so meanwhile, on every replica. */
+  whileAt(stamp: string, work: (db: Db) => Promise<void>): Promise<void> {
+    return this.changes.by({}, async (db) => {
+      if ((await stampIn(db)) === stamp) await work(db);
     });
   }
 
@@ -57,7 +66,8 @@ export class DefinitionStore {
       const fields = Object.entries({ ...definition, ...change, ...kept }).filter(
         ([, value]) => value !== null,
       );
-      await this.replace(db, by, toDefinition(definition.name, Object.fromEntries(fields), process.cwd()));
+      const changed = toDefinition(definition.name, Object.fromEntries(fields), process.cwd());
+      await this.replace(db, by, definition, changed);
     });
   }
 
@@ -77,6 +87,7 @@ export class DefinitionStore {
   remove(by: Caller, name: string): Promise<void> {
     return this.change(by, async (db) => {
       const { nameKey, definition } = await find(db, name);
+      await this.shelf.release(definition);
       await db.delete(SourceRow, nameKey);
       await this.record(db, 'source.delete', by, definition);
     });
@@ -91,7 +102,7 @@ export class DefinitionStore {
         const stored = rows.get(keyOf(definition.name));
         if (!stored) await this.insert(db, { name: by }, definition);
         else if (by === '--source' ? stored.uri !== definition.uri : !isDeepStrictEqual(stored, definition))
-          await this.replace(db, { name: by }, definition);
+          await this.replace(db, { name: by }, stored, definition);
       }
     });
   }
@@ -111,7 +122,8 @@ export class DefinitionStore {
     await this.record(db, 'source.create', by, definition);
   }
 
-  private async replace(db: Db, by: Actor, definition: Definition): Promise<void> {
+  private async replace(db: Db, by: Actor, before: Definition, definition: Definition): Promise<void> {
+    await this.shelf.release(before);
     await db.update(SourceRow, keyOf(definition.name), { definition });
     await this.record(db, 'source.update', by, definition);
   }
@@ -120,6 +132,11 @@ export class DefinitionStore {
     const { name, sql, ...details } = masked(definition);
     return this.audit.record(db, { event, by, target: name, sql, details });
   }
+}
+
+async function stampIn(db: Db): Promise<string> {
+  const [{ stamp }] = await db.query<[{ stamp: string }]>(STAMP);
+  return stamp;
 }
 
 async function find(db: Db, name: string): Promise<SourceRow> {

@@ -1,0 +1,128 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { z } from 'zod';
+import { AuditLog } from '#audit';
+import { type Caller, DomainError, LOGGER, type Logger, SETTINGS, Turnstile } from '#common';
+import type { Settings } from '#config';
+import { Engine, type Workbench } from '#engine';
+import { LifecycleService } from '#query';
+import { formatOf, tryFiles } from '#readers';
+import { SideBenches, Storage, type StoredFile } from '#storage';
+import { withDeadline } from '../deadline.js';
+import { type Definition, masked, sourceFields, toDefinition } from '../definitions/definition.js';
+import { explain, noFileAccess, noFileAt } from '../failures.js';
+import { fileFormatOf, survey } from '../files/survey.js';
+import { type FirstRows, firstRows } from './first-rows.js';
+
+export const previewFields = sourceFields
+  .pick({ uri: true, format: true, options: true })
+  .required({ uri: true })
+  .extend({ limit: z.int().min(0).max(1000).default(20).describe('Rows to show.') });
+
+export type PreviewFields = z.infer<typeof previewFields>;
+
+export interface Preview extends FirstRows {
+  readonly rowCount: number | null;
+  readonly files: number;
+  readonly guesses: readonly string[];
+}
+
+/** Each holds some of the threads that are kept spare beside those of queries. */
+const AT_ONCE_MAX = 2;
+const WAITING_MAX = 16;
+
+/** Beyond this, Parquet is taken at its word. It has its own types, so only damage could show later. */
+const CHECKED_PARQUET_BYTES_MAX = 2 ** 28;
+
+/** The limits of the parts that we wait for must not come before our own, which has the better message. */
+const SLACK_MS = 1000;
+
+/** Reads a place as a source would, and makes no table. */
+@Injectable()
+export class Previews {
+  private readonly turnstile: Turnstile;
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly storage: Storage,
+    private readonly benches: SideBenches,
+    private readonly lifecycle: LifecycleService,
+    private readonly audit: AuditLog,
+    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(LOGGER) private readonly logger: Logger,
+  ) {
+    const queueTimeout = settings.previewTimeout + SLACK_MS;
+    this.turnstile = new Turnstile({ capacity: AT_ONCE_MAX, queueMax: WAITING_MAX, queueTimeout });
+  }
+
+  async show(by: Caller, { limit, ...fields }: PreviewFields, departure: AbortSignal): Promise<Preview> {
+    const [definition, startedAt] = [toDefinition('preview', fields, process.cwd()), performance.now()];
+    const record = (outcome: string, rows?: number): void => {
+      const { uri: target, format, options } = masked(definition);
+      const durationMs = Math.round(performance.now() - startedAt);
+      this.audit.enqueue({
+        event: 'source.preview',
+        by,
+        target,
+        outcome,
+        durationMs,
+        rows,
+        details: { format, options },
+      });
+    };
+    const { previewTimeout } = this.settings;
+    const tooLong = `The preview took more than ${previewTimeout / 1000} s (--preview-timeout). Try it on fewer files: a load has no time limit.`;
+    try {
+      const preview = await withDeadline(previewTimeout, tooLong, [departure, by.ended], (signal) =>
+        this.inTurn(signal, (bench) => this.read(bench, definition, limit)),
+      );
+      record('ok', preview.rows.length);
+      return preview;
+    } catch (thrown) {
+      const error = explain(thrown, definition, this.logger);
+      record(error.code);
+      throw error;
+    }
+  }
+
+  private async inTurn(signal: AbortSignal, work: (bench: Workbench) => Promise<Preview>): Promise<Preview> {
+    if (this.settings.noExternalAccess) throw noFileAccess();
+    // The start-up SQL may bring extensions and credentials.
+    await this.lifecycle.untilStarted(signal);
+    const leave = await this.turnstile.enter(signal).catch(() => {
+      signal.throwIfAborted();
+      throw new DomainError(
+        'overloaded',
+        `${AT_ONCE_MAX} previews run, and ${WAITING_MAX} wait. Try again shortly.`,
+      );
+    });
+    return this.benches.run(this.settings.previewTimeout + SLACK_MS, signal, work).finally(leave);
+  }
+
+  private async read(bench: Workbench, definition: Definition, limit: number): Promise<Preview> {
+    const { files, warnings, lake } = await survey(bench, this.storage, definition);
+    const take = (query: string): Promise<FirstRows> => firstRows(bench, query, limit);
+    if (!lake && files.length === 0) throw noFileAt(definition.uri!);
+    const request = {
+      files: files.map(({ path }) => path),
+      format: fileFormatOf(definition),
+      options: definition.options,
+      scratchFolder: this.engine.spillFolder,
+      isTrusted: isLargeParquet(files) && definition.options.types === undefined,
+    };
+    const { outcome, rowCount, guesses } = lake
+      ? { outcome: await take(lake.query), rowCount: null, guesses: [] }
+      : await tryFiles(bench, request, take);
+    return {
+      ...outcome,
+      rowCount,
+      files: files.length,
+      guesses,
+      warnings: [...warnings, ...outcome.warnings],
+    };
+  }
+}
+
+function isLargeParquet(files: readonly StoredFile[]): boolean {
+  const bytes = files.reduce((sum, { size }) => sum + size, 0);
+  return bytes > CHECKED_PARQUET_BYTES_MAX && files.every(({ path }) => formatOf(path) === 'parquet');
+}
