@@ -13,7 +13,8 @@ import {
   times,
 } from '../support/accounts.js';
 import { callAt, CookieClient } from '../support/cookie-client.js';
-import { perigee } from '../support/processes.js';
+import { newFile } from '../support/folders.js';
+import { perigee, spawnServer } from '../support/processes.js';
 import { ENDLESS } from '../support/queries.js';
 import {
   KEY,
@@ -74,6 +75,14 @@ describe('the first run', () => {
     const kept = JSON.stringify([server.logs, await server.audit('')]);
     for (const secret of [stdout.trim().split('/').at(-1), page.csrfToken])
       expect(kept).not.toContain(secret);
+  });
+
+  it('has a link in the banner on a terminal, and none in the log', async () => {
+    const asTerminal = newFile('terminal.cjs', 'process.stdout.isTTY = true;');
+    const own = await spawnServer([], { env: { NODE_OPTIONS: `--require=${asTerminal}` } });
+    const [, link] = await own.untilPrinted(/Console http:\/\/localhost:\d+\/console\/#\/link\/(\S+)/);
+    expect((await me(new CookieClient(own, await use(link, own)))).body.username).toBe('operator');
+    expect(own.output().stderr).not.toContain(link);
   });
 
   it('needs nothing with --no-auth, and minds no stale login', async () => {

@@ -1,3 +1,4 @@
+import { generateKeyPairSync } from 'node:crypto';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { codeAt, importKey } from '#otp';
 import {
@@ -143,6 +144,17 @@ describe('a passkey', () => {
       input: PASSWORD,
     });
     expect(cli.stderr).toContain('only passkeys');
+  });
+
+  it('may have an Ed25519 or an RSA key', async () => {
+    const user = await newUser(site);
+    for (const { privateKey } of [
+      generateKeyPairSync('ed25519'),
+      generateKeyPairSync('rsa', { modulusLength: 2048 }),
+    ]) {
+      const { key } = await add(user, Object.assign(new SoftwarePasskey(site.url), { privateKey }));
+      expect((await signIn(key)).status).toBe(200);
+    }
   });
 
   it('comes and goes beside an authenticator', async () => {

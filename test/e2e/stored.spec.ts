@@ -1,3 +1,4 @@
+import { createPrivateKey } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { expect, it } from 'vitest';
@@ -6,6 +7,7 @@ import { newDatabase } from '../support/databases.js';
 import { newFile, newFolder } from '../support/folders.js';
 import { perigee } from '../support/processes.js';
 import { KEY, startTestServer } from '../support/server.js';
+import { SoftwarePasskey } from '../support/software-passkey.js';
 import { TestSource } from '../support/sources.js';
 
 const stored = (name: string) => readFileSync(new URL(`stored/${name}`, import.meta.url));
@@ -70,4 +72,36 @@ it('keeps the sources, appended rows, credentials and schedules of the third', a
     nextRunAt: '2027-01-01T05:00:00.000Z',
     lastRun: { state: 'succeeded', rows: 1 },
   });
+});
+
+it('keeps the passkeys and saved queries of the fourth', async () => {
+  const site = 'https://data.example';
+  const server = await restored(
+    'backup-4.ndjson',
+    '2026-12-25',
+    `--encryption-key=${KEY}`,
+    `--public-url=${site}`,
+  );
+  const key = Object.assign(new SoftwarePasskey(site), {
+    id: 'uits31nhAwH5tKBNVhaiVklKDoc1NOd39LnNAZNaH54',
+    userHandle: 'AaKqBmF0ddW4WbtfeDl3lA',
+    counter: 1,
+    privateKey: createPrivateKey({
+      format: 'jwk',
+      key: {
+        kty: 'EC',
+        x: 'mcN7dpPREBHPlMq52P6po4uL2rPOkn5zcsz7DobIJRs',
+        y: 'An5W3hBTHbqY3gh2A4-k0oCBrGLk9UQrCm9BCMW1-bw',
+        crv: 'P-256',
+        d: 'N55SGw8GQXaNMidOBlHp1TeW-qaJIK2E2MH15ybTIaw',
+      },
+    }),
+  });
+  const options = (await server.call('POST /api/auth/passkeys/login/options')).body;
+  const { token } = (await server.call('POST /api/auth/passkeys/login', { response: key.get(options) })).body;
+  expect((await server.as(token).call('GET /api/saved-queries')).body.items).toMatchObject([
+    { sql: "SELECT 'é'" },
+  ]);
+  expect(await DOORS.http(server, 'keeper', PASSWORD)).toBe(false);
+  expect(await DOORS.resp(server, 'keeper', PASSWORD, 'mzm4-3ov4-juv7-qul7')).toBe(true);
 });

@@ -1,4 +1,4 @@
-import { createHash, generateKeyPairSync, randomBytes, sign } from 'node:crypto';
+import { createHash, generateKeyPairSync, type KeyObject, randomBytes, sign } from 'node:crypto';
 
 /** How an answer differs from that of an honest browser and authenticator. */
 export interface Twist {
@@ -39,12 +39,21 @@ function cbor(value: unknown): Buffer {
   return Buffer.concat([head(5, map.size), ...[...map].flat().map(cbor)]);
 }
 
-/** One ES256 credential, and the browser around it at `origin`. A synced one is backed up and never counts. */
+function coseOf(key: KeyObject) {
+  const { kty, ...jwk } = key.export({ format: 'jwk' });
+  const part = (name: string) => Buffer.from(jwk[name] as string, 'base64url');
+  if (kty === 'RSA')
+    return new Map<number, unknown>().set(1, 3).set(3, -257).set(-1, part('n')).set(-2, part('e'));
+  if (kty === 'OKP') return new Map<number, unknown>().set(1, 1).set(3, -8).set(-1, 6).set(-2, part('x'));
+  return new Map<number, unknown>().set(1, 2).set(3, -7).set(-1, 1).set(-2, part('x')).set(-3, part('y'));
+}
+
+/** One credential, and the browser around it at `origin`. A synced one is backed up and never counts. */
 export class SoftwarePasskey {
   id = encoded(randomBytes(32));
   userHandle: string;
   counter = 0;
-  private readonly keys = generateKeyPairSync('ec', { namedCurve: 'P-256' });
+  privateKey = generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey;
 
   constructor(
     private readonly origin: string,
@@ -54,21 +63,13 @@ export class SoftwarePasskey {
   /** As `startRegistration` answers. */
   create(options, twist: Twist = {}) {
     this.userHandle = options.user.id;
-    const { x, y } = this.keys.publicKey.export({ format: 'jwk' });
-    const coseKey = new Map<number, unknown>([
-      [1, 2],
-      [3, -7],
-      [-1, 1],
-      [-2, Buffer.from(x, 'base64url')],
-      [-3, Buffer.from(y, 'base64url')],
-    ]);
     const id = Buffer.from(this.id, 'base64url');
     const authData = Buffer.concat([
       this.authenticatorData(options.rp.id, twist, FLAGS.hasKey),
       Buffer.alloc(16),
       bigEndian(id.length, 2),
       id,
-      cbor(coseKey),
+      cbor(coseOf(this.privateKey)),
     ]);
     const [fmt, attStmt] = twist.statement ?? ['none', new Map()];
     return this.answer({
@@ -88,7 +89,13 @@ export class SoftwarePasskey {
     return this.answer({
       clientDataJSON: encoded(client),
       authenticatorData: encoded(data),
-      signature: encoded(sign('sha256', Buffer.concat([data, sha256(client)]), this.keys.privateKey)),
+      signature: encoded(
+        sign(
+          this.privateKey.asymmetricKeyType === 'ed25519' ? null : 'sha256',
+          Buffer.concat([data, sha256(client)]),
+          this.privateKey,
+        ),
+      ),
       userHandle: twist.userHandle ?? this.userHandle,
     });
   }

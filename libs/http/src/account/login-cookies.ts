@@ -8,7 +8,7 @@ import { Site } from '../site.js';
 
 export type CookieLogin = Omit<LoggedIn, 'token'> & { readonly csrfToken: string };
 
-export const CSRF_HEADER = 'x-csrf-token';
+const CSRF_HEADER = 'x-csrf-token';
 
 const NAME_DIGITS = 12;
 
