@@ -159,6 +159,9 @@ describe('with the usual limits', () => {
       expect(body.rows).toHaveLength(20);
       expect((await preview(server, { uri, limit: 1000 })).body.rows).toHaveLength(1000);
       expect((await preview(server, { uri, limit: 1001 })).body).toMatchObject(failure(400, 'limit'));
+      expect((await preview(server, {})).body).toMatchObject(
+        failure(400, 'uri: Invalid input: expected string'),
+      );
       const typed = await preview(server, { uri, options: { types: { n: 'INTEGER' } } });
       expect(typed.body).toMatchObject(failure(400, '"many" does not fit'));
     });

@@ -13,10 +13,10 @@ import { explain, noFileAccess, noFileAt } from '../failures.js';
 import { fileFormatOf, survey } from '../files/survey.js';
 import { type FirstRows, firstRows } from './first-rows.js';
 
-export const previewFields = sourceFields
-  .pick({ uri: true, format: true, options: true })
-  .required({ uri: true })
-  .extend({ limit: z.int().min(0).max(1000).default(20).describe('Rows to show.') });
+export const previewFields = sourceFields.pick({ format: true, options: true }).extend({
+  uri: sourceFields.shape.uri.unwrap(),
+  limit: z.int().min(0).max(1000).default(20).describe('Rows to show.'),
+});
 
 export type PreviewFields = z.infer<typeof previewFields>;
 
