@@ -257,8 +257,11 @@ describe('one-time links', () => {
 
   it('keeps the newest hundred', async () => {
     const oldest = await newLink(server);
-    await times(100, () => newLink(server));
-    expect(await server.inPostgres('SELECT FROM perigee.links WHERE NOT is_login')).toHaveLength(100);
+    await server.inPostgres(`
+      INSERT INTO perigee.links SELECT ('ffffffff' || lpad(n::text, 24, '0'))::uuid, int4send(n), false, 'operator', '', NULL, 'infinity'
+      FROM generate_series(1, 99) n`);
+    expect((await use(await newLink(server))).status).toBe(200);
+    expect(await server.inPostgres('SELECT FROM perigee.links WHERE NOT is_login')).toHaveLength(99);
     expect((await use(oldest)).status).toBe(401);
   });
 });
