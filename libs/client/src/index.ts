@@ -3,4 +3,11 @@ export { PerigeeClient, type Session } from './client.js';
 export { PerigeeError } from './errors.js';
 export type { Param, Params } from './params.js';
 export type { Fetch, TlsOptions } from './patient-fetch.js';
-export type { Download, DownloadOptions, Format, Queryable, QueryOptions } from './queryable.js';
+export {
+  batchesOf,
+  type Download,
+  type DownloadOptions,
+  type Format,
+  type Queryable,
+  type QueryOptions,
+} from './queryable.js';

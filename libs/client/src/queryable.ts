@@ -40,6 +40,21 @@ export interface Download {
 
 const PROGRESS_EVERY_MS = 500;
 
+/** Reads the `bytes` of a download in the format `arrow`. */
+export async function* batchesOf(bytes: Download['bytes']): AsyncGenerator<RecordBatch> {
+  // Loaded on first use, since it takes longer than a small query.
+  const { RecordBatchReader } = await import('apache-arrow');
+  try {
+    const reader = await RecordBatchReader.from(bytes);
+    // The reader would close the download at Arrow's end marker, before HTTP has confirmed the end.
+    await reader.open({ autoDestroy: false });
+    for (let next = await reader.next(); !next.done; next = await reader.next()) yield next.value;
+    while (!(await bytes.next()).done);
+  } finally {
+    await bytes.return(undefined);
+  }
+}
+
 /** Something that runs SQL: a client, or one of its sessions. */
 export class Queryable {
   protected constructor(
@@ -49,18 +64,7 @@ export class Queryable {
 
   /** Streams the result. One without rows gives one empty batch, which carries the schema. */
   async *batches(sql: string, options: QueryOptions = {}): AsyncGenerator<RecordBatch> {
-    // Loaded on first use, since it takes longer than a small query.
-    const { RecordBatchReader } = await import('apache-arrow');
-    const { bytes } = await this.download(sql, 'arrow', options);
-    try {
-      const reader = await RecordBatchReader.from(bytes);
-      // The reader would close the download at Arrow's end marker, before HTTP has confirmed the end.
-      await reader.open({ autoDestroy: false });
-      for (let next = await reader.next(); !next.done; next = await reader.next()) yield next.value;
-      while (!(await bytes.next()).done);
-    } finally {
-      await bytes.return(undefined);
-    }
+    yield* batchesOf((await this.download(sql, 'arrow', options)).bytes);
   }
 
   /** The whole result, in memory. */
