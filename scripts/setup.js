@@ -10,7 +10,8 @@ process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 
 const INSTALL_STAMP = 'node_modules/.perigee-installed';
 const BUILD_STAMP = 'dist/.perigee-built';
-const COMPILER = 'node_modules/vite';
+const CONSOLE_STAMP = 'dist/.console-built';
+const BUNDLER = 'node_modules/vite/bin/vite.js';
 const TRANSPILE = 'scripts/transpile.js';
 
 /** @param {string[]} files @returns {string} */
@@ -38,23 +39,25 @@ function run(task, command, args) {
   process.exit(1);
 }
 
-/** @returns {string[]} */
-function buildInputs() {
-  const sources = ['apps', 'libs']
+/** @param {string[]} roots @returns {string[]} */
+function sourcesIn(roots) {
+  return roots
     .flatMap((root) => readdirSync(root, { recursive: true, encoding: 'utf8' }).map((at) => join(root, at)))
-    .filter((file) => /\.c?ts$/.test(file) && !file.endsWith('.spec.ts'));
-  return [
-    ...sources.toSorted((a, b) => (a < b ? -1 : 1)),
-    'package.json',
-    'tsconfig.json',
-    'tsconfig.build.json',
-    TRANSPILE,
-  ];
+    .filter((file) => /\.(?:c?ts|tsx|css|html|svg)$/.test(file) && !file.endsWith('.spec.ts'))
+    .toSorted((a, b) => (a < b ? -1 : 1));
+}
+
+/** @param {string} stamp @param {string[]} inputs @param {() => void} build @returns {void} */
+function buildOnce(stamp, inputs, build) {
+  const sources = fingerprint([...inputs, 'package.json', 'tsconfig.json']);
+  if (isCurrent(stamp, sources)) return;
+  build();
+  writeFileSync(stamp, sources);
 }
 
 // With this flag npm calls us at the end of an install of its own.
 if (process.argv.includes('--build-only')) {
-  if (!existsSync(COMPILER)) {
+  if (!existsSync(BUNDLER)) {
     console.error('Not building: the development dependencies are not installed.');
     process.exit(0);
   }
@@ -75,9 +78,11 @@ function markInstalled() {
   if (existsSync('package-lock.json')) writeFileSync(INSTALL_STAMP, fingerprint(['package-lock.json']));
 }
 
-const sources = fingerprint(buildInputs());
-if (!isCurrent(BUILD_STAMP, sources)) {
+buildOnce(BUILD_STAMP, [...sourcesIn(['apps/cli', 'apps/server', 'libs']), TRANSPILE], () => {
   run('Building', process.execPath, [TRANSPILE]);
   chmodSync('dist/apps/cli/src/main.cjs', 0o755);
-  writeFileSync(BUILD_STAMP, sources);
-}
+});
+// Second, since building the server empties `dist`.
+buildOnce(CONSOLE_STAMP, sourcesIn(['apps/console', 'libs/client', 'libs/sql-text']), () =>
+  run('Building the console', process.execPath, [BUNDLER, 'build', 'apps/console']),
+);

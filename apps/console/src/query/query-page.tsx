@@ -1,0 +1,41 @@
+import { type ReactNode, useCallback, useEffect, useState, useSyncExternalStore } from 'react';
+import { Tabs } from '../ui/tabs.js';
+import { useCatalog } from './catalog.js';
+import { Results } from './results.js';
+import { History } from './side/history.js';
+import { SavedQueries } from './side/saved-queries.js';
+import { SchemaBrowser } from './side/schema-browser.js';
+import { Toolbar } from './toolbar.js';
+import { useWorkspace } from './workspace.js';
+
+const PANELS = ['Tables', 'History', 'Saved'] as const;
+
+export default function QueryPage({ isShown }: { isShown: boolean }): ReactNode {
+  const workspace = useWorkspace();
+  const { editor, runner } = workspace;
+  const { run, session } = useSyncExternalStore(runner.subscribe, runner.snapshot);
+  const catalog = useCatalog(isShown);
+  const [panel, setPanel] = useState<(typeof PANELS)[number]>('Tables');
+  const holdEditor = useCallback((holder: HTMLElement | null) => holder?.append(editor.element), [editor]);
+  useEffect(() => catalog.data && editor.complete(catalog.data), [catalog.data, editor]);
+  useEffect(() => {
+    if (isShown) document.title = 'Query · Perigee';
+  }, [isShown]);
+  return (
+    <div className="query">
+      <h1 className="unseen">Query</h1>
+      <div className="work">
+        <Toolbar workspace={workspace} run={run} hasSession={session !== undefined} />
+        <div className="editor" ref={holdEditor} />
+        <Results workspace={workspace} run={run} />
+      </div>
+      <aside aria-label="Tables and past queries">
+        <Tabs label="Side panel" names={PANELS} chosen={panel} onChoose={setPanel}>
+          {panel === 'Tables' && <SchemaBrowser catalog={catalog} workspace={workspace} />}
+          {panel === 'History' && <History editor={editor} />}
+          {panel === 'Saved' && <SavedQueries editor={editor} />}
+        </Tabs>
+      </aside>
+    </div>
+  );
+}

@@ -1,0 +1,21 @@
+const SLICE_MS = 12;
+
+/** Lets long work share the page's one thread: call `breathe` often, and it waits when a frame is due. */
+export class Pace {
+  private sliceEnd: number = performance.now() + SLICE_MS;
+
+  constructor(private readonly signal: AbortSignal) {}
+
+  async breathe(): Promise<void> {
+    if (performance.now() < this.sliceEnd) return;
+    // A timer would crawl in a tab that is not shown.
+    await new Promise((resolve) => {
+      const { port1, port2 } = new MessageChannel();
+      port1.addEventListener('message', () => resolve(port1.close()));
+      port1.start();
+      port2.postMessage(null);
+    });
+    this.signal.throwIfAborted();
+    this.sliceEnd = performance.now() + SLICE_MS;
+  }
+}

@@ -1,0 +1,133 @@
+// One dialog at a time, held above the pages: the row whose button opened it may go away meanwhile.
+import { createContext, isValidElement, type ReactNode, use, useCallback, useState } from 'react';
+import { Dialog } from './dialog.js';
+import { Form, type FormProps, type Values } from './form.js';
+import { Failure } from './states.js';
+
+interface Opening {
+  readonly title: string;
+  readonly isWide?: boolean;
+  readonly content: ReactNode;
+}
+
+/** Null closes it. */
+type Show = (opening: Opening | null) => void;
+
+const ShowContext = createContext<Show>(() => undefined);
+
+export function Dialogs({ children }: { children: ReactNode }): ReactNode {
+  const [{ opening, turn }, setState] = useState({ opening: null as Opening | null, turn: 0 });
+  const show = useCallback<Show>((next) => setState((last) => ({ opening: next, turn: last.turn + 1 })), []);
+  return (
+    <ShowContext value={show}>
+      {children}
+      {opening && (
+        <Dialog key={turn} title={opening.title} isWide={opening.isWide} onClose={() => show(null)}>
+          {opening.content}
+        </Dialog>
+      )}
+    </ShowContext>
+  );
+}
+
+export function useDialog(): Show {
+  return use(ShowContext);
+}
+
+export interface ButtonLook {
+  readonly label: ReactNode;
+  readonly className?: string;
+  /** For a screen reader, where each row has a button of the same label. */
+  readonly 'aria-label'?: string;
+}
+
+export function DialogButton({
+  title,
+  isWide,
+  children,
+  label,
+  ...look
+}: ButtonLook & Omit<Opening, 'content'> & { children: ReactNode }): ReactNode {
+  const show = useDialog();
+  return (
+    <button type="button" {...look} onClick={() => show({ title, isWide, content: children })}>
+      {label}
+    </button>
+  );
+}
+
+type DialogFormProps = Omit<FormProps, 'onCancel'> & { readonly title: string };
+
+/** Closes once it is sent. If `onSubmit` gives an element, such as a new secret, that shows instead. */
+export function DialogForm({ title, onSubmit, ...form }: DialogFormProps): ReactNode {
+  const show = useDialog();
+  const submit = async (values: Values): Promise<void> => {
+    const next = await onSubmit(values);
+    show(isValidElement(next) ? { title, content: next } : null);
+  };
+  return <Form {...form} onSubmit={submit} onCancel={() => show(null)} />;
+}
+
+export function FormButton({
+  label,
+  className,
+  'aria-label': name,
+  ...form
+}: ButtonLook & DialogFormProps): ReactNode {
+  return (
+    <DialogButton label={label} className={className} aria-label={name} title={form.title}>
+      <DialogForm {...form} />
+    </DialogButton>
+  );
+}
+
+interface ConfirmProps {
+  readonly verb: string;
+  readonly what: string;
+  readonly onConfirm: () => Promise<unknown>;
+  /** What follows from it. */
+  readonly children: ReactNode;
+}
+
+export function ConfirmButton({ verb, what, onConfirm, children }: ConfirmProps): ReactNode {
+  const name = `${verb} ${what}`;
+  return (
+    <FormButton
+      label={verb}
+      aria-label={name}
+      title={`${name}?`}
+      action={verb}
+      isDangerous
+      onSubmit={onConfirm}
+    >
+      <p>{children}</p>
+    </FormButton>
+  );
+}
+
+/** Acts at once. Only a failure opens a dialog. */
+export function ActionButton({
+  label,
+  onAct,
+  ...look
+}: ButtonLook & { onAct: () => Promise<unknown> }): ReactNode {
+  const show = useDialog();
+  const [isBusy, setBusy] = useState(false);
+  const act = (): void => {
+    setBusy(true);
+    onAct()
+      .catch((error: Error) => show({ title: 'That did not work', content: <Failure error={error} /> }))
+      .finally(() => setBusy(false));
+  };
+  return (
+    <button
+      type="button"
+      {...look}
+      aria-disabled={isBusy}
+      aria-busy={isBusy}
+      onClick={isBusy ? undefined : act}
+    >
+      {label}
+    </button>
+  );
+}
