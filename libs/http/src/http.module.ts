@@ -14,6 +14,8 @@ import { ResetPageController } from './account/reset-page.controller.js';
 import { SavedQueriesController } from './account/saved-queries.controller.js';
 import { AdminGuard } from './admin.guard.js';
 import { CallerGuard } from './caller.guard.js';
+import { ConsoleFiles } from './console/console-files.js';
+import { ConsoleController } from './console/console.controller.js';
 import { ErrorFilter } from './error.filter.js';
 import { ExecController } from './exec/exec.controller.js';
 import { HealthController } from './health.controller.js';
@@ -39,9 +41,11 @@ import { TicketsController } from './tickets/tickets.controller.js';
     ResetPageController,
     TicketsController,
     HealthController,
+    ConsoleController,
     ServerController,
   ],
   providers: [
+    ConsoleFiles,
     LoginCookies,
     Site,
     { provide: APP_GUARD, useClass: CallerGuard },
