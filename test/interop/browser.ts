@@ -1,12 +1,9 @@
 import { inject, onTestFinished } from 'vitest';
-import { requireClient } from './dashboards/load.js';
+import { launchChromium } from '../tools/chromium.js';
 
-/** A page in Chromium, which can reach nothing but loopback. */
+/** A page in Chromium. */
 export async function openInChromium(url: string) {
-  const browser = await requireClient('playwright-core').chromium.launch({
-    executablePath: inject('chromium'),
-    args: ['--disable-quic', '--no-proxy-server', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'],
-  });
+  const browser = await launchChromium(inject('chromium'));
   onTestFinished(() => browser.close());
   const page = await browser.newPage({ viewport: { width: 900, height: 900 } });
   const errors = [];

@@ -5,6 +5,7 @@ import { expect, it } from 'vitest';
 import { newFolder, ROOT, VEGA } from '../support/folders.js';
 import { launch, onceReady, run } from '../support/processes.js';
 import { isolatedFlags } from '../support/server.js';
+import { visit } from './console/visit.js';
 
 async function succeed(cwd: string, command: string, ...args: string[]) {
   const { code, stdout, stderr } = await run(command, args, { cwd });
@@ -46,7 +47,7 @@ async function gitUrl() {
 it.each([
   ['a tarball', tarball],
   ['a git URL', gitUrl],
-])('installs from %s, serves a file, and exports the client', async (_, source) => {
+])('installs from %s, serves a file and the console, and exports the client', async (_, source) => {
   const [cwd, dataDir] = [newFolder(), newFolder()];
   writeFileSync(join(cwd, 'package.json'), '{"type": "module"}');
   await succeed(cwd, 'npm', 'install', '--no-audit', '--prefer-offline', await source());
@@ -58,6 +59,12 @@ it.each([
     'n\n3376\n',
   );
   expect((await server.fetch('/api/docs/swagger-ui-bundle.js')).status).toBe(200);
+
+  const [link] = /http\S+/.exec(await succeed(cwd, bin, 'console', '--data-dir', dataDir));
+  const operator = await visit(link);
+  await operator.button('Not now: go on as the operator').click();
+  await operator.button('Show rows of airports').click();
+  expect(await operator.resultRow(0)).toContain('Thigpen');
 
   const program = `
     import { PerigeeClient } from 'perigee/client';

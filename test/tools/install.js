@@ -75,6 +75,12 @@ export function installChromium() {
   );
 }
 
+/** Chromium, with Playwright and axe. Returns Chromium's path. */
+export function installBrowser() {
+  installPackages('browser', 'test/interop/console/tools/package.json');
+  return installChromium();
+}
+
 export function installRedis() {
   return installDebian(['redis-server'], ['redis-server']);
 }
@@ -115,7 +121,7 @@ export function installClients() {
   // The extension is published on npm for Haybarn, a distribution of DuckDB.
   installPackages('airport', 'test/interop/airport/client/package.json');
   installPackages('azurite', 'test/interop/storage/azurite/package.json');
-  installChromium();
+  installBrowser();
   installRedis();
   buildGo('test/interop/luna-reader');
   buildGo('test/interop/go-sql');
