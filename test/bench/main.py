@@ -11,6 +11,7 @@ import duckdb
 import pyarrow as pa
 import pyarrow.parquet as pq
 from clients import Adbc, Http, Resp
+from console import measure_console
 from dashboards import measure_cache, measure_sockets
 from figures import compare, describe, misses, report, take_turns
 from identity import measure_flood, measure_overhead, measure_revocation
@@ -167,6 +168,7 @@ PARTS = {
     "load": lambda: measure_load(NODE, SMALL, ROWS),
     "watch": lambda: [measure_freshness(NODE), measure_check(NODE)],
     "refreshes": lambda: measure_growth(NODE, SMALL),
+    "console": lambda: measure_console(NODE, SMALL),
     "start": measure_start,
 }
 
