@@ -24,7 +24,7 @@ export function Shell(): ReactNode {
         Skip to content
       </button>
       <Navigation destinations={destinations} />
-      <main ref={main} tabIndex={-1}>
+      <main ref={main} tabIndex={0}>
         {me.mfaSetupRequired && isQuerying && <Redirect to="/account" replace />}
         {/* It stays, so that a query runs on and its result is kept while other pages show. */}
         <div className="keeper" hidden={!isQuerying}>

@@ -38,7 +38,7 @@ export default function OverviewPage(): ReactNode {
   const overview = useReply<Overview>('/api/admin/overview', EVERY_MS);
   const about = overview.data && (
     <>
-      Of {overview.data.replica}, the replica that answers. It started <Ago time={overview.data.startedAt} />.
+      For the replica {overview.data.replica}, which started <Ago time={overview.data.startedAt} />.
     </>
   );
   return (

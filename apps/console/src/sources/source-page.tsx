@@ -74,7 +74,7 @@ function Details({ source }: { source: Source }): ReactNode {
             Files:
               uri !== undefined && `${formatCount(files)}${bytes === null ? '' : ` (${formatBytes(bytes)})`}`,
             'Last loaded': <Ago time={source.lastLoadAt} />,
-            'Last found fresh': <Ago time={source.lastSuccessAt} />,
+            'Up to date': <Ago time={source.lastSuccessAt} />,
             Refreshed: describeWatch(source),
             Mode: mode,
             From: <code>{uri ?? sql}</code>,

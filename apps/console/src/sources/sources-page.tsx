@@ -37,7 +37,7 @@ export default function SourcesPage(): ReactNode {
             </>
           ),
           Rows: ({ rows }) => (rows === null ? '' : formatCount(rows)),
-          'Last found fresh': ({ lastSuccessAt }) => <Ago time={lastSuccessAt} />,
+          'Up to date': ({ lastSuccessAt }) => <Ago time={lastSuccessAt} />,
         }}
         actions={(source) => <SourceActions source={source} />}
       />
