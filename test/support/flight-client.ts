@@ -40,11 +40,17 @@ export class FlightClient {
   /** Of the last reply that had any. */
   received: Record<string, unknown> = {};
 
-  constructor(url: string, token?: string, security: ChannelCredentials = credentials.createInsecure()) {
+  constructor(
+    url: string,
+    token?: string,
+    security: ChannelCredentials = credentials.createInsecure(),
+    moreOptions = {},
+  ) {
     const options = {
       'grpc.enable_http_proxy': 0,
       'grpc.use_local_subchannel_pool': 1,
       ...(security._isSecure() && { 'grpc.ssl_target_name_override': 'localhost' }),
+      ...moreOptions,
     };
     this.channel = new Client(url.replace(/.*\/\//, ''), security, options);
     onTestFinished(() => this.channel.close());

@@ -23,5 +23,6 @@ export class CallRunner {
       const status = toStatus(toDomainError(error, this.logger, call.tag));
       stream.emit('error', { ...status, metadata: call.trailers });
     }
+    call.letGo();
   }
 }

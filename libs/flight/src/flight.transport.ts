@@ -6,6 +6,7 @@ import { Inject, Injectable } from '@nestjs/common';
 import { ServerGrpc } from '@nestjs/microservices';
 import { connectionDropper, LOGGER, type Logger, SETTINGS, Traffic } from '#common';
 import type { Settings, Tls } from '#config';
+import { dropSocketsOfEndedSessions } from './ended-sessions.js';
 
 export const FLIGHT_SERVICE = 'arrow.flight.protocol.FlightService';
 export const HEALTH_SERVICE = 'grpc.health.v1.Health';
@@ -76,6 +77,7 @@ export class FlightTransport extends ServerGrpc {
     listener.maxConnections = maxConnections;
     listener.updateSettings({ initialWindowSize: WINDOW_BYTES });
     listener.on('session', (session) => session.setLocalWindowSize(2 * WINDOW_BYTES));
+    dropSocketsOfEndedSessions(listener);
     this.traffic.follow('flight', listener);
     this.dropConnections = connectionDropper(listener);
     await once(listener.listen(flightPort, host), 'listening');

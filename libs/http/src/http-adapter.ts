@@ -42,6 +42,11 @@ export function createHttpAdapter(settings: Settings, logger: Logger): FastifyAd
   fastify.addContentTypeParser('*', (_request, _payload, done) => done(null));
 
   addRequestChecks(fastify, settings);
+  // Results have their own pacing. Any other reply would wait for its reader for ever.
+  fastify.addHook('onSend', (_request, reply, payload, done) => {
+    reply.raw.setTimeout(stallTimeout);
+    done(null, payload);
+  });
   if (settings.logHttp)
     fastify.addHook('onRequest', (request, reply, done) => done(logWhenClosed(request, reply, logger)));
   const dropConnections = connectionDropper(fastify.server);

@@ -2,7 +2,7 @@
 import { status } from '@grpc/grpc-js';
 import { FlightClient, pack, rowsOf, sql } from '../../support/flight-client.js';
 import { ServerClients } from '../../support/server.js';
-import { Gate, type Target } from '../cluster/gate.js';
+import { Gate, type Target } from '../../support/gate.js';
 import { eventually } from '../form.js';
 
 export const PROTOCOLS = ['http', 'resp', 'flight', 'ws'] as const;

@@ -9,7 +9,7 @@ import { created } from '../../support/permissions.js';
 import { KEY, type ServerClients, TOKEN } from '../../support/server.js';
 import { installRedis } from '../../tools/install.js';
 import { connect, type Route, type Site } from '../clients/connections.js';
-import { Gate } from './gate.js';
+import { Gate } from '../../support/gate.js';
 import { Postgres } from './postgres.js';
 import { Program, steadyPort, steadyPorts } from './program.js';
 import { Replica } from './replica.js';

@@ -1,3 +1,4 @@
+import { constants, type Http2Stream } from 'node:http2';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Metadata, type ServerDuplexStream } from '@grpc/grpc-js';
 import type { Visitors } from '#auth';
@@ -139,6 +140,20 @@ export class FlightCall {
       ),
       'read',
     );
+  }
+
+  /**
+   * For a call that has its status. That waits behind any unread reply, and the stream also lasts until the client
+   * has ended its side. Meanwhile it holds its buffers, and keeps the connection from counting as idle.
+   */
+  letGo(): void {
+    const { stream } = (this.stream as unknown as { call: { stream: Http2Stream } }).call;
+    if (stream.destroyed) return;
+    const timer = setTimeout(() => {
+      stream.close(constants.NGHTTP2_CANCEL);
+      stream.destroy();
+    }, this.settings.idleTimeout).unref();
+    stream.once('close', () => clearTimeout(timer));
   }
 
   private async patiently<T>(work: Promise<T>, verb: 'sent' | 'read'): Promise<T> {
