@@ -1,3 +1,5 @@
+import type { Logger } from '#common';
+
 export { createLogger } from '#common';
 export type { RunningServer } from './application.js';
 export type { Transfer } from './backups.js';
@@ -11,4 +13,9 @@ export function loadBackups(): Promise<typeof import('./backups.js')> {
 /** On demand, like the above. */
 export function loadPreview(): Promise<typeof import('./preview.js')> {
   return import('./preview.js');
+}
+
+/** For the owner of the process, once the server has loaded the engine. */
+export async function reclaimMemory(logger: Logger): Promise<() => Promise<void>> {
+  return (await import('#engine')).keepReclaiming(logger);
 }

@@ -16,6 +16,7 @@ export {
 export type { Clearance, Guard, Invariant, UploadClearance } from './guard/guard.js';
 export type { Catalog, Inspector } from './guard/inspector.js';
 export type { LocalWriteListener } from './guard/local-writes.js';
+export { keepReclaiming } from './memory/reclaim.js';
 export { type Parameters, type Placeholder, requireParameterCount } from './parameters.js';
 export type { Result, ResultKind } from './result.js';
 export type { CommitMode } from './transaction.js';

@@ -23,7 +23,7 @@ export async function run(args: string[]): Promise<number> {
   setFlagsFromString(HEAP_HEADROOM);
   // As --disable-proto does. A key of that name, as in a VARIANT, is then data like any other.
   Reflect.deleteProperty(Object.prototype, '__proto__');
-  const { createLogger, startServer } = await import('#server');
+  const { createLogger, reclaimMemory, startServer } = await import('#server');
   const logger = createLogger(settings.logLevel);
   for (const warning of warnings) logger.warn(warning);
 
@@ -40,11 +40,12 @@ export async function run(args: string[]): Promise<number> {
         : undefined;
     // A closed pipe, as after `| head`, is no reason to stop serving.
     process.stdout.on('error', () => undefined).write(banner(server, settings, link));
+    const stopReclaiming = await reclaimMemory(logger);
     const isGivenUp = (): boolean => settings.exitWhenBroken && server.isBroken();
     while (!stop.aborted && !isGivenUp())
       await sleep(HEALTH_CHECK_MS, undefined, { signal: stop }).catch(() => undefined);
     logger.info('Stopping');
-    await server.stop();
+    await Promise.all([server.stop(), stopReclaiming()]);
     if (isGivenUp()) return EXIT.failure;
   } catch (error) {
     if (error !== stop.reason) throw error;

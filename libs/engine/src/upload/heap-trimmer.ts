@@ -1,7 +1,7 @@
 // Messages of megabytes come from malloc, which may share its arena with the thread that stores the rows. The
 // small things that DuckDB keeps for each row group then split the freed messages' space, the next message no
 // longer fits there, and glibc holds on to every such hole until it is told to trim.
-import duckdb, { type Connection } from '@duckdb/node-bindings';
+import { trimHeap } from '../memory/trim-heap.js';
 
 /** Between trims the holes fill with pages again, and after each the pages in use must be faulted back in. */
 const TRIM_EVERY_BYTES = 64 * 2 ** 20;
@@ -27,19 +27,4 @@ export class HeapTrimmer {
       this.isTrimming = false;
     }
   }
-}
-
-let scratch: Connection | undefined;
-
-/**
- * Node cannot call `malloc_trim`, but DuckDB does whenever its memory limit is set. An empty database serves
- * for that, since the real one's settings are the user's and may be locked.
- */
-async function trimHeap(): Promise<void> {
-  if (!scratch) {
-    const config = duckdb.create_config();
-    duckdb.set_config(config, 'threads', '1');
-    scratch = await duckdb.connect(await duckdb.open(undefined, config));
-  }
-  await duckdb.query(scratch, "SET memory_limit = '16MB'");
 }
