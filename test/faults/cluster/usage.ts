@@ -26,7 +26,8 @@ async function usageOfReplica(replica: Replica) {
     handles: metrics.process_open_fds,
     files: openFiles(replica),
     connections: ['http', 'resp', 'flight', 'ws'].map(connections).reduce((sum, count) => sum + count),
-    // nginx keeps a pool of connections for the other two protocols.
+    httpConnections: connections('http'),
+    flightConnections: connections('flight'),
     respAndWs: connections('resp') + connections('ws'),
     sessions: metrics.perigee_sessions,
     queries: metrics.perigee_queries_running + metrics.perigee_queries_waiting,

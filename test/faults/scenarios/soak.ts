@@ -14,6 +14,8 @@ const SAMPLE_EVERY_MS = 1000;
 
 /** The most that the median of the last fifth may lie above that of the second. The first is the warm-up. */
 const GROWTH_MAX = { residentMb: 50, handles: 16, connections: 8 };
+/** Those without a limit help to explain a miss. */
+const MEASURES = [...Object.keys(GROWTH_MAX), 'heapMb', 'duckdbMb', 'httpConnections', 'flightConnections'];
 const POSTGRES_GROWTH_MAX = 8;
 /** At rest, above the count before the load. */
 const FILES_LEFT_MAX = 4;
@@ -56,7 +58,7 @@ function expectFlat(samples: Usage[]) {
     report(`  ${name}: ${medians.join(' ')}`);
     expect.soft(medians[4] - medians[1], name).toBeLessThanOrEqual(growthMax);
   };
-  for (const measure of ['residentMb', 'heapMb', 'duckdbMb', 'handles', 'connections'])
+  for (const measure of MEASURES)
     for (const index of samples[0].replicas.keys())
       check(
         `${measure} of replica ${index}`,
@@ -116,13 +118,14 @@ export function soak(cluster: Cluster) {
           .join(', ')}`,
       );
       expect.soft([...new Set(failures)]).toEqual([]);
-      expectOnly(load.ledger.errors('refused', 'unknown'), CONFLICT);
       // The short form ends within the warm-up.
       if (!IS_SHORT) expectFlat(samples);
+      expectOnly(load.ledger.errors('refused', 'unknown'), CONFLICT);
 
       const after = await eventually(async () => {
         const usage = await usageOf(cluster);
-        const idle = { queries: 0, sessions: 0, respAndWs: 0 };
+        // HTTP keeps the connections over which this asks.
+        const idle = { queries: 0, sessions: 0, respAndWs: 0, flightConnections: 0 };
         expect(usage).toMatchObject({
           replicas: cluster.replicas.map(() => idle),
           postgres: { transactions: 0 },
