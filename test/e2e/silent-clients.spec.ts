@@ -6,12 +6,13 @@ import http2 from 'node:http2';
 import https from 'node:https';
 import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { credentials } from '@grpc/grpc-js';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { newAuthority } from '../support/certificates.js';
 import { flight, FlightClient } from '../support/flight-client.js';
 import { Gate } from '../support/gate.js';
-import { FLOOD } from '../support/queries.js';
+import { ENDLESS, FLOOD } from '../support/queries.js';
 import { startTestServer, type TestServer, TOKEN } from '../support/server.js';
 
 /** Only against a hang. */
@@ -98,4 +99,21 @@ it('drops an HTTP client that does not read replies which are no results', async
   socket.pause().write('GET /api/docs/swagger-ui-bundle.js HTTP/1.1\r\nHost: localhost\r\n\r\n'.repeat(30));
   await once(socket, 'readable');
   await expect.poll(() => connections(server, 'http'), PATIENCE).toBe(0);
+});
+
+it("counts a WebSocket's idle time from its last answer, not from the request", async () => {
+  const server = await startTestServer('--idle-timeout=3s');
+  const busy = await server.webSocket();
+  const answer = busy.query(ENDLESS);
+  const { id } = await vi.waitUntil(
+    async () => (await server.call('GET /api/admin/queries')).body.items[0],
+    PATIENCE,
+  );
+  const idle = await server.webSocket();
+  await sleep(500);
+  await server.call(`DELETE /api/admin/queries/${id}`);
+  expect(await answer).toMatchObject({ type: 'error' });
+  const closes = Object.entries({ busy, idle }).map(([name, { closed }]) => closed.then(() => name));
+  expect(await Promise.race(closes)).toBe('idle');
+  expect(await busy.closed).toBe(1001);
 });

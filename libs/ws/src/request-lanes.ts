@@ -15,7 +15,10 @@ export class RequestLanes {
   private readonly sideBySide: Turnstile;
   private inTurn: Promise<void> = Promise.resolve();
 
-  constructor(private readonly settings: Settings) {
+  constructor(
+    private readonly settings: Settings,
+    private readonly onAnswered: () => void,
+  ) {
     this.sideBySide = new Turnstile({
       capacity: RUNNING_MAX,
       queueMax: UNANSWERED_MAX,
@@ -46,6 +49,7 @@ export class RequestLanes {
       this.unanswered.delete(exchange);
       this.unansweredBytes -= counted;
       if (queryId !== undefined && this.byId.get(queryId) === exchange) this.byId.delete(queryId);
+      this.onAnswered();
     });
   }
 

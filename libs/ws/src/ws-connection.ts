@@ -62,14 +62,14 @@ export class WsConnection {
   ) {
     const { idleTimeout, stallTimeout, queueTimeout } = around.settings;
     this.outbox = new Outbox(socket);
-    this.lanes = new RequestLanes(around.settings);
+    const idleness = setInterval(() => this.closeIfIdle(), idleTimeout);
+    this.lanes = new RequestLanes(around.settings, () => idleness.refresh());
     this.largeResults = new Turnstile({ capacity: 1, queueMax: UNANSWERED_MAX, queueTimeout });
 
     const pings = setInterval(() => this.checkPeer(), Math.min(PING_EVERY_MS, stallTimeout));
     const login = setTimeout(() => {
       if (!this.caller) socket.close(POLICY_VIOLATION, 'unauthorized');
     }, stallTimeout);
-    const idleness = setInterval(() => this.closeIfIdle(), idleTimeout);
     let strangerBytes = 0;
     this.outbox.onProgress = (): void => void (this.hasShownLife = true);
     raw.on('data', ({ length }: Buffer) => {
