@@ -19,6 +19,9 @@ const STATE = `
     (SELECT count(*) FROM duckdb_schemas()), (SELECT count(*) FROM duckdb_types() WHERE NOT internal),
     (SELECT count(*) FROM duckdb_secrets()), twice(1), current_setting('threads'), current_setting('TimeZone')`;
 
+/** To tell whether a result can be kept, the server would list its functions anew after each reset. */
+const UNCACHED = { cache: false };
+
 let server: TestServer;
 let startingState: string;
 const users = {};
@@ -28,7 +31,7 @@ async function state() {
     .toSorted()
     .map((name) => join(folder, name));
   const contents = files.map((file) => [file, statSync(file).isFile() && readFileSync(file, 'utf8')]);
-  return JSON.stringify([contents, await server.rows(STATE)]);
+  return JSON.stringify([contents, await server.rows(STATE, UNCACHED)]);
 }
 
 async function reset() {
@@ -83,13 +86,14 @@ describe('over each protocol', () => {
   });
 
   it.each(allowed)('lets the $user run: $sql', async ({ user, sql, outcome, check, rows }) => {
-    const creates = sql.includes('CREATE');
+    // The state leaves out some kinds of object. Temporary ones end with their session.
+    const creates = /CREATE(?! TEMP)/.test(sql);
     // To read the state is slow, and what has changed nothing once will not the next time.
     let mayChange = true;
     for (const protocol of PROTOCOLS) {
       try {
         const result = brief(await run(protocol, user, sql));
-        const found = check && brief(await server.rows(placed(check)));
+        const found = check && brief(await server.rows(placed(check), UNCACHED));
         expect({ protocol, result, rows: found }).toEqual({
           protocol,
           result: outcome,
