@@ -1,4 +1,4 @@
-import { cpSync, readdirSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect, it } from 'vitest';
@@ -44,15 +44,23 @@ async function gitUrl() {
   return `git+${pathToFileURL(folder).href}`;
 }
 
-it.each([
-  ['a tarball', tarball],
-  ['a git URL', gitUrl],
-])('installs from %s, serves a file and the console, and exports the client', async (_, source) => {
-  const [cwd, dataDir] = [newFolder(), newFolder()];
-  writeFileSync(join(cwd, 'package.json'), '{"type": "module"}');
-  await succeed(cwd, 'npm', 'install', '--no-audit', '--prefer-offline', await source());
+/** One project, so that the second install finds the same dependencies in place. */
+const cwd = newFolder();
+const installed = join(cwd, 'node_modules/perigee');
+const bin = join(cwd, 'node_modules/.bin/perigee');
+writeFileSync(join(cwd, 'package.json'), '{"type": "module"}');
 
-  const bin = join(cwd, 'node_modules/.bin/perigee');
+it.each([
+  ['a tarball', tarball, /^file:/],
+  ['a git URL', gitUrl, /^git\+file:/],
+])('installs from %s, serves a file and the console, and exports the client', async (_, source, origin) => {
+  for (const path of [installed, bin]) rmSync(path, { recursive: true, force: true });
+  await succeed(cwd, 'npm', 'install', '--no-audit', '--prefer-offline', await source());
+  const { packages } = JSON.parse(readFileSync(join(cwd, 'package-lock.json'), 'utf8'));
+  expect(packages['node_modules/perigee'].resolved).toMatch(origin);
+  expect(existsSync(join(installed, 'dist/libs/client/src/index.d.ts'))).toBe(true);
+
+  const dataDir = newFolder();
   const load = `--init-sql=CREATE TABLE airports AS FROM '${join(VEGA, 'airports.csv')}'`;
   const server = await onceReady(launch(bin, ['serve', ...isolatedFlags(dataDir), load], { cwd }));
   expect(await succeed(cwd, bin, 'query', 'SELECT count(*) AS n FROM airports', '--data-dir', dataDir)).toBe(
