@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { describe, expect, it, vi } from 'vitest';
+import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
 import { userWith } from '../support/permissions.js';
 import { type RunOptions, spawnServer } from '../support/processes.js';
 import { FAILS_LATE } from '../support/queries.js';
@@ -11,9 +11,24 @@ const SHOP = `
   CREATE TABLE orders AS SELECT i::INTEGER AS id, i % 3 AS customer, 'item ' || i AS item FROM range(10) t(i);
   CREATE TABLE customers AS FROM (VALUES (0, 'Ann'), (1, 'Bo'), (2, 'Cy')) t(id, name)`;
 
-/** The server has a process of its own, since its DuckDB is not the client's. */
-async function start(sql: string, flags: string[] = [], options?: RunOptions) {
-  const [server, { rows }] = await Promise.all([spawnServer(flags, options), airportClient()]);
+let shared: Awaited<ReturnType<typeof spawnServer>>;
+let stopShared: (() => Promise<void>) | undefined;
+beforeAll(async () => void (shared = await spawnServer([], { onEnd: (end) => (stopShared = end) })));
+afterAll(() => stopShared?.());
+
+async function emptied() {
+  await shared.rows(`
+    DETACH DATABASE IF EXISTS sales;
+    ATTACH ':memory:' AS spare; USE spare; DETACH memory; ATTACH ':memory:' AS memory; USE memory; DETACH spare`);
+  return shared;
+}
+
+/** The server is in another process, since its DuckDB is not the client's. With `flags` it is a new one. */
+async function start(sql: string, flags?: string[], options?: RunOptions) {
+  const [server, { rows }] = await Promise.all([
+    flags ? spawnServer(flags, options) : emptied(),
+    airportClient(),
+  ]);
   await server.rows(sql);
   const attach = (alias: string, catalog = '', url = server.flightUrl) =>
     rows(`ATTACH '${url}/${catalog}' AS ${alias} (TYPE airport, AUTH_TOKEN '${server.token}')`);

@@ -5,6 +5,7 @@ import { expect, it, onTestFinished } from 'vitest';
 import { newUser } from '../support/accounts.js';
 import { userWith } from '../support/permissions.js';
 import { spawnServer } from '../support/processes.js';
+import { startTestServer } from '../support/server.js';
 import { EXTENSIONS } from './wheels.js';
 
 it('loads httpfs from a folder of wheels, and reads a URL with it', async () => {
@@ -24,7 +25,7 @@ it('loads httpfs from a folder of wheels, and reads a URL with it', async () => 
 });
 
 it('gives a reader, and a user under a filter, the answers to all TPC-H queries', async () => {
-  const server = await spawnServer(['--extensions=tpch', EXTENSIONS]);
+  const server = await startTestServer('--extensions=tpch', EXTENSIONS);
   await server.rows('CALL dbgen(sf = 0.01)');
   const policies = ['lineitem', 'orders', 'nation'].map((name) => ({
     table: `main.${name}`,

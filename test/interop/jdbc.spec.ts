@@ -2,11 +2,14 @@ import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { enrolledUser, PASSWORD } from '../support/accounts.js';
 import { ROOT } from '../support/folders.js';
-import { run, spawnServer } from '../support/processes.js';
+import { run } from '../support/processes.js';
 import { startTestServer } from '../support/server.js';
 import { JDBC_VERSIONS, jdbcJar } from '../tools/install.js';
 
 const javaOptions = (version: string) => [
+  // These programs end before the optimising compiler would pay.
+  '-XX:TieredStopAtLevel=1',
+  '-XX:+UseSerialGC',
   '-Duser.timezone=UTC',
   '--add-opens=java.base/java.nio=ALL-UNNAMED',
   '-cp',
@@ -51,7 +54,7 @@ refused: true
 `;
 
 it.each(JDBC_VERSIONS)('serves programs and database browsers on the JDBC driver %s', async (version) => {
-  const { flightUrl, token } = await spawnServer();
+  const { flightUrl, token } = await startTestServer();
   const { code, stdout, stderr } = await run('java', [
     ...javaOptions(version),
     join(ROOT, 'test/interop/jdbc/Checks.java'),

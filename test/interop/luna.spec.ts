@@ -3,11 +3,14 @@ import { describe, expect, inject, it } from 'vitest';
 import { VEGA } from '../support/folders.js';
 import { run, spawnServer } from '../support/processes.js';
 import { FAILS_LATE } from '../support/queries.js';
+import { startTestServer } from '../support/server.js';
 import { GO_BIN } from '../tools/install.js';
 
 // lunactl exits 0 whatever the reply, so these tests read what it prints.
 async function startWithClient(...flags: string[]) {
-  const { respAddress } = await spawnServer(['--api-host-port=127.0.0.1:0', ...flags]);
+  const all = ['--api-host-port=127.0.0.1:0', ...flags];
+  // A server in this process would have a token of its own.
+  const { respAddress } = await (flags.includes('--no-auth') ? startTestServer(...all) : spawnServer(all));
   return (...args: string[]) => run(join(GO_BIN, inject('lunaClient')), ['-addr', respAddress, ...args]);
 }
 

@@ -2,7 +2,8 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { newFolder, ROOT } from '../support/folders.js';
-import { launch, onceReady, run, spawnServer } from '../support/processes.js';
+import { launch, onceReady, run } from '../support/processes.js';
+import { startTestServer } from '../support/server.js';
 import { PYTHON } from '../tools/install.js';
 
 it("runs the README's first example", async () => {
@@ -29,7 +30,7 @@ it("runs the README's first example", async () => {
 });
 
 it("runs the Python recipes of Flight's page", async () => {
-  const { flightUrl, token } = await spawnServer();
+  const { flightUrl, token } = await startTestServer();
   const recipes = [
     ...readFileSync(join(ROOT, 'docs/flight.md'), 'utf8').matchAll(/```python\n([^]*?)```/g),
   ].map((block) => block[1]);

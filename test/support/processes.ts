@@ -13,6 +13,8 @@ export interface RunOptions {
   cwd?: string;
   env?: NodeJS.ProcessEnv;
   input?: string | Uint8Array;
+  /** Takes the function that ends a program which several tests share. */
+  onEnd?: (end: () => Promise<void>) => void;
 }
 
 /** The environment of a user who has set nothing of ours. */
@@ -23,7 +25,11 @@ const PLAIN_ENV = Object.fromEntries(
 );
 
 /** Starts a program that ends with the test at the latest, along with what it started. */
-export function launch(command: string, args: string[], { cwd = newFolder(), env, input }: RunOptions = {}) {
+export function launch(
+  command: string,
+  args: string[],
+  { cwd = newFolder(), env, input, onEnd = onTestFinished }: RunOptions = {},
+) {
   // Among concurrent tests, onTestFinished would tie the program to whichever started last.
   if (TestRunner.getCurrentTest()?.concurrent) throw new Error('A concurrent test cannot launch a program.');
   const child = spawn(command, args, { cwd, env: { ...PLAIN_ENV, ...env }, detached: true });
@@ -40,7 +46,7 @@ export function launch(command: string, args: string[], { cwd = newFolder(), env
     hasEnded = true;
     return { code, ...output() };
   });
-  onTestFinished(async () => {
+  onEnd(async () => {
     if (!hasEnded) process.kill(-child.pid!, 'SIGKILL');
     await ended;
   });
