@@ -110,7 +110,7 @@ export class Execution {
     if (fitted) return this.prepareAndRun(fitted, parameters, manner);
     return retryingConflicts(this.conflictRetries, signal, () =>
       transaction.atomically({}, (onWrite) =>
-        addingNoMisfits(table!, native, async () => {
+        addingNoMisfits(statement, table!, native, async () => {
           const result = await this.prepareAndRun(statement, parameters, { ...manner, isWhole: true });
           onWrite();
           return result;

@@ -97,26 +97,44 @@ export function requireFitting(fields: SqlField[]): SqlField[] {
   return fields;
 }
 
-/** Call it in a transaction that a failure undoes. A table of another program's may have such columns already. */
+interface Misfit {
+  readonly name: string;
+  readonly type: string;
+}
+
+/** Call it in a transaction that a failure undoes. A table of another program's may keep those that it has, under any name. */
 export async function addingNoMisfits<T>(
+  { text }: Statement,
   table: ObjectName,
   native: NativeConnection,
   write: () => Promise<T>,
 ): Promise<T> {
-  const read = (): Promise<{ name: string; type: string }[]> =>
-    readObjects(
-      native,
-      `SELECT column_name AS name, regexp_extract(data_type, '\\b(${Object.keys(MISFITS).join('|')})(?:$|[\\[,)])', 1) AS type
-       FROM system.main.duckdb_columns()
-       WHERE database_name = ${quoteString(table.catalog)} AND type != ''
-         AND lower(schema_name) = lower(${quoteString(table.schema)}) AND lower(table_name) = lower(${quoteString(table.name)})`,
-    );
-  const before = await read();
+  const reader = new TokenReader(text);
+  const isReplacing =
+    reader.seek('CREATE', 'ALTER') !== undefined && reader.accept('OR REPLACE') !== undefined;
+  const before = isReplacing ? [] : await readMisfits(table, native);
   const outcome = await write();
-  const after = await read();
-  const added = after.find(({ name }) => !before.some((old) => old.name === name));
-  if (added && after.length > before.length) throw misfit(added.name, added.type);
+  const after = await readMisfits(table, native);
+  const hasGrown = (isLike: (other: Misfit) => boolean): boolean =>
+    after.filter(isLike).length > before.filter(isLike).length;
+  const added = after.find(
+    ({ name, type }) =>
+      hasGrown((other) => other.type === type) &&
+      hasGrown((other) => other.type === type && other.name === name),
+  );
+  if (added) throw misfit(added.name, added.type);
   return outcome;
+}
+
+/** One for each time that such a type stands in a column's. */
+function readMisfits(table: ObjectName, native: NativeConnection): Promise<Misfit[]> {
+  return readObjects(
+    native,
+    `SELECT column_name AS name, unnest(regexp_extract_all(data_type, '\\b(${Object.keys(MISFITS).join('|')})(?:$|[\\[,)])', 1)) AS type
+     FROM system.main.duckdb_columns()
+     WHERE database_name = ${quoteString(table.catalog)}
+       AND lower(schema_name) = lower(${quoteString(table.schema)}) AND lower(table_name) = lower(${quoteString(table.name)})`,
+  );
 }
 
 async function columnsOf(

@@ -76,6 +76,24 @@ it.each([
   await expect(one.rows('FROM lake.misfit')).rejects.toThrow('does not exist');
 });
 
+it("adds no such type to a table of another program's, and keeps none when it is replaced", async () => {
+  await one.rows(`
+    ATTACH 'ducklake:postgres:${one.settings.lakeCatalogUrl}' AS outside;
+    CREATE TABLE outside.theirs (c HUGEINT, s STRUCT(a HUGEINT)); DETACH outside`);
+  for (const text of [
+    'CREATE OR REPLACE TABLE lake.theirs (c HUGEINT)',
+    'CREATE OR REPLACE TABLE lake.theirs (d TIME_NS)',
+    'ALTER TABLE lake.theirs ADD s.b TIME_NS',
+  ])
+    await expect.soft(one.rows(text), text).rejects.toThrow('The lake cannot hold the column');
+
+  await one.rows(`
+    CREATE TABLE IF NOT EXISTS lake.theirs (n INT);
+    ALTER TABLE lake.theirs RENAME c TO wide; ALTER TABLE lake.theirs ADD n INT`);
+  expect(brief(await other.rows('SELECT column_name FROM (DESCRIBE lake.theirs)'))).toBe('wide|s|n');
+  await one.rows('CREATE OR REPLACE TABLE lake.theirs (n INT)');
+});
+
 it('refuses a definition that DuckLake would alter', async () => {
   for (const text of [
     "CREATE VIEW lake.v AS SELECT '{SNAPSHOT_ID}'",
