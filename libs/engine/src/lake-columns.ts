@@ -8,10 +8,10 @@ import { type AttachedLake, rejectHiddenName, rejectPlaceholder } from './attach
 import { readFields } from './describe.js';
 import type { ObjectName } from './guard/catalog.js';
 import type { Inspector } from './guard/inspector.js';
-import { resolveTarget } from './guard/targets.js';
+import { resolveLakeTarget } from './guard/targets.js';
 import type { NativeConnection } from './native-connection.js';
 import { expandsToOthers } from './parsing.js';
-import { readObjects, readStrings } from './read-strings.js';
+import { readObjects } from './read-strings.js';
 
 /** Each with what to use instead. */
 const MISFITS: Readonly<Record<string, string>> = {
@@ -41,20 +41,11 @@ export async function lakeTableOf(
   inspector: Inspector,
 ): Promise<ObjectName | undefined> {
   if (!['CREATE', 'ALTER', 'EXPLAIN'].includes(keyword)) return undefined;
-  const { lake } = inspector;
-  if (!lake || new TokenReader(text).seek('TABLE', 'VIEW')?.text.toUpperCase() !== 'TABLE') return undefined;
+  if (!inspector.lake || new TokenReader(text).seek('TABLE', 'VIEW')?.text.toUpperCase() !== 'TABLE')
+    return undefined;
   const [change] = changesOf(text, () => undefined);
   if (change?.kind !== 'definition' || change.isTemporary) return undefined;
-  const { path } = change;
-  if (path.length > 1 && inspector.isLake(path[0]!))
-    return { catalog: lake.name, schema: path.length > 2 ? path[1]! : 'main', name: path.at(-1)! };
-  // This spares most other tables a reading of the catalog.
-  const [searchPath] = readStrings(
-    await native.query("SELECT lower(system.main.current_setting('search_path'))"),
-  );
-  if (!searchPath!.includes(lake.name.toLowerCase())) return undefined;
-  const table = resolveTarget(change, await inspector.objects());
-  return table && inspector.isLake(table.catalog) ? table : undefined;
+  return resolveLakeTarget(change, native, inspector);
 }
 
 /**

@@ -46,6 +46,15 @@ it('takes uploads over Flight and WebSocket', async () => {
   );
 });
 
+it("finds the table of a name that has only the lake's before it, in the schema in use", async () => {
+  await one.rows('CREATE SCHEMA lake.in_use');
+  await expect(one.rows('USE lake.in_use; CREATE TABLE lake.misfit (c TIME_NS)')).rejects.toThrow(
+    'The lake cannot hold the column "c"',
+  );
+  await one.rows('USE lake.in_use; CREATE TABLE lake.fit (n INT)');
+  expect(await other.rows('FROM lake.in_use.fit')).toEqual([]);
+});
+
 it('keeps a sum exact, which Parquet would round', async () => {
   await one.rows(`
     USE lake; CREATE TABLE sums (total, "a""b") AS SELECT sum(n), [sum(n)] FROM (VALUES (9007199254740993)) v(n) -- all`);
