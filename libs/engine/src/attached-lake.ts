@@ -41,6 +41,10 @@ export function rejectHiddenName(lake: AttachedLake | undefined, text: string | 
     throw new DomainError('forbidden', "SQL cannot reach the lake's catalog tables.");
 }
 
+export function holdsPlaceholder(text: string): boolean {
+  return PLACEHOLDER.test(text);
+}
+
 /** For a definition that goes into the lake's catalog. */
 export function rejectPlaceholder(definition: string): void {
   const [found] = PLACEHOLDER.exec(definition) ?? [];

@@ -5,6 +5,7 @@ import duckdb, {
 } from '@duckdb/node-bindings';
 import { DomainError } from '#common';
 import { splitStatements, type Statement } from '#sql-text';
+import { rejectHiddenName } from './attached-lake.js';
 import { hasMade } from './changes/change-recorder.js';
 import { narrowDroppedSchema } from './changes/dropped-schema.js';
 import { retryingConflicts } from './conflicts.js';
@@ -13,7 +14,8 @@ import type { Clearance, Guard } from './guard/guard.js';
 import { GuardedRun } from './guard/guarded-run.js';
 import type { Inspector } from './guard/inspector.js';
 import { type LocalWriteListener, reportLocalWrites } from './guard/local-writes.js';
-import { addingNoMisfits, checkForLake, lakeTableOf, withFittingColumns } from './lake-columns.js';
+import { addingNoMisfits, lakeTableOf, withFittingColumns } from './lake-columns.js';
+import { checkLakeDefinition } from './lake-definitions.js';
 import type { NativeConnection } from './native-connection.js';
 import { bindParameters, NO_PARAMETERS, type Parameters } from './parameters.js';
 import { expandsToOthers, extract, noStatement, rejectSyntaxErrors } from './parsing.js';
@@ -104,7 +106,8 @@ export class Execution {
     if (onLocalWrite && statement.keyword !== 'DROP')
       await reportLocalWrites(transaction.changes.foresee(statement), this.inspector(), onLocalWrite);
     const { lake } = transaction.changes;
-    checkForLake(statement, lake);
+    rejectHiddenName(lake, statement.text);
+    if (lake) await checkLakeDefinition(statement, native, this.inspector());
     const table = lake && (await lakeTableOf(statement, native, this.inspector()));
     const fitted = table ? await withFittingColumns(statement, native, signal) : statement;
     if (fitted) return this.prepareAndRun(fitted, parameters, manner);

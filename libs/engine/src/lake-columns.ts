@@ -4,7 +4,7 @@ import duckdb from '@duckdb/node-bindings';
 import { mapLeaves, quoteIdentifier, quoteString, type SqlField, type SqlType, typeName } from '#columnar';
 import { DomainError } from '#common';
 import { changesOf, type Statement, TokenReader, toStatement } from '#sql-text';
-import { type AttachedLake, rejectHiddenName, rejectPlaceholder } from './attached-lake.js';
+import { rejectPlaceholder } from './attached-lake.js';
 import { readFields } from './describe.js';
 import type { ObjectName } from './guard/catalog.js';
 import type { Inspector } from './guard/inspector.js';
@@ -24,15 +24,6 @@ const MISFITS: Readonly<Record<string, string>> = {
 
 const WIDE_INTEGERS = ['HUGEINT', 'UHUGEINT'];
 const WIDEST_EXACT: SqlType = { id: 'DECIMAL', width: 38, scale: 0 };
-
-/** For the text that runs, which a guard may have spelled anew. Of CREATE TABLE … AS, only the head is a definition. */
-export function checkForLake({ keyword, text }: Statement, lake: AttachedLake | undefined): void {
-  rejectHiddenName(lake, text);
-  if (!lake || !['CREATE', 'ALTER', 'COMMENT'].includes(keyword)) return;
-  const reader = new TokenReader(text);
-  const isTable = reader.seek('TABLE', 'VIEW', 'MACRO', 'FUNCTION')?.text.toUpperCase() === 'TABLE';
-  rejectPlaceholder(text.slice(0, isTable ? reader.seek('AS')?.end : undefined));
-}
 
 /** The table that a CREATE or an ALTER gives columns to, if it is in the lake. */
 export async function lakeTableOf(

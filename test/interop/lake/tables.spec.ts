@@ -107,8 +107,27 @@ it('refuses a definition that DuckLake would alter', async () => {
   for (const text of [
     "CREATE VIEW lake.v AS SELECT '{SNAPSHOT_ID}'",
     "COMMENT ON TABLE lake.t IS 'by {AUTHOR}'",
+    "USE lake; CREATE TABLE t (a TEXT DEFAULT '{AUTHOR}')",
+    "USE lake; CREATE OR REPLACE MACRO main.m() AS '{AUTHOR}'",
+    "USE lake; COMMENT ON COLUMN t.a IS '{AUTHOR}'",
+    "COMMENT ON COLUMN lake.main.t.a IS '{AUTHOR}'",
+    'USE lake; CREATE SCHEMA "{AUTHOR}"',
+    'CREATE SCHEMA IF NOT EXISTS lake."{AUTHOR}"',
+    'ALTER TABLE IF EXISTS lake.t RENAME TO "{AUTHOR}"',
   ])
     await expect(one.rows(text)).rejects.toThrow('DuckLake would replace it');
+});
+
+it.each([
+  "CREATE VIEW braces AS SELECT '{AUTHOR}' AS a FROM lake.snapshots(); COMMENT ON VIEW braces IS '{AUTHOR}'",
+  "CREATE TABLE noted (a TEXT DEFAULT '{AUTHOR}'); USE lake; COMMENT ON COLUMN memory.main.noted.a IS '{AUTHOR}'",
+  "CREATE TABLE found (a TEXT); SET search_path = 'lake.main,memory.main'; ALTER TABLE found ALTER a SET DEFAULT '{AUTHOR}'",
+  "CREATE MACRO braced() AS '{AUTHOR}'",
+  "USE lake; CREATE TEMP MACRO braced() AS '{AUTHOR}'",
+  "USE lake; CREATE SECRET braced (TYPE http, BEARER_TOKEN '{AUTHOR}', SCOPE 'http://127.0.0.1:0')",
+  'CREATE SCHEMA "{AUTHOR}"',
+])('takes such a definition outside the lake: %s', async (text) => {
+  expect(await one.rows(`${text}; SELECT 'done'`)).toEqual([['done']]);
 });
 
 it('keeps no result of a macro that another replica has replaced', async () => {
