@@ -5,7 +5,6 @@ import duckdb, {
 } from '@duckdb/node-bindings';
 import { DomainError } from '#common';
 import { splitStatements, type Statement } from '#sql-text';
-import { rejectHiddenName } from './attached-lake.js';
 import { hasMade } from './changes/change-recorder.js';
 import { narrowDroppedSchema } from './changes/dropped-schema.js';
 import { retryingConflicts } from './conflicts.js';
@@ -106,7 +105,6 @@ export class Execution {
     if (onLocalWrite && statement.keyword !== 'DROP')
       await reportLocalWrites(transaction.changes.foresee(statement), this.inspector(), onLocalWrite);
     const { lake } = transaction.changes;
-    rejectHiddenName(lake, statement.text);
     if (lake) await checkLakeDefinition(statement, native, this.inspector());
     const table = lake && (await lakeTableOf(statement, native, this.inspector()));
     const fitted = table ? await withFittingColumns(statement, native, signal) : statement;

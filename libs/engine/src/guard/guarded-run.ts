@@ -1,5 +1,6 @@
 import { DomainError } from '#common';
 import { type Statement, toStatement } from '#sql-text';
+import { rejectHiddenName } from '../attached-lake.js';
 import { retryingConflicts } from '../conflicts.js';
 import type { Execution } from '../execution.js';
 import type { NativeConnection } from '../native-connection.js';
@@ -27,7 +28,7 @@ export class GuardedRun {
 
   async run(statement: Statement, parameters: Parameters): Promise<Result> {
     const { transaction, execution } = this;
-    const clear = (): Promise<Clearance> => this.guard.clear(statement, this.inspector);
+    const clear = (): Promise<Clearance> => this.clear(statement);
     const clearance = await clear();
     if (clearance.mode === 'apart') return this.runCleared(clearance, parameters);
     if (transaction.isOpen) return this.runWhole(() => clearance, parameters);
@@ -50,6 +51,14 @@ export class GuardedRun {
       'transaction_conflict',
       'A view was redefined while the query started. Run it again.',
     );
+  }
+
+  private async clear(statement: Statement): Promise<Clearance> {
+    const clearance = await this.guard.clear(statement, this.inspector);
+    // The connection has checked the text as it was given.
+    for (const text of [clearance.prelude, clearance.text])
+      if (text !== statement.text) rejectHiddenName(this.inspector.lake, text);
+    return clearance;
   }
 
   private runWhole(clear: () => Clearance | Promise<Clearance>, parameters: Parameters): Promise<Result> {
