@@ -4,7 +4,7 @@ import duckdb, {
   type Result as ResultHandle,
 } from '@duckdb/node-bindings';
 import { DomainError } from '#common';
-import { splitStatements, type Statement } from '#sql-text';
+import { type Change, splitStatements, type Statement } from '#sql-text';
 import { hasMade } from './changes/change-recorder.js';
 import { narrowDroppedSchema } from './changes/dropped-schema.js';
 import { retryingConflicts } from './conflicts.js';
@@ -99,14 +99,16 @@ export class Execution {
   }
 
   /** With no guard, or with the text that one has cleared. */
-  async runAsIs(statement: Statement, parameters: Parameters, manner: Manner = {}): Promise<Result> {
+  async runAsIs(statement: Statement, parameters: Parameters, given: Manner = {}): Promise<Result> {
     const { native, transaction, signal } = this;
     const { onLocalWrite } = this.request;
+    const foreseen = transaction.changes.foresee(statement);
+    const manner = { ...given, foreseen };
     if (onLocalWrite && statement.keyword !== 'DROP')
-      await reportLocalWrites(transaction.changes.foresee(statement), this.inspector(), onLocalWrite);
+      await reportLocalWrites(foreseen, this.inspector(), onLocalWrite);
     const { lake } = transaction.changes;
     if (lake) await checkLakeDefinition(statement, native, this.inspector());
-    const table = lake && (await lakeTableOf(statement, native, this.inspector()));
+    const table = lake && (await lakeTableOf(statement, foreseen, native, this.inspector()));
     const fitted = table ? await withFittingColumns(statement, native, signal) : statement;
     if (fitted) return this.prepareAndRun(fitted, parameters, manner);
     return retryingConflicts(this.conflictRetries, signal, () =>
@@ -120,7 +122,7 @@ export class Execution {
     );
   }
 
-  private async prepareAndRun(statement: Statement, parameters: Parameters, manner: Manner): Promise<Result> {
+  private async prepareAndRun(statement: Statement, parameters: Parameters, manner: Plan): Promise<Result> {
     const { transaction } = this;
     const { clearance } = manner;
     this.isReading = false;
@@ -172,11 +174,11 @@ export class Execution {
   private async recorded(
     statement: Statement,
     type: StatementType | undefined,
-    { isWhole }: Manner,
+    { isWhole, foreseen }: Plan,
     execute: (delivery: Delivery) => Promise<ResultHandle>,
   ): Promise<ResultHandle> {
     const { changes: recorder, isOpen } = this.transaction;
-    const changes = await narrowDroppedSchema(this.native, recorder.changesOf(statement, type));
+    const changes = await narrowDroppedSchema(this.native, recorder.confirm(statement, foreseen, type));
     const work = (): Promise<ResultHandle> => execute(isWhole || changes.length > 0 ? 'whole' : 'streamed');
     return recorder.record(changes, isOpen, work, (handle) => hasMade(changes, handle));
   }
@@ -285,4 +287,9 @@ interface Manner {
   readonly clearance?: Clearance;
   /** Keeps even a query from streaming. */
   readonly isWhole?: boolean;
+}
+
+interface Plan extends Manner {
+  /** What the statement's text says that it changes. */
+  readonly foreseen: readonly Change[];
 }

@@ -3,7 +3,7 @@
 import duckdb from '@duckdb/node-bindings';
 import { mapLeaves, quoteIdentifier, quoteString, type SqlField, type SqlType, typeName } from '#columnar';
 import { DomainError } from '#common';
-import { changesOf, type Statement, TokenReader, toStatement } from '#sql-text';
+import { type Change, type Statement, TokenReader, toStatement } from '#sql-text';
 import { rejectPlaceholder } from './attached-lake.js';
 import { readFields } from './describe.js';
 import type { ObjectName } from './guard/catalog.js';
@@ -28,13 +28,13 @@ const WIDEST_EXACT: SqlType = { id: 'DECIMAL', width: 38, scale: 0 };
 /** The table that a CREATE or an ALTER gives columns to, if it is in the lake. */
 export async function lakeTableOf(
   { keyword, text }: Statement,
+  [change]: readonly Change[],
   native: NativeConnection,
   inspector: Inspector,
 ): Promise<ObjectName | undefined> {
   if (!['CREATE', 'ALTER', 'EXPLAIN'].includes(keyword)) return undefined;
   if (!inspector.lake || new TokenReader(text).seek('TABLE', 'VIEW')?.text.toUpperCase() !== 'TABLE')
     return undefined;
-  const [change] = changesOf(text, () => undefined);
   if (change?.kind !== 'definition' || change.isTemporary) return undefined;
   return resolveLakeTarget(change, native, inspector);
 }

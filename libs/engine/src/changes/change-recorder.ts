@@ -27,15 +27,18 @@ export class ChangeRecorder {
   }
 
   /** From the text alone. */
-  foresee({ text }: Pick<Statement, 'text'>): readonly Change[] {
+  foresee({ text }: Statement): readonly Change[] {
     return changesOf(text, (name) => this.prepared.get(name));
   }
 
-  /** `type` is what DuckDB makes of the statement, which checks our reading of its text. */
-  changesOf({ text, keyword }: Statement, type: StatementType | undefined): readonly Change[] {
+  /** `type` is what DuckDB makes of the statement, which checks the `changes` that were foreseen. */
+  confirm(
+    { text, keyword }: Statement,
+    changes: readonly Change[],
+    type: StatementType | undefined,
+  ): readonly Change[] {
     if (keyword === 'PREPARE' || keyword === 'EXPLAIN') this.notePrepared(text);
     if (STORES_REJECTS.test(text)) this.ownStateVersion++;
-    const changes = this.foresee({ text });
     const typeName = type === undefined ? '' : duckdb.StatementType[type];
     // Many a PRAGMA is only a query.
     if (keyword === 'PRAGMA' && typeName === 'SELECT') return [];
