@@ -82,7 +82,6 @@ buildOnce(BUILD_STAMP, [...sourcesIn(['apps/cli', 'apps/server', 'libs']), TRANS
   run('Building', process.execPath, [TRANSPILE]);
   chmodSync('dist/apps/cli/src/main.cjs', 0o755);
 });
-// Second, since building the server empties `dist`.
 buildOnce(CONSOLE_STAMP, sourcesIn(['apps/console', 'libs/client', 'libs/sql-text']), () =>
   run('Building the console', process.execPath, [BUNDLER, 'build', 'apps/console']),
 );

@@ -6,9 +6,11 @@ import { build, transformWithOxc } from 'vite';
 /** The only code that others import, and so the only one that needs declarations. */
 const CLIENT = join('libs', 'client', 'src');
 
-const sources = ['apps/cli/src', 'apps/server/src', 'libs']
-  .flatMap((root) => readdirSync(root, { recursive: true, encoding: 'utf8' }).map((at) => join(root, at)))
-  .filter((file) => /\.c?ts$/.test(file) && !file.endsWith('.spec.ts'));
+const ROOTS = ['apps/cli', 'apps/server', 'libs'];
+
+const sources = ROOTS.flatMap((root) =>
+  readdirSync(root, { recursive: true, encoding: 'utf8' }).map((at) => join(root, at)),
+).filter((file) => /\.c?ts$/.test(file) && !file.endsWith('.spec.ts'));
 
 /** @param {string} file @param {string} text @returns {void} */
 function emit(file, text) {
@@ -16,7 +18,7 @@ function emit(file, text) {
   writeFileSync(join('dist', file), text);
 }
 
-rmSync('dist', { recursive: true, force: true });
+for (const root of ROOTS) rmSync(join('dist', root), { recursive: true, force: true });
 
 await build({
   configFile: false,
@@ -25,6 +27,7 @@ await build({
   publicDir: false,
   build: {
     ssr: true,
+    emptyOutDir: false,
     target: 'es2023',
     rolldownOptions: {
       input: sources.filter((file) => file.endsWith('.ts')),
