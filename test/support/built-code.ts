@@ -16,7 +16,9 @@ export const builtCode: Plugin = {
   },
 };
 
-/** For `npx vitest`, which has no `pretest`. */
+/** For `npx vitest`, which has no `pretest`. It loads the configuration anew for each project. */
 export function buildIfStale() {
+  if (process.env.VITEST_HAS_BUILT === String(process.pid)) return;
+  process.env.VITEST_HAS_BUILT = String(process.pid);
   execFileSync(process.execPath, [join(ROOT, 'scripts/setup.js')], { stdio: 'inherit' });
 }
