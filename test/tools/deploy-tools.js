@@ -2,7 +2,7 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, readdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
-import { GO_BIN, installDebian, once, run, TOOLS } from './install.js';
+import { GO_BIN, installDebian, once, run, TOOLS, updateAptLists } from './install.js';
 
 const onPath = (program) =>
   process.env.PATH.split(delimiter)
@@ -16,7 +16,7 @@ function unpackDebian(name, packages) {
     rmSync(folder, { recursive: true, force: true });
     mkdirSync(folder);
     const asRoot = process.getuid?.() === 0;
-    if (asRoot) run('apt-get', ['update', '-qq']);
+    updateAptLists();
     const user = asRoot ? ['-o', 'APT::Sandbox::User=root'] : [];
     run('apt-get', ['download', '-qq', ...user, ...packages], { cwd: folder });
     for (const file of readdirSync(folder)) run('dpkg-deb', ['--extract', file, '.'], { cwd: folder });

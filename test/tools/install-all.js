@@ -1,10 +1,19 @@
 // All that the interop tests use. `.ci/run` starts this early, so that the downloads overlap other work.
 import { installDeployTools } from './deploy-tools.js';
-import { installClients } from './install.js';
+import { buildGoClients, installClients, installPython } from './install.js';
 import { installPromtool } from './promtool.js';
 
+/** They may run side by side, since only the last uses apt. */
+export const PARTS = {
+  python: installPython,
+  go: buildGoClients,
+  others() {
+    installClients();
+    installDeployTools();
+    installPromtool();
+  },
+};
+
 export function installAll() {
-  installClients();
-  installDeployTools();
-  installPromtool();
+  for (const install of Object.values(PARTS)) install();
 }

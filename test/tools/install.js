@@ -53,6 +53,14 @@ export function installPackages(name, manifest) {
   return folder;
 }
 
+let hasAptLists = false;
+
+/** Once in a process, and only for root. */
+export function updateAptLists() {
+  if (!hasAptLists && process.getuid?.() === 0) run('apt-get', ['update', '-qq']);
+  hasAptLists = true;
+}
+
 /** Returns the path of the first of `programs` that is on the PATH, after installing Debian's `packages` if none is. */
 export function installDebian(programs, packages, advice = '') {
   const find = () =>
@@ -62,7 +70,7 @@ export function installDebian(programs, packages, advice = '') {
   if (find()) return find();
   if (process.getuid?.() !== 0) throw new Error(`${programs[0]} is needed. Put it on the PATH${advice}.`);
   const env = { ...process.env, DEBIAN_FRONTEND: 'noninteractive' };
-  run('apt-get', ['update', '-qq'], { env });
+  updateAptLists();
   run('apt-get', ['install', '-qq', '--no-install-recommends', ...packages], { env });
   return find();
 }
@@ -85,14 +93,15 @@ export function installRedis() {
   return installDebian(['redis-server'], ['redis-server']);
 }
 
+/** Unoptimised, they and their libraries compile in half the time. `.ci/run` vets with the same, to share Go's cache. */
+const GO_FLAGS = ['-buildvcs=false', '-gcflags=all=-N -l -dwarf=false'];
+
 /** Builds the Go program in `folder`, under the folder's name. */
 export function buildGo(folder) {
   const name = folder.split('/').at(-1);
   const source = join(ROOT, folder);
   const files = readdirSync(source).map((file) => join(source, file));
-  once(name, files, () =>
-    run('go', ['build', '-buildvcs=false', '-o', join(GO_BIN, name), '.'], { cwd: source }),
-  );
+  once(name, files, () => run('go', ['build', ...GO_FLAGS, '-o', join(GO_BIN, name), '.'], { cwd: source }));
 }
 
 /** The newest that we could install, and the major version before it. */
@@ -113,9 +122,8 @@ export function installLunactl() {
   });
 }
 
-/** The clients and stores of the interop tests. */
+/** The clients and stores of the interop tests, but for those in Python and Go. */
 export function installClients() {
-  installPython();
   installJdbc();
   installPackages('dashboards', 'test/interop/dashboards/clients/package.json');
   // The extension is published on npm for Haybarn, a distribution of DuckDB.
@@ -123,6 +131,9 @@ export function installClients() {
   installPackages('azurite', 'test/interop/storage/azurite/package.json');
   installBrowser();
   installRedis();
+}
+
+export function buildGoClients() {
   buildGo('test/interop/luna-reader');
   buildGo('test/interop/go-sql');
 }
