@@ -26,6 +26,9 @@ export async function newDatabase(options = '') {
   return inject('postgresUrl').replace('/postgres?', `/${name}?`);
 }
 
+/** The same with the metadata's tables, which are quicker to copy than to make. */
+export const migratedDatabase = () => newDatabase('TEMPLATE migrated');
+
 /** A way to a database that a test can break. */
 export async function breakableLink(databaseUrl: string) {
   const { pathname, searchParams } = new URL(databaseUrl);

@@ -2,7 +2,7 @@ import { onTestFinished } from 'vitest';
 import { PerigeeClient } from '#client';
 import { createLogger } from '#common';
 import { loadSettings } from '#config';
-import { inPostgres, newDatabase } from './databases.js';
+import { inPostgres, migratedDatabase, newDatabase } from './databases.js';
 import { newFolder } from './folders.js';
 import { RespClient } from './resp-client.js';
 import { WsClient } from './ws-client.js';
@@ -106,7 +106,7 @@ export async function startSharedServer(...flags: string[]) {
   const tokenFlag = token === undefined ? [] : [`--auth-token=${token}`];
   const database = flags.some((flag) => flag.startsWith('--metadata-url'))
     ? []
-    : [`--metadata-url=${await newDatabase()}`];
+    : [`--metadata-url=${await migratedDatabase()}`];
   const { settings } = loadSettings(
     [...isolatedFlags(), '--shutdown-grace=0', '--conflict-retries=0', ...tokenFlag, ...database, ...flags],
     [],

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import pg from 'pg';
 import type { TestProject } from 'vitest/node';
 import { createLogger } from '#common';
+import { Metadata, migrate } from '#metadata';
 import { EmbeddedPostgres } from '#postgres';
 
 /** One Postgres for the servers that run inside tests, each with a database of its own. A new one takes seconds. */
@@ -18,9 +19,25 @@ export default async function startSharedPostgres(project: TestProject) {
   await first.stop();
 
   const postgres = await start();
+  await makeTemplate(postgres.url);
   project.provide('postgresUrl', postgres.url);
   return async () => {
     await postgres.stop();
     rmSync(folder, { recursive: true, force: true });
   };
+}
+
+/** See `migratedDatabase`. */
+async function makeTemplate(adminUrl: string) {
+  const client = new pg.Client(adminUrl);
+  await client.connect();
+  await client.query('CREATE DATABASE migrated');
+  const url = adminUrl.replace('/postgres?', '/migrated?');
+  const metadata = await Metadata.connect(
+    { url, entities: [], applicationName: 'tests' },
+    createLogger('error'),
+  );
+  await metadata.transaction((db) => migrate(db), Infinity);
+  await metadata.close();
+  await client.end();
 }
