@@ -9,6 +9,9 @@ const CATALOG_AWAY =
 /** DuckLake rolls back after any failure of a commit. On a lost connection that fails too, and hides the first error. */
 const LOST_IN_COMMIT = /Failed to commit: Failed to execute query "ROLLBACK"/;
 
+/** The words come twice only from DuckLake. The relay lets no COMMIT fail that has taken effect. */
+const OF_COMMIT = /Failed to commit: Failed to commit: Failed to execute query "COMMIT"/;
+
 /** DuckLake names each of its files so. */
 const LAKE_FILE = /ducklake-[\da-f]{8}-/;
 const STORE_AWAY =
@@ -20,7 +23,8 @@ const GARBLED_BY_STORE = 'Invalid Error: basic_string::_M_create';
 /** DuckDB's errors speak of the relay and of the hidden database, and take an outage for a fault of the query. */
 export function explainError(error: DomainError, hiddenName: string, relayFolder: string): DomainError {
   const { code, message } = error;
-  const isOfLake = /DuckLake|ducklake_/.test(message) || message.includes(relayFolder);
+  const isOfLake =
+    /DuckLake|ducklake_/.test(message) || OF_COMMIT.test(message) || message.includes(relayFolder);
   if ((isOfLake && CATALOG_AWAY.test(message)) || LOST_IN_COMMIT.test(message)) return catalogIsAway();
   const isOfStore = /^(?:IO|HTTP) Error/.test(message) && LAKE_FILE.test(message);
   if ((isOfStore && STORE_AWAY.test(message)) || message === GARBLED_BY_STORE)

@@ -1,0 +1,16 @@
+import { expect, it } from 'vitest';
+import { DomainError } from '#common';
+import { explainError } from './errors.js';
+
+const LOST = 'Failed to commit: Failed to execute query "COMMIT": server closed the connection unexpectedly';
+
+const explain = (message: string) =>
+  explainError(new DomainError('query_failed', `TransactionContext Error: ${message}`), 'hidden', '/relay');
+
+it("takes a connection that is lost at the lake's COMMIT for an outage", () => {
+  expect(explain(`Failed to commit: ${LOST}`).code).toBe('unavailable');
+});
+
+it('does not invite a retry when that Postgres is one that a user has attached', () => {
+  expect(explain(LOST).code).toBe('query_failed');
+});
