@@ -209,6 +209,7 @@ it('serves on through --shutdown-delay while it says that it is not ready', asyn
   expect(await overSocket).toMatchObject({ error: 'The server is shutting down.' });
   const cutOff = await long;
   expect([cutOff.status, cutOff.headers.get('retry-after')]).toEqual([503, '1']);
+  expect(cutOff.headers.get('connection')).toBe('close');
   await expect(server.fetch('/healthz')).rejects.toMatchObject({ cause: { code: 'ECONNREFUSED' } });
   await stopped;
 });

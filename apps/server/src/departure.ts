@@ -32,6 +32,8 @@ export class Departure {
   /** Serves on for `delayMs`, and then refuses connections, which any proxy may safely try elsewhere. */
   async closeAfter(delayMs: number): Promise<void> {
     this.isLeaving = true;
+    // Else these connections would return to a proxy's pool, and bring a request long after the port has closed.
+    for (const reply of this.replies.values()) if (!reply.headersSent) reply.shouldKeepAlive = false;
     await sleep(delayMs);
     // Closing resets the connections that wait to be accepted, and their requests may have been sent.
     for (const giveUpAt = performance.now() + IDLE_TURN_WAIT_MS; performance.now() < giveUpAt;) {
