@@ -374,3 +374,12 @@ describe('saved queries', () => {
     expect([countOf(replies, 201), countOf(replies, 409)]).toEqual([2, 3]);
   });
 });
+
+it('ends the login whose cookie a new one replaces, but not for a login that fails', async () => {
+  const old = await linkLogin();
+  expect((await use('no-such-link', server, old.headers)).status).toBe(401);
+  expect(await statusOf(old)).toBe(200);
+  const next = new CookieClient(server, await use(await newLink(server), server, old.headers));
+  expect([await statusOf(old), await statusOf(next)]).toEqual([401, 200]);
+  expect((await use(await newLink(server), server, old.headers)).status).toBe(200);
+});

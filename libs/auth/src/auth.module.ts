@@ -15,6 +15,7 @@ import { LinkMakers } from './links/link-makers.js';
 import { LinksService } from './links/links.service.js';
 import { Attempts } from './logins/attempts.js';
 import { LoginsService } from './logins/logins.service.js';
+import { LogoutsService } from './logins/logouts.service.js';
 import { PasswordProofs } from './logins/password-proofs.js';
 import { PasskeyLoginsService } from './passkeys/passkey-logins.service.js';
 import { PasskeysService } from './passkeys/passkeys.service.js';
@@ -38,6 +39,7 @@ const SERVICES = [
   InvitesService,
   LinksService,
   LoginsService,
+  LogoutsService,
   PasskeyLoginsService,
   PasskeysService,
   PasswordChangesService,

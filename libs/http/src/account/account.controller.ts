@@ -6,6 +6,7 @@ import {
   Authenticator,
   FactorsService,
   LinksService,
+  LogoutsService,
   PasswordChangesService,
   requireLogin,
   requireUser,
@@ -53,6 +54,7 @@ export class AccountController {
     private readonly factors: FactorsService,
     private readonly passwords: PasswordChangesService,
     private readonly links: LinksService,
+    private readonly logouts: LogoutsService,
     private readonly cookies: LoginCookies,
     private readonly site: Site,
   ) {}
@@ -91,10 +93,7 @@ export class AccountController {
     @CurrentCaller() caller: Caller,
     @Res({ passthrough: true }) reply: FastifyReply,
   ): Promise<void> {
-    if (caller.linkId === undefined) {
-      requireUser(caller);
-      await this.tokens.revoke(caller, caller.token!.id);
-    } else await this.links.logOut(caller, caller.linkId);
+    await this.logouts.logOut(caller);
     if (cameByCookie(reply.request)) this.cookies.clear(reply);
   }
 

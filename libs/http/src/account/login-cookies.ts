@@ -1,7 +1,15 @@
 import { createHash } from 'node:crypto';
 import { Inject, Injectable } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { type Challenged, joinToken, type LoggedIn, splitToken } from '#auth';
+import {
+  Authenticator,
+  type Challenged,
+  joinToken,
+  type LoggedIn,
+  LogoutsService,
+  splitToken,
+  Visitors,
+} from '#auth';
 import { DomainError, SETTINGS } from '#common';
 import type { Settings } from '#config';
 import { Site } from '../site.js';
@@ -17,6 +25,9 @@ const NAME_DIGITS = 12;
 export class LoginCookies {
   constructor(
     private readonly site: Site,
+    private readonly visitors: Visitors,
+    private readonly authenticator: Authenticator,
+    private readonly logouts: LogoutsService,
     @Inject(SETTINGS) private readonly settings: Settings,
   ) {}
 
@@ -32,6 +43,7 @@ export class LoginCookies {
       throw new DomainError('forbidden', 'A page of another origin gets no cookie. Ask for a token.');
     const outcome = await logIn();
     if (!('token' in outcome)) return outcome;
+    await this.endReplacedLogin(reply.request);
     const { token, ...login }: LoggedIn = outcome;
     const { cookie, csrfToken } = splitToken(token);
     this.set(reply, cookie, Math.ceil((login.expiresAt.getTime() - Date.now()) / 1000));
@@ -56,6 +68,19 @@ export class LoginCookies {
 
   clear(reply: FastifyReply): void {
     this.set(reply, '', 0);
+  }
+
+  /** Without its cookie nobody could reach it, while its sessions would hold their transactions for hours. */
+  private async endReplacedLogin(request: FastifyRequest): Promise<void> {
+    try {
+      const token = this.read(request);
+      if (token === undefined) return;
+      const visitor = this.visitors.ofRequest('http', request.raw);
+      await this.logouts.logOut(await this.authenticator.authenticateBrowser(visitor, token));
+    } catch (error) {
+      // It has ended already. The new login does not depend on it.
+      if (!(error instanceof DomainError)) throw error;
+    }
   }
 
   private set(reply: FastifyReply, value: string, seconds: number): void {
