@@ -66,6 +66,9 @@ const signIn = async (key: SoftwarePasskey, twist?: Twist, challenge?: string) =
 const challengeOf = async (name: string) => (await logIn(site, name)).body.challenge;
 const lastLogin = async (name: string) => (await site.audit(`event=login&actor=${name}&limit=1`))[0];
 
+const remove = (caller, id: string, password = PASSWORD) =>
+  caller.call(`POST ${PATH}/${id}/remove`, { password });
+
 describe('a passkey', () => {
   it('is added with the password, named, used without one, and removed', async () => {
     const user = await newUser(site);
@@ -100,7 +103,8 @@ describe('a passkey', () => {
     });
     expect((await signIn(key)).status).toBe(200);
 
-    expect((await page.call(`DELETE ${PATH}/${body.id}`)).status).toBe(204);
+    expect((await remove(page, body.id, 'not the password')).status).toBe(403);
+    expect((await remove(page, body.id)).status).toBe(204);
     expect([(await signIn(key)).status, await DOORS.resp(server, user.name, PASSWORD)]).toEqual([401, true]);
     expect(await me(user)).toMatchObject({ passkeys: 0, backupCodesLeft: 0 });
     expect(await site.audit(`target=${body.id}`)).toMatchObject(
@@ -159,7 +163,9 @@ describe('a passkey', () => {
 
   it('comes and goes beside an authenticator', async () => {
     const user = await passkeyUser();
-    const key = importKey((await user.call('POST /api/auth/mfa/hotp')).body.uri);
+    const enrol = (password?: string) => user.call('POST /api/auth/mfa/hotp', { password });
+    expect([(await enrol()).status, (await enrol('not the password')).status]).toEqual([403, 403]);
+    const key = importKey((await enrol(PASSWORD)).body.uri);
     expect(await DOORS.http(server, user.name, PASSWORD, codeAt(key, 0))).toBe(false);
     const { backupCodes } = (await user.call('POST /api/auth/mfa/hotp/confirm', { code: codeAt(key, 0) }))
       .body;
@@ -175,8 +181,8 @@ describe('a passkey', () => {
     const other = site.as((await enrolledUser(server)).token);
     const { body } = await add(other);
     expect(body.backupCodes).toBeUndefined();
-    expect((await user.call(`DELETE ${PATH}/${body.id}`)).status).toBe(404);
-    await other.call(`DELETE ${PATH}/${body.id}`);
+    expect((await remove(user, body.id)).status).toBe(404);
+    await remove(other, body.id);
     expect(await me(other)).toMatchObject({ secondFactor: 'hotp', passkeys: 0, backupCodesLeft: 10 });
   });
 
@@ -292,10 +298,9 @@ describe('refusals', () => {
     expect(statuses).toEqual([400, 201, 400]);
     const program = site.as((await user.call('POST /api/auth/tokens', { name: 'ci' })).body.token);
     for (const caller of [program, site])
-      expect([
-        (await beginAdding(caller)).status,
-        (await caller.call(`DELETE ${PATH}/${user.id}`)).status,
-      ]).toEqual([403, 403]);
+      expect([(await beginAdding(caller)).status, (await remove(caller, user.id)).status]).toEqual([
+        403, 403,
+      ]);
   });
 
   it('names what is malformed, and an IP address', async () => {

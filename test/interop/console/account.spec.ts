@@ -98,7 +98,7 @@ it('signs in with a passkey: by autofill, by its button, and as the second step'
   expect(await logins()).toBe(before + 3);
 
   await person.perform(`Rename ${MARKUP}`, 'Save', { Name: 'Laptop' });
-  await person.perform('Remove Laptop', 'Remove');
+  await person.perform('Remove Laptop', 'Remove', { Password: PASSWORD });
   await person.sees('No passkeys');
   person.expectRefusals(401);
   await person.button('Sign out').click();

@@ -47,12 +47,7 @@ const ACTIONS: readonly Action[] = [
     usage: 'backup-codes',
     summary: 'Replace your backup codes.',
     async run(remote) {
-      const me = await remote.call<{ secondFactor?: string | null; passkeys?: number }>(
-        'GET',
-        '/api/auth/me',
-      );
-      const hasOnlyPasskeys = Boolean(me.passkeys) && !me.secondFactor;
-      const proof = hasOnlyPasskeys ? { password: await ask('Password', 'hidden') } : await askProof();
+      const proof = (await passwordBesidePasskeys(remote)) ?? (await askProof());
       await showCodes(remote, '/api/auth/mfa/backup-codes', proof);
     },
   },
@@ -70,7 +65,10 @@ const ACTIONS: readonly Action[] = [
   {
     usage: 'passkeys remove ID',
     summary: 'Remove one.',
-    run: (remote, id) => remote.call('DELETE', `/api/auth/passkeys/${segment(id)}`),
+    run: async (remote, id) =>
+      remote.call('POST', `/api/auth/passkeys/${segment(id)}/remove`, {
+        password: await ask('Password', 'hidden'),
+      }),
   },
   {
     usage: 'tokens list',
@@ -106,10 +104,17 @@ function factorPath({ args }: Remote): string {
   return `/api/auth/mfa/${args.isOn('hotp') ? 'hotp' : 'totp'}`;
 }
 
+/** A user with only passkeys has no code to give. */
+async function passwordBesidePasskeys(remote: Remote): Promise<{ password: string } | undefined> {
+  const me = await remote.call<{ secondFactor?: string | null; passkeys?: number }>('GET', '/api/auth/me');
+  return me.passkeys && !me.secondFactor ? { password: await ask('Password', 'hidden') } : undefined;
+}
+
 async function enrol(remote: Remote): Promise<void> {
   const { args } = remote;
   const reply = await remote.call<{ secret: string; uri: string }>('POST', factorPath(remote), {
     ...otpOptions(args),
+    ...(await passwordBesidePasskeys(remote)),
     window: args.parsed('window', kinds.integer(0, 50)),
     secret: args.isOn('import') ? await ask('Secret', 'hidden') : undefined,
   });

@@ -1,7 +1,8 @@
 import type { ReactNode } from 'react';
+import { useMe } from '../api/login.js';
 import { addPasskey, PASSKEYS_PATH, whyNoPasskeys } from '../api/passkeys.js';
 import { at, change } from '../api/server.js';
-import { ConfirmButton, FormButton } from '../ui/dialogs.js';
+import { FormButton } from '../ui/dialogs.js';
 import { CurrentPassword, Field } from '../ui/fields.js';
 import type { Values } from '../ui/form.js';
 import { Section } from '../ui/layout.js';
@@ -25,6 +26,7 @@ async function add(values: Values): Promise<ReactNode> {
 }
 
 export function Passkeys(): ReactNode {
+  const { passkeys, secondFactor } = useMe();
   const obstacle = whyNoPasskeys();
   const button = !obstacle && (
     <FormButton label="Add a passkey" title="Add a passkey" action="Continue" onSubmit={add}>
@@ -67,9 +69,23 @@ export function Passkeys(): ReactNode {
               >
                 <Field label="Name" name="name" defaultValue={name} required />
               </FormButton>
-              <ConfirmButton verb="Remove" what={name} onConfirm={() => change('DELETE', path)}>
-                It will no longer sign you in. Delete it from your device too.
-              </ConfirmButton>
+              <FormButton
+                label="Remove"
+                aria-label={`Remove ${name}`}
+                title={`Remove ${name}?`}
+                action="Remove"
+                isDangerous
+                onSubmit={(values) => change('POST', `${path}/remove`, { password: values.text('password') })}
+              >
+                <p>It will no longer sign you in. Delete it from your device too.</p>
+                {passkeys === 1 && !secondFactor && (
+                  <Note warns>
+                    It is your only second factor. Your backup codes go with it, and your password alone will
+                    sign you in.
+                  </Note>
+                )}
+                <CurrentPassword />
+              </FormButton>
             </>
           );
         }}

@@ -19,6 +19,8 @@ export interface Enrolment extends ImportOptions {
   /** One to import, in any form that `importKey` reads. */
   readonly secret?: string;
   readonly tolerance: number;
+  /** Needed beside passkeys, since an authenticator brings new backup codes. */
+  readonly password?: string;
 }
 
 export interface Enrolled {
@@ -47,8 +49,9 @@ export class FactorsService {
   ) {}
 
   /** It replaces one that was never confirmed. */
-  async enrol(caller: Caller, { secret, tolerance, ...options }: Enrolment): Promise<Enrolled> {
+  async enrol(caller: Caller, { secret, tolerance, password, ...options }: Enrolment): Promise<Enrolled> {
     requireLogin(caller);
+    if (password !== undefined) await this.proofs.require(caller, password);
     const key = readKey(
       secret ?? toBase32(randomBytes(NEW_SECRET_BYTES[options.algorithm ?? 'sha1'])),
       options,
@@ -58,8 +61,14 @@ export class FactorsService {
     const qr = await toDataURL(uri, { scale: 6 });
     await this.changes.by(caller, async (db) => {
       const user = await lockByName(db, caller.name);
-      if ((await this.store.findActive(db, user.id))?.standIn === null)
+      const active = await this.store.findActive(db, user.id);
+      if (active?.standIn === null)
         throw new DomainError('already_exists', 'You have a second factor already. Remove it first.');
+      if (active && password === undefined)
+        throw new DomainError(
+          'forbidden',
+          'You have a passkey, so adding an authenticator takes your password.',
+        );
       await this.store.savePending(db, user.id, key, tolerance);
       const details = { kind: key.kind, imported: secret !== undefined };
       await this.audit.record(db, { event: 'factor.enrol', by: caller, details });

@@ -15,6 +15,11 @@ export class PasswordProofs {
     private readonly passwords: Passwords,
   ) {}
 
+  /** For a change that follows in a transaction of its own. */
+  require(caller: Caller, password: string): Promise<void> {
+    return this.with('password.proof', caller, password, async () => undefined);
+  }
+
   /** Runs `work` under the user's lock, if the password is theirs. */
   async with<T>(event: string, caller: Caller, password: string, work: Work<T>): Promise<T> {
     requireLogin(caller);

@@ -113,8 +113,9 @@ export class PasskeysService {
     });
   }
 
-  /** The backup codes go with the last second factor. */
-  remove(caller: Caller, id: string): Promise<void> {
+  /** It takes the password, or a stolen login could undo the second factor. The backup codes go with the last one. */
+  async remove(caller: Caller, id: string, password: string): Promise<void> {
+    await this.proofs.require(caller, password);
     return this.change(caller, id, async (db, { id: target, name }) => {
       await db.delete(Passkey, id);
       if (!(await db.existsBy(Passkey, { userId: caller.id }))) await this.factors.dropStandIn(db, caller.id);

@@ -29,6 +29,7 @@ const enrolment = {
     .optional()
     .describe('SHA1, SHA256 or SHA512.'),
   digits: within(RANGES.digits).optional(),
+  password: schemas.secret.optional().describe('Needed if you have a passkey.'),
 };
 
 const totp = z.strictObject({

@@ -12,7 +12,7 @@ import { attestation, creationOptions } from './passkey-schemas.js';
 import { id, pageOf, paging, secret, text, time } from './schemas.js';
 
 const pageQuery = z.strictObject(paging(id));
-const beginning = z.strictObject({ password: secret });
+const proof = z.strictObject({ password: secret });
 const newPasskey = z.strictObject({ name: text, response: attestation });
 const change = z.strictObject({ name: text });
 
@@ -47,7 +47,7 @@ export class PasskeysController {
   @Route('POST /options', 'Begin to add a passkey, with your password', creationOptions)
   begin(
     @CurrentCaller() caller: Caller,
-    @ValidBody(beginning) { password }: z.infer<typeof beginning>,
+    @ValidBody(proof) { password }: z.infer<typeof proof>,
     @Req() request: FastifyRequest,
   ): Promise<CreationOptions> {
     return this.passkeys.begin(caller, this.site.relyingParty(request), password);
@@ -71,8 +71,12 @@ export class PasskeysController {
     return this.passkeys.rename(caller, passkeyId, name);
   }
 
-  @Route('DELETE /:id', 'Remove a passkey')
-  remove(@CurrentCaller() caller: Caller, @ValidParam('id', id) passkeyId: string): Promise<void> {
-    return this.passkeys.remove(caller, passkeyId);
+  @Route('POST /:id/remove', 'Remove a passkey, with your password')
+  remove(
+    @CurrentCaller() caller: Caller,
+    @ValidParam('id', id) passkeyId: string,
+    @ValidBody(proof) { password }: z.infer<typeof proof>,
+  ): Promise<void> {
+    return this.passkeys.remove(caller, passkeyId, password);
   }
 }
