@@ -9,7 +9,7 @@ import { SetUp } from './entry/set-up.js';
 import { SignIn } from './entry/sign-in.js';
 import { SignUp } from './entry/sign-up.js';
 import { Shell } from './shell.js';
-import { Dialogs } from './ui/dialogs.js';
+import { DialogStack } from './ui/dialog-stack.js';
 import { Failure, Loading } from './ui/states.js';
 
 const SKIPPED_KEY = 'perigee.set-up-skipped';
@@ -49,9 +49,9 @@ function Gate(): ReactNode {
   }
   return (
     <MeContext value={me} key={me.id ?? me.username}>
-      <Dialogs>
+      <DialogStack>
         <Shell />
-      </Dialogs>
+      </DialogStack>
     </MeContext>
   );
 }

@@ -5,6 +5,7 @@ import { hasLogin, signOut, useMe } from './api/login.js';
 import { type Destination, destinationsOf, QueryPage } from './destinations.js';
 import { forgetWork } from './query/kept-work.js';
 import { ActionButton } from './ui/dialogs.js';
+import { keepFocusIn } from './ui/keep-focus.js';
 import { Page } from './ui/layout.js';
 import { Contained, Empty, Loading } from './ui/states.js';
 import { chooseTheme, useTheme } from './ui/theme.js';
@@ -15,6 +16,7 @@ export function Shell(): ReactNode {
   const main = useRef<HTMLElement>(null);
   const destinations = destinationsOf(me);
   const isQuerying = location === '/';
+  useEffect(() => keepFocusIn(main.current!), []);
   useEffect(() => {
     main.current!.scrollTo(0, 0);
   }, [location]);

@@ -122,12 +122,17 @@ it('makes a user and a policy, checks a query, and finds it all in the audit log
     Role: 'reader',
     Table: 'main.pay',
     'Row filter': "region = user_attribute('region')",
-    'Column masks': 'salary = round(salary, -2)',
+    'Column 1': 'salary',
+    'Mask 1': 'round(salary,\n-2)',
   });
-  await person.sees('round(salary, -2)');
+  await person.perform('Edit the policy of reader on main.pay', 'Save', {
+    'Column 2': 'region',
+    'Mask 2': 'upper(region)',
+  });
+  await person.sees('upper(region)');
   await person.goTo('Tokens');
   await person.perform('New API token', 'Make token', { 'User name': 'clerk', 'What it is for': 'payroll' });
-  expect(await server.as(await person.takeSecret('Token')).rows('FROM pay')).toEqual([['north', 1200]]);
+  expect(await server.as(await person.takeSecret('Token')).rows('FROM pay')).toEqual([['NORTH', 1200]]);
   await person.goTo('Grants');
   await person.perform('Check a query', 'Check', { 'User name': 'clerk', SQL: 'DELETE FROM pay' });
   await person.dialog.getByText('refused', { exact: true }).waitFor();
@@ -146,4 +151,48 @@ it('makes a user and a policy, checks a query, and finds it all in the audit log
   ).toHaveLength(3);
   await person.button('Verify').click();
   await person.heading('The log is intact').waitFor();
+});
+
+it("saves only what was edited, so as not to undo another administrator's change", async () => {
+  const user = await newUser(server, ['writer']);
+  const person = await signedIn(server, name);
+  await person.goTo('Users');
+  await person.button(`Edit ${user.name}`).click();
+  await person.field('writer').waitFor();
+  await server.call(`PATCH /api/admin/users/${user.name}`, { disabled: true, roles: [] });
+  await person.submit('Save', { Attributes: '{"team": 1}' });
+  await person.dialog.waitFor({ state: 'detached' });
+  expect(await read(`users/${user.name}`)).toMatchObject({
+    disabled: true,
+    roles: [],
+    attributes: { team: 1 },
+  });
+
+  await person.perform(`Delete ${user.name}`, 'Delete');
+  await person.page.locator('main:focus').waitFor();
+  await person.button('New user').click();
+  await person.page.goBack();
+  await person.dialog.waitFor({ state: 'detached' });
+});
+
+it('lets a late reply close no other dialog, and shows its failure', async () => {
+  const person = await signedIn(server, name);
+  const held = [];
+  await person.page.route('**/api/admin/roles', (route) =>
+    route.request().method() === 'POST' ? held.push(route) : route.continue(),
+  );
+  person.expectRefusals(409);
+  await person.goTo('Roles');
+  for (const role of ['late', 'reader']) {
+    await person.perform('New role', 'Create', { Name: role });
+    await person.button('Cancel').click();
+  }
+  await person.button('New role').click();
+  await person.field('Name').fill('half typed');
+  await held[0].continue();
+  await person.sees('late');
+  await held[1].continue();
+  await person.page.getByRole('alert').getByText('reader').waitFor();
+  await person.page.keyboard.press('Escape');
+  expect(await person.field('Name').inputValue()).toBe('half typed');
 });

@@ -151,7 +151,7 @@ it('keeps a transaction between runs, until its session is ended', async () => {
   await person.run('SELECT max(id) FROM orders');
   expect(await person.resultRow(0)).toEqual(['9']);
   await person.button('End session').click();
-  await person.button('End session').waitFor({ state: 'detached' });
+  await person.sees('The open transaction was rolled back');
   expect(await server.rows('FROM orders WHERE id > 7')).toEqual([]);
 });
 
@@ -177,4 +177,30 @@ it('keeps saved queries on the server, and a history without secrets until signi
   expect(await person.field('SQL').textContent()).toBe('SELECT 41 + 1');
   await person.perform(`Delete ${MARKUP}`, 'Delete');
   await person.sees('Nothing saved yet');
+});
+
+it('rolls a transaction back at a reload or at the end of its login, and says so', async () => {
+  await server.rows(
+    'CREATE TABLE held AS SELECT 1 AS n; CREATE SCHEMA other; CREATE TABLE other.held AS SELECT 7 AS n',
+  );
+  const user = await newUser(server);
+  const person = await signedIn(server, user.name);
+  await person.run('USE other; BEGIN; UPDATE main.held SET n = 2');
+  await person.sees('1 row changed');
+  await person.button('Show rows of held').first().click();
+  expect(await person.resultRow(0)).toEqual(['2']);
+
+  await person.page.reload();
+  expect(person.leavings).toHaveLength(1);
+  await person.sees('Your session has ended');
+  await expect.poll(async () => (await server.query('UPDATE held SET n = n + 10')).status, POLL).toBe(200);
+
+  await person.run('BEGIN; DELETE FROM held');
+  await person.sees('1 row changed');
+  person.expectRefusals(401);
+  await server.call(`PATCH /api/admin/users/${user.name}`, { password: 'another long password' });
+  await person.run('COMMIT');
+  await person.signIn(user.name, 'another long password');
+  await person.sees('Your session has ended');
+  expect(await server.rows('FROM held')).toEqual([[11]]);
 });

@@ -24,9 +24,12 @@ export async function visit(url: string, options = {}) {
   ).newContext({ viewport: { width: 1366, height: 768 }, reducedMotion: 'reduce', ...options });
   context.setDefaultTimeout(WAIT_MS);
   const page = await context.newPage();
-  const [faults, refusals] = [[], new Set()];
+  const [faults, leavings, refusals] = [[], [], new Set()];
   page.on('pageerror', (error) => faults.push(error.message));
-  page.on('dialog', (dialog) => faults.push(`A dialog: ${dialog.message()}`));
+  page.on('dialog', (prompt) => {
+    (prompt.type() === 'beforeunload' ? leavings : faults).push(`A prompt: ${prompt.message()}`);
+    return prompt.accept();
+  });
   page.on('console', (message) => {
     if (!['error', 'warning'].includes(message.type())) return;
     const [, status, failure] = REFUSAL.exec(message.text()) ?? [];
@@ -52,7 +55,8 @@ export async function visit(url: string, options = {}) {
   const person = {
     page,
     dialog,
-    faults,
+    /** The times that the page asked before it was left. */
+    leavings,
     button: named('button'),
     tab: named('tab'),
     heading: named('heading'),

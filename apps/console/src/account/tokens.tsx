@@ -4,7 +4,7 @@ import { at, change } from '../api/server.js';
 import type { Token } from '../api/types.js';
 import { ShownOnce } from '../ui/copy.js';
 import { ConfirmButton, FormButton } from '../ui/dialogs.js';
-import { CodeField, Field } from '../ui/fields.js';
+import { Field, PairsField } from '../ui/fields.js';
 import type { Values } from '../ui/form.js';
 import { Badge, Section } from '../ui/layout.js';
 import { Empty } from '../ui/states.js';
@@ -60,11 +60,11 @@ export function ApiTokens({ path, isOfEveryone }: Scope): ReactNode {
       {isOfEveryone && <Field label="User name" name="username" required />}
       <Field label="What it is for" name="name" required />
       <Field label="Days until it expires" name="days" type="number" min={1} defaultValue={90} required />
-      <CodeField
+      <PairsField
         label="Narrow it to"
         name="grants"
-        rows={2}
-        hint="Optional. A grant on each line, as in select = main.orders"
+        sides={['Privilege', 'Object']}
+        hint="Optional. Such as select and main.orders."
       />
     </FormButton>
   );

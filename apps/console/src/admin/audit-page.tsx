@@ -1,7 +1,8 @@
 import { type FormEvent, type ReactNode, useState } from 'react';
 import { call, client, replies, withQuery } from '../api/server.js';
 import { Copyable } from '../ui/copy.js';
-import { ActionButton, DialogButton, useDialog } from '../ui/dialogs.js';
+import { useDialog } from '../ui/dialog-stack.js';
+import { ActionButton, DialogButton } from '../ui/dialogs.js';
 import { type Choice, Field, Select } from '../ui/fields.js';
 import { Values } from '../ui/form.js';
 import { counted, formatCount, formatDuration, formatTime } from '../ui/format.js';

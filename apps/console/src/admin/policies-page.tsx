@@ -1,8 +1,8 @@
 import type { ReactNode } from 'react';
 import { at, change } from '../api/server.js';
 import { ConfirmButton, FormButton } from '../ui/dialogs.js';
-import { CodeField } from '../ui/fields.js';
-import { pairsAsLines, type Values } from '../ui/form.js';
+import { CodeField, PairsField } from '../ui/fields.js';
+import { changedFrom, type Values } from '../ui/form.js';
 import { Page } from '../ui/layout.js';
 import { Empty } from '../ui/states.js';
 import { byId, PagedTable } from '../ui/table.js';
@@ -18,13 +18,8 @@ interface Policy {
   readonly masks: Record<string, string>;
 }
 
-/** Masks that were not edited are not sent: one of several lines would not read back the same. */
-function termsOf(values: Values, before?: Policy): object {
-  const isKept = before !== undefined && values.text('masks') === pairsAsLines(before.masks);
-  return {
-    filter: values.optional('filter') ?? null,
-    masks: isKept ? undefined : Object.fromEntries(values.pairs('masks')),
-  };
+function termsOf(values: Values): Pick<Policy, 'filter' | 'masks'> {
+  return { filter: values.optional('filter') ?? null, masks: Object.fromEntries(values.pairs('masks')) };
 }
 
 function TermFields({ policy }: { policy?: Policy }): ReactNode {
@@ -36,11 +31,12 @@ function TermFields({ policy }: { policy?: Policy }): ReactNode {
         defaultValue={policy?.filter ?? ''}
         hint="True of the rows that show, as in region = user_attribute('region'). Empty shows all."
       />
-      <CodeField
+      <PairsField
         label="Column masks"
         name="masks"
-        defaultValue={policy && pairsAsLines(policy.masks)}
-        hint="A column on each line, as in salary = round(salary, -4)"
+        sides={['Column', 'Mask']}
+        initial={policy?.masks}
+        hint="SQL that takes a column's place, such as round(salary, -4)."
       />
     </>
   );
@@ -71,7 +67,13 @@ export default function PoliciesPage(): ReactNode {
           Role: ({ role }) => role,
           Table: ({ table }) => <code>{table}</code>,
           'Row filter': ({ filter }) => <code>{filter}</code>,
-          Masks: ({ masks }) => <code className="lines">{pairsAsLines(masks)}</code>,
+          Masks: ({ masks }) => (
+            <code className="lines">
+              {Object.entries(masks)
+                .map((mask) => mask.join(' = '))
+                .join('\n')}
+            </code>
+          ),
         }}
         actions={(policy) => {
           const [path, what] = [PATH + at`/${policy.id}`, `the policy of ${policy.role} on ${policy.table}`];
@@ -82,7 +84,7 @@ export default function PoliciesPage(): ReactNode {
                 aria-label={`Edit ${what}`}
                 title={`Edit ${what}`}
                 action="Save"
-                onSubmit={(values) => change('PATCH', path, termsOf(values, policy))}
+                onSubmit={(values) => change('PATCH', path, changedFrom(policy, termsOf(values)))}
               >
                 <TermFields policy={policy} />
               </FormButton>

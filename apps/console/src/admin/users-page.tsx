@@ -4,7 +4,7 @@ import type { User } from '../api/types.js';
 import { ShownOnce } from '../ui/copy.js';
 import { ActionButton, ConfirmButton, FormButton } from '../ui/dialogs.js';
 import { Checkbox, CodeField, Field, NewPassword } from '../ui/fields.js';
-import type { Values } from '../ui/form.js';
+import { changedFrom, type Values } from '../ui/form.js';
 import { counted } from '../ui/format.js';
 import { Badges, Page, StateBadge } from '../ui/layout.js';
 import { Empty } from '../ui/states.js';
@@ -13,6 +13,7 @@ import { Ago } from '../ui/time.js';
 import { RoleChecks } from './role-fields.js';
 
 const PATH = '/api/admin/users';
+const EVERY_MS = 5000;
 
 export default function UsersPage(): ReactNode {
   const create = (values: Values): Promise<void> =>
@@ -38,6 +39,7 @@ export default function UsersPage(): ReactNode {
       <PagedTable<User>
         label="Users"
         path={PATH}
+        everyMs={EVERY_MS}
         keyOf={byId}
         empty={<Empty title="No users yet" />}
         columns={{
@@ -62,9 +64,9 @@ function factorsOf({ secondFactor, passkeys }: User): string[] {
   ];
 }
 
-function attributesOf(values: Values): unknown {
+function attributesOf(values: Values): User['attributes'] {
   try {
-    return JSON.parse(values.optional('attributes') ?? '{}');
+    return JSON.parse(values.optional('attributes') ?? '{}') as User['attributes'];
   } catch (cause) {
     throw new Error('The attributes must be JSON, such as {"region": "north"}.', { cause });
   }
@@ -74,11 +76,18 @@ function Actions({ user }: { user: User }): ReactNode {
   const { username, roles, attributes, disabled, lockedUntil } = user;
   const path = PATH + at`/${username}`;
   const save = async (values: Values): Promise<void> =>
-    change('PATCH', path, {
-      roles: values.isOn('hasRoles') ? values.all('roles') : undefined,
-      attributes: attributesOf(values),
-      disabled: values.isOn('disabled'),
-    });
+    change(
+      'PATCH',
+      path,
+      changedFrom(
+        { roles: roles.toSorted(), attributes, disabled },
+        {
+          roles: values.isOn('hasRoles') ? values.all('roles').toSorted() : undefined,
+          attributes: attributesOf(values),
+          disabled: values.isOn('disabled'),
+        },
+      ),
+    );
   const makeLink = async (): Promise<ReactNode> => (
     <ShownOnce
       label="Reset link"

@@ -36,7 +36,9 @@ export function onLoginElsewhere(listener: () => void): void {
 }
 
 const fetchSignedIn: Fetch = async (url, options) => {
-  const reply = await fetch(url, { ...options, headers: { ...options.headers, ...csrfHeader() } });
+  const headers = { ...options.headers, ...csrfHeader() };
+  // A session is closed as its page goes, and the call must outlive that.
+  const reply = await fetch(url, { ...options, headers, keepalive: options.method === 'DELETE' });
   // The login may have ended. If so, asking who we are brings up the sign-in page.
   if (reply.status === 401 && !url.endsWith(ME_PATH)) void replies.invalidateQueries({ queryKey: [ME_PATH] });
   return reply;

@@ -33,6 +33,15 @@ export function keepDraft(me: Me, sql: string): void {
   keep(sessionStorage, keyOf('draft', me), sql);
 }
 
+/** Whether this tab had a session when it last showed the editor. */
+export function hadSession(me: Me): boolean {
+  return sessionStorage.getItem(keyOf('session', me)) === 'true';
+}
+
+export function noteSession(me: Me, isOpen: boolean): void {
+  keep(sessionStorage, keyOf('session', me), String(isOpen));
+}
+
 /** Newest first. */
 export function readHistory(me: Me): PastRun[] {
   return JSON.parse(localStorage.getItem(keyOf('history', me)) ?? '[]') as PastRun[];

@@ -1,4 +1,5 @@
 import { type ReactNode, useCallback, useEffect, useState, useSyncExternalStore } from 'react';
+import { Note } from '../ui/states.js';
 import { Tabs } from '../ui/tabs.js';
 import { useCatalog } from './catalog.js';
 import { Results } from './results.js';
@@ -13,19 +14,23 @@ const PANELS = ['Tables', 'History', 'Saved'] as const;
 export default function QueryPage({ isShown }: { isShown: boolean }): ReactNode {
   const workspace = useWorkspace();
   const { editor, runner } = workspace;
-  const { run, session } = useSyncExternalStore(runner.subscribe, runner.snapshot);
+  const { run, session, notice } = useSyncExternalStore(runner.subscribe, runner.snapshot);
   const catalog = useCatalog(isShown);
   const [panel, setPanel] = useState<(typeof PANELS)[number]>('Tables');
   const holdEditor = useCallback((holder: HTMLElement | null) => holder?.append(editor.element), [editor]);
   useEffect(() => catalog.data && editor.complete(catalog.data), [catalog.data, editor]);
   useEffect(() => {
-    if (isShown) document.title = 'Query · Perigee';
-  }, [isShown]);
+    if (!isShown) return;
+    document.title = 'Query · Perigee';
+    // On a phone that would bring up the keyboard.
+    if (matchMedia('(pointer: fine)').matches) editor.focus();
+  }, [isShown, editor]);
   return (
     <div className="query">
       <h1 className="unseen">Query</h1>
       <div className="work">
         <Toolbar workspace={workspace} run={run} hasSession={session !== undefined} />
+        <div role="status">{notice && <Note warns>{notice}</Note>}</div>
         <div className="editor" ref={holdEditor} />
         <Results workspace={workspace} run={run} />
       </div>

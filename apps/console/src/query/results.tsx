@@ -1,4 +1,5 @@
 import { lazy, type ReactNode, Suspense, useEffect, useState } from 'react';
+import { splitStatements } from '#sql-text';
 import { counted, formatDuration } from '../ui/format.js';
 import { Contained, Empty, Failure, Loading, Note } from '../ui/states.js';
 import { Tabs } from '../ui/tabs.js';
@@ -58,10 +59,10 @@ function Outcome({ view, run }: { view: (typeof VIEWS)[number]; run: Run | undef
   if (!run) return <Empty title="No result yet">Run a query, and its rows show here as they arrive.</Empty>;
   const { id, state, kind, rows, rowCount, error, warning } = run;
   const content = (): ReactNode => {
-    if (rows && kind === 'rows' && view === 'Rows') return <Grid key={id} rows={rows} rowCount={rowCount} />;
+    if (rows && kind === 'rows' && view === 'Rows') return <Grid rows={rows} rowCount={rowCount} />;
     if (isUnderWay(run)) return <Loading>Running…</Loading>;
     if (rows && kind === 'rows')
-      return view === 'Chart' ? <ChartView rows={rows} /> : <SummaryView key={id} rows={rows} />;
+      return view === 'Chart' ? <ChartView rows={rows} /> : <SummaryView rows={rows} />;
     if (state === 'cancelled')
       return <Empty title="Cancelled">A write that was already committing has still been made.</Empty>;
     return !error && <Empty title="Done">This statement gives no rows.</Empty>;
@@ -73,11 +74,14 @@ function Outcome({ view, run }: { view: (typeof VIEWS)[number]; run: Run | undef
           <Failure error={error} />
         </div>
       )}
+      {error && splitStatements(run.sql).length > 1 && (
+        <Note>Statements before the one that failed may have taken effect.</Note>
+      )}
       {warning && <Note warns>{warning}</Note>}
       {state === 'capped' && (
         <Note warns>The result has more rows than this page keeps. Download it to have them all.</Note>
       )}
-      <Contained key={view}>
+      <Contained key={`${view} ${id}`}>
         <Suspense fallback={<Loading />}>{content()}</Suspense>
       </Contained>
     </>

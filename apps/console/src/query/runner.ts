@@ -9,6 +9,9 @@ const ROWS_MAX = 5_000_000;
 const BYTES_MAX = 512_000_000;
 const PUBLISH_EVERY_MS = 150;
 
+const SESSION_LOST =
+  'Your session has ended, with its temporary tables and settings. If it had a transaction open, that was rolled back. Statements now commit by themselves.';
+
 export interface Run {
   readonly id: number;
   readonly sql: string;
@@ -28,6 +31,8 @@ export interface Run {
 export interface RunnerState {
   readonly run?: Run;
   readonly session?: Session;
+  /** Says what went with a session, until the next run. */
+  readonly notice?: string;
 }
 
 export function isUnderWay(run: Run | undefined): boolean {
@@ -36,9 +41,14 @@ export function isUnderWay(run: Run | undefined): boolean {
 
 /** Runs one query at a time, and tells its listeners how far that is. */
 export class Runner {
-  private state: RunnerState = {};
+  private state: RunnerState;
   private stopper: AbortController | undefined;
   private readonly listeners: Set<() => void> = new Set();
+
+  /** `hadSession` is for a page that was left, or whose login ended, while it had one. */
+  constructor(hadSession: boolean) {
+    this.state = hadSession ? { notice: SESSION_LOST } : {};
+  }
 
   readonly subscribe = (listener: () => void): (() => void) => {
     this.listeners.add(listener);
@@ -57,14 +67,15 @@ export class Runner {
     const { signal } = (this.stopper = new AbortController());
     const startedAt = performance.now();
     this.publish({
+      notice: undefined,
       run: { id: (this.state.run?.id ?? 0) + 1, sql, startedAt, state: 'running', rowCount: 0 },
     });
     const ending = await this.read(sql, signal).then(
       (state): Partial<Run> => ({ state }),
       (error: Error): Partial<Run> => (signal.aborted ? { state: 'cancelled' } : { state: 'failed', error }),
     );
-    // The error says that the session has ended. The next run is free of it.
-    if (hasCode(ending.error, 'not_found')) this.publish({ session: undefined });
+    if (this.state.session && hasCode(ending.error, 'not_found'))
+      this.publish({ session: undefined, notice: SESSION_LOST });
     return this.update({ ...ending, durationMs: performance.now() - startedAt });
   }
 
@@ -76,11 +87,22 @@ export class Runner {
   async endSession(): Promise<void> {
     this.cancel();
     try {
-      await this.state.session?.close();
+      const { rolledBack } = await this.state.session!.close();
+      this.publish({
+        session: undefined,
+        notice: rolledBack ? 'The open transaction was rolled back.' : undefined,
+      });
     } catch (error) {
       if (!hasCode(error, 'not_found')) throw error;
+      this.publish({ session: undefined, notice: SESSION_LOST });
     }
-    this.publish({ session: undefined });
+  }
+
+  /** For a page that goes. An open transaction would otherwise hold up other writers for hours. */
+  abandon(): void {
+    this.cancel();
+    // If the login has ended, so has the session.
+    this.state.session?.close().catch(() => undefined);
   }
 
   private async read(sql: string, signal: AbortSignal): Promise<'finished' | 'capped'> {

@@ -5,7 +5,7 @@ import { replies } from '../api/server.js';
 import type { Me } from '../api/types.js';
 import { CATALOG_KEY } from './catalog.js';
 import { SqlEditor } from './editor/sql-editor.js';
-import { addToHistory, keepDraft, readDraft } from './kept-work.js';
+import { addToHistory, hadSession, keepDraft, noteSession, readDraft } from './kept-work.js';
 import { describeOutcome } from './outcome.js';
 import { onQueryRequest } from './requests.js';
 import { isUnderWay, Runner } from './runner.js';
@@ -15,10 +15,11 @@ export const HISTORY_KEY = 'history';
 
 /** The editor and the runner, and what passes between them. */
 export class Workspace {
-  readonly runner: Runner = new Runner();
+  readonly runner: Runner;
   readonly editor: SqlEditor;
 
   constructor(private readonly me: Me) {
+    this.runner = new Runner(hadSession(me));
     this.editor = new SqlEditor(readDraft(me), {
       onRun: () => void this.run(),
       onEdit: (sql) => keepDraft(me, sql),
@@ -47,18 +48,30 @@ export class Workspace {
     this.editor.replace(sql);
     void this.run();
   }
+
+  /** Ties it to the page. Returns the function that ends it. */
+  attach(): () => void {
+    const { runner, editor, me } = this;
+    const hasSession = (): boolean => runner.snapshot().session !== undefined;
+    const ending = new AbortController();
+    addEventListener('beforeunload', (event) => hasSession() && event.preventDefault(), ending);
+    addEventListener('pagehide', () => runner.abandon(), ending);
+    const stops = [
+      onQueryRequest((sql) => this.replaceAndRun(sql)),
+      runner.subscribe(() => noteSession(me, hasSession())),
+    ];
+    return () => {
+      ending.abort();
+      for (const stop of stops) stop();
+      runner.abandon();
+      editor.destroy();
+    };
+  }
 }
 
 export function useWorkspace(): Workspace {
   const me = useMe();
   const [workspace] = useState(() => new Workspace(me));
-  useEffect(() => {
-    const stopListening = onQueryRequest((sql) => workspace.replaceAndRun(sql));
-    return () => {
-      stopListening();
-      workspace.runner.cancel();
-      workspace.editor.destroy();
-    };
-  }, [workspace]);
+  useEffect(() => workspace.attach(), [workspace]);
   return workspace;
 }

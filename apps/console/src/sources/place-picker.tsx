@@ -44,6 +44,7 @@ function FileDrop({ onPick }: { onPick: (place: Place) => void }): ReactNode {
     mutationFn: async ([file, ...others]: File[]) => {
       if (others.length > 0)
         throw new Error('Drop one file at a time. Several make one table from a folder or a pattern.');
+      if (file!.size === 0) throw new Error(`${file!.name} is empty.`);
       onPick({ uri: await upload(file!, setProgress, leaving.signal), label: file!.name });
     },
   });

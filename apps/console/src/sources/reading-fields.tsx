@@ -1,7 +1,7 @@
 // The options that correct how files are read. Errors name an option as the API does, so each label has that name too.
 import type { ReactNode } from 'react';
-import { type Choice, CodeField, Field, Select } from '../ui/fields.js';
-import { pairsAsLines, type Values } from '../ui/form.js';
+import { type Choice, Field, PairsField, Select } from '../ui/fields.js';
+import type { Values } from '../ui/form.js';
 import type { Reading, ReadOptions } from './source.js';
 
 const FORMATS = ['csv', 'tsv', 'json', 'ndjson', 'parquet', 'excel', 'iceberg', 'delta'];
@@ -57,12 +57,12 @@ export function ReadingFields({ reading: { format, options } }: { reading: Readi
         if (typeof takes === 'object') return <Select key={name} {...shared} choices={[GUESSED, ...takes]} />;
         return <Field key={name} {...shared} type={takes} min={takes && 0} />;
       })}
-      <CodeField
+      <PairsField
         label="types"
         name="types"
-        rows={2}
-        defaultValue={pairsAsLines(types as Record<string, string>)}
-        hint="A column on each line, as in zip = VARCHAR"
+        sides={['Column', 'Type']}
+        initial={types as Record<string, string>}
+        hint="Such as zip and VARCHAR"
       />
     </div>
   );

@@ -1,6 +1,6 @@
 import { Check, Copy } from 'lucide-react';
 import { type ReactNode, useRef, useState } from 'react';
-import { useDialog } from './dialogs.js';
+import { useDialog } from './dialog-stack.js';
 import { Note } from './states.js';
 
 const CONFIRM_MS = 2000;

@@ -1,38 +1,8 @@
-// One dialog at a time, held above the pages: the row whose button opened it may go away meanwhile.
-import { createContext, isValidElement, type ReactNode, use, useCallback, useState } from 'react';
-import { Dialog } from './dialog.js';
+// Buttons that open a dialog.
+import { isValidElement, type ReactNode, useEffect, useRef, useState } from 'react';
+import { type Opening, useDialog } from './dialog-stack.js';
 import { Form, type FormProps, type Values } from './form.js';
 import { Failure } from './states.js';
-
-interface Opening {
-  readonly title: string;
-  readonly isWide?: boolean;
-  readonly content: ReactNode;
-}
-
-/** Null closes it. */
-type Show = (opening: Opening | null) => void;
-
-const ShowContext = createContext<Show>(() => undefined);
-
-export function Dialogs({ children }: { children: ReactNode }): ReactNode {
-  const [{ opening, turn }, setState] = useState({ opening: null as Opening | null, turn: 0 });
-  const show = useCallback<Show>((next) => setState((last) => ({ opening: next, turn: last.turn + 1 })), []);
-  return (
-    <ShowContext value={show}>
-      {children}
-      {opening && (
-        <Dialog key={turn} title={opening.title} isWide={opening.isWide} onClose={() => show(null)}>
-          {opening.content}
-        </Dialog>
-      )}
-    </ShowContext>
-  );
-}
-
-export function useDialog(): Show {
-  return use(ShowContext);
-}
 
 export interface ButtonLook {
   readonly label: ReactNode;
@@ -61,9 +31,23 @@ type DialogFormProps = Omit<FormProps, 'onCancel'> & { readonly title: string };
 /** Closes once it is sent. If `onSubmit` gives an element, such as a new secret, that shows instead. */
 export function DialogForm({ title, onSubmit, ...form }: DialogFormProps): ReactNode {
   const show = useDialog();
+  const isOpen = useRef(true);
+  useEffect(
+    () => () => {
+      isOpen.current = false;
+    },
+    [],
+  );
   const submit = async (values: Values): Promise<void> => {
-    const next = await onSubmit(values);
-    show(isValidElement(next) ? { title, content: next } : null);
+    try {
+      const next = await onSubmit(values);
+      show(isValidElement(next) ? { title, content: next, isKept: true } : null);
+    } catch (error) {
+      if (isOpen.current) throw error;
+      // The form is gone, but whoever sent it must still learn that it failed.
+      if ((error as Error).name !== 'AbortError')
+        show({ title, content: <Failure error={error as Error} /> });
+    }
   };
   return <Form {...form} onSubmit={submit} onCancel={() => show(null)} />;
 }

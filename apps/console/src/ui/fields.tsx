@@ -1,5 +1,5 @@
 // Labelled controls. They keep their own values, which is what password managers work best with.
-import { type ComponentProps, type ReactNode, useId } from 'react';
+import { type ComponentProps, type ReactNode, useId, useState } from 'react';
 
 interface Labels {
   readonly label: string;
@@ -96,4 +96,42 @@ export function CurrentPassword({
 
 export function OneTimeCode({ hint }: { hint?: string }): ReactNode {
   return <Field label="Code" name="code" autoComplete="one-time-code" required autoFocus hint={hint} />;
+}
+
+interface PairsProps extends Labels {
+  readonly name: string;
+  /** What the two sides are called. */
+  readonly sides: readonly [string, string];
+  readonly initial?: Readonly<Record<string, string>>;
+}
+
+/** Rows of a name and a value. There is always an empty one at the end. */
+export function PairsField({ label, hint, name, sides, initial = {} }: PairsProps): ReactNode {
+  const given = Object.entries(initial);
+  const [count, setCount] = useState(given.length + 1);
+  return (
+    <fieldset className="pairs">
+      <legend>{label}</legend>
+      {Array.from({ length: count }, (_, at) => (
+        <div key={at} onInput={() => setCount(Math.max(count, at + 2))}>
+          <input
+            {...VERBATIM}
+            name={`${name}.key`}
+            aria-label={`${sides[0]} ${at + 1}`}
+            placeholder={sides[0]}
+            defaultValue={given[at]?.[0]}
+          />
+          <textarea
+            {...VERBATIM}
+            name={`${name}.value`}
+            aria-label={`${sides[1]} ${at + 1}`}
+            placeholder={sides[1]}
+            defaultValue={given[at]?.[1]}
+            rows={given[at]?.[1].split('\n').length ?? 1}
+          />
+        </div>
+      ))}
+      <small>{hint}</small>
+    </fieldset>
+  );
 }

@@ -32,23 +32,21 @@ export class Values {
     return this.data.has(name);
   }
 
-  /** Lines of `name = value`, split at the first `=`. */
+  /** Of a `PairsField`, without its empty rows. */
   pairs(name: string): [string, string][] {
-    const lines = this.text(name).split('\n');
-    return lines
-      .filter((line) => line.trim() !== '')
-      .map((line) => {
-        const [, key, value] = /^\s*([^=]*?)\s*=\s*(.*?)\s*$/s.exec(line) ?? [];
-        if (!key) throw new Error(`"${line.trim()}" must be written as name = value.`);
-        return [key, value!];
-      });
+    const values = this.all(`${name}.value`);
+    const pairs = this.all(`${name}.key`).map((key, at): [string, string] => [key, values[at]!.trim()]);
+    const half = pairs.find(([key, value]) => (key === '') !== (value === ''));
+    if (half) throw new Error(`The row with "${half.join('')}" is only half filled in.`);
+    return pairs.filter(([key]) => key !== '');
   }
 }
 
-export function pairsAsLines(pairs: Readonly<Record<string, string>>): string {
-  return Object.entries(pairs)
-    .map(([name, value]) => `${name} = ${value}`)
-    .join('\n');
+/** Only the fields that were edited, so that saving does not undo what someone else has changed meanwhile. */
+export function changedFrom<Fields extends object>(before: Fields, edited: Partial<Fields>): Partial<Fields> {
+  const isChanged = ([name, value]: [string, unknown]): boolean =>
+    JSON.stringify(value) !== JSON.stringify(before[name as keyof Fields]);
+  return Object.fromEntries(Object.entries(edited).filter(isChanged)) as Partial<Fields>;
 }
 
 export interface FormProps {

@@ -94,6 +94,10 @@ export class SqlEditor {
     this.clearError();
   }
 
+  focus(): void {
+    this.view.focus();
+  }
+
   insert(text: string): void {
     this.view.dispatch(this.view.state.replaceSelection(text));
     this.view.focus();

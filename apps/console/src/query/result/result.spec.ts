@@ -59,6 +59,7 @@ describe('values', () => {
     ['[array_value(1, 2), NULL, array_value(3, NULL)]', '[[1, 2], NULL, [3, NULL]]'],
     ["[union_value(t := 'x')::UNION(n INT, t TEXT), 5, NULL]", "['x', 5, NULL]"],
     ['[]::INT[]', '[]'],
+    ["row(1, 'a', row(NULL))", "(1, 'a', (NULL))"],
     ['NULL', null],
   ])('shows %s', async (sql, text) => {
     expect(textsOf(await rowsOf(`SELECT ${sql}`))).toEqual([text]);

@@ -86,6 +86,7 @@ export function isValid(data: Data, row: number): boolean {
 function nestedText(data: Data, row: number, room: number): string {
   const { typeId, children, stride } = data;
   const inner = children[0]!;
+  const isTuple = typeId === Type.Struct && !data.type.children[0]!.name;
   const [from, to] =
     typeId === Type.Struct
       ? [0, children.length]
@@ -93,12 +94,13 @@ function nestedText(data: Data, row: number, room: number): string {
         ? [row * stride, (row + 1) * stride]
         : spanAt(data, row);
   const partAt = (at: number, left: number): string => {
+    if (isTuple) return literalOf(children[at]!, row, left);
     if (typeId === Type.Struct)
       return `${quoted(data.type.children[at]!.name)}: ${literalOf(children[at]!, row, left)}`;
     if (typeId === Type.Map) return inner.children.map((side) => literalOf(side, at, left)).join(': ');
     return literalOf(inner, at, left);
   };
-  const [opening, closing] = typeId === Type.Struct || typeId === Type.Map ? '{}' : '[]';
+  const [opening, closing] = isTuple ? '()' : typeId === Type.Struct || typeId === Type.Map ? '{}' : '[]';
   let text = opening!;
   for (let at = from; at < to; at++) {
     if (text.length > room) return text;

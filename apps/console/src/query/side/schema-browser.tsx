@@ -99,8 +99,13 @@ function TableItem({
   workspace: Workspace;
 }): ReactNode {
   const [isOpen, setOpen] = useState(false);
-  const peek = (): void =>
-    workspace.replaceAndRun(`FROM ${table.path.map(spell).join('.')} LIMIT ${PEEK_ROWS}`);
+  const peek = (): void => {
+    // A session may have another search path.
+    const path = workspace.runner.snapshot().session
+      ? [table.database, table.schema, table.name]
+      : table.path;
+    workspace.replaceAndRun(`FROM ${path.map(spell).join('.')} LIMIT ${PEEK_ROWS}`);
+  };
   return (
     <li>
       <div className="item">

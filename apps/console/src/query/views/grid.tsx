@@ -10,7 +10,7 @@ import {
 } from 'ag-grid-community';
 import { type ReactNode, useEffectEvent, useLayoutEffect, useRef } from 'react';
 import { Copyable } from '../../ui/copy.js';
-import { useDialog } from '../../ui/dialogs.js';
+import { useDialog } from '../../ui/dialog-stack.js';
 import { formatCount } from '../../ui/format.js';
 import { STYLE_NONCE } from '../../ui/theme.js';
 import type { Rows } from '../result/rows.js';
