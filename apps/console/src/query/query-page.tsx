@@ -1,4 +1,11 @@
-import { type ReactNode, useCallback, useEffect, useState, useSyncExternalStore } from 'react';
+import {
+  type ReactNode,
+  useCallback,
+  useEffect,
+  useLayoutEffect,
+  useState,
+  useSyncExternalStore,
+} from 'react';
 import { Note } from '../ui/states.js';
 import { Tabs } from '../ui/tabs.js';
 import { useCatalog } from './catalog.js';
@@ -18,7 +25,8 @@ export default function QueryPage({ isShown }: { isShown: boolean }): ReactNode 
   const catalog = useCatalog(isShown);
   const [panel, setPanel] = useState<(typeof PANELS)[number]>('Tables');
   const holdEditor = useCallback((holder: HTMLElement | null) => holder?.append(editor.element), [editor]);
-  useEffect(() => catalog.data && editor.complete(catalog.data), [catalog.data, editor]);
+  // Before the tables show: a new catalog closes the list of completions, and must not do so under the first keys.
+  useLayoutEffect(() => catalog.data && editor.complete(catalog.data), [catalog.data, editor]);
   useEffect(() => {
     if (!isShown) return;
     document.title = 'Query · Perigee';
