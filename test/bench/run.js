@@ -2,12 +2,10 @@ import { spawnSync } from 'node:child_process';
 import { installPython, PYTHON, ROOT } from '../tools/install.js';
 
 installPython();
-const { status } = spawnSync(
-  PYTHON,
-  ['-B', 'test/bench/main.py', process.execPath, ...process.argv.slice(2)],
-  {
-    cwd: ROOT,
-    stdio: 'inherit',
-  },
-);
+const program = process.argv.includes('--peers') ? ['-m', 'peers'] : ['test/bench/main.py'];
+const { status } = spawnSync(PYTHON, ['-B', ...program, process.execPath, ...process.argv.slice(2)], {
+  cwd: ROOT,
+  env: { ...process.env, PYTHONPATH: 'test/bench' },
+  stdio: 'inherit',
+});
 process.exitCode = status ?? 1;

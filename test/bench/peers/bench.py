@@ -1,0 +1,80 @@
+"""What the rows share: the data, the running systems, and the choice of contenders."""
+
+import contextlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+from .checks import Checksum
+from .clients.base import MOSAIC_HTTP, MOSAIC_SOCKET
+from .results import Line, reason_for
+from .systems import SYSTEMS, InProcess, Perigee
+from .systems.base import System
+
+
+@dataclass
+class Contender:
+    system: System
+    connect: Callable
+    line: Line
+
+
+def usual_protocols(system):
+    """Perigee's two forms of Mosaic's protocol run only in the rows that are about Mosaic."""
+    return [it for it in system.protocols if system.name != "perigee" or it not in (MOSAIC_SOCKET, MOSAIC_HTTP)]
+
+
+def main_protocol(system):
+    return list(system.protocols)[:1]
+
+
+class Bench(contextlib.ExitStack):
+    def __init__(self, data, node, names, rounds):
+        super().__init__()
+        self.data, self.node, self.names, self._rounds = data, node, names, rounds
+        self.running, self.failures, self.versions = {}, {}, {}
+
+    def rounds(self, usual):
+        return self._rounds or usual
+
+    @cached_property
+    def reference(self):
+        """The source of right answers, which is needed even if it is not measured."""
+        return self.enter_context(InProcess(self.data))
+
+    @cached_property
+    def checksum(self):
+        return Checksum(self.reference.db)
+
+    def new_perigee(self, **options):
+        return Perigee(self.data, self.node, **options)
+
+    def _start(self, name):
+        print(f"Starting {name}…", flush=True)
+        if name == InProcess.name:
+            return self.reference
+        return self.enter_context(self.new_perigee() if name == Perigee.name else SYSTEMS[name](self.data))
+
+    def _system(self, name):
+        """Started when a row first needs it. None if it does not start."""
+        if name not in self.running and name not in self.failures:
+            try:
+                self.running[name] = self._start(name)
+            except Exception as error:
+                self.failures[name] = f"It did not start. {reason_for(error)}"
+        return self.running.get(name)
+
+    def line_up(self, protocols=usual_protocols, unable=None, perigee=None):
+        """The contenders, and a line for every system. `unable` has the reasons of those that cannot do the work."""
+        contenders, lines = [], []
+        for name in self.names:
+            if name in (unable or {}):
+                lines.append(Line(name, reason=unable[name]))
+            elif system := perigee if perigee and name == Perigee.name else self._system(name):
+                self.versions[name] = system.versions
+                for protocol in protocols(system):
+                    lines.append(Line(name, protocol))
+                    contenders.append(Contender(system, system.protocols[protocol], lines[-1]))
+            else:
+                lines.append(Line(name, reason=self.failures[name], has_failed=True))
+        return contenders, lines

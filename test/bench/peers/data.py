@@ -1,0 +1,37 @@
+"""TPC-H as Parquet files, from which every system loads its tables."""
+
+import duckdb
+from permissions import TABLES, TPCH_EXTENSION
+
+from .install import FOLDER
+
+
+class Data:
+    def __init__(self, scale):
+        self.scale = scale
+        self.folder = FOLDER / "data" / f"scale-{scale:g}"
+        if not self.folder.exists():
+            self._generate()
+
+    def _generate(self):
+        print(f"Generating TPC-H at scale {self.scale:g}…", flush=True)
+        part = self.folder.with_name(f"{self.folder.name}.part")
+        part.mkdir(parents=True, exist_ok=True)
+        with duckdb.connect() as db:
+            db.execute(f"LOAD '{TPCH_EXTENSION}'; CALL dbgen(sf = {self.scale})")
+            for table in TABLES:
+                db.execute(f"COPY {table} TO '{part / table}.parquet'")
+            tenth = "FROM lineitem LIMIT (SELECT count(*) // 10 FROM lineitem)"
+            db.execute(f"COPY ({tenth}) TO '{part}/tenth.parquet'")
+        part.rename(self.folder)
+
+    def path(self, table):
+        return self.folder / f"{table}.parquet"
+
+    def loads(self, tables=TABLES):
+        return [f"CREATE TABLE {table} AS FROM '{self.path(table)}'" for table in tables]
+
+
+def tpch_queries():
+    with duckdb.connect() as db:
+        return dict(db.execute(f"LOAD '{TPCH_EXTENSION}'; SELECT query_nr, query FROM tpch_queries()").fetchall())

@@ -1,0 +1,22 @@
+"""Runs Mosaic's server without its log line for each request, which no flag turns off.
+
+Usage: mosaic.py [ARGUMENT…]
+"""
+
+import logging
+
+from pkg.__main__ import serve
+from pkg.servers.common import Args
+
+parse = Args.parse_sys_argv
+
+
+def parse_quietly():
+    arguments = parse()
+    arguments.log_level = logging.ERROR
+    return arguments
+
+
+Args.parse_sys_argv = parse_quietly
+logging.disable(logging.WARNING)
+serve()

@@ -1,0 +1,53 @@
+"""A system under test."""
+
+import contextlib
+import tempfile
+from pathlib import Path
+
+from ..process import require_loopback, serving
+
+OURS, PEER, BASELINE = "ours", "peer", "baseline"
+LAUNCHERS = Path(__file__).parent.parent / "launchers"
+
+
+class System:
+    """`start` sets `pid`, `versions` and `protocols`: what opens a client for each, with the main one first."""
+
+    role = PEER
+    # How long it may go on with a request's work after the reply.
+    deferred_seconds = 0
+
+    def __init__(self, data):
+        self.data, self.versions = data, {}
+
+    def __enter__(self):
+        with contextlib.ExitStack() as self.stack:
+            self.start()
+            require_loopback(self.pid)
+            self.load()
+            self.stack = self.stack.pop_all()
+        return self
+
+    def __exit__(self, *_):
+        self.stack.close()
+
+    def new_folder(self):
+        return Path(self.stack.enter_context(tempfile.TemporaryDirectory()))
+
+    def serve(self, command, *ports):
+        self.pid = self.stack.enter_context(serving(command, ports, self.new_folder()))
+
+    def launch(self, python, launcher, arguments, port):
+        self.serve([python, "-I", LAUNCHERS / launcher, *map(str, arguments)], port)
+
+    def connect(self):
+        return next(iter(self.protocols.values()))()
+
+    def administer(self, *statements):
+        """Prepares or tidies up, off the clock."""
+        with self.connect() as client:
+            for sql in statements:
+                client.execute(sql)
+
+    def load(self):
+        self.administer("SET autoinstall_known_extensions = false", *self.data.loads())
