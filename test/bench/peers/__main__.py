@@ -1,6 +1,7 @@
 """Measures Perigee beside its peers, in one run. docs/performance.md describes the method."""
 
 import json
+import os
 import shlex
 import signal
 import sys
@@ -14,6 +15,7 @@ from .install import FOLDER
 from .machine import describe_machine
 from .markdown import measure_table, targets_table, to_markdown
 from .options import parse_options
+from .process import ANY_ALIGNMENT
 from .rows import ROWS
 from .systems import SYSTEMS
 
@@ -44,6 +46,7 @@ def main(node, arguments):
         return render(options.render)
     if sys.platform != "linux":
         return "This benchmark reads peak memory from Linux's /proc."
+    os.environ.update(ANY_ALIGNMENT)
     about = {
         "command": f"npm run bench -- {shlex.join(arguments)}",
         "date": time.strftime("%Y-%m-%d"),

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from .checks import Checksum
-from .clients.base import MOSAIC_HTTP, MOSAIC_SOCKET
+from .clients.base import MOSAIC_HTTP, MOSAIC_SOCKET, QUACK_TABLE
+from .process import is_running
 from .results import Line, reason_for
 from .systems import SYSTEMS, InProcess, Perigee
 from .systems.base import System
@@ -20,8 +21,9 @@ class Contender:
 
 
 def usual_protocols(system):
-    """Perigee's two forms of Mosaic's protocol run only in the rows that are about Mosaic."""
-    return [it for it in system.protocols if system.name != "perigee" or it not in (MOSAIC_SOCKET, MOSAIC_HTTP)]
+    """Without those that are for single rows, such as Perigee's two forms of Mosaic's protocol."""
+    special = [MOSAIC_SOCKET, MOSAIC_HTTP] if system.name == Perigee.name else [QUACK_TABLE]
+    return [it for it in system.protocols if it not in special]
 
 
 def main_protocol(system):
@@ -56,7 +58,9 @@ class Bench(contextlib.ExitStack):
         return self.enter_context(self.new_perigee() if name == Perigee.name else SYSTEMS[name](self.data))
 
     def _system(self, name):
-        """Started when a row first needs it. None if it does not start."""
+        """Started when a row first needs it, and again if it has crashed. None if it does not start."""
+        if name in self.running and not is_running(self.running[name].pid):
+            del self.running[name]
         if name not in self.running and name not in self.failures:
             try:
                 self.running[name] = self._start(name)

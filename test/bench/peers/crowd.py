@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 from .meter import Meter
 from .turns import WARM_UP
 
-SECONDS = 0.7
-WARM_UP_SECONDS = 1
+SECONDS = 0.6
+WARM_UP_SECONDS = 1.5
 
 
 def run_crowd(contender, first, count, turn, request):

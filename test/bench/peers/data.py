@@ -1,5 +1,8 @@
 """TPC-H as Parquet files, from which every system loads its tables."""
 
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
 import duckdb
 from permissions import TABLES, TPCH_EXTENSION
 
@@ -11,7 +14,9 @@ class Data:
         self.scale = scale
         self.folder = FOLDER / "data" / f"scale-{scale:g}"
         if not self.folder.exists():
-            self._generate()
+            # In a process of its own: the generator keeps memory, which would show as the baseline's.
+            with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+                pool.submit(self._generate).result()
 
     def _generate(self):
         print(f"Generating TPC-H at scale {self.scale:g}…", flush=True)

@@ -58,9 +58,10 @@ def systems_table(systems):
 def to_markdown(results):
     measures, machine = [Measure.from_json(it) for it in results["measures"]], results["machine"]
     about = (
-        f"`{results['command']}` on {results['date']}, with TPC-H at scale {results['scale']:g}. Clients and servers share "
-        f"{machine['cores']} cores of an {machine['processor']}, with {machine['memory_gibibytes']} GiB, "
-        f"{machine['system']}, Node {machine['node']} and Python {machine['python']}."
+        f"`{results['command']}` on {results['date']}, with TPC-H at scale {results['scale']:g}. "
+        f"Clients and servers share {machine['cores']} cores ({machine['processor']}) and "
+        f"{machine['memory_gibibytes']} GiB, with {machine['system']}, "
+        f"Node {machine['node']} and Python {machine['python']}."
     )
     parts = [about, targets_table(measures), systems_table(results["systems"]), *map(measure_table, measures)]
     return "\n\n".join(parts) + "\n"

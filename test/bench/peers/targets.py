@@ -11,7 +11,8 @@ MOSAICS = ["mosaic", "mosaic-cache"]
 
 def label(line):
     title = SYSTEMS[line.system].title
-    return f"{title}, {line.protocol}" if line.protocol and line.protocol != title else title
+    protocol = line.protocol.removesuffix(f" ({title.split()[0]})")
+    return f"{title}, {protocol}" if protocol and protocol != title else title
 
 
 def among(lines, systems, protocols):

@@ -1,6 +1,7 @@
 """Contenders take turns, so that a noisy spell hits all alike."""
 
 import gc
+import random
 
 import pyarrow as pa
 
@@ -8,12 +9,8 @@ from .results import reason_for
 from .targets import label
 
 WARM_UP = 0
-
-
-def rotated(contenders, turn):
-    """So that none always goes first."""
-    at = turn % len(contenders) if contenders else 0
-    return contenders[at:] + contenders[:at]
+# So that none always goes first, or always follows the same one.
+ORDER = random.Random(0)
 
 
 def attempt(contender, work, *arguments):
@@ -37,6 +34,6 @@ def attempt(contender, work, *arguments):
 def take_turns(contenders, work, rounds):
     """`work(contender, client, turn)` checks its result and gives a sample. That of the first turn is left out."""
     for turn in range(rounds + 1):
-        for contender in rotated(contenders, turn):
+        for contender in ORDER.sample(contenders, len(contenders)):
             if (sample := attempt(contender, work, turn)) and turn != WARM_UP:
                 contender.line.samples.append(sample)

@@ -11,6 +11,7 @@ ROOMS_SOCKET = "WebSocket (SQLRooms)"
 MOSAIC_SOCKET = "WebSocket (Mosaic)"
 MOSAIC_HTTP = "HTTP (Mosaic)"
 QUACK = "Quack"
+QUACK_TABLE = "attached table"
 NO_WIRE = ""
 
 ARROW = "application/vnd.apache.arrow.stream"

@@ -41,7 +41,7 @@ class Quack(Local):
         return super().query(self._remote(sql))
 
     def fetch(self, sql):
-        # A relation is bound twice, and each binding would send the query.
+        # A relation is bound twice, and each binding would run the query.
         return self.query(sql)
 
     def execute(self, sql):
@@ -50,3 +50,10 @@ class Quack(Local):
     def close(self):
         self.connection.execute(f"DETACH {self.name}")
         super().close()
+
+
+class QuackTable(Quack):
+    """The other way to fetch a whole table, which the client can export on all threads."""
+
+    def fetch(self, sql):
+        return self.connection.sql(sql.replace(" FROM ", f" FROM {self.name}.", 1)).to_arrow_table()

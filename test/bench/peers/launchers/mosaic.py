@@ -5,6 +5,7 @@ Usage: mosaic.py [ARGUMENT…]
 
 import logging
 
+from pkg import app
 from pkg.__main__ import serve
 from pkg.servers.common import Args
 
@@ -18,5 +19,7 @@ def parse_quietly():
 
 
 Args.parse_sys_argv = parse_quietly
+# On Python 3.11, msgspec does not see through this alias of a type, and every request fails.
+app.Command = app.Command.__value__
 logging.disable(logging.WARNING)
 serve()

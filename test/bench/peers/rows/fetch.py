@@ -1,5 +1,6 @@
 """All of lineitem, as Arrow."""
 
+from ..bench import usual_protocols
 from ..clients.base import FLIGHT, MOSAIC_SOCKET, ROOMS_SOCKET
 from ..meter import Meter
 from ..results import SECONDS, Measure
@@ -24,7 +25,9 @@ def timed_fetch(bench, system, client, sql, expected):
 
 
 def measure(bench):
-    contenders, lines = bench.line_up()
+    contenders, lines = bench.line_up(
+        lambda system: system.protocols if system.name == "quack" else usual_protocols(system)
+    )
     query_for = bulk_queries(bench)
     take_turns(
         contenders, lambda it, client, turn: timed_fetch(bench, it.system, client, *query_for(turn)), bench.rounds(3)

@@ -4,7 +4,7 @@ from ..clients.base import FLIGHT, HTTP, RESP, ROOMS_SOCKET
 from ..results import SECONDS, Line, Measure, Verdict, show
 from ..systems import SYSTEMS
 from ..targets import judge_ours, label
-from ..turns import take_turns
+from ..turns import WARM_UP, take_turns
 from .fetch import timed_fetch
 
 STREAMS = [HTTP, RESP, FLIGHT]
@@ -13,16 +13,15 @@ UNABLE = {name: "Not run: the target sets Perigee beside itself" for name in SYS
 
 
 def measure_protocol(bench, protocol, small, large):
-    def work(contender, client, turn):
+    def work(_contender, client, turn):
         # Only small fetches come before the first peak: a heap that has grown stays so.
-        tenths = [timed_fetch(bench, perigee, client, *small) for _ in range(3 if turn == 0 else 1)]
-        if turn == 0:
-            small_peak.append(max(it["peak_megabytes"] for it in tenths))
+        if turn == WARM_UP:
+            small_peaks.extend(timed_fetch(bench, perigee, client, *small)["peak_megabytes"] for _ in range(2))
             return None
-        whole = timed_fetch(bench, perigee, client, *large)
-        return whole | {"tenth_seconds": tenths[0]["value"], "tenth_peak_megabytes": small_peak[0]}
+        tenth, whole = (timed_fetch(bench, perigee, client, *query) for query in (small, large))
+        return whole | {"tenth_seconds": tenth["value"], "tenth_peak_megabytes": max(small_peaks)}
 
-    small_peak = []
+    small_peaks = []
     with bench.new_perigee(tables=[]) as perigee:
         [contender], _ = bench.line_up(lambda _: [protocol], UNABLE, perigee)
         take_turns([contender], work, bench.rounds(3))

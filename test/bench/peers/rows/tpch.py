@@ -5,6 +5,7 @@ from ..checks import check_rows, rows_of
 from ..data import tpch_queries
 from ..meter import Meter
 from ..results import SECONDS, Measure
+from ..systems.base import SOCKETIFY_SPIN_SECONDS
 from ..targets import judge
 from ..turns import take_turns
 
@@ -22,7 +23,7 @@ def measure(bench):
 
         def work(contender, client, _turn, number=number, sql=sql, expected=expected):
             try:
-                with Meter(contender.system, waits_for_deferred_work=False) as meter:
+                with Meter(contender.system, most_wait_seconds=SOCKETIFY_SPIN_SECONDS) as meter:
                     table = client.query(sql)
                 check_rows(rows_of(table), expected)
             except Exception as error:

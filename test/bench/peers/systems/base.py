@@ -7,6 +7,8 @@ from pathlib import Path
 from ..process import require_loopback, serving
 
 OURS, PEER, BASELINE = "ours", "peer", "baseline"
+# After each request, socketify spins through 10,000 turns of its loop.
+SOCKETIFY_SPIN_SECONDS = 0.1
 LAUNCHERS = Path(__file__).parent.parent / "launchers"
 
 
@@ -14,7 +16,7 @@ class System:
     """`start` sets `pid`, `versions` and `protocols`: what opens a client for each, with the main one first."""
 
     role = PEER
-    # How long it may go on with a request's work after the reply.
+    # How long it may stay busy after its last reply. That is its own CPU time, and must not slow the next system.
     deferred_seconds = 0
 
     def __init__(self, data):

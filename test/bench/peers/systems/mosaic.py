@@ -7,7 +7,7 @@ from ..clients.http import MosaicHttp
 from ..clients.websocket import MosaicSocket
 from ..install import Environment
 from ..process import HOST, free_ports
-from .base import System
+from .base import SOCKETIFY_SPIN_SECONDS, System
 
 
 class Mosaic(System):
@@ -25,6 +25,7 @@ class Mosaic(System):
 class MosaicWithCache(System):
     name, title = "mosaic-cache", "Mosaic 0.31"
     settings = "The last release with a cache. No debug log, `persist` only for the dashboard"
+    deferred_seconds = SOCKETIFY_SPIN_SECONDS
 
     def start(self):
         environment, [port] = Environment(self.name), free_ports(1)

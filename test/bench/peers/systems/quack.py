@@ -6,7 +6,7 @@ from functools import partial
 import duckdb
 
 from ..clients import duck
-from ..clients.base import QUACK
+from ..clients.base import QUACK, QUACK_TABLE
 from ..install import Environment
 from ..process import HOST, free_ports
 from .base import System
@@ -28,4 +28,7 @@ class Quack(System):
         for extension in extensions:
             client.load_extension(extension)
         client.execute("SET GLOBAL httpfs_connection_caching = true; SET GLOBAL http_proxy = ''")
-        self.protocols = {QUACK: partial(duck.Quack, client, uri, token)}
+        self.protocols = {
+            QUACK: partial(duck.Quack, client, uri, token),
+            QUACK_TABLE: partial(duck.QuackTable, client, uri, token),
+        }

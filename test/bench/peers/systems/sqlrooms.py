@@ -6,12 +6,13 @@ from ..clients.base import ROOMS_SOCKET
 from ..clients.websocket import RoomsSocket
 from ..install import Environment
 from ..process import free_ports
-from .base import System
+from .base import SOCKETIFY_SPIN_SECONDS, System
 
 
 class SqlRooms(System):
     name, title = "sqlrooms", "SQLRooms"
     settings = "No login, no debug log, `persist` only for the dashboard"
+    deferred_seconds = SOCKETIFY_SPIN_SECONDS
 
     def start(self):
         environment, [port] = Environment(self.name), free_ports(1)
