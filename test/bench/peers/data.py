@@ -8,6 +8,9 @@ from permissions import TABLES, TPCH_EXTENSION
 
 from .install import FOLDER
 
+# What the inserts go into. It starts with a row, since ROAPI gets its tables only from files.
+EVENTS = "SELECT 0::BIGINT AS id, 0 AS batch, '' AS note"
+
 
 class Data:
     def __init__(self, scale):
@@ -34,7 +37,8 @@ class Data:
         return self.folder / f"{table}.parquet"
 
     def loads(self, tables=TABLES):
-        return [f"CREATE TABLE {table} AS FROM '{self.path(table)}'" for table in tables]
+        loads = [f"CREATE TABLE {table} AS FROM '{self.path(table)}'" for table in tables]
+        return [*loads, f"CREATE TABLE events AS {EVENTS}"]
 
 
 def tpch_queries():

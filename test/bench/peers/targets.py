@@ -31,7 +31,7 @@ def judge(measure, target, rivals, holds, protocols=None):
         if missing := sorted(absent | set(map(label, failed))):
             figure += f" (without {'; '.join(missing)})"
         verdict = Verdict(target, figure, holds(ratio))
-    elif failed:
+    elif failed and among(measure.lines, OURS, None):
         verdict = Verdict(target, f"No figure for {'; '.join(map(label, failed))}", False)
     else:
         verdict = Verdict(target, "Needs a system that was left out", None)

@@ -48,3 +48,9 @@ class FlightSql(Client):
 
     def ingest(self, name, table):
         self._put(command("CommandStatementIngest", field(1, CREATE_OR_FAIL) + field(2, name.encode())), table)
+
+
+class RoapiFlightSql(FlightSql):
+    def execute(self, sql):
+        """ROAPI acknowledges an INSERT that comes as an update, but runs only one that comes as a query."""
+        self.query(sql)

@@ -14,7 +14,7 @@ class PerigeeResp(Client):
 
     def query(self, sql):
         table = self.resp.open(sql).read_all()
-        if table.schema.names == ["error"] and table["error"].to_pylist() != ["OK"]:
+        if table.schema.names == ["input", "error"] and table["error"][0].as_py() != "EMPTY":
             raise RuntimeError(table["error"][0].as_py())
         return table
 

@@ -10,7 +10,7 @@ from .fetch import bulk_queries
 
 BATCH_ROWS = 65_536
 UNABLE = dict.fromkeys(["sqlrooms", "mosaic", "mosaic-cache", "quack"], "It has no Flight SQL")
-UNABLE["roapi"] = "Its Flight SQL takes no uploads"
+UNABLE["roapi"] = "Its Flight SQL has no ingest"
 
 
 def measure(bench):

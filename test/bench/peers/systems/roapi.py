@@ -3,11 +3,13 @@
 import json
 from functools import partial
 
+import duckdb
 from permissions import TABLES
 
 from ..clients.base import FLIGHT, HTTP
-from ..clients.flight import FlightSql
+from ..clients.flight import RoapiFlightSql
 from ..clients.http import RoapiHttp
+from ..data import EVENTS
 from ..install import Environment
 from ..process import HOST, free_ports
 from .base import System
@@ -22,17 +24,21 @@ class Roapi(System):
         environment.install()
         self.versions = environment.versions("roapi")
         addresses = [f"{HOST}:{port}" for port in ports]
+        folder = self.new_folder()
+        files = {table: self.data.path(table) for table in TABLES} | {"events": folder / "events.parquet"}
+        with duckdb.connect() as db:
+            db.execute(f"COPY ({EVENTS}) TO '{files['events']}'")
         option = {"format": "parquet", "use_memory_table": True}
         config = {
             "addr": dict(zip(["http", "flight_sql", "postgres"], addresses, strict=True)),
-            "tables": [{"name": table, "uri": str(self.data.path(table)), "option": option} for table in TABLES],
+            "tables": [{"name": table, "uri": str(file), "option": option} for table, file in files.items()],
             # Else 0.06 + 0.01 is a float just under 0.07, and TPC-H's Q6 is wrong.
             "datafusion": {"sql_parser.parse_float_as_decimal": "true"},
         }
-        path = self.new_folder() / "config.yaml"
+        path = folder / "config.yaml"
         path.write_text(json.dumps(config))
         self.serve([environment.folder / "bin" / "roapi", "--config", path], *ports)
-        self.protocols = {HTTP: partial(RoapiHttp, ports[0]), FLIGHT: partial(FlightSql, ports[1])}
+        self.protocols = {HTTP: partial(RoapiHttp, ports[0]), FLIGHT: partial(RoapiFlightSql, ports[1])}
 
     def load(self):
         """It has read its tables by the time it listens."""
