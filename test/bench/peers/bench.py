@@ -42,7 +42,9 @@ class Bench(contextlib.ExitStack):
     @cached_property
     def reference(self):
         """The source of right answers, which is needed even if it is not measured."""
-        return self.enter_context(InProcess(self.data))
+        system = self.enter_context(InProcess(self.data))
+        system.load(["lineitem"])
+        return system
 
     @cached_property
     def checksum(self):
@@ -57,24 +59,28 @@ class Bench(contextlib.ExitStack):
             return self.reference
         return self.enter_context(self.new_perigee() if name == Perigee.name else SYSTEMS[name](self.data))
 
-    def _system(self, name):
-        """Started when a row first needs it, and again if it has crashed. None if it does not start."""
-        if name in self.running and not is_running(self.running[name].pid):
-            del self.running[name]
-        if name not in self.running and name not in self.failures:
-            try:
+    def _ready(self, name, tables):
+        """Started when a row first needs it, and again if it has crashed. None if it does not start or load."""
+        if name in self.failures:
+            return None
+        try:
+            if name not in self.running or not is_running(self.running[name].pid):
                 self.running[name] = self._start(name)
-            except Exception as error:
-                self.failures[name] = f"It did not start. {reason_for(error)}"
-        return self.running.get(name)
+            self.running[name].load(tables)
+        except Exception as error:
+            self.failures[name] = f"It did not start or load. {reason_for(error)}"
+            return None
+        return self.running[name]
 
-    def line_up(self, protocols=usual_protocols, unable=None, perigee=None):
+    def line_up(self, protocols=usual_protocols, unable=None, perigee=None, tables=("lineitem",)):
         """The contenders, and a line for every system. `unable` has the reasons of those that cannot do the work."""
         contenders, lines = [], []
+        if perigee:
+            perigee.load(tables)
         for name in self.names:
             if name in (unable or {}):
                 lines.append(Line(name, reason=unable[name]))
-            elif system := perigee if perigee and name == Perigee.name else self._system(name):
+            elif system := perigee if perigee and name == Perigee.name else self._ready(name, tables):
                 self.versions[name] = system.versions
                 for protocol in protocols(system):
                     lines.append(Line(name, protocol))

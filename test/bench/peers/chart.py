@@ -7,7 +7,7 @@ from .systems import SYSTEMS
 from .systems.base import BASELINE, OURS, PEER
 from .targets import label
 
-PANEL_WIDTH, LABEL_WIDTH, BAR_WIDTH = 480, 215, 190
+PANEL_WIDTH, LABEL_WIDTH, BAR_WIDTH = 490, 240, 170
 LINE_HEIGHT, HEAD_HEIGHT, MARGIN = 18, 44, 16
 # It brings its own background: an image learns the reader's colour scheme, which need not be the page's.
 STYLE = """

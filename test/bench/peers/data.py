@@ -36,9 +36,9 @@ class Data:
     def path(self, table):
         return self.folder / f"{table}.parquet"
 
-    def loads(self, tables=TABLES):
-        loads = [f"CREATE TABLE {table} AS FROM '{self.path(table)}'" for table in tables]
-        return [*loads, f"CREATE TABLE events AS {EVENTS}"]
+    def load(self, table):
+        source = EVENTS if table == "events" else f"FROM '{self.path(table)}'"
+        return f"CREATE TABLE {table} AS {source}"
 
 
 def tpch_queries():

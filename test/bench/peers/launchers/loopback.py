@@ -6,8 +6,10 @@ Usage: loopback.py PORT MODULE [ARGUMENT…]
 import collections
 import logging
 import runpy
+import signal
 import sys
 
+import pyarrow as pa
 from socketify import App, AppListenOptions, Response
 
 port, module, *arguments = sys.argv[1:]
@@ -26,6 +28,7 @@ def hold_and_get_data(response):
 
 
 App.listen, Response.get_data = listen_on_loopback, hold_and_get_data
+signal.signal(signal.SIGUSR1, lambda *_: pa.default_memory_pool().release_unused())
 logging.disable(logging.WARNING)
 sys.argv = [module, *arguments]
 runpy.run_module(module, run_name="__main__")

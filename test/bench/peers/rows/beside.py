@@ -47,6 +47,7 @@ def measure(bench):
                 done.set()
             waits = probing.result()
         bench.checksum.check(table, expected)
+        contender.system.release_memory()
         return meter.sample(waits[math.ceil(0.99 * len(waits)) - 1]) | {"probes": len(waits)}
 
     # No target rests on the others, and each round costs a whole fetch.

@@ -43,7 +43,7 @@ def measure(bench):
             return timed(contender.system, again, statements) | {"first": first}
 
     with contextlib.ExitStack() as stack:
-        cached = bench.new_perigee(tables=["lineitem"], has_cache=True)
+        cached = bench.new_perigee(has_cache=True)
         perigee = stack.enter_context(cached) if "perigee" in bench.names else None
         contenders, lines = bench.line_up(
             lambda system: [it for it in system.protocols if it in PROTOCOLS], UNABLE, perigee

@@ -21,6 +21,7 @@ def timed_fetch(bench, system, client, sql, expected):
     with Meter(system) as meter:
         table = client.fetch(sql)
     bench.checksum.check(table, expected)
+    system.release_memory()
     return meter.sample(meter.seconds)
 
 

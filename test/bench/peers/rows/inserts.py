@@ -25,7 +25,7 @@ def work(contender, client, turn):
 
 
 def measure(bench):
-    contenders, lines = bench.line_up()
+    contenders, lines = bench.line_up(tables=["events"])
     take_turns(contenders, work, bench.rounds(3))
     result = Measure(f"Single-row inserts, {CLIENTS} clients", RATE, lines)
     judge(result, "At least Quack's rate", ["quack"], lambda ratio: ratio >= 1)

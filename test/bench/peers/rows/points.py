@@ -13,7 +13,7 @@ KEYS_PER_TURN = 20_000
 
 
 def measure_crowd(bench, count, orders, start):
-    contenders, lines = bench.line_up()
+    contenders, lines = bench.line_up(tables=["orders"])
 
     def work(contender, client, turn):
         first = (start + turn) * KEYS_PER_TURN
@@ -36,6 +36,7 @@ def measure_crowd(bench, count, orders, start):
 
 
 def measure(bench):
+    bench.reference.load(["orders"])
     turns = bench.rounds(3) + 1
     orders = bench.reference.db.execute(
         f"{SELECT} ORDER BY hash(o_orderkey) LIMIT {2 * turns * KEYS_PER_TURN}"

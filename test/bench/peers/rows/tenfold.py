@@ -22,8 +22,8 @@ def measure_protocol(bench, protocol, small, large):
         return whole | {"tenth_seconds": tenth["value"], "tenth_peak_megabytes": max(small_peaks)}
 
     small_peaks = []
-    with bench.new_perigee(tables=[]) as perigee:
-        [contender], _ = bench.line_up(lambda _: [protocol], UNABLE, perigee)
+    with bench.new_perigee() as perigee:
+        [contender], _ = bench.line_up(lambda _: [protocol], UNABLE, perigee, tables=[])
         take_turns([contender], work, bench.rounds(3))
     return contender.line
 

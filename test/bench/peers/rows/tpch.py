@@ -1,5 +1,7 @@
 """The 22 queries. Turns go query by query, since the speed of shared cores changes within the time of all 22."""
 
+from permissions import TABLES
+
 from ..bench import main_protocol
 from ..checks import check_rows, rows_of
 from ..data import tpch_queries
@@ -16,7 +18,8 @@ def total(samples):
 
 
 def measure(bench):
-    contenders, lines = bench.line_up(main_protocol)
+    contenders, lines = bench.line_up(main_protocol, tables=TABLES)
+    bench.reference.load(TABLES)
     rounds = bench.rounds(3)
     for number, sql in tpch_queries().items():
         expected = rows_of(bench.reference.db.execute(sql).to_arrow_table())

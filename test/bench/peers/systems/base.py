@@ -1,7 +1,10 @@
 """A system under test."""
 
 import contextlib
+import os
+import signal
 import tempfile
+import time
 from pathlib import Path
 
 from ..process import require_loopback, serving
@@ -20,13 +23,12 @@ class System:
     deferred_seconds = 0
 
     def __init__(self, data):
-        self.data, self.versions = data, {}
+        self.data, self.versions, self.tables = data, {}, []
 
     def __enter__(self):
         with contextlib.ExitStack() as self.stack:
             self.start()
             require_loopback(self.pid)
-            self.load()
             self.stack = self.stack.pop_all()
         return self
 
@@ -51,5 +53,19 @@ class System:
             for sql in statements:
                 client.execute(sql)
 
-    def load(self):
-        self.administer("SET autoinstall_known_extensions = false", *self.data.loads())
+    def release_memory(self):
+        """After a bulk fetch, off the clock."""
+
+    def load(self, tables):
+        """Only once a row needs them, which leaves the bulk rows more memory."""
+        missing = [table for table in tables if table not in self.tables]
+        self.administer("SET autoinstall_known_extensions = false", *map(self.data.load, missing))
+        self.tables += missing
+
+
+class HoldsWholeResults(System):
+    """pyarrow's pool keeps twice the size of the last result. At scale 1, three such leave no room for the next."""
+
+    def release_memory(self):
+        os.kill(self.pid, signal.SIGUSR1)
+        time.sleep(0.2)

@@ -7,10 +7,10 @@ from ..clients.http import MosaicHttp
 from ..clients.websocket import MosaicSocket
 from ..install import Environment
 from ..process import HOST, free_ports
-from .base import SOCKETIFY_SPIN_SECONDS, System
+from .base import SOCKETIFY_SPIN_SECONDS, HoldsWholeResults
 
 
-class Mosaic(System):
+class Mosaic(HoldsWholeResults):
     name, title = "mosaic", "Mosaic"
     settings = "No log of requests. It has no login and no cache"
 
@@ -22,7 +22,7 @@ class Mosaic(System):
         self.protocols = {MOSAIC_HTTP: partial(MosaicHttp, port)}
 
 
-class MosaicWithCache(System):
+class MosaicWithCache(HoldsWholeResults):
     name, title = "mosaic-cache", "Mosaic 0.31"
     settings = "The last release with a cache. No debug log, `persist` only for the dashboard"
     deferred_seconds = SOCKETIFY_SPIN_SECONDS

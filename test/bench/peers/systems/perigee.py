@@ -3,7 +3,6 @@
 from functools import partial
 
 from identity import Api, new_user
-from permissions import TABLES
 from server import Server
 
 from ..clients.base import FLIGHT, HTTP, MOSAIC_HTTP, MOSAIC_SOCKET, RESP, ROOMS_SOCKET
@@ -20,9 +19,9 @@ class Perigee(System):
     # The audit log is written every 250 ms.
     deferred_seconds = 0.3
 
-    def __init__(self, data, node, tables=TABLES, has_cache=False):
+    def __init__(self, data, node, has_cache=False):
         super().__init__(data)
-        self.node, self.tables, self.has_cache = node, tables, has_cache
+        self.node, self.has_cache = node, has_cache
 
     def start(self):
         self.server = self.stack.enter_context(Server(self.node, *([] if self.has_cache else ["--cache-size=0"])))
@@ -55,6 +54,3 @@ class Perigee(System):
         with PerigeeHttp(self.server.port("http"), self.server.token) as client:
             for sql in statements:
                 client.execute(sql)
-
-    def load(self):
-        self.administer(*self.data.loads(self.tables))

@@ -40,5 +40,5 @@ class Roapi(System):
         self.serve([environment.folder / "bin" / "roapi", "--config", path], *ports)
         self.protocols = {HTTP: partial(RoapiHttp, ports[0]), FLIGHT: partial(RoapiFlightSql, ports[1])}
 
-    def load(self):
+    def load(self, _tables):
         """It has read its tables by the time it listens."""

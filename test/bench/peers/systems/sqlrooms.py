@@ -6,10 +6,10 @@ from ..clients.base import ROOMS_SOCKET
 from ..clients.websocket import RoomsSocket
 from ..install import Environment
 from ..process import free_ports
-from .base import SOCKETIFY_SPIN_SECONDS, System
+from .base import SOCKETIFY_SPIN_SECONDS, HoldsWholeResults
 
 
-class SqlRooms(System):
+class SqlRooms(HoldsWholeResults):
     name, title = "sqlrooms", "SQLRooms"
     settings = "No login, no debug log, `persist` only for the dashboard"
     deferred_seconds = SOCKETIFY_SPIN_SECONDS
