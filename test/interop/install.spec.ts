@@ -1,11 +1,13 @@
 import { cpSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { expect, it } from 'vitest';
+import { afterAll, expect, it } from 'vitest';
 import { newFolder, ROOT, VEGA } from '../support/folders.js';
 import { launch, onceReady, run } from '../support/processes.js';
 import { isolatedFlags } from '../support/server.js';
-import { visit } from './console/visit.js';
+import { closeBrowser, visit } from './console/visit.js';
+
+afterAll(closeBrowser);
 
 async function succeed(cwd: string, command: string, ...args: string[]) {
   const { code, stdout, stderr } = await run(command, args, { cwd });

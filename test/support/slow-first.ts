@@ -1,7 +1,8 @@
 import { BaseSequencer, type TestSpecification } from 'vitest/node';
 
 const SLOWEST = /\/install\.spec\.ts$/;
-const SLOW = /\/(?:built-in-postgres|jdbc|outages|process|python|sources-start|statements)\.spec\.ts$/;
+const SLOW =
+  /\/(?:built-in-postgres|console\/(?:account|administration|pages|query)|jdbc|outages|process|python|sources-start|statements)\.spec\.ts$/;
 
 /** Without an earlier run's times, Vitest goes by size, and a small slow file would keep one core busy at the end. */
 export class SlowFirst extends BaseSequencer {

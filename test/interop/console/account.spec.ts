@@ -6,7 +6,7 @@ import { logIn, newUser, PASSWORD } from '../../support/accounts.js';
 import { newFolder } from '../../support/folders.js';
 import { perigee, spawnServer } from '../../support/processes.js';
 import { startSharedServer, startTestServer, type TestServer } from '../../support/server.js';
-import { addAuthenticator, consoleUrl, MARKUP, signedIn, visit } from './visit.js';
+import { addAuthenticator, closeBrowser, consoleUrl, MARKUP, signedIn, visit } from './visit.js';
 
 let server: TestServer;
 beforeAll(async () => {
@@ -14,6 +14,7 @@ beforeAll(async () => {
   await newUser(server);
 });
 afterAll(() => server.stop());
+afterAll(closeBrowser);
 
 it('takes the operator from `perigee console` to a first administrator, with a link that works once', async () => {
   const dataDir = `--data-dir=${newFolder()}`;

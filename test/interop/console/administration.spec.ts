@@ -3,7 +3,7 @@ import { afterAll, beforeAll, expect, it } from 'vitest';
 import { newUser, PASSWORD } from '../../support/accounts.js';
 import { newFile, newFolder } from '../../support/folders.js';
 import { startSharedServer, type TestServer } from '../../support/server.js';
-import { MARKUP, signedIn } from './visit.js';
+import { closeBrowser, MARKUP, signedIn } from './visit.js';
 
 let server: TestServer;
 let name: string;
@@ -12,6 +12,7 @@ beforeAll(async () => {
   ({ name } = await newUser(server));
 });
 afterAll(() => server.stop());
+afterAll(closeBrowser);
 
 const read = async (path: string) => (await server.call(`GET /api/admin/${path}`)).body;
 

@@ -4,7 +4,7 @@ import { afterAll, beforeAll, expect, it, vi } from 'vitest';
 import { PASSWORD } from '../../support/accounts.js';
 import { VEGA } from '../../support/folders.js';
 import { startSharedServer, type TestServer } from '../../support/server.js';
-import { consoleUrl, type Person, visit } from './visit.js';
+import { closeBrowser, consoleUrl, type Person, visit } from './visit.js';
 
 const FOLDER = process.env.CONSOLE_SCREENSHOTS;
 const VIEWPORTS = { laptop: { width: 1366, height: 768 }, narrow: { width: 390, height: 800 } };
@@ -73,6 +73,7 @@ beforeAll(async () => {
   });
 });
 afterAll(() => server.stop());
+afterAll(closeBrowser);
 
 function stops(person: Person): Record<string, () => Promise<unknown>> {
   const { page, sees, button, tab } = person;

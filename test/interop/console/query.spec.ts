@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { afterAll, beforeAll, expect, it } from 'vitest';
 import { newUser } from '../../support/accounts.js';
 import { startSharedServer, type TestServer } from '../../support/server.js';
-import { MARKUP, type Person, signedIn } from './visit.js';
+import { closeBrowser, MARKUP, type Person, signedIn } from './visit.js';
 
 const ENDLESS = 'SELECT sum(hash(range)) FROM range(1_000_000_000_000)';
 const POLL = { timeout: 60_000 };
@@ -17,6 +17,7 @@ beforeAll(async () => {
   );
 });
 afterAll(() => server.stop());
+afterAll(closeBrowser);
 
 const running = async () => (await server.call('GET /api/admin/queries')).body.items.map(({ sql }) => sql);
 

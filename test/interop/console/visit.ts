@@ -1,5 +1,5 @@
 // A person at the console, in Chromium.
-import { afterAll, expect, inject, onTestFinished } from 'vitest';
+import { expect, inject, onTestFinished } from 'vitest';
 import { PASSWORD } from '../../support/accounts.js';
 import { launchChromium, requireBrowserTool } from '../../tools/chromium.js';
 
@@ -10,7 +10,12 @@ const WAIT_MS = 30_000;
 const REFUSAL = /^Failed to load resource: (?:the server responded with a status of (\d+)|net::(\w+))/;
 
 let browser;
-afterAll(async () => (await browser)?.close());
+
+/** For a file's `afterAll`. Its tests share one browser. */
+export async function closeBrowser() {
+  await (await browser)?.close();
+  browser = undefined;
+}
 
 /** Passkeys need a name. */
 export const consoleUrl = (server: { url: string }) =>
