@@ -5,7 +5,7 @@ FROM ${NODE_IMAGE} AS build
 WORKDIR /opt/perigee
 COPY package.json package-lock.json .npmrc ./
 RUN npm ci --include=dev --ignore-scripts --no-audit --no-fund
-COPY nest-cli.json tsconfig.json tsconfig.build.json ./
+COPY tsconfig.json tsconfig.build.json ./
 COPY scripts/setup.js scripts/transpile.js scripts/
 COPY deploy/build.sh deploy/
 COPY apps apps
