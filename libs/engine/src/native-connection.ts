@@ -1,5 +1,5 @@
 import duckdb, { type Connection as ConnectionHandle, type Result } from '@duckdb/node-bindings';
-import type { DomainError } from '#common';
+import { DomainError } from '#common';
 import { fromDuckDbError } from './duckdb-errors.js';
 
 /** An interrupt that arrives before its statement has started is lost, so it is repeated. */
@@ -59,6 +59,11 @@ export class NativeConnection {
     else signal.addEventListener('abort', onAbort);
     try {
       return await work();
+    } catch (error) {
+      // The interrupt may hit a call that was not given the signal, and DuckDB's message does not say why it came.
+      if (error instanceof DomainError && error.message.startsWith('INTERRUPT Error'))
+        signal.throwIfAborted();
+      throw error;
     } finally {
       // A late interrupt would hit the next statement.
       signal.removeEventListener('abort', onAbort);

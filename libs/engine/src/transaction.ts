@@ -34,14 +34,7 @@ export class Transaction {
 
   /** Wraps the execution of a BEGIN, COMMIT or ROLLBACK. */
   async track<T>(keyword: string, execute: () => Promise<T>): Promise<T> {
-    if (COMMITS.has(keyword) && this.isOpen && !(await this.native.succeeds('SELECT 1'))) {
-      // DuckDB would answer this COMMIT with success, and commit nothing.
-      await this.rollBack();
-      throw new DomainError(
-        'transaction_state',
-        'Nothing was committed: an earlier statement of the transaction failed, so it was rolled back.',
-      );
-    }
+    if (COMMITS.has(keyword) && this.isOpen) await this.checkUnspoiled();
     try {
       // A COMMIT that is interrupted takes effect, and reports failure.
       const whole = (): Promise<T> => this.native.shielded(execute);
@@ -82,6 +75,21 @@ export class Transaction {
       if (isOwn) await this.rollBack();
       else if (hasWritten) await this.native.succeeds("SELECT error('A write was left half done.')");
       throw error;
+    }
+  }
+
+  /** DuckDB would answer the COMMIT of a spoiled transaction with success, and commit nothing. */
+  private async checkUnspoiled(): Promise<void> {
+    try {
+      await this.native.query('SELECT 1');
+    } catch (error) {
+      await this.rollBack();
+      // The check can fail for a reason of its own, for which no earlier statement is to blame.
+      if (error instanceof DomainError && ['out_of_memory', 'cancelled'].includes(error.code)) throw error;
+      throw new DomainError(
+        'transaction_state',
+        'Nothing was committed: an earlier statement of the transaction failed, so it was rolled back.',
+      );
     }
   }
 
