@@ -53,7 +53,7 @@ export function exhaustion(cluster: Cluster) {
     // A write that shares the replica may find no room either.
     expectOnly(
       load.ledger.errors('refused', 'unknown'),
-      outOfRoom(/allocate|offload|No space left/),
+      outOfRoom(/allocate|pin block|offload|No space left/),
       CONFLICT,
     );
     for (const { index } of byForm([cramped], cluster.replicas)) {
