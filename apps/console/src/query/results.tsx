@@ -22,9 +22,14 @@ export function Results({ workspace, run }: { workspace: Workspace; run: Run | u
   // The first screen does without the grid, but the first result should not wait for it.
   useEffect(() => {
     const signs = new AbortController();
-    const preload = (): void => void loadGrid().catch(() => undefined);
-    for (const sign of ['keydown', 'pointerdown'])
-      addEventListener(sign, preload, { once: true, signal: signs.signal });
+    const preload = (): void => {
+      signs.abort();
+      loadGrid().then(
+        ({ warmUp }) => warmUp(),
+        () => undefined,
+      );
+    };
+    for (const sign of ['keydown', 'pointerdown']) addEventListener(sign, preload, signs);
     return () => signs.abort();
   }, []);
   // Whoever runs a query wants its result, and the plan shows none.

@@ -22,7 +22,10 @@ const MEASURED_ROWS = 100;
 const CHARACTER_PX = 7.6;
 const PADDING_PX = 26;
 const WIDTH_PX_MAX = 400;
+/** Time for a grid to draw its first rows. */
+const WARM_UP_MS = 250;
 
+const PARTS = { modules: [InfiniteRowModelModule, CellStyleModule] };
 const THEME = themeQuartz.withParams({
   accentColor: 'var(--accent)',
   backgroundColor: 'var(--surface)',
@@ -45,6 +48,7 @@ interface Line {
   readonly row: number;
 }
 
+type Cells = Pick<Rows, 'columns' | 'count' | 'text'>;
 type Open = (row: number, column: number) => void;
 
 export default function Grid({ rows, rowCount }: { rows: Rows; rowCount: number }): ReactNode {
@@ -60,9 +64,7 @@ export default function Grid({ rows, rowCount }: { rows: Rows; rowCount: number 
     });
   });
   useLayoutEffect(() => {
-    const api = createGrid(holder.current!, optionsFor(rows, open), {
-      modules: [InfiniteRowModelModule, CellStyleModule],
-    });
+    const api = createGrid(holder.current!, optionsFor(rows, open), PARTS);
     grid.current = api;
     return () => api.destroy();
   }, [rows]);
@@ -70,7 +72,18 @@ export default function Grid({ rows, rowCount }: { rows: Rows; rowCount: number 
   return <div className="grid" ref={holder} />;
 }
 
-function optionsFor(rows: Rows, open: Open): GridOptions<Line> {
+/** The first grid takes several times as long as later ones. This one, which nobody sees, pays for that before a result waits. */
+export function warmUp(): void {
+  const cells: Cells = { columns: [{ name: '', type: '', nature: 'number' }], count: 1, text: () => '' };
+  const api = createGrid(
+    document.createElement('div'),
+    optionsFor(cells, () => undefined),
+    PARTS,
+  );
+  setTimeout(() => api.destroy(), WARM_UP_MS);
+}
+
+function optionsFor(rows: Cells, open: Open): GridOptions<Line> {
   const numbers: ColDef<Line> = {
     colId: 'number',
     headerName: '#',
@@ -118,7 +131,7 @@ function linesBetween(start: number, end: number): Line[] {
   return Array.from({ length: end - start }, (_, at) => ({ row: start + at }));
 }
 
-function columnFor(rows: Rows, column: number): ColDef<Line> {
+function columnFor(rows: Cells, column: number): ColDef<Line> {
   const { name, type, nature } = rows.columns[column]!;
   const textAt = (row: number): string | null => rows.text(row, column, CELL_LENGTH_MAX);
   const lengths = Array.from(
