@@ -14,3 +14,9 @@ it("takes a connection that is lost at the lake's COMMIT for an outage", () => {
 it('does not invite a retry when that Postgres is one that a user has attached', () => {
   expect(explain(LOST).code).toBe('query_failed');
 });
+
+it('takes a commit that met a freed schema for a conflict, which may be tried again', () => {
+  const failure =
+    'Failed to commit: Failed to commit DuckLake transaction.\nFailed to get path for schema with id 7164775599194924402 - schema not found in metadata catalog';
+  expect(explain(failure).code).toBe('transaction_conflict');
+});

@@ -20,6 +20,9 @@ const STORE_AWAY =
 /** What DuckDB now and then makes of a store's 503. */
 const GARBLED_BY_STORE = 'Invalid Error: basic_string::_M_create';
 
+/** Concurrent transactions can free each other's copy of the schema. The commit then fails on a wild id, before it writes. */
+const FREED_SCHEMA = /Failed to commit DuckLake transaction\.\s+Failed to get path for schema with id \d+/;
+
 /** DuckDB's errors speak of the relay and of the hidden database, and take an outage for a fault of the query. */
 export function explainError(error: DomainError, hiddenName: string, relayFolder: string): DomainError {
   const { code, message } = error;
@@ -36,6 +39,11 @@ export function explainError(error: DomainError, hiddenName: string, relayFolder
     return new DomainError(
       'transaction_conflict',
       `TransactionContext Error: Transaction conflict. ${DOUBLE_DELETE}. Nothing was written.`,
+    );
+  if (FREED_SCHEMA.test(message))
+    return new DomainError(
+      'transaction_conflict',
+      'TransactionContext Error: Transaction conflict. DuckLake lost its copy of the schema to another transaction. Nothing was written.',
     );
   if (code === 'transaction_conflict' && message.includes('maximum retry count'))
     return new DomainError(
