@@ -9,7 +9,8 @@ import { inPostgres, newDatabase } from '../support/databases.js';
 import { newFile, newFolder } from '../support/folders.js';
 import { created, newRole } from '../support/permissions.js';
 import { perigee, run, spawnServer } from '../support/processes.js';
-import { isolatedFlags, startTestServer } from '../support/server.js';
+import { isolatedFlags, ServerClients, startTestServer } from '../support/server.js';
+import { SoftwarePasskey } from '../support/software-passkey.js';
 import { PATIENTLY } from '../support/sources.js';
 
 const pidFile = (folder: string) => join(folder, 'postgres/postmaster.pid');
@@ -126,6 +127,17 @@ describe('backups', () => {
       [{ table: 'main.t', filter: 'true', beforeTable: true }],
     );
     await created(server, 'quotas', { role, resultRows: 5 });
+    await user.call('POST /api/saved-queries', { name: 'é', sql: 'SELECT 1' });
+    const site = new ServerClients(
+      server.url.replace('127.0.0.1', 'localhost'),
+      server.respAddress,
+      user.token,
+    );
+    const options = (await site.call('POST /api/auth/passkeys/options', { password: PASSWORD })).body;
+    await site.call('POST /api/auth/passkeys', {
+      name: 'key',
+      response: new SoftwarePasskey(site.url).create(options),
+    });
     await user.rows("SELECT 'é\u2028\r\n'");
     await server.audit('');
     expect((await perigee(['backup', file, '--data-dir', from])).code).toBe(0);
