@@ -9,6 +9,8 @@ export function launchChromium(executablePath) {
   return requireBrowserTool('playwright-core').chromium.launch({
     executablePath,
     args: [
+      // Where there is no GPU, Chromium would emulate one, which costs more than drawing without.
+      '--disable-gpu',
       '--disable-quic',
       '--no-proxy-server',
       '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost',
