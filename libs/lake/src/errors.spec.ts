@@ -20,3 +20,8 @@ it('takes a commit that met a freed schema for a conflict, which may be tried ag
     'Failed to commit: Failed to commit DuckLake transaction.\nFailed to get path for schema with id 7164775599194924402 - schema not found in metadata catalog';
   expect(explain(failure).code).toBe('transaction_conflict');
 });
+
+it('takes a rollback that fails after a statement for an outage', () => {
+  const error = new DomainError('query_failed', 'Invalid Error: Failed to execute query "ROLLBACK": ');
+  expect(explainError(error, 'hidden', '/relay').code).toBe('unavailable');
+});

@@ -6,8 +6,8 @@ import { catalogIsAway } from './catalog.js';
 const CATALOG_AWAY =
   /Unable to connect to Postgres|server closed the connection|terminating connection|no connection to the server|could not (?:send|receive) data (?:to|from) server|Failed to [^]*": *$/;
 
-/** DuckLake rolls back after any failure of a commit. On a lost connection that fails too, and hides the first error. */
-const LOST_IN_COMMIT = /Failed to commit: Failed to execute query "ROLLBACK"/;
+/** DuckLake rolls back after any failure of a statement or commit. On a lost connection that fails too, and hides the first error. */
+const LOST_IN_ROLLBACK = /(?:Failed to commit|^Invalid Error): Failed to execute query "ROLLBACK"/;
 
 /** The words come twice only from DuckLake. The relay lets no COMMIT fail that has taken effect. */
 const OF_COMMIT = /Failed to commit: Failed to commit: Failed to execute query "COMMIT"/;
@@ -28,7 +28,7 @@ export function explainError(error: DomainError, hiddenName: string, relayFolder
   const { code, message } = error;
   const isOfLake =
     /DuckLake|ducklake_/.test(message) || OF_COMMIT.test(message) || message.includes(relayFolder);
-  if ((isOfLake && CATALOG_AWAY.test(message)) || LOST_IN_COMMIT.test(message)) return catalogIsAway();
+  if ((isOfLake && CATALOG_AWAY.test(message)) || LOST_IN_ROLLBACK.test(message)) return catalogIsAway();
   const isOfStore = /^(?:IO|HTTP) Error/.test(message) && LAKE_FILE.test(message);
   if ((isOfStore && STORE_AWAY.test(message)) || message === GARBLED_BY_STORE)
     return new DomainError(
