@@ -64,13 +64,20 @@ function draw(canvas: HTMLCanvasElement, spec: ChartSpec, theme: Theme): { destr
   const { kind, series, categories, x, y } = spec;
   const colours = COLOURS[theme];
   const formatX = categories ? (at: number): string => categories[at]! : x.format;
-  const axis = (title: string | undefined, format: Axis['format'], maxTicksLimit: number): object => ({
+  const axis = (
+    title: string | undefined,
+    format: Axis['format'],
+    maxTicksLimit: number,
+    isTime: boolean = false,
+  ): object => ({
     title: { display: title !== undefined, text: title, color: colours.text },
     grid: { color: colours.grid },
     border: { color: colours.grid },
     ticks: {
       color: colours.text,
       maxTicksLimit,
+      // Round milliseconds are no round times, so these are evenly spaced.
+      count: isTime ? 6 : undefined,
       includeBounds: false,
       maxRotation: categories ? 60 : 0,
       autoSkipPadding: categories ? 2 : 16,
@@ -99,7 +106,7 @@ function draw(canvas: HTMLCanvasElement, spec: ChartSpec, theme: Theme): { destr
       interaction: { mode: 'nearest', axis: kind === 'scatter' ? 'xy' : 'x', intersect: false },
       scales: {
         x: {
-          ...axis(x.title, formatX, categories ? 100 : 8),
+          ...axis(x.title, formatX, categories ? 100 : 8, !categories && x.format !== undefined),
           type: categories ? 'category' : 'linear',
           bounds: kind === 'line' ? 'data' : 'ticks',
         },
