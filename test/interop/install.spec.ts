@@ -51,6 +51,11 @@ const cwd = newFolder();
 const installed = join(cwd, 'node_modules/perigee');
 const bin = join(cwd, 'node_modules/.bin/perigee');
 writeFileSync(join(cwd, 'package.json'), '{"type": "module"}');
+// With our locked versions, so that no new release of an indirect dependency decides the outcome.
+// npm removes those that the package does not ask for.
+const lock = JSON.parse(readFileSync(join(ROOT, 'package-lock.json'), 'utf8'));
+const locked = { lockfileVersion: lock.lockfileVersion, packages: { ...lock.packages, '': {} } };
+writeFileSync(join(cwd, 'package-lock.json'), JSON.stringify(locked));
 
 it.each([
   ['a tarball', tarball, /^file:/],
@@ -60,6 +65,8 @@ it.each([
   await succeed(cwd, 'npm', 'install', '--no-audit', '--prefer-offline', await source());
   const { packages } = JSON.parse(readFileSync(join(cwd, 'package-lock.json'), 'utf8'));
   expect(packages['node_modules/perigee'].resolved).toMatch(origin);
+  expect(packages['node_modules/zod']).toMatchObject(lock.packages['node_modules/zod']);
+  expect(existsSync(join(cwd, 'node_modules/vite'))).toBe(false);
   expect(existsSync(join(installed, 'dist/libs/client/src/index.d.ts'))).toBe(true);
 
   const dataDir = newFolder();
