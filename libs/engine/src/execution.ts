@@ -16,6 +16,7 @@ import { type LocalWriteListener, reportLocalWrites } from './guard/local-writes
 import { addingNoMisfits, lakeTableOf, withFittingColumns } from './lake-columns.js';
 import { checkLakeDefinition } from './lake-definitions.js';
 import type { NativeConnection } from './native-connection.js';
+import { executeOnOwnPlan } from './own-plan.js';
 import { bindParameters, NO_PARAMETERS, type Parameters } from './parameters.js';
 import { expandsToOthers, extract, noStatement, rejectSyntaxErrors } from './parsing.js';
 import { Result } from './result.js';
@@ -156,7 +157,9 @@ export class Execution {
         ? transaction.track(statement.keyword, () => this.execute(prepared, parameters, 'whole'))
         : retryingConflicts(this.conflictRetries, this.signal, () =>
             this.recorded(statement, type, manner, (delivery) =>
-              this.execute(prepared, parameters, delivery),
+              transaction.changes.mayWriteFiles(statement, type)
+                ? executeOnOwnPlan(this.native, statement.text, prepared, parameters, this.signal)
+                : this.execute(prepared, parameters, delivery),
             ),
           ));
       return this.wrap(

@@ -1,4 +1,4 @@
-import duckdb, { type PreparedStatement } from '@duckdb/node-bindings';
+import duckdb, { type PreparedStatement, type Value } from '@duckdb/node-bindings';
 import { fromLogicalType, type SqlType } from '#columnar';
 import { DomainError, messageOf } from '#common';
 import { type SqlValue, toDuckDbValue } from './values.js';
@@ -25,15 +25,18 @@ export function requireParameterCount(placeholders: readonly Placeholder[], give
   throw new DomainError('invalid_request', `The statement takes ${needed} ${noun}, and got ${given}.`);
 }
 
-export function bindParameters(prepared: PreparedStatement, parameters: Parameters): void {
+/** Returns the values that it has bound. */
+export function bindParameters(prepared: PreparedStatement, parameters: Parameters): Value[] {
   const placeholders = readPlaceholders(prepared);
-  for (const [at, value] of parameters(placeholders).entries()) {
+  return parameters(placeholders).map((given, at) => {
     try {
-      duckdb.bind_value(prepared, at + 1, toDuckDbValue(value));
+      const value = toDuckDbValue(given);
+      duckdb.bind_value(prepared, at + 1, value);
+      return value;
     } catch (error) {
       throw new DomainError('invalid_request', `Parameter $${placeholders[at]!.name}: ${messageOf(error)}`);
     }
-  }
+  });
 }
 
 export function readPlaceholders(prepared: PreparedStatement): Placeholder[] {

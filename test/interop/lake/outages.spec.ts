@@ -1,8 +1,12 @@
-import { expect, it, vi } from 'vitest';
+import { EventEmitter, once } from 'node:events';
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { expect, it, onTestFinished, vi } from 'vitest';
 import { breakableLink, newDatabase } from '../../support/databases.js';
+import { newFolder } from '../../support/folders.js';
 import { brief, userWith } from '../../support/permissions.js';
 import { startTestServer } from '../../support/server.js';
-import { lakeFlags } from './servers.js';
+import { EXTENSIONS, lakeFlags } from './servers.js';
 
 async function start(...flags: string[]) {
   const link = await breakableLink(await newDatabase());
@@ -71,4 +75,40 @@ it('puts no table on one replica because the lake that is the default is away', 
   expect(await failureOf('CREATE TABLE astray (n INT)')).toMatchObject(AWAY);
   link.set('up');
   expect(await server.rows("FROM duckdb_tables() WHERE table_name = 'astray'")).toEqual([]);
+});
+
+it('answers others while a failed write still waits for the store', async () => {
+  // After a refused PUT, DuckDB sends the file once more as it destroys the write's plan.
+  const [events, files] = [new EventEmitter(), new Set<string>()];
+  const store = createServer((request, reply) => {
+    const refuse = () => reply.writeHead(403).end();
+    if (request.method === 'PUT' && files.has(request.url)) events.emit('again', refuse);
+    else refuse();
+    if (request.method === 'PUT') files.add(request.url);
+  }).listen(0, '127.0.0.1');
+  onTestFinished(() => store.close().closeAllConnections());
+  await once(store, 'listening');
+  const server = await startTestServer(EXTENSIONS, '--extensions=httpfs,ducklake');
+  await server.rows(`
+    CREATE SECRET (TYPE s3, KEY_ID 'id', SECRET 'secret', USE_SSL false, URL_STYLE 'path',
+      ENDPOINT '127.0.0.1:${(store.address() as AddressInfo).port}');
+    SET GLOBAL http_retries = 0;
+    ATTACH 'ducklake:${newFolder()}/catalog' AS own (DATA_PATH 's3://bucket/', DATA_INLINING_ROW_LIMIT 0);
+    CREATE TABLE own.t (n INT, note VARCHAR)`);
+
+  for (const [sql, params] of [
+    ["INSERT INTO own.t VALUES (1, 'a')", []],
+    ['INSERT INTO own.t VALUES (?, ?)', [1, 'a']],
+    ['INSERT INTO own.t VALUES ($n, $note)', { n: 1, note: 'a' }],
+    ['CREATE TABLE own.u AS SELECT 1 AS n', []],
+    ["COPY (SELECT 1) TO 's3://bucket/one.parquet'", []],
+    ["COPY (SELECT $1::INT AS n) TO 's3://bucket/two.parquet'", [1]],
+  ]) {
+    const write = server.call('POST /api/query', { sql, params });
+    const [refuse] = await once(events, 'again');
+    expect(await server.rows('SELECT 42', { cache: false })).toEqual([[42]]);
+    expect((await server.call('GET /api/admin/queries')).body.items).toMatchObject([{ state: 'running' }]);
+    refuse();
+    expect((await write).body.detail).toContain('403');
+  }
 });

@@ -22,6 +22,8 @@ const NAMES_KEPT_MAX = 100_000;
 export class ChangeLog {
   now: number = 0;
   lake: AttachedLake | undefined;
+  /** Whether any database was ever attached, the lake included. */
+  hasAttached: boolean = false;
   private readonly changedAt: Map<Subject, number> = new Map();
   private readonly underWay: Map<Subject, number> = new Map();
   private readonly listeners: Set<TableListener> = new Set();

@@ -8,6 +8,9 @@ const KEPT_MAX = 10_000;
 /** With these options the CSV reader creates temporary tables, even from inside a SELECT. */
 const STORES_REJECTS = /store_rejects|rejects_(?:table|scan)/i;
 
+const WRITING_TYPE = /^(?:INSERT|UPDATE|DELETE|MERGE_INTO|CREATE|COPY_DATABASE|CALL)$/;
+const REWRITES_FILES = /ducklake_(?:merge|rewrite|flush)/i;
+
 /** Tells the log what one connection changes, at the moment when others can see it. */
 export class ChangeRecorder {
   /** Goes up with each statement that may have given this connection settings or temporary objects of its own. */
@@ -40,9 +43,17 @@ export class ChangeRecorder {
     if (keyword === 'PREPARE' || keyword === 'EXPLAIN') this.notePrepared(text);
     if (STORES_REJECTS.test(text)) this.ownStateVersion++;
     const typeName = type === undefined ? '' : duckdb.StatementType[type];
+    if (typeName === 'ATTACH') this.log.hasAttached = true;
     // Many a PRAGMA is only a query.
     if (keyword === 'PRAGMA' && typeName === 'SELECT') return [];
     return changes.length === 0 && /^(INSERT|UPDATE|DELETE|MERGE_INTO)$/.test(typeName) ? ANYTHING : changes;
+  }
+
+  /** Any database that was attached may keep its tables as files in a store. */
+  mayWriteFiles({ text }: Statement, type: StatementType): boolean {
+    const typeName = duckdb.StatementType[type];
+    if (typeName === 'COPY' || typeName === 'EXPORT') return true;
+    return this.log.hasAttached && (WRITING_TYPE.test(typeName) || REWRITES_FILES.test(text));
   }
 
   /** Runs `work`, which makes the changes unless `hasChanged` says otherwise of its outcome. */
