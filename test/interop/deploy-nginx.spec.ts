@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, request, type RequestListener } from 'node:http';
+import { createServer as createHttp2Server } from 'node:http2';
 import type { AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { tableFromArrays } from 'apache-arrow';
@@ -106,6 +107,35 @@ it('takes a POST to another replica when its own is down', async () => {
   for (const address of CLIENTS)
     expect(await send(`${proxy.url}/api/query`, address, 'POST', 7)).toEqual({ status: 200, body: '7' });
   await vi.waitFor(() => expect(proxy.accessLog()).toContain('502, 200'));
+});
+
+it.each([
+  ['http', createServer],
+  ['flight', createHttp2Server],
+] as const)("keeps a replica's %s clients there when one call breaks", async (protocol, create) => {
+  const replica = async (name: string) => {
+    const server = create((sent, reply) =>
+      sent.url === '/break' ? (sent.stream ?? sent.socket).destroy(new Error('Broken')) : reply.end(name),
+    ).listen(0, '127.0.0.1');
+    onTestFinished(() => void server.close());
+    await once(server, 'listening');
+    return { ...(await freePorts()), [protocol]: (server.address() as AddressInfo).port };
+  };
+  const { ports } = await startNginx([await replica('one'), await replica('other')]);
+  const flags = [
+    '-s',
+    '-d',
+    '',
+    '--noproxy',
+    '*',
+    ...(protocol === 'flight' ? ['--http2-prior-knowledge'] : []),
+  ];
+  const post = async (path: string) =>
+    (await run('curl', [...flags, `http://127.0.0.1:${ports[protocol]}${path}`])).stdout;
+  const home = await post('/name');
+  expect(home).toMatch(/^(one|other)$/);
+  expect(await post('/break')).toContain('502');
+  expect(await post('/name')).toBe(home);
 });
 
 it('passes on a result as it comes, and its break as a break', async () => {
