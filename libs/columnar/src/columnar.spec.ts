@@ -15,6 +15,8 @@ import {
   jsonEncoder,
   ndjsonEncoder,
   readChunk,
+  recordsEncoder,
+  Spelling,
   typeName,
   Workspace,
 } from './index.js';
@@ -211,6 +213,36 @@ describe('text', () => {
   ])('writes %s in JSON as %s', async (value, json) => {
     expect((await encode(`SELECT ${value} AS v`, ndjsonEncoder)).text()).toBe(`{"v":${json}}\n`);
   });
+
+  it('writes records inside a string just as escaping them afterwards would', async () => {
+    const check = async (sql: string) => {
+      const plain = await encode(sql, recordsEncoder);
+      const inString = await encode(sql, (fields) => recordsEncoder(fields, Spelling.IN_STRING));
+      expect(`"${inString.text()}"`).toBe(JSON.stringify(plain.text()));
+    };
+    await check('FROM test_all_types()');
+    await check(String.raw`SELECT map {'"\': 1} AS "a""\", map {['"']: 'nan'::DOUBLE}`);
+    const property = fc.asyncProperty(anyColumn, (value) =>
+      check(`SELECT ${value('s')} AS v FROM ${seeds(20)}`),
+    );
+    await fc.assert(property, { seed: 3, numRuns: 40, endOnFailure: true });
+  });
+
+  it.each(['date', 'timestamp', 'timestampS', 'timestampMs', 'timestampNs'])(
+    'writes a %s in records as its whole milliseconds',
+    async (name) => {
+      const exact = {
+        date: "(v - DATE '1970-01-01')::HUGEINT * 86400000",
+        timestampNs: 'epoch_ns(v) // 1000000',
+      };
+      const { text } = await encode(
+        `SELECT v, ${exact[name] ?? 'epoch_us(v) // 1000'} AS ms FROM (SELECT ${SCALARS[name]('s')} AS v FROM ${seeds(1500)})`,
+        recordsEncoder,
+      );
+      const rows = parse(text(), null, String) as { v: string; ms: string }[];
+      expect(rows.map(({ v }) => v)).toEqual(rows.map(({ ms }) => ms));
+    },
+  );
 
   it('loses no column to a repeated name in NDJSON', async () => {
     expect((await encode('SELECT 1 a, 2 a, 3 a_1', ndjsonEncoder)).text()).toBe('{"a":1,"a_2":2,"a_1":3}\n');

@@ -23,6 +23,7 @@ export { stringsOf, textColumn } from './text-column.js';
 export { csvEncoder, type CsvOptions } from './text/csv.js';
 export { type JsonDialect, quoted } from './text/json-cells.js';
 export { jsonEncoder, jsonRowsEncoder, ndjsonEncoder, withDistinctNames } from './text/json.js';
+export { Spelling } from './text/json-strings.js';
 export { recordsEncoder } from './text/records.js';
 export { writeDecimal, writeInteger } from './text/numbers.js';
 export { intervalAt, scalarOf, wideIntegers } from './text/scalars.js';

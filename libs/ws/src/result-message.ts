@@ -1,4 +1,11 @@
-import { arrowEncoder, encodeAll, type Encoder, olderArrowEncoder, recordsEncoder } from '#columnar';
+import {
+  arrowEncoder,
+  encodeAll,
+  type Encoder,
+  olderArrowEncoder,
+  recordsEncoder,
+  Spelling,
+} from '#columnar';
 import { DomainError } from '#common';
 import type { QueryResult } from '#query';
 import type { QueryId } from './request.js';
@@ -53,7 +60,7 @@ function encoderOf({ fields, isCached }: QueryResult, { format, queryId, warning
   const header = JSON.stringify({ type: format, queryId, cache: isCached ? 'hit' : 'miss', warning });
   return format === 'arrow'
     ? afterHeader(header, olderArrowEncoder(fields))
-    : insideString(header, recordsEncoder(fields));
+    : insideString(header, recordsEncoder(fields, Spelling.IN_STRING));
 }
 
 function afterHeader(header: string, encoder: Encoder): Encoder {
@@ -64,14 +71,11 @@ function afterHeader(header: string, encoder: Encoder): Encoder {
   return { ...encoder, begin: () => Buffer.concat([length, json, encoder.begin()]) };
 }
 
-/** SQLRooms' `data` is a string that holds the JSON. That JSON has no control characters left to escape. */
+/** SQLRooms' `data` is a string that holds the JSON. */
 function insideString(header: string, encoder: Encoder): Encoder {
-  const escaped = (json: Uint8Array): Buffer =>
-    Buffer.from(Buffer.from(json).toString('latin1').replace(/["\\]/g, '\\$&'), 'latin1');
   return {
     ...encoder,
     begin: () => Buffer.concat([Buffer.from(`${header.slice(0, -1)},"data":"`), encoder.begin()]),
-    encode: (batch) => escaped(encoder.encode(batch)),
     end: () => Buffer.concat([encoder.end(), Buffer.from('"}')]),
   };
 }

@@ -1,7 +1,7 @@
 import type { Batch } from '../column.js';
 import { type Encoder, unclosedString } from '../encoder.js';
 import { type SqlField, typeName } from '../sql-type.js';
-import { jsonArray, type JsonDialect, jsonObject } from './json-cells.js';
+import { jsonArray, type JsonDialect, jsonObject, PLAIN_JSON } from './json-cells.js';
 import { TextBuffer } from './text-buffer.js';
 
 const NEWLINE = 0x0a;
@@ -15,7 +15,7 @@ export function jsonRowsEncoder(fields: readonly SqlField[], head: object, diale
     begin: () => Buffer.from(JSON.stringify({ ...head, rows: [] }).slice(0, -']}'.length)),
     encode(batch: Batch): Uint8Array {
       out.length = 0;
-      const writeRow = jsonArray(fields, batch.columns, dialect);
+      const writeRow = jsonArray(fields, batch.columns, { ...PLAIN_JSON, dialect });
       for (let row = 0; row < batch.rowCount; row++) {
         out.text(separator);
         writeRow(out, row);

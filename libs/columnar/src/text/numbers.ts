@@ -38,10 +38,11 @@ export function writeDecimal(out: TextBuffer, unscaled: number | bigint, scale: 
   const magnitude = unscaled < 0 ? -unscaled : unscaled;
   const unit = POWERS_OF_TEN[scale];
   if (typeof magnitude === 'number' && unit !== undefined) {
-    const fraction = magnitude % unit;
-    out.digits((magnitude - fraction) / unit);
+    // Exact below 2⁵³, and several times as quick as `%` on a double.
+    const whole = Math.floor(magnitude / unit);
+    out.digits(whole);
     out.byte(POINT);
-    out.digits(fraction, scale);
+    out.digits(magnitude - whole * unit, scale);
   } else {
     const digits = magnitude.toString().padStart(scale + 1, '0');
     out.text(`${digits.slice(0, -scale)}.${digits.slice(-scale)}`);

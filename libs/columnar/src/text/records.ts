@@ -3,11 +3,14 @@ import { type Encoder, unclosedString } from '../encoder.js';
 import type { SqlField, SqlType } from '../sql-type.js';
 import { jsonObject } from './json-cells.js';
 import { withDistinctNames } from './json.js';
+import { Spelling } from './json-strings.js';
 import { floatText, writeInteger } from './numbers.js';
 import { scalarOf, wideIntegers } from './scalars.js';
 import { type CellWriter, TextBuffer } from './text-buffer.js';
 
 const MS_PER_DAY = 86_400_000;
+/** Up to this many days, their milliseconds are a safe integer. */
+const SAFE_DAYS = 10 ** 8;
 const INFINITE_DAYS = 2 ** 31 - 1;
 const INFINITE_TICKS = 2n ** 63n - 1n;
 
@@ -20,7 +23,7 @@ const TICKS_PER_SECOND: Partial<Record<SqlType['id'], bigint>> = {
 };
 
 /** An array of row objects, as the Python servers of SQLRooms and Mosaic have pandas write it. */
-export function recordsEncoder(fields: readonly SqlField[]): Encoder {
+export function recordsEncoder(fields: readonly SqlField[], spelling: Spelling = Spelling.PLAIN): Encoder {
   const distinct = withDistinctNames(fields);
   const out = new TextBuffer();
   let separator = '';
@@ -28,7 +31,7 @@ export function recordsEncoder(fields: readonly SqlField[]): Encoder {
     begin: () => Buffer.from('['),
     encode({ rowCount, columns }): Uint8Array {
       out.length = 0;
-      const writeRow = jsonObject(distinct, columns, asPandas);
+      const writeRow = jsonObject(distinct, columns, { dialect: asPandas, spelling });
       for (let row = 0; row < rowCount; row++) {
         out.text(separator);
         writeRow(out, row);
@@ -46,16 +49,21 @@ function asPandas(type: SqlType, column: Column): CellWriter | undefined {
   const perSecond = TICKS_PER_SECOND[type.id];
   if (perSecond !== undefined) {
     const ticksAt = wideIntegers(column, 64);
+    const perMs = Number(perSecond / 1000n);
     return (out, row) => {
-      const ticks = BigInt(ticksAt(row));
-      if (ticks === INFINITE_TICKS || ticks === -INFINITE_TICKS) out.text('null');
-      else writeInteger(out, (ticks * 1000n) / perSecond);
+      const ticks = ticksAt(row);
+      if (typeof ticks === 'number' && perMs > 0) writeInteger(out, Math.trunc(ticks / perMs));
+      else if (ticks === INFINITE_TICKS || ticks === -INFINITE_TICKS) out.text('null');
+      else writeInteger(out, (BigInt(ticks) * 1000n) / perSecond);
     };
   }
   if (type.id === 'DATE') {
     const days = viewAs(Int32Array, column.data!);
-    return (out, row) =>
-      out.text(Math.abs(days[row]!) === INFINITE_DAYS ? 'null' : String(days[row]! * MS_PER_DAY));
+    return (out, row) => {
+      const count = Math.abs(days[row]!);
+      if (count <= SAFE_DAYS) writeInteger(out, days[row]! * MS_PER_DAY);
+      else out.text(count === INFINITE_DAYS ? 'null' : String(days[row]! * MS_PER_DAY));
+    };
   }
   const scalar = type.id === 'FLOAT' || type.id === 'DOUBLE' ? scalarOf(type, column) : undefined;
   if (scalar?.form !== 'float') return undefined;
