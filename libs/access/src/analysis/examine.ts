@@ -1,6 +1,6 @@
 import { foldCase } from '#columnar';
 import { adminOnly } from '../refusal.js';
-import { type Frame, probe, spansOf } from '../sql/probe.js';
+import { type Frame, type Probe, probe, spansOf } from '../sql/probe.js';
 import type { Script, Span } from '../sql/script.js';
 import { type Findings, findReferences, type Reference } from '../sql/tree.js';
 import type { Analysis } from './analysis.js';
@@ -46,7 +46,15 @@ export async function examine(
   }
   dropQualifiers(sites, findings, scope.target);
   await keepColumnNames(script, frame, analysis.inspector);
+  script.restsOnValues ||= sites.some(({ restsOnValues }) => restsOnValues);
+  noteValues(script, parsed, findings);
   return findings;
+}
+
+/** A negative number starts at its sign. */
+function noteValues(script: Script, { tokenOf }: Probe, { constants }: Findings): void {
+  for (const at of constants.map(tokenOf))
+    if (at !== undefined) script.values.add(script.word(at) === '-' ? at + 1 : at);
 }
 
 function substitute({ scope, script, start }: Site, column: Reference): void {

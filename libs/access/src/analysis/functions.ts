@@ -19,6 +19,7 @@ export async function checkFunction(site: Site): Promise<void> {
     !analysis.catalog.routines.byName.get(name)?.some(({ body }) => body !== null)
   ) {
     site.isChained = site.reference.parts.length > 1;
+    site.isPlainCall = true;
     return;
   }
   const callee = findCallee(site, false);
@@ -32,6 +33,7 @@ export async function checkFunction(site: Site): Promise<void> {
   else if (kind === 'sequence' && scope.authority === 'caller')
     checkSequence(site, name === 'nextval' ? 'update' : 'select');
   else if (callee.overloads.some(({ body }) => body?.includes('SELECT '))) return checkMacro(site, callee);
+  else site.isPlainCall = true;
   callee.pin();
 }
 

@@ -20,6 +20,8 @@ export class Site {
   object: ObjectName | undefined;
   /** Whether it is a call in the form `x.f()`, whose qualifiers name a column. */
   isChained: boolean = false;
+  /** Whether it is a call that was allowed by its name alone, whatever its arguments. */
+  isPlainCall: boolean = false;
 
   constructor(
     readonly analysis: Analysis,
@@ -36,6 +38,14 @@ export class Site {
   get args(): readonly Node[] {
     const { node } = this.reference;
     return (node.function ?? node).children ?? [];
+  }
+
+  /** Whether its check may have looked at a value. */
+  get restsOnValues(): boolean {
+    const { kind, node } = this.reference;
+    return kind === 'function'
+      ? !this.isPlainCall
+      : kind === 'table function' || node.at_clause !== undefined;
   }
 
   /** Where the name stands. The tokens must spell what DuckDB's parser read, so that we never change the wrong ones. */

@@ -106,10 +106,10 @@ export class RightsGuard implements Guard {
     this.secrecy = NO_SECRECY;
     if (FREE_STATEMENTS[statement.keyword]) return clearFree(statement, inspector);
     const catalog = await inspector.catalog();
-    const key = Verdicts.keyOf(this.rights, catalog, statement.text);
+    const grounds = Verdicts.groundsOf(this.rights, catalog);
     const verdict =
-      this.verdicts.get(key) ??
-      (await this.decide(key, statement, new Analysis(this.rights, inspector, catalog, this.premises)));
+      this.verdicts.get(grounds, statement.text) ??
+      (await this.decide(grounds, statement, new Analysis(this.rights, inspector, catalog, this.premises)));
     const { prepares } = verdict;
     if (prepares && !inspector.prepared.has(prepares.name) && inspector.prepared.size >= PREPARED_MAX)
       throw new DomainError('too_large', `A session may have ${PREPARED_MAX} statements from PREPARE.`);
@@ -128,15 +128,15 @@ export class RightsGuard implements Guard {
     return analysis;
   }
 
-  private async decide(key: string, { text }: Statement, analysis: Analysis): Promise<Verdict> {
-    const judgement = await judged(analysis, text, analysis.inspector.prepared);
+  private async decide(grounds: string, { text }: Statement, analysis: Analysis): Promise<Verdict> {
+    const { freeStarts, ...judgement } = await judged(analysis, text, analysis.inspector.prepared);
     const verdict = {
       ...judgement,
       ...secrecyOf(analysis, judgement.text !== text),
       names: [...new Set(analysis.names)],
       restsOnLake: analysis.restsOnLake,
     };
-    if (!analysis.isFleeting) this.verdicts.put(key, verdict);
+    if (!analysis.isFleeting) this.verdicts.put(grounds, text, verdict, freeStarts ?? new Set());
     return verdict;
   }
 }
@@ -147,7 +147,10 @@ async function judged(
   prepared: ReadonlyMap<string, string>,
 ): Promise<Judgement> {
   try {
-    return await judge(analysis, readScript(sql), prepared);
+    const script = readScript(sql);
+    const judgement = await judge(analysis, script, prepared);
+    // Places in a script that was written anew, as without its comments, say nothing of the statement.
+    return script.text === sql ? judgement : { ...judgement, freeStarts: undefined };
   } catch (error) {
     if (error instanceof RangeError) throw tooComplex('too many levels');
     if (!(error instanceof UnknownForm)) throw error;

@@ -32,6 +32,10 @@ export class Script {
   readonly tokens: Token[] = [];
   /** Whether anything was replaced that had to be. */
   isEdited: boolean = false;
+  /** The tokens that are known to be values, and no names. */
+  readonly values: Set<number> = new Set();
+  /** Whether the check may have looked at any of them, as at the path of a file. */
+  restsOnValues: boolean = false;
   private readonly closers: Map<number, number> = new Map();
   private readonly edits: Map<number, { readonly to: number; readonly text: string }> = new Map();
 
@@ -74,6 +78,13 @@ export class Script {
     let count = 0;
     for (const [at, { word }] of this.tokens.entries())
       if (word === '?' && ++count && !this.edits.has(at)) this.replace([at, at + 1], `$${count} `, true);
+  }
+
+  /** Where each value starts that could be any other. It comes after all replacements, so none has copied it. */
+  freeStarts(): Set<number> {
+    const from = [...this.edits.values()].reduce((last, { to }) => Math.max(last, to), 0);
+    const free = this.restsOnValues ? [] : [...this.values].filter((at) => at >= from);
+    return new Set(free.map((at) => this.tokens[at]!.start));
   }
 
   original([from, to]: Span): string {

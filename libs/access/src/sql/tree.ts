@@ -58,6 +58,7 @@ export interface Findings {
   readonly described: Set<Node>;
   /** The depth of each `*`, COLUMNS and `#1`. */
   readonly starDepths: Set<number>;
+  readonly constants: Node[];
 }
 
 type Position = Pick<Reference, 'ctes' | 'depth'>;
@@ -72,6 +73,7 @@ export function findReferences(tree: unknown, ctes: ReadonlySet<string>): Findin
     aliases: new Set(),
     described: new Set(),
     starDepths: new Set(),
+    constants: [],
   };
 
   function note(
@@ -136,6 +138,7 @@ export function findReferences(tree: unknown, ctes: ReadonlySet<string>): Findin
     if (node.class === 'FUNCTION' || type === 'WINDOW_AGGREGATE')
       note('function', node, [node.catalog, node.schema, node.function_name ?? ''], position);
     else if (node.class === 'COLUMN_REF') note('column', node, node.column_names!, position);
+    else if (node.class === 'CONSTANT') findings.constants.push(node);
     else if (node.class === 'STAR' || node.class === 'POSITIONAL_REFERENCE')
       findings.starDepths.add(position.depth);
     else if (type === 'UNBOUND_TYPE_INFO')

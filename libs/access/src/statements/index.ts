@@ -18,6 +18,8 @@ import { changeRows, insert, merge, truncate } from './writes.js';
 export interface Judgement extends Ruling {
   readonly text: string;
   readonly kinds: readonly string[];
+  /** Where each literal starts, in the script, that could be any other. `text` ends as the script does from there. */
+  readonly freeStarts?: ReadonlySet<number>;
 }
 
 /** By the words that open a statement: its rule, and the kinds that DuckDB may take what we run for. */
@@ -68,6 +70,8 @@ export const FREE_STATEMENTS: Readonly<Record<string, string>> = {
 };
 
 const OPENINGS = Object.keys(RULES);
+/** Their rules look at no value themselves. */
+const TAKE_ANY_VALUE = ['SELECT', 'INSERT', 'UPDATE', 'DELETE'];
 const AFTER_WITH = ['INSERT', 'UPDATE', 'DELETE', 'MERGE'];
 
 /** Throws unless the statement is allowed. With `verbs`, it must also be one of those. */
@@ -91,7 +95,13 @@ export async function judge(
     prepared,
     inner: (sql, allowed) => judge(analysis, readScript(sql), prepared, allowed),
   });
-  return { ...ruling, text: ruling.text ?? script.render(), kinds };
+  const isPlain = ruling.text === undefined && TAKE_ANY_VALUE.includes(verb);
+  return {
+    ...ruling,
+    text: ruling.text ?? script.render(),
+    kinds,
+    freeStarts: isPlain ? script.freeStarts() : undefined,
+  };
 }
 
 /** Leaves the cursor after a WITH clause that comes before a write. */

@@ -30,17 +30,19 @@ export async function insert(reading: Reading): Promise<Ruling> {
       script.tokens
         .slice(query[0] + 1, query[1])
         .every(({ kind, word }) => kind === 'string' || kind === 'number' || LITERAL_WORDS.has(word));
-    if (!isLiteral) parts.query(query);
+    if (isLiteral) for (let at = query[0]; at < query[1]; at++) script.values.add(at);
+    else parts.query(query);
   }
   const isUpsert = readConflictClause(cursor, parts) || manner === 'OR REPLACE';
   const returning = lastClause(cursor, 'RETURNING', parts);
-  await parts.examine(reading);
+  const findings = await parts.examine(reading);
 
   const others: Privilege[] = isUpsert ? ['update', 'select'] : returning[0] < returning[1] ? ['select'] : [];
   const policed = await PolicedTable.of(reading.analysis, writeTarget(reading, named, 'insert', ...others));
   if (isUpsert) policed?.refuse('An INSERT that updates');
   policed?.checkReturning(returning);
-  return { mode: 'write', invariant: policed?.invariant };
+  // Plain values for a table that is named in full rest on no definition, so nothing can move under them.
+  return { mode: findings || policed ? 'write' : 'apart', invariant: policed?.invariant };
 }
 
 /** UPDATE and DELETE. */
