@@ -79,10 +79,18 @@ export class Result {
     return Number(Buffer.from(bytes).readBigInt64LE());
   }
 
+  /** That of a write is at hand, and not worth two trips to another thread. */
+  private async takeOnlyChunk(): Promise<DataChunk | null> {
+    const isLeft = !this.fetching && duckdb.result_chunk_count(this.handle) > 0;
+    return isLeft ? duckdb.result_get_chunk(this.handle, 0) : null;
+  }
+
   private fetch(): Promise<DataChunk | null> {
     if (this.isAbandoned) throw new Error('A result was read after its query had ended.');
     // A write is not streamed and has already happened, so it is too late to call it cancelled.
     if (this.isStreaming) this.signal.throwIfAborted();
+    if (!this.isStreaming && duckdb.result_chunk_count(this.handle) <= 1)
+      return (this.fetching = this.takeOnlyChunk());
     this.fetching = duckdb.fetch_chunk(this.handle);
     this.isFetching = true;
     const onSettled = (): void => void (this.isFetching = false);

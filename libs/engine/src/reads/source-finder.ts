@@ -1,3 +1,4 @@
+import { isString, literalsOf, shapeOf } from '#sql-text';
 import { LAKE_SOURCE } from '../attached-lake.js';
 import { type ChangeLog, DEFINITIONS } from '../changes/change-log.js';
 import type { NativeConnection } from '../native-connection.js';
@@ -16,6 +17,10 @@ export interface Mention {
   readonly mayBeSubquery: boolean;
 }
 
+/** Queries whose references are kept, and how long each may be. */
+const SHAPES_MAX = 1000;
+const SHAPE_LENGTH_MAX = 16_384;
+
 /** Views and macros followed for one query. */
 const BODIES_MAX = 1000;
 
@@ -28,6 +33,7 @@ export class SourceFinder {
   private readonly relations: Kept<Relations>;
   private readonly functions: Kept<Functions>;
   private readonly parsed: WeakMap<Definition, References | undefined> = new WeakMap();
+  private readonly shapes: Map<string, Definition> = new Map();
 
   constructor(
     private readonly log: ChangeLog,
@@ -67,22 +73,39 @@ export class SourceFinder {
   /** Those of the query, then of each thing that it leads to. There is a gap for one that is volatile or unknown. */
   private async follow(sql: string): Promise<(References | undefined)[]> {
     const [relations, functions] = [await this.relations.get(), await this.functions.get()];
-    return this.withConnection(async (native) => {
-      const all: (References | undefined)[] = [];
-      // It grows while we walk it.
-      const definitions = new Set<Definition>([{ isVolatile: false, body: sql }]);
-      for (const definition of definitions) {
-        if (definitions.size > BODIES_MAX) return [...all, undefined];
-        if (!definition.isVolatile && !this.parsed.has(definition))
-          this.parsed.set(definition, await findReferences(native, definition.body!));
-        const references = this.parsed.get(definition);
-        all.push(references);
-        for (const meant of references ? meanings(references, relations, functions) : []) {
-          if (meant.isVolatile || meant.body !== undefined) definitions.add(meant);
-        }
+    const all: (References | undefined)[] = [];
+    // It grows while we walk it.
+    const definitions = new Set([this.definitionOf(sql)]);
+    for (const definition of definitions) {
+      if (definitions.size > BODIES_MAX) return [...all, undefined];
+      if (!definition.isVolatile && !this.parsed.has(definition))
+        this.parsed.set(
+          definition,
+          await this.withConnection((native) => findReferences(native, definition.body!)),
+        );
+      const references = this.parsed.get(definition);
+      all.push(references);
+      for (const meant of references ? meanings(references, relations, functions) : []) {
+        if (meant.isVolatile || meant.body !== undefined) definitions.add(meant);
       }
-      return all;
-    });
+    }
+    return all;
+  }
+
+  /** Queries that differ only in numbers, as a dashboard's do, mention the same names and so are parsed once. */
+  private definitionOf(sql: string): Definition {
+    const own = { isVolatile: false, body: sql };
+    if (sql.length > SHAPE_LENGTH_MAX) return own;
+    const shape = shapeOf(
+      sql,
+      literalsOf(sql).filter((literal) => !isString(literal)),
+    );
+    const known = this.shapes.get(shape);
+    // One number can be a syntax error where another is not.
+    if (known && this.parsed.get(known)) return known;
+    if (this.shapes.size >= SHAPES_MAX) this.shapes.clear();
+    this.shapes.set(shape, own);
+    return own;
   }
 }
 
