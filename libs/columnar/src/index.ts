@@ -1,3 +1,4 @@
+export { byFields } from './arrow/by-fields.js';
 export { olderArrowEncoder } from './arrow/intervals-as-text.js';
 export { batchMessage, type IpcMessage, schemaMessage, writeBody } from './arrow/messages.js';
 export { toArrowField, toArrowSchema } from './arrow/schema.js';

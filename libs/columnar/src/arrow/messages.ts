@@ -12,6 +12,7 @@ export interface IpcMessage {
 }
 
 const EMPTY = new Uint8Array();
+const encodedSchemas = new WeakMap<Schema, Uint8Array>();
 
 /** IPC aligns every part to eight bytes. */
 export function padded(bytes: number): number {
@@ -19,7 +20,8 @@ export function padded(bytes: number): number {
 }
 
 export function schemaMessage(schema: Schema): IpcMessage {
-  return { metadata: Message.encode(Message.from(schema)), buffers: [], bodyBytes: 0 };
+  if (!encodedSchemas.has(schema)) encodedSchemas.set(schema, Message.encode(Message.from(schema)));
+  return { metadata: encodedSchemas.get(schema)!, buffers: [], bodyBytes: 0 };
 }
 
 export function batchMessage(fields: readonly SqlField[], batch: Batch): IpcMessage {

@@ -2,6 +2,7 @@ import type { Schema } from 'apache-arrow';
 import type { Encoder } from '../encoder.js';
 import type { SqlField } from '../sql-type.js';
 import { batchMessage, type IpcMessage, padded, schemaMessage, writeBody } from './messages.js';
+import { byFields } from './by-fields.js';
 import { toArrowSchema } from './schema.js';
 
 const PREFIX_BYTES = 8;
@@ -32,7 +33,9 @@ export function encapsulate(message: IpcMessage, space?: ReusedBuffer): Buffer {
 
 const messageOf = (metadata: Uint8Array): Buffer => encapsulate({ metadata, buffers: [], bodyBytes: 0 });
 
-export function arrowEncoder(fields: readonly SqlField[], schema: Schema = toArrowSchema(fields)): Encoder {
+const schemaOf = byFields(toArrowSchema);
+
+export function arrowEncoder(fields: readonly SqlField[], schema: Schema = schemaOf(fields)): Encoder {
   const reused = new ReusedBuffer();
   return {
     begin: () => encapsulate(schemaMessage(schema)),

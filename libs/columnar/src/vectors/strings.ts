@@ -31,8 +31,8 @@ export function readStrings(slots: Uint8Array, space: Workspace): Strings {
   // Inline strings are copied as whole words; the spare bytes take the last one's overrun.
   const data = space.bytes(size + INLINE_BYTES_MAX);
   const offsets = space.words(words.length / 4 + 1);
-  let row = copyInline(words, offsets, dataViewOf(data));
-  while (row < offsets.length - 1) row = copyRun(words, row, offsets, data);
+  copyInline(words, offsets, dataViewOf(data));
+  for (let row = firstLongRow(words); row < offsets.length - 1;) row = copyRun(words, row, offsets, data);
   return { offsets, data: data.subarray(0, size) };
 }
 
@@ -42,28 +42,28 @@ function totalLength(words: Int32Array): number {
   return size;
 }
 
-/** Also fills `offsets`. Returns the first row with a long string. Later strings overwrite each overrun. */
-function copyInline(words: Int32Array, offsets: Int32Array, target: DataView): number {
+/**
+ * Also fills `offsets`. It copies three words of every slot, since a branch on each length would cost more. Later
+ * strings overwrite each overrun, and a long string's own bytes what its slot has left.
+ */
+function copyInline(words: Int32Array, offsets: Int32Array, target: DataView): void {
   const count = words.length >> 2;
-  let firstLong = count;
   let at = 0;
   for (let row = 0; row < count; row++) {
     const slot = row << 2;
-    const length = words[slot]!;
     offsets[row] = at;
-    if (length <= INLINE_BYTES_MAX) {
-      target.setInt32(at, words[slot + 1]!, true);
-      if (length > 4) {
-        target.setInt32(at + 4, words[slot + 2]!, true);
-        target.setInt32(at + 8, words[slot + 3]!, true);
-      }
-    } else if (row < firstLong) {
-      firstLong = row;
-    }
-    at = (at + length) | 0;
+    target.setInt32(at, words[slot + 1]!, true);
+    target.setInt32(at + 4, words[slot + 2]!, true);
+    target.setInt32(at + 8, words[slot + 3]!, true);
+    at = (at + words[slot]!) | 0;
   }
   offsets[count] = at;
-  return firstLong;
+}
+
+function firstLongRow(words: Int32Array): number {
+  let slot = 0;
+  while (slot < words.length && words[slot]! <= INLINE_BYTES_MAX) slot += 4;
+  return slot >> 2;
 }
 
 /** Fetches the long strings that neighbour that of `firstRow` in one call. Returns the row after them. */

@@ -1,5 +1,6 @@
 import { Field, Schema } from 'apache-arrow';
 import {
+  byFields,
   encapsulate,
   mapLeaves,
   schemaMessage,
@@ -11,9 +12,9 @@ import {
 import { sizeOf } from '../metadata/type-info.js';
 
 /** The one source of the schema that a FlightInfo promises and that its stream then has. */
-export function resultSchema(fields: readonly SqlField[]): Schema {
-  return new Schema(fields.map((field) => describedField(field)));
-}
+export const resultSchema: (fields: readonly SqlField[]) => Schema = byFields(
+  (fields) => new Schema(fields.map((field) => describedField(field))),
+);
 
 /** A field with Flight SQL's column metadata. `more` has keys without their prefix. */
 export function describedField(
