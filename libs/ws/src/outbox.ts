@@ -7,11 +7,16 @@ const UNREAD_NOTE_BYTES_MAX = 8 * 2 ** 20;
 /** About what a queued write costs beside its bytes. */
 const WRITE_BYTES = 256;
 
+/** Handed more at once, libuv would keep the event loop for as long as a quick reader keeps up. */
+const FRAGMENTS_AT_ONCE = 8;
+
 /** The sending half of a socket. */
 export class Outbox {
   /** Called whenever bytes of a result have left, which shows that the peer is there. */
   onProgress: () => void = () => undefined;
   private unreadNoteBytes: number = 0;
+  /** Set while a message is half sent, since no other may come between its fragments. */
+  private waiting: (() => void)[] | undefined;
 
   constructor(private readonly socket: WebSocket) {}
 
@@ -20,7 +25,7 @@ export class Outbox {
     const cost = json.length + WRITE_BYTES;
     if (this.unreadNoteBytes > UNREAD_NOTE_BYTES_MAX) return this.socket.terminate();
     this.unreadNoteBytes += cost;
-    this.socket.send(json, () => (this.unreadNoteBytes -= cost));
+    this.inTurn(() => this.socket.send(json, () => (this.unreadNoteBytes -= cost)));
   }
 
   /**
@@ -29,14 +34,38 @@ export class Outbox {
    */
   result(parts: readonly Uint8Array[], isBinary: boolean): Promise<void> {
     return new Promise((resolve, reject) => {
-      for (const [at, part] of parts.entries()) {
-        const fin = at === parts.length - 1;
-        this.socket.send(part, { binary: isBinary, fin }, (error) => {
-          if (error) return reject(clientWentAway());
-          if (at > 0) this.onProgress();
-          if (fin) resolve();
-        });
-      }
+      const sendFrom = (start: number): void => {
+        const end = Math.min(start + FRAGMENTS_AT_ONCE, parts.length);
+        for (let at = start; at < end; at++) {
+          const fin = at === parts.length - 1;
+          this.socket.send(parts[at]!, { binary: isBinary, fin }, (error) => {
+            if (error) reject(clientWentAway());
+            else if (at > 0) this.onProgress();
+            // After an error the rest fails at once, and so does all that waits.
+            if (fin) resolve();
+            else if (at === end - 1) setImmediate(sendFrom, end);
+          });
+        }
+        if (end < parts.length) this.waiting ??= [];
+        else this.endTurn();
+      };
+      this.inTurn(() => sendFrom(0));
     });
+  }
+
+  /** After all that was to be sent. */
+  close(code: number, reason: string): void {
+    this.inTurn(() => this.socket.close(code, reason));
+  }
+
+  private inTurn(send: () => void): void {
+    if (this.waiting) this.waiting.push(send);
+    else send();
+  }
+
+  private endTurn(): void {
+    const { waiting = [] } = this;
+    this.waiting = undefined;
+    for (const send of waiting) this.inTurn(send);
   }
 }

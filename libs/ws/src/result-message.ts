@@ -8,6 +8,7 @@ import {
 } from '#columnar';
 import { DomainError } from '#common';
 import type { QueryResult } from '#query';
+import { Fragments } from './fragments.js';
 import type { QueryId } from './request.js';
 
 export type Format = 'arrow' | 'json';
@@ -21,9 +22,6 @@ interface Envelope {
 /** Past this, a result waits for its socket's turn for large ones. */
 const LARGE_BYTES = 8 * 2 ** 20;
 
-/** Parts are gathered into fragments of about this size: each is a write, and shows that a slow reader lives. */
-const FRAGMENT_BYTES = 256 * 1024;
-
 /**
  * Builds a reply whole before any of it is sent. A message cannot be taken back, and one that is half sent
  * blocks all others, so only this way can a failure still get its error.
@@ -34,24 +32,19 @@ export async function buildMessage(
   bytesMax: number,
   onLarge: () => Promise<void>,
 ): Promise<Uint8Array[]> {
-  const fragments: Uint8Array[] = [];
-  let [small, smallBytes, bytes] = [[] as Uint8Array[], 0, 0];
+  const message = new Fragments();
   for await (const piece of encodeAll(encoderOf(result, envelope), result.batches())) {
-    if (bytes <= LARGE_BYTES && bytes + piece.length > LARGE_BYTES) await onLarge();
-    if ((bytes += piece.length) > bytesMax) {
+    const bytes = message.length + piece.length;
+    if (message.length <= LARGE_BYTES && bytes > LARGE_BYTES) await onLarge();
+    if (bytes > bytesMax) {
       throw new DomainError(
         'too_large',
         `The result is larger than ${bytesMax} bytes (--ws-max-result-size).`,
       );
     }
-    // The encoder reuses its memory, so each piece is copied: now, or by the `concat` below.
-    const isFull = (smallBytes += piece.length) >= FRAGMENT_BYTES;
-    small.push(isFull ? piece : Buffer.from(piece));
-    if (!isFull) continue;
-    fragments.push(Buffer.concat(small));
-    [small, smallBytes] = [[], 0];
+    message.add(piece);
   }
-  return [...fragments, Buffer.concat(small)];
+  return message.list();
 }
 
 /** Without an id, the reply is Mosaic's: the bare stream or array. */

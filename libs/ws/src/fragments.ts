@@ -1,0 +1,48 @@
+/** Each fragment is a write, and shows that a slow reader lives. */
+const FRAGMENT_BYTES = 256 * 1024;
+
+const FIRST_SLAB_BYTES = 2048;
+/** malloc hands out pieces of this size again, which spares the kernel clearing fresh pages. */
+const SLAB_BYTES = 2 ** 20;
+/** V8 collects its whole heap whenever buffers have grown by this much. A longer message therefore grows in leaps. */
+const LEAP_FROM_BYTES = 64 * 2 ** 20;
+/** What is never written of it takes no memory. */
+const LEAP_BYTES = 256 * 2 ** 20;
+
+/** One message under construction. */
+export class Fragments {
+  length: number = 0;
+  private readonly slabs: Buffer[] = [];
+  private usedOfLast: number = 0;
+
+  /** Copies the bytes. */
+  add(bytes: Uint8Array): void {
+    for (let copied = 0; copied < bytes.length;) {
+      const slab = this.slabWithRoom();
+      const part = bytes.subarray(copied, copied + slab.length - this.usedOfLast);
+      slab.set(part, this.usedOfLast);
+      this.usedOfLast += part.length;
+      this.length += part.length;
+      copied += part.length;
+    }
+  }
+
+  list(): Uint8Array[] {
+    return this.slabs.flatMap((slab) => {
+      const used = slab === this.slabs.at(-1) ? slab.subarray(0, this.usedOfLast) : slab;
+      return Array.from({ length: Math.ceil(used.length / FRAGMENT_BYTES) }, (_, at) =>
+        used.subarray(at * FRAGMENT_BYTES, (at + 1) * FRAGMENT_BYTES),
+      );
+    });
+  }
+
+  private slabWithRoom(): Buffer {
+    const last = this.slabs.at(-1);
+    if (last && this.usedOfLast < last.length) return last;
+    const usual = last ? Math.min(8 * last.length, SLAB_BYTES) : FIRST_SLAB_BYTES;
+    const slab = Buffer.allocUnsafe(this.length < LEAP_FROM_BYTES ? usual : LEAP_BYTES);
+    this.slabs.push(slab);
+    this.usedOfLast = 0;
+    return slab;
+  }
+}
