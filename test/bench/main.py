@@ -17,6 +17,7 @@ from figures import compare, describe, misses, report, take_turns
 from identity import measure_flood, measure_overhead, measure_revocation
 from permissions import TPCH_EXTENSION, measure_small_queries, measure_tpch
 from server import Server
+from slow_link import measure_compression
 from sources import measure_check, measure_freshness, measure_growth, measure_load
 
 ROWS = 2_000_000
@@ -159,6 +160,7 @@ PARTS = {
     "memory": lambda: [measure_memory(client) for client in CLIENTS],
     "ingest": measure_ingest,
     "ingest-memory": measure_ingest_memory,
+    "compression": lambda: measure_compression(NODE, SMALL),
     "cache": lambda: measure_cache(NODE, SMALL),
     "sockets": lambda: measure_sockets(NODE, SMALL),
     "audit": lambda: measure_overhead(NODE),

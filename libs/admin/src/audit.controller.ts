@@ -91,7 +91,7 @@ export class AuditController {
   ): Promise<void> {
     await this.log.requireRoom();
     this.log.enqueue({ event: 'audit.export', by: caller, details: query });
-    const reply = new ResultReply(raw, this.settings.stallTimeout);
+    const reply = new ResultReply(raw, this.settings);
     const body = {
       headers: { 'content-type': EXPORT_TYPES[query.format] },
       pieces: exportPieces(

@@ -293,6 +293,12 @@ const limits = {
     default: '5m',
     description: 'Time a client may take to log in, to finish a request, or to read on in a result.',
   },
+  compression: {
+    kind: kind.choice('WHEN', ['public', 'always', 'never']),
+    default: 'public',
+    description:
+      'Compress results for HTTP and WebSocket clients that offer it: at public addresses, or all, or none.',
+  },
   shutdownGrace: {
     kind: kind.duration('0'),
     default: '20s',

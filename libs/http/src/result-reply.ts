@@ -1,7 +1,18 @@
 import type { OutgoingHttpHeaders } from 'node:http';
 import type { FastifyReply } from 'fastify';
-import { holdBack, messageOf, tagOf, WARNING_HEADER, writePaced } from '#common';
+import {
+  COMPRESSED_BYTES_MIN,
+  compressesFor,
+  holdBack,
+  messageOf,
+  tagOf,
+  WARNING_HEADER,
+  writePaced,
+} from '#common';
+import type { Settings } from '#config';
+import { visitorOf } from './caller.guard.js';
 import { departureOf } from './departure.js';
+import { acceptsGzip, GzipBody } from './gzip.js';
 
 export interface ResultBody {
   readonly headers: OutgoingHttpHeaders;
@@ -10,6 +21,8 @@ export interface ResultBody {
   readonly breakOff?: (reason: string) => Uint8Array;
   /** Sends even a small body in chunks. */
   readonly isAlwaysChunked?: boolean;
+  /** Whether the format has a compression of its own. */
+  readonly isCompressed?: boolean;
 }
 
 /** Time for the bytes already written to reach the client, before a failed reply is cut. */
@@ -21,11 +34,12 @@ export class ResultReply {
   readonly signal: AbortSignal;
   private lastBytes: Uint8Array | undefined;
   private body: ResultBody | undefined;
+  private gzip: GzipBody | undefined;
   private isBetweenPieces: boolean = false;
 
   constructor(
     private readonly reply: FastifyReply,
-    private readonly stallTimeout: number,
+    private readonly settings: Settings,
   ) {
     this.signal = departureOf(reply);
   }
@@ -34,6 +48,7 @@ export class ResultReply {
   async stream(body: ResultBody, signal: AbortSignal): Promise<void> {
     this.body = body;
     const first = await holdBack(body.pieces);
+    if (first.bytes.length >= COMPRESSED_BYTES_MIN && this.mayCompress(body)) this.gzip = new GzipBody();
     if (first.isComplete) {
       this.lastBytes = first.bytes;
       return;
@@ -48,28 +63,42 @@ export class ResultReply {
     const { raw } = this.reply;
     try {
       await query;
+      if (this.gzip) this.lastBytes = await this.gzip.packLast(this.lastBytes);
     } catch (error) {
       if (!raw.headersSent) throw error;
-      return this.breakOff(messageOf(error));
+      return await this.breakOff(messageOf(error));
+    } finally {
+      this.gzip?.close();
     }
-    if (this.lastBytes)
+    if (this.lastBytes && !raw.headersSent)
       this.writeHead(this.body!.isAlwaysChunked ? {} : { 'content-length': this.lastBytes.length });
-    raw.setTimeout(this.stallTimeout).end(this.lastBytes);
+    raw.setTimeout(this.settings.stallTimeout).end(this.lastBytes);
+  }
+
+  private mayCompress({ isCompressed }: ResultBody): boolean {
+    const { request } = this.reply;
+    return (
+      !isCompressed &&
+      compressesFor(visitorOf(request).address, this.settings) &&
+      acceptsGzip(request.headers)
+    );
   }
 
   private writeHead(extra: OutgoingHttpHeaders): void {
     const { warning } = tagOf(this.reply.request.raw);
     if (warning !== undefined) this.reply.raw.setHeader(WARNING_HEADER, warning);
+    if (this.gzip) this.reply.raw.setHeader('content-encoding', 'gzip');
     this.reply.hijack().raw.writeHead(200, { 'cache-control': 'no-store', ...this.body!.headers, ...extra });
   }
 
   private async write(bytes: Uint8Array, signal: AbortSignal): Promise<void> {
     this.isBetweenPieces = false;
-    await writePaced(this.reply.raw, bytes, { stallTimeout: this.stallTimeout, signal });
+    const sent = this.gzip ? await this.gzip.pack(bytes) : bytes;
+    await writePaced(this.reply.raw, sent, { stallTimeout: this.settings.stallTimeout, signal });
     this.isBetweenPieces = true;
   }
 
-  private breakOff(reason: string): void {
+  private async breakOff(reason: string): Promise<void> {
     const { raw, request } = this.reply;
     const { socket } = request;
     if (socket.destroyed) return;
@@ -80,7 +109,8 @@ export class ResultReply {
       else if (!socket.destroyed) socket.resetAndDestroy();
     };
     if (!this.isBetweenPieces) return cut();
-    raw.write(this.body!.breakOff?.(reason) ?? '', cut);
     setTimeout(cut, BREAK_OFF_WAIT_MS).unref();
+    const mark = this.body!.breakOff?.(reason) ?? new Uint8Array();
+    raw.write(this.gzip ? await this.gzip.pack(mark) : mark, cut);
   }
 }

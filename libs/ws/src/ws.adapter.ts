@@ -3,9 +3,12 @@ import { type IncomingMessage, type Server as HttpServer, STATUS_CODES } from 'n
 import type { Duplex } from 'node:stream';
 import { Inject, Injectable, type WebSocketAdapter, type WsMessageHandler } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
-import { WebSocketServer } from 'ws';
+import { type ServerOptions, type WebSocket, WebSocketServer } from 'ws';
 import { Authenticator, bearerToken, OriginPolicy, RateLimited, RateLimits, Visitors } from '#auth';
 import {
+  COMPRESSED_BYTES_MIN,
+  COMPRESSION_LEVEL,
+  compressesFor,
   type DomainError,
   type ErrorCode,
   type Logger,
@@ -19,9 +22,12 @@ import {
 } from '#common';
 import type { Settings } from '#config';
 import { SessionsService } from '#query';
+import type { Outbox } from './outbox.js';
 import { type Opening, WsConnection } from './ws-connection.js';
 
 const GOING_AWAY = 1001;
+/** Each is a trip to another thread, and each socket that has deflated keeps one. */
+const DEFLATED_PART_BYTES = 64 * 1024;
 const REFUSAL_STATUS: Partial<Record<ErrorCode, number>> = {
   unauthenticated: 401,
   forbidden: 403,
@@ -32,7 +38,9 @@ const REFUSAL_STATUS: Partial<Record<ErrorCode, number>> = {
 @Injectable()
 export class WsAdapter implements WebSocketAdapter<EventEmitter, WsConnection> {
   private readonly connections: EventEmitter = new EventEmitter();
-  private readonly sockets: WebSocketServer;
+  private readonly plain: WebSocketServer;
+  private readonly deflating: WebSocketServer;
+  private readonly outboxes: WeakMap<WebSocket, Outbox> = new WeakMap();
   private readonly policy: OriginPolicy;
 
   constructor(
@@ -45,8 +53,12 @@ export class WsAdapter implements WebSocketAdapter<EventEmitter, WsConnection> {
     @Inject(SETTINGS) readonly settings: Settings,
     @Inject(LOGGER) readonly logger: Logger,
   ) {
-    this.sockets = new WebSocketServer({ noServer: true, maxPayload: settings.wsMaxMessageSize });
-    this.sockets.on('headers', (lines, request) => lines.push(`${REQUEST_ID_HEADER}: ${tagOf(request).id}`));
+    this.plain = newServer(settings, false);
+    this.deflating = newServer(settings, {
+      threshold: COMPRESSED_BYTES_MIN,
+      serverNoContextTakeover: true,
+      zlibDeflateOptions: { level: COMPRESSION_LEVEL, chunkSize: DEFLATED_PART_BYTES },
+    });
     this.policy = new OriginPolicy(settings);
   }
 
@@ -74,8 +86,11 @@ export class WsAdapter implements WebSocketAdapter<EventEmitter, WsConnection> {
   }
 
   close(): void {
-    this.sockets.close();
-    for (const socket of this.sockets.clients) socket.close(GOING_AWAY, 'The server is shutting down.');
+    for (const server of [this.plain, this.deflating]) {
+      server.close();
+      for (const socket of server.clients)
+        this.outboxes.get(socket)?.close(GOING_AWAY, 'The server is shutting down.');
+    }
   }
 
   private async upgrade(request: IncomingMessage, raw: Duplex, head: Buffer): Promise<void> {
@@ -89,9 +104,13 @@ export class WsAdapter implements WebSocketAdapter<EventEmitter, WsConnection> {
       return refuse(raw, toDomainError(thrown, this.logger, tag), tag);
     }
     this.traffic.reassign(request.socket, 'ws');
-    this.sockets.handleUpgrade(request, raw, head, (socket) =>
-      this.connections.emit('connection', new WsConnection(socket, raw, opening, this)),
-    );
+    // A stranger could make us unpack far more than the little that it may send.
+    const mayDeflate = opening.caller && compressesFor(opening.visitor.address, this.settings);
+    (mayDeflate ? this.deflating : this.plain).handleUpgrade(request, raw, head, (socket) => {
+      const connection = new WsConnection(socket, raw, opening, this);
+      this.outboxes.set(socket, connection.outbox);
+      this.connections.emit('connection', connection);
+    });
   }
 
   /** Mosaic can carry a token or a ticket only in its URL. Without one here, the first message must log in. */
@@ -110,6 +129,16 @@ export class WsAdapter implements WebSocketAdapter<EventEmitter, WsConnection> {
     await (caller ? this.limits.takeRequest(caller) : this.limits.takePublic(visitor));
     return { visitor, caller, isSqlRooms: query.get('protocol') === 'sqlrooms' };
   }
+}
+
+function newServer(
+  settings: Settings,
+  perMessageDeflate: ServerOptions['perMessageDeflate'],
+): WebSocketServer {
+  return new WebSocketServer({ noServer: true, maxPayload: settings.wsMaxMessageSize, perMessageDeflate }).on(
+    'headers',
+    (lines, request) => lines.push(`${REQUEST_ID_HEADER}: ${tagOf(request).id}`),
+  );
 }
 
 function refuse(raw: Duplex, error: DomainError, tag: RequestTag): void {

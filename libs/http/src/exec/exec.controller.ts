@@ -53,7 +53,7 @@ export class ExecController {
     @Body() body: unknown,
     @Res() raw: FastifyReply,
   ): Promise<void> {
-    const reply = new ResultReply(raw, this.settings.stallTimeout);
+    const reply = new ResultReply(raw, this.settings);
     const skipsCache = asksForFresh(raw.request.headers['cache-control']);
     const request = { ...toQueryRequest(body, this.settings), signal: reply.signal, skipsCache };
     try {

@@ -43,7 +43,7 @@ export class MosaicController {
     if (!data)
       throw new DomainError('invalid_request', 'A request needs sql, and a type of arrow, json or exec.');
     const { type, sql, cache } = data;
-    const reply = new ResultReply(raw, this.settings.stallTimeout);
+    const reply = new ResultReply(raw, this.settings);
     const skipsCache =
       cache === false || cache === 'false' || asksForFresh(raw.request.headers['cache-control']);
     return reply.finishAfter(

@@ -52,7 +52,7 @@ export function resultBody(result: QueryResult, format: Format, options: CsvOpti
   };
   const encoder = format.encoder?.(result.fields, options);
   // Parquet needs no spoiling: it cannot be read without its end.
-  if (!encoder) return { headers, pieces: result.parquet() };
+  if (!encoder) return { headers, pieces: result.parquet(), isCompressed: true };
   return {
     headers,
     pieces: encodeAll(encoder, result.batches()),

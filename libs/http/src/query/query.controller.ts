@@ -69,7 +69,7 @@ export class QueryController {
   ): Promise<void> {
     const body = parseQueryBody(json);
     const format = chooseFormat(headers.accept);
-    const reply = new ResultReply(raw, this.settings.stallTimeout);
+    const reply = new ResultReply(raw, this.settings);
     const request: QueryRequest = {
       sql: body.sql,
       ...jsonParameters((body.params ?? []) as JsonParameters, this.settings.maxParams),
