@@ -3,12 +3,9 @@
 // the whole server. A plan that DuckDB makes for one run is destroyed on that run's thread.
 import duckdb, { type PreparedStatement, type Result, type Value } from '@duckdb/node-bindings';
 import { fromLogicalType, typeName } from '#columnar';
-import { lex } from '#sql-text';
+import { TokenReader } from '#sql-text';
 import type { NativeConnection } from './native-connection.js';
 import { bindParameters, type Parameters, type Placeholder, readPlaceholders } from './parameters.js';
-
-/** In `x IN $1`, brackets would change the meaning. */
-const PLACEHOLDER = /(?<![\w$]|\bIN\s{0,64})(?:\$\w+|\?\d*)/i;
 
 /** Runs `text`, for which `prepared` stands, to its end. It is bound a second time. */
 export async function executeOnOwnPlan(
@@ -21,7 +18,9 @@ export async function executeOnOwnPlan(
   const values = bindParameters(prepared, parameters);
   if (values.length === 0) return native.query(text, signal);
 
-  const unsettled = withUnsettledType(text, readPlaceholders(prepared), values);
+  const unsettled = haveInferredTypes(readPlaceholders(prepared), values)
+    ? withUnsettledType(text)
+    : undefined;
   if (unsettled === undefined) return native.call(() => duckdb.execute_prepared(prepared), signal);
   const again = await native.call((handle) => duckdb.prepare(handle, unsettled), signal);
   try {
@@ -32,24 +31,25 @@ export async function executeOnOwnPlan(
   }
 }
 
+/** Otherwise DuckDB plans the run afresh by itself, as it does where a parameter filters a scan. */
+function haveInferredTypes(placeholders: readonly Placeholder[], values: readonly Value[]): boolean {
+  const typeAt = (at: number): string => typeName(fromLogicalType(duckdb.get_value_type(values[at]!)));
+  return placeholders.every(({ type }, at) => type && typeName(type) === typeAt(at));
+}
+
 /**
- * DuckDB plans each run afresh unless every value has the type that it inferred. Where they all do, this hides the
- * first placeholder in a list of one, which has the same value and type but no type to infer.
+ * Hides one placeholder in a list of one, which gives the same value but has no type to infer. Only a whole item of
+ * an INSERT's VALUES will do: elsewhere an expression may name a column, or have to match its GROUP BY.
  */
-function withUnsettledType(
-  text: string,
-  placeholders: readonly Placeholder[],
-  values: readonly Value[],
-): string | undefined {
-  const isSettled = placeholders.every(
-    ({ type }, at) =>
-      type && typeName(type) === typeName(fromLogicalType(duckdb.get_value_type(values[at]!))),
-  );
-  if (!isSettled) return undefined;
-  for (const { kind, start, end } of lex(text)) {
-    const code = kind === 'code' ? text.slice(start, end) : '';
-    if (PLACEHOLDER.test(code))
-      return text.slice(0, start) + code.replace(PLACEHOLDER, '([$&][1])') + text.slice(end);
+function withUnsettledType(text: string): string | undefined {
+  const reader = new TokenReader(text);
+  if (!reader.seek('INSERT') || !reader.seek('VALUES')) return undefined;
+  for (let before = '', token; (token = reader.next()); before = token.text) {
+    const { kind, text: name, depth, end } = token;
+    if (depth === 0 && kind !== 'mark') return undefined;
+    const isPlaceholder = kind === 'mark' ? name === '?' : kind === 'word' && name.startsWith('$');
+    const isItem = depth === 1 && ['(', ','].includes(before) && [',', ')'].includes(reader.keyword() ?? '');
+    if (isPlaceholder && isItem) return `${text.slice(0, end - name.length)}[${name}][1]${text.slice(end)}`;
   }
   return undefined;
 }

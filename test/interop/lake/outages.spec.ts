@@ -102,7 +102,7 @@ it('answers others while a failed write still waits for the store', async () => 
     ['INSERT INTO own.t VALUES ($n, $note)', { n: 1, note: 'a' }],
     ['CREATE TABLE own.u AS SELECT 1 AS n', []],
     ["COPY (SELECT 1) TO 's3://bucket/one.parquet'", []],
-    ["COPY (SELECT $1::INT AS n) TO 's3://bucket/two.parquet'", [1]],
+    ["COPY (SELECT $1 AS n) TO 's3://bucket/two.parquet'", [1]],
   ]) {
     const write = server.call('POST /api/query', { sql, params });
     const [refuse] = await once(events, 'again');

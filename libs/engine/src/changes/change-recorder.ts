@@ -8,7 +8,7 @@ const KEPT_MAX = 10_000;
 /** With these options the CSV reader creates temporary tables, even from inside a SELECT. */
 const STORES_REJECTS = /store_rejects|rejects_(?:table|scan)/i;
 
-const WRITING_TYPE = /^(?:INSERT|UPDATE|DELETE|MERGE_INTO|CREATE|COPY_DATABASE|CALL)$/;
+const WRITING_TYPE = /^(?:INSERT|UPDATE|DELETE|MERGE_INTO|CREATE|COPY_DATABASE)$/;
 const REWRITES_FILES = /ducklake_(?:merge|rewrite|flush)/i;
 
 /** Tells the log what one connection changes, at the moment when others can see it. */
@@ -50,10 +50,11 @@ export class ChangeRecorder {
   }
 
   /** Any database that was attached may keep its tables as files in a store. */
-  mayWriteFiles({ text }: Statement, type: StatementType): boolean {
+  mayWriteFiles({ text, keyword }: Statement, type: StatementType): boolean {
     const typeName = duckdb.StatementType[type];
     if (typeName === 'COPY' || typeName === 'EXPORT') return true;
-    return this.log.hasAttached && (WRITING_TYPE.test(typeName) || REWRITES_FILES.test(text));
+    if (!this.log.hasAttached) return false;
+    return WRITING_TYPE.test(typeName) || keyword === 'CHECKPOINT' || REWRITES_FILES.test(text);
   }
 
   /** Runs `work`, which makes the changes unless `hasChanged` says otherwise of its outcome. */
