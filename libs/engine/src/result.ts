@@ -17,6 +17,7 @@ export class Result {
   private readonly isStreaming: boolean;
   private fetching: Promise<DataChunk | null> | undefined;
   private explaining: Promise<DomainError> | undefined;
+  private isRead: boolean = false;
   private hasEnded: boolean = false;
   private isAbandoned: boolean = false;
 
@@ -44,10 +45,19 @@ export class Result {
   }
 
   async *chunks(): AsyncGenerator<DataChunk> {
-    if (this.fetching) throw new Error('A result can be read only once.');
+    if (this.isRead) throw new Error('A result can be read only once.');
+    this.isRead = true;
+    // A write's count is at hand, and not worth two trips to another thread.
+    if (!this.isStreaming && duckdb.result_chunk_count(this.handle) === 1) {
+      this.rejectAbandoned();
+      const only = duckdb.result_get_chunk(this.handle, 0);
+      this.count(only);
+      yield only;
+      return;
+    }
     // DuckDB makes the next chunk while the reader works on this one.
     for (let chunk = await this.fetch(); chunk && duckdb.data_chunk_get_size(chunk) > 0;) {
-      this.rowCount += this.kind === 'rows' ? duckdb.data_chunk_get_size(chunk) : this.countIn(chunk);
+      this.count(chunk);
       const next = this.fetch();
       yield chunk;
       chunk = await next;
@@ -55,7 +65,7 @@ export class Result {
     // A stream that failed or was interrupted ends just like a complete one, but for this.
     if (duckdb.result_return_type(this.handle) === duckdb.ResultType.INVALID) {
       this.signal.throwIfAborted();
-      if (this.isAbandoned) throw new Error('A result was read after its query had ended.');
+      this.rejectAbandoned();
       throw await (this.explaining = this.explainFailure());
     }
     this.hasEnded = true;
@@ -72,6 +82,14 @@ export class Result {
     await Promise.allSettled([this.fetching, this.explaining]);
   }
 
+  private rejectAbandoned(): void {
+    if (this.isAbandoned) throw new Error('A result was read after its query had ended.');
+  }
+
+  private count(chunk: DataChunk): void {
+    this.rowCount += this.kind === 'rows' ? duckdb.data_chunk_get_size(chunk) : this.countIn(chunk);
+  }
+
   /** `rows_changed` would miss CREATE TABLE AS. */
   private countIn(chunk: DataChunk): number {
     if (this.fields[0]?.type.id !== 'BIGINT') return 0;
@@ -79,18 +97,10 @@ export class Result {
     return Number(Buffer.from(bytes).readBigInt64LE());
   }
 
-  /** That of a write is at hand, and not worth two trips to another thread. */
-  private async takeOnlyChunk(): Promise<DataChunk | null> {
-    const isLeft = !this.fetching && duckdb.result_chunk_count(this.handle) > 0;
-    return isLeft ? duckdb.result_get_chunk(this.handle, 0) : null;
-  }
-
   private fetch(): Promise<DataChunk | null> {
-    if (this.isAbandoned) throw new Error('A result was read after its query had ended.');
+    this.rejectAbandoned();
     // A write is not streamed and has already happened, so it is too late to call it cancelled.
     if (this.isStreaming) this.signal.throwIfAborted();
-    if (!this.isStreaming && duckdb.result_chunk_count(this.handle) <= 1)
-      return (this.fetching = this.takeOnlyChunk());
     this.fetching = duckdb.fetch_chunk(this.handle);
     this.isFetching = true;
     const onSettled = (): void => void (this.isFetching = false);

@@ -147,6 +147,7 @@ export class WsConnection {
     this.caller = caller;
     const stopWatching = onAbort(caller.ended, () => {
       this.outbox.note(JSON.stringify({ type: 'error', error: unauthorized().message }));
+      // Ahead of a result that is half sent, whose rest the caller may no longer have.
       this.socket.close(POLICY_VIOLATION, 'unauthorized');
       setTimeout(() => this.socket.terminate(), LOGGED_OUT_LINGER_MS).unref();
     });

@@ -10,13 +10,18 @@ export interface Verdict extends Judgement, Secrecy {
   readonly restsOnLake: boolean;
 }
 
-/** A verdict for every statement of one shape that has the same fixed literals. */
+/** How a verdict applies to the other statements of its shape. */
 interface Template {
-  readonly verdict: Verdict;
   /** For each literal, its text, or nothing if any will do. */
   readonly fixed: readonly (string | undefined)[];
   /** What runs in place of all that comes before the first free literal. The rest runs as it was written. */
   readonly head: string;
+}
+
+interface Kept {
+  readonly verdict: Verdict;
+  /** Absent if it is kept under its exact text. */
+  readonly template?: Template;
 }
 
 const KEPT_CHARACTERS_MAX = 8 * 2 ** 20;
@@ -28,7 +33,7 @@ const ENTRY_CHARACTERS_MAX = KEPT_CHARACTERS_MAX / 64;
  * may differ in values that the check did not look at, as one look-up by key does from the next.
  */
 export class Verdicts {
-  private readonly kept: Map<string, Template> = new Map();
+  private readonly kept: Map<string, Kept> = new Map();
   private characters: number = 0;
 
   /** What a verdict rests on beside its statement. */
@@ -41,29 +46,31 @@ export class Verdicts {
     const same = this.kept.get(grounds + sql);
     if (same) return same.verdict;
     const literals = literalsOf(sql);
-    const { verdict, fixed, head } = this.kept.get(grounds + shapeOf(sql, literals)) ?? {};
-    if (!fixed?.every((text, at) => text === undefined || text === literals[at]!.text)) return undefined;
-    return { ...verdict!, text: head + sql.slice(literals[fixed.indexOf(undefined)]!.start) };
+    const alike = this.kept.get(grounds + shapeOf(sql, literals));
+    if (!alike?.template) return undefined;
+    const { fixed, head } = alike.template;
+    if (fixed.some((text, at) => text !== undefined && text !== literals[at]!.text)) return undefined;
+    const firstFree = literals[fixed.indexOf(undefined)]!;
+    return { ...alike.verdict, text: head + sql.slice(firstFree.start) };
   }
 
   /** `freeStarts` has the place of each literal that could be any other. */
   put(grounds: string, sql: string, verdict: Verdict, freeStarts: ReadonlySet<number>): void {
     if (sizeOf(grounds + sql, verdict) > ENTRY_CHARACTERS_MAX) return;
     const literals = literalsOf(sql);
-    const first = literals.find(({ start }) => freeStarts.has(start));
+    const firstFree = literals.find(({ start }) => freeStarts.has(start));
+    const tail = firstFree && sql.slice(firstFree.start);
     const shape = grounds + shapeOf(sql, literals);
-    if (!first || this.kept.has(shape)) return this.keep(grounds + sql, { verdict, fixed: [], head: '' });
-    this.keep(shape, {
-      verdict,
-      fixed: literals.map(({ start, text }) => (freeStarts.has(start) ? undefined : text)),
-      head: verdict.text.slice(0, first.start - sql.length),
-    });
+    if (tail === undefined || !verdict.text.endsWith(tail) || this.kept.has(shape))
+      return this.keep(grounds + sql, { verdict });
+    const fixed = literals.map(({ start, text }) => (freeStarts.has(start) ? undefined : text));
+    this.keep(shape, { verdict, template: { fixed, head: verdict.text.slice(0, -tail.length) } });
   }
 
-  private keep(key: string, template: Template): void {
+  private keep(key: string, entry: Kept): void {
     if (this.kept.has(key)) return;
-    this.kept.set(key, template);
-    this.characters += sizeOf(key, template.verdict);
+    this.kept.set(key, entry);
+    this.characters += sizeOf(key, entry.verdict);
     for (const [oldKey, old] of this.kept) {
       if (this.characters <= KEPT_CHARACTERS_MAX) break;
       this.kept.delete(oldKey);

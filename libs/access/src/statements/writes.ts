@@ -35,14 +35,14 @@ export async function insert(reading: Reading): Promise<Ruling> {
   }
   const isUpsert = readConflictClause(cursor, parts) || manner === 'OR REPLACE';
   const returning = lastClause(cursor, 'RETURNING', parts);
-  const findings = await parts.examine(reading);
+  const hasOnlyLiterals = (await parts.examine(reading)) === undefined;
 
   const others: Privilege[] = isUpsert ? ['update', 'select'] : returning[0] < returning[1] ? ['select'] : [];
   const policed = await PolicedTable.of(reading.analysis, writeTarget(reading, named, 'insert', ...others));
   if (isUpsert) policed?.refuse('An INSERT that updates');
   policed?.checkReturning(returning);
   // Plain values for a table that is named in full rest on no definition, so nothing can move under them.
-  return { mode: findings || policed ? 'write' : 'apart', invariant: policed?.invariant };
+  return { mode: hasOnlyLiterals && !policed ? 'apart' : 'write', invariant: policed?.invariant };
 }
 
 /** UPDATE and DELETE. */
