@@ -1,13 +1,10 @@
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
-import { Server as NetServer, type Socket } from 'node:net';
-import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import type { Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { closePort } from './close-port.js';
 
 /** For a request that is on its way over a connection that was just accepted. */
 const QUIET_MS = 250;
-
-/** A turn of the event loop this short, in which no connection came, shows that none waits. */
-const IDLE_TURN_MS = 0.1;
-const IDLE_TURN_WAIT_MS = 2000;
 
 /** Takes the HTTP port out of service in such a way that a proxy loses no request. */
 export class Departure {
@@ -35,14 +32,7 @@ export class Departure {
     // Else these connections would return to a proxy's pool, and bring a request long after the port has closed.
     for (const reply of this.replies.values()) if (!reply.headersSent) reply.shouldKeepAlive = false;
     await sleep(delayMs);
-    // Closing resets the connections that wait to be accepted, and their requests may have been sent.
-    for (const giveUpAt = performance.now() + IDLE_TURN_WAIT_MS; performance.now() < giveUpAt;) {
-      const [seen, turnStart] = [this.arrivals, performance.now()];
-      await nextTurn();
-      if (seen === this.arrivals && performance.now() - turnStart < IDLE_TURN_MS) break;
-    }
-    // HTTP's own `close` would also drop the connections whose first request has not been read yet.
-    NetServer.prototype.close.call(this.server);
+    await closePort(this.server);
   }
 
   /** Resolves when the requests that came have their answers and no more can come, or at the deadline. */
