@@ -110,7 +110,9 @@ export class Cluster implements Site {
   private async startProxy() {
     const ports = await steadyPorts();
     const upstreams = this.replicas.map((replica) => replica.ports);
-    const { program, folder, args } = nginxCommand(nginxConfig(ports, upstreams));
+    // The soak lowers --idle-timeout, and a proxy must be the first to close an idle connection.
+    const config = nginxConfig(ports, upstreams).replaceAll('keepalive_timeout 60s', 'keepalive_timeout 2s');
+    const { program, folder, args } = nginxCommand(config);
     this.nginx = new Program([program, ...args], { lastSignal: 'SIGTERM' });
     await this.nginx.untilReady(() => existsSync(join(folder, 'nginx.pid')));
 
