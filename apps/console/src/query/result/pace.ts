@@ -1,5 +1,8 @@
 const SLICE_MS = 12;
 
+/** How often a loop over rows should call `breathe`, which costs more than a row does. */
+export const ROWS_PER_BREATH = 4096;
+
 /** Lets long work share the page's one thread: call `breathe` often, and it waits when a frame is due. */
 export class Pace {
   private sliceEnd: number = performance.now() + SLICE_MS;

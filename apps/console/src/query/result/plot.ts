@@ -2,7 +2,7 @@
 import type { ChartSpec, Point } from '../../ui/chart.js';
 import { counted, formatCount } from '../../ui/format.js';
 import type { ResultColumn } from './columns.js';
-import type { Pace } from './pace.js';
+import { type Pace, ROWS_PER_BREATH } from './pace.js';
 import type { Rows } from './rows.js';
 import { DAY_MS, dateText, timestampText } from './temporal.js';
 import { numberOf, textOf } from './values.js';
@@ -10,7 +10,6 @@ import { numberOf, textOf } from './values.js';
 const BARS_MAX = 60;
 const GROUPS_MAX = 100_000;
 const POINTS_MAX = 20_000;
-const ROWS_PER_BREATH = 4096;
 
 /** In place of a column: how many rows there are. */
 export const ROW_COUNT = -1;

@@ -1,5 +1,5 @@
 import type { Data } from 'apache-arrow';
-import type { Pace } from './pace.js';
+import { type Pace, ROWS_PER_BREATH } from './pace.js';
 import type { Rows } from './rows.js';
 import { isValid, numberOf, rankOf, textOf } from './values.js';
 
@@ -7,7 +7,6 @@ const BINS = 24;
 const COMMON_VALUES = 5;
 const DISTINCT_MAX = 50_000;
 const LABEL_LENGTH_MAX = 1000;
-const ROWS_PER_BREATH = 4096;
 
 export interface Spread {
   readonly least: string;
