@@ -82,6 +82,8 @@ buildOnce(BUILD_STAMP, [...sourcesIn(['apps/cli', 'apps/server', 'libs']), TRANS
   run('Building', process.execPath, [TRANSPILE]);
   chmodSync('dist/apps/cli/src/main.cjs', 0o755);
 });
+// Under Vitest's value, Vite would bundle React's development build, and the stamp would keep that.
+process.env.NODE_ENV = 'production';
 buildOnce(CONSOLE_STAMP, sourcesIn(['apps/console', 'libs/client', 'libs/sql-text']), () =>
   run('Building the console', process.execPath, [BUNDLER, 'build', 'apps/console']),
 );
