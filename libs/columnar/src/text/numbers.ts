@@ -38,7 +38,7 @@ export function writeDecimal(out: TextBuffer, unscaled: number | bigint, scale: 
   const magnitude = unscaled < 0 ? -unscaled : unscaled;
   const unit = POWERS_OF_TEN[scale];
   if (typeof magnitude === 'number' && unit !== undefined) {
-    // Exact below 2⁵³, and several times as quick as `%` on a double.
+    // Exact below 2⁵³, and it spares a floating-point remainder.
     const whole = Math.floor(magnitude / unit);
     out.digits(whole);
     out.byte(POINT);

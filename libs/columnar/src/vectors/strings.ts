@@ -43,7 +43,7 @@ function totalLength(words: Int32Array): number {
 }
 
 /**
- * Also fills `offsets`. It copies three words of every slot, since a branch on each length would cost more. Later
+ * Also fills `offsets`. It copies three words of every slot, which needs no branch on its length. Later
  * strings overwrite each overrun, and a long string's own bytes what its slot has left.
  */
 function copyInline(words: Int32Array, offsets: Int32Array, target: DataView): void {
