@@ -44,6 +44,7 @@ export class Result {
     while (!(await chunks.next()).done);
   }
 
+  /** Each chunk is valid until the next is asked for. */
   async *chunks(): AsyncGenerator<DataChunk> {
     if (this.isRead) throw new Error('A result can be read only once.');
     this.isRead = true;
@@ -60,6 +61,8 @@ export class Result {
       this.count(chunk);
       const next = this.fetch();
       yield chunk;
+      // Left to the garbage collector, its memory would be cold or unmapped by the time DuckDB got it back.
+      duckdb.data_chunk_reset(chunk);
       chunk = await next;
     }
     // A stream that failed or was interrupted ends just like a complete one, but for this.
