@@ -138,10 +138,8 @@ function scalarWriter(type: SqlType, column: Column, spelling: Spelling): CellWr
       };
     case 'binary':
       return quoted((out, row) => writeBase64(out, bytesAt(column, row)), spelling);
-    case 'text': {
-      const [data, offsets] = [column.data!, column.offsets!];
-      return (out, row) => spelling.writeString(out, data, offsets[row]!, offsets[row + 1]!);
-    }
+    case 'text':
+      return spelling.stringWriter(column);
   }
 }
 

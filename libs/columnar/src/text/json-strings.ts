@@ -1,4 +1,5 @@
-import { Phrase, type TextBuffer } from './text-buffer.js';
+import { type Column, dataViewOf } from '../column.js';
+import { type CellWriter, Phrase, type TextBuffer } from './text-buffer.js';
 
 const BACKSLASH = 0x5c;
 
@@ -6,6 +7,18 @@ const BACKSLASH = 0x5c;
 const NEEDS_ESCAPE = Uint8Array.from({ length: 256 }, (_, code) =>
   Number(code < 0x20 || code === 0x22 || code === BACKSLASH),
 );
+
+/** Looks at four bytes at once. Subtracting from each sets its top bit only if it, or one before it, was smaller. */
+function needsEscaping(utf8: Uint8Array, view: DataView): boolean {
+  const wordsEnd = utf8.length & ~3;
+  for (let at = 0; at < wordsEnd; at += 4) {
+    const word = view.getInt32(at, true);
+    const smaller =
+      (word - 0x2020_2020) | ((word ^ 0x2222_2222) - 0x0101_0101) | ((word ^ 0x5c5c_5c5c) - 0x0101_0101);
+    if ((smaller & ~word & 0x8080_8080) !== 0) return true;
+  }
+  return utf8.subarray(wordsEnd).some((code) => NEEDS_ESCAPE[code] === 1);
+}
 
 const escaped = (text: string): string => JSON.stringify(text).slice(1, -1);
 
@@ -26,6 +39,20 @@ export class Spelling {
 
   phrase(json: string): Phrase {
     return new Phrase(this.spell(json));
+  }
+
+  /** Most columns hold nothing to escape, which one pass over all their bytes shows. */
+  stringWriter(column: Column): CellWriter {
+    const [data, offsets] = [column.data!, column.offsets!];
+    const view = dataViewOf(data);
+    if (needsEscaping(data, view))
+      return (out, row) => this.writeString(out, data, offsets[row]!, offsets[row + 1]!);
+    const { quote } = this;
+    return (out, row) => {
+      out.phrase(quote);
+      out.utf8(data, view, offsets[row]!, offsets[row + 1]!);
+      out.phrase(quote);
+    };
   }
 
   writeString(out: TextBuffer, utf8: Uint8Array, start: number, end: number): void {

@@ -6,11 +6,14 @@ import { withDistinctNames } from './json.js';
 import { Spelling } from './json-strings.js';
 import { floatText, writeInteger } from './numbers.js';
 import { scalarOf, wideIntegers } from './scalars.js';
-import { type CellWriter, TextBuffer } from './text-buffer.js';
+import { type CellWriter, Phrase, TextBuffer } from './text-buffer.js';
 
 const MS_PER_DAY = 86_400_000;
 /** Up to this many days, their milliseconds are a safe integer. */
 const SAFE_DAYS = 10 ** 8;
+/** Up to this many, all but their last five digits fit in 31 bits, which is quicker. */
+const SMALL_DAYS = 2_000_000;
+const FIVE_ZEROS = new Phrase('00000');
 const INFINITE_DAYS = 2 ** 31 - 1;
 const INFINITE_TICKS = 2n ** 63n - 1n;
 
@@ -61,7 +64,10 @@ function asPandas(type: SqlType, column: Column): CellWriter | undefined {
     const days = viewAs(Int32Array, column.data!);
     return (out, row) => {
       const count = Math.abs(days[row]!);
-      if (count <= SAFE_DAYS) writeInteger(out, days[row]! * MS_PER_DAY);
+      if (count > 0 && count <= SMALL_DAYS) {
+        writeInteger(out, days[row]! * (MS_PER_DAY / 100_000));
+        out.phrase(FIVE_ZEROS);
+      } else if (count <= SAFE_DAYS) writeInteger(out, days[row]! * MS_PER_DAY);
       else out.text(count === INFINITE_DAYS ? 'null' : String(days[row]! * MS_PER_DAY));
     };
   }

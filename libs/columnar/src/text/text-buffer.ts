@@ -8,16 +8,29 @@ const HEX_DIGITS = Buffer.from('0123456789abcdef');
 
 /** Up to this length a loop is quicker than a native call. */
 const SHORT_BYTES_MAX = 48;
+const SHORT_TEXT_BYTES_MAX = 256;
 
-/** Text that is written again and again, such as a key. It is kept as words, which are quicker to copy than bytes. */
+/** Whole words are written, of which the last may end after the text. */
+const OVERRUN_BYTES = 8;
+
+/** The four digits of each number below 10,000, as one word. */
+const DIGIT_WORDS = Int32Array.from({ length: 10_000 }, (_, value) =>
+  [1, 10, 100, 1000].reduce((word, unit) => (word << 8) | (ZERO + (Math.floor(value / unit) % 10)), 0),
+);
+
+/**
+ * Text that is written again and again, such as a key. It is kept as doubles, which copy eight bytes at a time.
+ * No eight bytes of UTF-8 spell a NaN, whose bits a copy could change.
+ */
 export class Phrase {
   readonly length: number;
-  readonly words: Int32Array;
+  readonly pieces: readonly number[];
 
   constructor(text: string) {
     this.length = Buffer.byteLength(text);
-    this.words = new Int32Array(Math.ceil(this.length / 4));
-    Buffer.from(this.words.buffer).write(text);
+    const bytes = Buffer.alloc(Math.ceil(this.length / 8) * 8);
+    bytes.write(text);
+    this.pieces = Array.from({ length: bytes.length / 8 }, (_, at) => bytes.readDoubleLE(at * 8));
   }
 }
 
@@ -27,8 +40,8 @@ export class TextBuffer {
   private buffer: Buffer;
   private view: DataView;
 
-  constructor(capacity: number = 1024) {
-    this.buffer = Buffer.allocUnsafe(capacity);
+  constructor(private capacity: number = 1024) {
+    this.buffer = Buffer.allocUnsafe(capacity + OVERRUN_BYTES);
     this.view = dataViewOf(this.buffer);
   }
 
@@ -45,6 +58,19 @@ export class TextBuffer {
     this.length += end - start;
   }
 
+  /**
+   * For a part of some UTF-8, which is copied eight bytes at a time as in a phrase. `source` is a view of
+   * `bytes`, and what it holds after `end` is overwritten or left out.
+   */
+  utf8(bytes: Uint8Array, source: DataView, start: number, end: number): void {
+    if (end - start > SHORT_TEXT_BYTES_MAX || end + 8 > bytes.length) return this.bytes(bytes, start, end);
+    this.reserve(end - start);
+    const { view } = this;
+    for (let from = start, to = this.length; from < end; from += 8, to += 8)
+      view.setFloat64(to, source.getFloat64(from, true), true);
+    this.length += end - start;
+  }
+
   /** Copies up to the first byte that `stops` marks, and returns where that is, or else `end`. */
   bytesUntil(stops: Uint8Array, source: Uint8Array, start: number, end: number): number {
     this.reserve(end - start);
@@ -55,10 +81,10 @@ export class TextBuffer {
     return from;
   }
 
-  phrase({ length, words }: Phrase): void {
-    this.reserve(length + 3);
+  phrase({ length, pieces }: Phrase): void {
+    this.reserve(length);
     const { view, length: start } = this;
-    for (let at = 0; at < words.length; at++) view.setInt32(start + at * 4, words[at]!, true);
+    for (let at = 0; at < pieces.length; at++) view.setFloat64(start + at * 8, pieces[at]!, true);
     this.length = start + length;
   }
 
@@ -70,10 +96,11 @@ export class TextBuffer {
 
   /** A safe integer that is not negative, padded with zeros to `width`. */
   digits(value: number, width: number = 1): void {
-    if (value < 1e9) return this.fewDigits(value | 0, width);
-    const high = Math.floor(value / 1e9);
-    this.fewDigits(high | 0, width - 9);
-    this.fewDigits((value - high * 1e9) | 0, 9);
+    if (value < 1e4 && width <= 4) return this.fourDigits(value | 0, width);
+    if (value >= 1e8 || width > 8) return this.manyDigits(value, width);
+    const high = ((value | 0) / 10_000) | 0;
+    this.fourDigits(high, width - 4);
+    this.fourDigits((value | 0) - high * 10_000, 4);
   }
 
   hex(byte: number): void {
@@ -86,19 +113,18 @@ export class TextBuffer {
     return this.buffer.subarray(0, this.length);
   }
 
-  /** For a value below 10⁹, which keeps the arithmetic in 32 bits. */
-  private fewDigits(value: number, width: number): void {
-    let count = 1;
-    for (let bound = 10; value >= bound; bound = (bound * 10) | 0) count++;
-    if (count < width) count = width;
-    this.reserve(count);
-    const { buffer, length: start } = this;
-    for (let rest = value, at = start + count - 1; at >= start; at--) {
-      const tens = (rest / 10) | 0;
-      buffer[at] = ZERO + rest - tens * 10;
-      rest = tens;
-    }
-    this.length = start + count;
+  private fourDigits(value: number, width: number): void {
+    const own = 1 + Number(value >= 10) + Number(value >= 100) + Number(value >= 1000);
+    const count = own > width ? own : width;
+    this.reserve(4);
+    this.view.setInt32(this.length, DIGIT_WORDS[value]! >> ((4 - count) << 3), true);
+    this.length += count;
+  }
+
+  private manyDigits(value: number, width: number): void {
+    const high = Math.floor(value / 1e8);
+    this.digits(high, width - 8);
+    this.digits(value - high * 1e8, 8);
   }
 
   private tryAscii(text: string): boolean {
@@ -113,11 +139,12 @@ export class TextBuffer {
   }
 
   private reserve(extra: number): void {
-    if (this.length + extra > this.buffer.length) this.grow(extra);
+    if (this.length + extra > this.capacity) this.grow(extra);
   }
 
   private grow(extra: number): void {
-    const larger = Buffer.allocUnsafe(Math.max(this.length + extra, Math.ceil(this.buffer.length * 1.5)));
+    this.capacity = Math.max(this.length + extra, Math.ceil(this.capacity * 1.5));
+    const larger = Buffer.allocUnsafe(this.capacity + OVERRUN_BYTES);
     this.buffer.copy(larger, 0, 0, this.length);
     this.buffer = larger;
     this.view = dataViewOf(larger);
