@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { connect as dial, createServer, type AddressInfo, type Socket } from 'node:net';
 import { status } from '@grpc/grpc-js';
-import { tableFromArrays } from 'apache-arrow';
+import { Dictionary, Int32, makeVector, Table, tableFromArrays, Utf8, vectorFromArray } from 'apache-arrow';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import {
   commandOf,
@@ -71,6 +71,28 @@ describe('modes', () => {
       code: status.RESOURCE_EXHAUSTED,
     });
     expect(await client.rows('SELECT count(*)::INT FROM large')).toEqual([[2e6]]);
+  });
+
+  it('keeps the rows of many large batches apart, and the dictionary that they share', async () => {
+    const count = 2_000_000;
+    const labels = vectorFromArray(
+      Array.from({ length: 50_000 }, (_, at) => `label ${at}`),
+      new Utf8(),
+    );
+    const n = Int32Array.from({ length: count }, (_, at) => at);
+    const label = makeVector({
+      type: new Dictionary(new Utf8(), new Int32()),
+      data: n.map((at) => at % 50_000),
+      dictionary: labels,
+    });
+    const whole = new Table({ n: makeVector(n), label });
+    const batches = Array.from(
+      { length: 40 },
+      (_, at) => whole.slice(at * 50_000, (at + 1) * 50_000).batches,
+    );
+    const client = await connect();
+    expect(await client.write(ingest('apart', 'create'), new Table(batches.flat()))).toEqual([count]);
+    expect(await countIn(`apart WHERE n = rowid AND label = 'label ' || n % 50000`)).toBe(count);
   });
 
   it('creates, then appends, by path', async () => {

@@ -8,6 +8,7 @@ export { encodeAll, type Encoder } from './encoder.js';
 export { joinBatches } from './join-batches.js';
 export { type BatchLayout, packBatch, unpackBatch } from './packed-batch.js';
 export { fromLogicalType, toLogicalType } from './logical-type.js';
+export { ReusedBuffer } from './reused-buffer.js';
 export {
   isUnnamed,
   mapLeaves,

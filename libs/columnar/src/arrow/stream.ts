@@ -1,5 +1,6 @@
 import type { Schema } from 'apache-arrow';
 import type { Encoder } from '../encoder.js';
+import { ReusedBuffer } from '../reused-buffer.js';
 import type { SqlField } from '../sql-type.js';
 import { batchMessage, type IpcMessage, padded, schemaMessage, writeBody } from './messages.js';
 import { byFields } from './by-fields.js';
@@ -7,17 +8,6 @@ import { toArrowSchema } from './schema.js';
 
 const PREFIX_BYTES = 8;
 const CONTINUATION = 0xffff_ffff;
-
-/** One buffer for message after message. */
-class ReusedBuffer {
-  private buffer: Buffer = Buffer.alloc(0);
-
-  take(size: number): Buffer {
-    // The spare eighth saves growing again for a batch that is only a little larger.
-    if (size > this.buffer.length) this.buffer = Buffer.allocUnsafe(size + Math.floor(size / 8));
-    return this.buffer.subarray(0, size);
-  }
-}
 
 /** A message as it stands in a stream: a marker, the metadata's length, the metadata and the body. */
 export function encapsulate(message: IpcMessage, space?: ReusedBuffer): Buffer {

@@ -43,7 +43,9 @@ export class ChunkFeed {
     try {
       this.decodedRows = this.decoder.decode(this.batch, this.nextRow);
       this.nextRow += this.decodedRows;
-      if (this.nextRow === this.batch.rowCount) this.batch = undefined;
+      if (this.nextRow < this.batch.rowCount) return;
+      this.batch.release?.();
+      this.batch = undefined;
     } catch (error) {
       this.batch = undefined;
       this.queue.fail(error);

@@ -19,7 +19,7 @@ import { type RowSource, withRowSource } from './upload-function.js';
 export interface IngestRequest extends Target {
   /**
    * The schema, then dictionaries and record batches. Throws a DomainError if the client goes away. Messages are
-   * read ahead and not copied, so their bytes must not be reused.
+   * read ahead and not copied, so their bytes must not be reused before their `release`.
    */
   readonly messages: AsyncIterable<ArrowMessage>;
 }

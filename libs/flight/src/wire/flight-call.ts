@@ -15,11 +15,20 @@ import {
 } from '#common';
 import type { Settings } from '#config';
 import { asksForFresh } from '#query';
-import { asBuffer, type Frame } from './frame.js';
+import { asBuffer, type Frame, frameSerializer } from './frame.js';
+import { MessageReader } from './message-reader.js';
 import type { Message } from './protobuf.js';
 
 /** Every method is served as a stream in both directions: see the transport. */
 export type GrpcStream = ServerDuplexStream<Buffer, Frame>;
+
+/** What we lean on of grpc-js's own object for a call. */
+interface InnerCall {
+  readonly stream: Http2Stream;
+  readonly maxReceiveMessageSize: number;
+  decoder: Pick<MessageReader, 'write'>;
+  serializeMessage: (frame: Frame) => Buffer;
+}
 
 /** ADBC leaves an upload open when its source fails, and then waits for its next statement. */
 const PATIENCE_IN_THE_WAY_MS = 5000;
@@ -41,6 +50,8 @@ export class FlightCall {
     this.tag = tagFrom((name) => this.headers(name).join() || undefined);
     // The stream would read 16 messages ahead, whatever their size, and grpc-js has no option for that.
     (stream as unknown as { _readableState: { highWaterMark: number } })._readableState.highWaterMark = 1;
+    // It asks for one message only when the last has left, and would take new memory for each.
+    this.inner.serializeMessage = frameSerializer();
     this.incoming = stream.iterator({ destroyOnReturn: false }) as AsyncIterator<Buffer>;
     if (stream.cancelled) this.departure.abort(clientWentAway());
     stream.once('cancelled', () => this.departure.abort(clientWentAway()));
@@ -114,6 +125,12 @@ export class FlightCall {
     );
   }
 
+  /** Call it before the first `receive`. Returns the function that gives a message's memory back, by any part of it. */
+  receiveIntoReusedMemory(): (part: Uint8Array) => void {
+    const reader = (this.inner.decoder = new MessageReader(this.inner.maxReceiveMessageSize));
+    return (part) => reader.takeBack(part);
+  }
+
   /** The next message, or nothing once the client has said that it sent all. Throws if it was cut off. */
   async receive(): Promise<Buffer | undefined> {
     this.isReceiving = true;
@@ -147,13 +164,17 @@ export class FlightCall {
    * has ended its side. Meanwhile it holds its buffers, and keeps the connection from counting as idle.
    */
   letGo(): void {
-    const { stream } = (this.stream as unknown as { call: { stream: Http2Stream } }).call;
+    const { stream } = this.inner;
     if (stream.destroyed) return;
     const timer = setTimeout(() => {
       stream.close(constants.NGHTTP2_CANCEL);
       stream.destroy();
     }, this.settings.idleTimeout).unref();
     stream.once('close', () => clearTimeout(timer));
+  }
+
+  private get inner(): InnerCall {
+    return (this.stream as unknown as { call: InnerCall }).call;
   }
 
   private async patiently<T>(work: Promise<T>, verb: 'sent' | 'read'): Promise<T> {

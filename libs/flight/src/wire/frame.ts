@@ -1,9 +1,12 @@
 import protobuf from 'protobufjs/minimal.js';
-import { type IpcMessage, writeBody } from '#columnar';
+import { type IpcMessage, ReusedBuffer, writeBody } from '#columnar';
 import { DATA_BODY_FIELD, DATA_HEADER_FIELD } from './flight-messages.js';
 import { DELIMITED } from './protobuf.js';
 
-/** A message on its way out. These two members are all that grpc-js uses of a Buffer. */
+/** A flag for compression, and the length of the message that follows. */
+export const GRPC_PREFIX_BYTES = 5;
+
+/** A message on its way out. A Buffer is one. */
 export interface Frame {
   readonly byteLength: number;
   copy(target: Uint8Array, start: number): unknown;
@@ -23,6 +26,18 @@ export function dataFrame(ipc: IpcMessage): Frame {
       target.set(head, start);
       writeBody(ipc, target, start + head.length);
     },
+  };
+}
+
+/** Puts one call's frames into gRPC's form, each in the memory of the one before, which must have left. */
+export function frameSerializer(): (frame: Frame) => Buffer {
+  const reused = new ReusedBuffer();
+  return (frame) => {
+    const bytes = reused.take(GRPC_PREFIX_BYTES + frame.byteLength);
+    bytes[0] = 0;
+    bytes.writeUInt32BE(frame.byteLength, 1);
+    frame.copy(bytes, GRPC_PREFIX_BYTES);
+    return bytes;
   };
 }
 

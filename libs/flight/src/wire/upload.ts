@@ -10,17 +10,22 @@ export interface Upload {
 }
 
 export async function readUpload(call: FlightCall): Promise<Upload> {
+  const takeBack = call.receiveIntoReusedMemory();
   const first = await call.receive();
   const descriptor = first && FlightData.decode(first).flightDescriptor;
   if (!descriptor) throw new DomainError('invalid_request', 'An upload must open with its descriptor.');
   call.checkRequestSize(descriptor.cmd);
-  return { descriptor, messages: arrowMessages(first, call) };
+  return { descriptor, messages: arrowMessages(first, call, takeBack) };
 }
 
-async function* arrowMessages(encoded: Buffer | undefined, call: FlightCall): AsyncGenerator<ArrowMessage> {
+async function* arrowMessages(
+  encoded: Buffer | undefined,
+  call: FlightCall,
+  takeBack: (part: Uint8Array) => void,
+): AsyncGenerator<ArrowMessage> {
   for (; encoded; encoded = await call.receive()) {
     const { dataHeader: metadata, dataBody: body } = FlightData.decode(encoded);
     // A message may carry only the descriptor, or the application's own metadata.
-    if (metadata.length > 0 || body.length > 0) yield { metadata, body };
+    if (metadata.length > 0 || body.length > 0) yield { metadata, body, release: () => takeBack(body) };
   }
 }

@@ -11,6 +11,8 @@ import { type ArrowSchema, readSchema } from './read-schema.js';
 export interface ArrowMessage {
   readonly metadata: Uint8Array;
   readonly body: Uint8Array;
+  /** Lets its source use the memory again. A reader need not call it. */
+  readonly release?: () => void;
 }
 
 /** A record batch with at least one row. It points into its messages, whose bytes must not change. */
@@ -20,6 +22,8 @@ export interface UploadBatch extends Arrays {
   readonly heldBytes: number;
   /** The size of the upload so far. */
   readonly sentBytes: number;
+  /** That of its own message. Its dictionaries may serve later batches. */
+  readonly release?: () => void;
 }
 
 const MESSAGE = { version: 0, kind: 1, header: 2 };
@@ -43,7 +47,7 @@ export class UploadReader {
   private sentBytes: number = 0;
 
   /** Gives a batch if the message has rows. */
-  read({ metadata, body }: ArrowMessage): UploadBatch | undefined {
+  read({ metadata, body, release }: ArrowMessage): UploadBatch | undefined {
     // Flight sends such messages to carry a descriptor, or metadata of the application.
     if (metadata.length === 0 && body.length === 0) return undefined;
     check(metadata.length <= METADATA_BYTES_MAX, METADATA_TOO_LARGE);
@@ -68,7 +72,9 @@ export class UploadReader {
     }
     check(kind === KIND.batch, 'Only dictionaries and record batches may follow the schema.');
     const arrays = readArrays(header, body, this.schema.fields, version === VERSION_4);
-    return arrays.rowCount > 0 && arrays.columns.length > 0 ? this.toBatch(arrays, heldBytes) : undefined;
+    return arrays.rowCount > 0 && arrays.columns.length > 0
+      ? { ...this.toBatch(arrays, heldBytes), release }
+      : undefined;
   }
 
   private readDictionary(header: FlatTable, body: Uint8Array, version: number, heldBytes: number): void {

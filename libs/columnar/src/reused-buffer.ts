@@ -1,0 +1,10 @@
+/** One buffer for message after message. */
+export class ReusedBuffer {
+  private buffer: Buffer = Buffer.alloc(0);
+
+  take(size: number): Buffer {
+    // The spare eighth saves growing again for a batch that is only a little larger.
+    if (size > this.buffer.length) this.buffer = Buffer.allocUnsafe(size + Math.floor(size / 8));
+    return this.buffer.subarray(0, size);
+  }
+}
