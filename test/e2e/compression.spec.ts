@@ -90,6 +90,22 @@ describe('WebSocket', () => {
   });
 
   it.each([{}, FAR])(
+    'sends a message past 64 MB whole, also after a client has left one, with %j',
+    async (headers) => {
+      const count = 12_000_000;
+      const message = { type: 'arrow', sql: `FROM range(${count})` };
+      const [leaver, client] = [
+        await server.webSocket(undefined, { headers }),
+        await server.webSocket(undefined, { headers }),
+      ];
+      await once(leaver.send(message).socket._socket, 'data');
+      leaver.socket.terminate();
+      const values = (await client.ask(message)).table.getChildAt(0).toArray();
+      expect([values.length, values.findIndex((value, at) => Number(value) !== at)]).toEqual([count, -1]);
+    },
+  );
+
+  it.each([{}, FAR])(
     'lets nothing come between the fragments of a long message, with %j',
     async (headers) => {
       const client = await server.webSocket(undefined, { headers });

@@ -1,18 +1,23 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+
 /** Each fragment is a write, and shows that a slow reader lives. */
 const FRAGMENT_BYTES = 256 * 1024;
 
 const FIRST_SLAB_BYTES = 2048;
 /** malloc hands out pieces of this size again, which spares the kernel clearing fresh pages. */
 const SLAB_BYTES = 2 ** 20;
-/** V8 collects its whole heap whenever buffers have grown by this much. A longer message therefore grows in leaps. */
-const LEAP_FROM_BYTES = 64 * 2 ** 20;
-/** What is never written of it takes no memory. */
-const LEAP_BYTES = 256 * 2 ** 20;
+/**
+ * V8 collects its whole heap whenever buffers have grown by this much, and stalls while it frees a large message.
+ * The rest of a longer one is therefore kept in resizable buffers, which we can empty ourselves.
+ */
+const RESIZABLE_FROM_BYTES = 64 * 2 ** 20;
+const RESIZABLE_SLAB_BYTES = 8 * 2 ** 20;
 
 /** One message under construction. */
 export class Fragments {
   length: number = 0;
   private readonly slabs: Buffer[] = [];
+  private readonly resizables: ArrayBuffer[] = [];
   private usedOfLast: number = 0;
 
   /** Copies the bytes. */
@@ -36,13 +41,29 @@ export class Fragments {
     });
   }
 
+  /** Call it once no write of the fragments is under way: one that read them afterwards would crash the process. */
+  async release(): Promise<void> {
+    for (const resizable of this.resizables) {
+      await nextTurn();
+      resizable.resize(0);
+    }
+  }
+
   private slabWithRoom(): Buffer {
     const last = this.slabs.at(-1);
     if (last && this.usedOfLast < last.length) return last;
     const usual = last ? Math.min(8 * last.length, SLAB_BYTES) : FIRST_SLAB_BYTES;
-    const slab = Buffer.allocUnsafe(this.length < LEAP_FROM_BYTES ? usual : LEAP_BYTES);
+    const slab = this.length < RESIZABLE_FROM_BYTES ? Buffer.allocUnsafe(usual) : this.newResizable();
     this.slabs.push(slab);
     this.usedOfLast = 0;
     return slab;
+  }
+
+  /** V8 counts only the size that a buffer starts with. */
+  private newResizable(): Buffer {
+    const resizable = new ArrayBuffer(0, { maxByteLength: RESIZABLE_SLAB_BYTES });
+    resizable.resize(RESIZABLE_SLAB_BYTES);
+    this.resizables.push(resizable);
+    return Buffer.from(resizable, 0, RESIZABLE_SLAB_BYTES);
   }
 }

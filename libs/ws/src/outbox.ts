@@ -29,21 +29,26 @@ export class Outbox {
   }
 
   /**
-   * One message in several fragments, which spares joining them. Resolves when it has left. A client that stops
-   * reading cannot answer a ping either, and that ends the wait.
+   * One message in several fragments, which spares joining them. Settles when each has left or failed, and none is
+   * read any more. A client that stops reading cannot answer a ping either, and that ends the wait.
    */
   result(parts: readonly Uint8Array[], isBinary: boolean): Promise<void> {
     return new Promise((resolve, reject) => {
+      let [unsettled, hasFailed] = [parts.length, false];
       const sendFrom = (start: number): void => {
         const end = Math.min(start + FRAGMENTS_AT_ONCE, parts.length);
         for (let at = start; at < end; at++) {
           const fin = at === parts.length - 1;
-          this.socket.send(parts[at]!, { binary: isBinary, fin }, (error) => {
-            if (error) reject(clientWentAway());
+          // At a close, `ws` reports failure while zlib may still be reading on its thread.
+          const part = this.socket.extensions === '' ? parts[at]! : Buffer.from(parts[at]!);
+          this.socket.send(part, { binary: isBinary, fin }, (error) => {
+            if (error) hasFailed = true;
             else if (at > 0) this.onProgress();
             // After an error the rest fails at once, and so does all that waits.
-            if (fin) resolve();
-            else if (at === end - 1) setImmediate(sendFrom, end);
+            if (!fin && at === end - 1) setImmediate(sendFrom, end);
+            if (--unsettled > 0) return;
+            if (hasFailed) reject(clientWentAway());
+            else resolve();
           });
         }
         if (end < parts.length) this.waiting ??= [];

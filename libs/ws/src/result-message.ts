@@ -8,7 +8,7 @@ import {
 } from '#columnar';
 import { DomainError } from '#common';
 import type { QueryResult } from '#query';
-import { Fragments } from './fragments.js';
+import type { Fragments } from './fragments.js';
 import type { QueryId } from './request.js';
 
 export type Format = 'arrow' | 'json';
@@ -27,12 +27,12 @@ const LARGE_BYTES = 8 * 2 ** 20;
  * blocks all others, so only this way can a failure still get its error.
  */
 export async function buildMessage(
+  message: Fragments,
   result: QueryResult,
   envelope: Envelope,
   bytesMax: number,
   onLarge: () => Promise<void>,
-): Promise<Uint8Array[]> {
-  const message = new Fragments();
+): Promise<void> {
   for await (const piece of encodeAll(encoderOf(result, envelope), result.batches())) {
     const bytes = message.length + piece.length;
     if (message.length <= LARGE_BYTES && bytes > LARGE_BYTES) await onLarge();
@@ -44,7 +44,6 @@ export async function buildMessage(
     }
     message.add(piece);
   }
-  return message.list();
 }
 
 /** Without an id, the reply is Mosaic's: the bare stream or array. */

@@ -7,6 +7,7 @@ import type { Settings } from '#config';
 import { type QueryRequest, QueryService, retryingConflicts, type TableName } from '#query';
 import { ChannelsService } from './channels.service.js';
 import { type Exchange, invalid } from './exchange.js';
+import { Fragments } from './fragments.js';
 import { INVALID_MESSAGE, payloadOf } from './request.js';
 import { buildMessage, type Format } from './result-message.js';
 import type { WsConnection } from './ws-connection.js';
@@ -108,23 +109,20 @@ export class WsGateway implements OnGatewayDisconnect<WsConnection> {
 
   private async query(connection: WsConnection, exchange: Exchange, format: Format): Promise<void> {
     const { queryId } = exchange.request;
+    const message = new Fragments();
     let endTurn: (() => void) | undefined;
     try {
-      const message = await this.queries.run(
-        connection.caller!,
-        this.requestOf(connection, exchange),
-        async (result) => {
-          if (queryId !== undefined && format === 'arrow' && result.kind === 'nothing') return result.drain();
-          const takeTurn = async (): Promise<void> =>
-            void (endTurn = await connection.largeResults.enter(result.signal));
-          const envelope = { format, queryId, warning: exchange.tag.warning };
-          return buildMessage(result, envelope, this.settings.wsMaxResultSize, takeTurn);
-        },
-      );
-      if (message) await exchange.replyWith(message, format === 'arrow');
+      await this.queries.run(connection.caller!, this.requestOf(connection, exchange), async (result) => {
+        if (queryId !== undefined && format === 'arrow' && result.kind === 'nothing') return result.drain();
+        const takeTurn = async (): Promise<void> =>
+          void (endTurn = await connection.largeResults.enter(result.signal));
+        const envelope = { format, queryId, warning: exchange.tag.warning };
+        return buildMessage(message, result, envelope, this.settings.wsMaxResultSize, takeTurn);
+      });
+      if (message.length > 0) await exchange.replyWith(message.list(), format === 'arrow');
       else exchange.replyDone();
     } finally {
-      endTurn?.();
+      void message.release().then(endTurn);
     }
   }
 
