@@ -25,6 +25,7 @@ export function compressesFor(
   return address !== undefined && !NEAR.check(address, familyOf(address));
 }
 
-function familyOf(address: string): 'ipv4' | 'ipv6' {
+/** As a `BlockList` asks for it. */
+export function familyOf(address: string): 'ipv4' | 'ipv6' {
   return isIPv4(address) ? 'ipv4' : 'ipv6';
 }

@@ -11,7 +11,7 @@ export {
   type Visitor,
 } from './caller.js';
 export { coalesced } from './coalesced.js';
-export { COMPRESSED_BYTES_MIN, COMPRESSION_LEVEL, compressesFor } from './compression.js';
+export { COMPRESSED_BYTES_MIN, COMPRESSION_LEVEL, compressesFor, familyOf } from './compression.js';
 export { DomainError, ERROR_CODES, type ErrorCode, firstFailure, messageOf } from './errors.js';
 export { Histogram } from './histogram.js';
 export { createLogger, InternalError, type Logger, logPutOff, tapLog, toDomainError } from './logger.js';

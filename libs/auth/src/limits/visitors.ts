@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { BlockList, isIP } from 'node:net';
 import { Inject, Injectable } from '@nestjs/common';
-import { type Protocol, SETTINGS, tagOf, type Visitor } from '#common';
+import { familyOf, type Protocol, SETTINGS, tagOf, type Visitor } from '#common';
 import type { Settings } from '#config';
 
 /** Tells where a request comes from, behind proxies too. */
@@ -43,7 +43,7 @@ export class Visitors {
   }
 
   private isProxy(address: string): boolean {
-    return this.proxies.check(address, isIP(address) === 4 ? 'ipv4' : 'ipv6');
+    return this.proxies.check(address, familyOf(address));
   }
 }
 
