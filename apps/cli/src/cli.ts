@@ -43,7 +43,7 @@ const COMMANDS: ReadonlyMap<string, Command> = new Map<string, Command>([
   [
     'admin',
     {
-      summary: 'Manage users, permissions, tokens, invites, queries and keys.',
+      summary: 'Manage users, permissions, sources, schedules, the lake and the rest of a server.',
       load: () => import('./commands/admin.js'),
     },
   ],

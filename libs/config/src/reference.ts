@@ -81,6 +81,8 @@ These are the flags of \`perigee serve\` and of \`npm start --\`.
 
 export function referencePage(): string {
   const prose = (text: string): string => text.replace(/--[a-z-]*[a-z]|(?<= )[*~](?= )/g, '`$&`');
+  // A cron pattern is code as a whole.
+  const defaultCell = (text: string): string => (text.includes('*') ? `\`${text}\`` : prose(text));
   return [
     PAGE_INTRODUCTION,
     ...perGroup((title, settings) => [
@@ -89,7 +91,7 @@ export function referencePage(): string {
       '| --- | --- | --- |',
       ...settings.map(([key, setting]) => {
         const flag = usage(flagName(key), setting.kind.placeholder);
-        return `| \`${flag}\` | ${prose(shownDefault(setting))} | ${prose(setting.description)} |`;
+        return `| \`${flag}\` | ${defaultCell(shownDefault(setting))} | ${prose(setting.description)} |`;
       }),
     ]),
     '\n## Flags of other servers\n',

@@ -297,7 +297,7 @@ const limits = {
     kind: kind.choice('WHEN', ['public', 'always', 'never']),
     default: 'public',
     description:
-      'Compress results for HTTP and WebSocket clients that offer it: at public addresses, or all, or none.',
+      'Compress results for HTTP and WebSocket clients that offer it: always, never, or public for those at public addresses.',
   },
   shutdownGrace: {
     kind: kind.duration('0'),

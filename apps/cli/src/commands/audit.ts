@@ -10,7 +10,7 @@ const FILTERS: readonly CommandFlag[] = [
   { name: 'token-id', placeholder: 'ID', description: 'The token that it was done with.' },
   { name: 'event', placeholder: 'EVENT', description: 'Such as login, statement or user.' },
   { name: 'outcome', placeholder: 'OUTCOME', description: 'Such as ok, or failed for any other.' },
-  { name: 'protocol', placeholder: 'NAME', description: 'http, resp, flight or ws.' },
+  { name: 'protocol', placeholder: 'NAME', description: 'http, resp, flight, ws or job.' },
   { name: 'address', placeholder: 'IP', description: 'Where it came from.' },
   { name: 'target', placeholder: 'NAME', description: 'Whom it was done to.' },
   { name: 'request-id', placeholder: 'ID', description: 'The request that it was done in.' },
