@@ -1,7 +1,8 @@
 import type { Schema } from 'apache-arrow';
-import { BufferRegion, FieldNode, Message, RecordBatch } from 'apache-arrow/ipc/metadata/message';
+import { Message } from 'apache-arrow/ipc/metadata/message';
 import { type Batch, type Column, viewAs } from '../column.js';
 import { childType, type SqlField, type SqlType, UnsupportedValueError } from '../sql-type.js';
+import { batchMetadata } from './batch-metadata.js';
 
 /** An IPC message before its framing, which differs between a stream and Flight. */
 export interface IpcMessage {
@@ -25,18 +26,17 @@ export function schemaMessage(schema: Schema): IpcMessage {
 }
 
 export function batchMessage(fields: readonly SqlField[], batch: Batch): IpcMessage {
-  const nodes: FieldNode[] = [];
+  const nodes: number[] = [];
   const buffers: Uint8Array[] = [];
   for (const [at, { type }] of fields.entries()) flatten(type, batch.columns[at]!, nodes, buffers);
 
   let bodyBytes = 0;
-  const regions = buffers.map(({ length }) => {
-    const region = new BufferRegion(bodyBytes, length);
+  const regions: number[] = [];
+  for (const { length } of buffers) {
+    regions.push(bodyBytes, length);
     bodyBytes += padded(length);
-    return region;
-  });
-  const header = new RecordBatch(batch.rowCount, nodes, regions, null);
-  return { metadata: Message.encode(Message.from(header, bodyBytes)), buffers, bodyBytes };
+  }
+  return { metadata: batchMetadata(batch.rowCount, nodes, regions, bodyBytes), buffers, bodyBytes };
 }
 
 /** Copies the body to `target`. Padding is zeroed, so `target` may be uninitialised memory. */
@@ -49,9 +49,9 @@ export function writeBody({ buffers }: IpcMessage, target: Uint8Array, start: nu
   }
 }
 
-function flatten(type: SqlType, column: Column, nodes: FieldNode[], buffers: Uint8Array[]): void {
+function flatten(type: SqlType, column: Column, nodes: number[], buffers: Uint8Array[]): void {
   // A union has no validity in Arrow: its NULL rows point at a NULL of the first member.
-  nodes.push(new FieldNode(column.length, type.id === 'UNION' ? 0 : column.nullCount));
+  nodes.push(column.length, type.id === 'UNION' ? 0 : column.nullCount);
   if (type.id === 'NULL') return;
   if (type.id !== 'UNION') buffers.push(column.validity ?? EMPTY);
   if (column.offsets) buffers.push(viewAs(Uint8Array, column.offsets));
