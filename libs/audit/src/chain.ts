@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash as digestOf } from 'node:crypto';
 import type { Db } from '#metadata';
 import type { AuditRow } from './audit-row.entity.js';
 import type { Entry } from './entry.js';
@@ -63,10 +63,5 @@ export function follows(before: Link, row: AuditRow): boolean {
 }
 
 function linkAfter({ seq, hash }: Link, json: string): Link {
-  return {
-    seq: seq + 1,
-    hash: createHash('sha256')
-      .update(`${seq + 1} ${hash} ${json}`)
-      .digest('hex'),
-  };
+  return { seq: seq + 1, hash: digestOf('sha256', `${seq + 1} ${hash} ${json}`, 'hex') };
 }

@@ -104,7 +104,7 @@ export class Execution {
     const { native, transaction, signal } = this;
     const { onLocalWrite } = this.request;
     const foreseen = transaction.changes.foresee(statement);
-    const manner = { ...given, foreseen };
+    const manner = { foreseen, ...given };
     if (onLocalWrite && statement.keyword !== 'DROP')
       await reportLocalWrites(foreseen, this.inspector(), onLocalWrite);
     const { lake } = transaction.changes;

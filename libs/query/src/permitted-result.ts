@@ -1,5 +1,5 @@
 import type { Quota } from '#access';
-import type { Column } from '#columnar';
+import type { Batch, Column } from '#columnar';
 import { DomainError } from '#common';
 import type { Permit } from './permits.js';
 import type { QueryResult } from './query-request.js';
@@ -14,33 +14,37 @@ export function permitted(
   const screened = (error: unknown): never => {
     throw guard && error instanceof DomainError ? guard.screen(error) : error;
   };
-  async function* metered<T>(items: AsyncGenerator<T>, measure: (item: T) => Size): AsyncGenerator<T> {
-    let [rows, bytes] = [rowsBefore, 0];
-    try {
-      for await (const item of items) {
-        const size = measure(item);
-        [rows, bytes] = [rows + size.rows, bytes + size.bytes];
-        if (result.kind === 'rows') requireWithin(quota, { rows, bytes }, result.isOfWrite);
-        yield item;
-      }
-    } catch (error) {
-      screened(error);
-    }
-  }
+  const total = { rows: rowsBefore, bytes: 0 };
+  const count = (rows: number, bytes: number): void => {
+    total.rows += rows;
+    total.bytes += bytes;
+    if (result.kind === 'rows') requireWithin(quota, total, result.isOfWrite);
+  };
+  const countBatch = ({ rowCount, columns }: Batch): void => count(rowCount, bytesOf(columns));
+  const countPiece = ({ length }: Uint8Array): void =>
+    count(rowsBefore + result.countRows() - total.rows, length);
   return {
     ...result,
-    batches: () =>
-      metered(result.batches(), ({ rowCount, columns }) => ({ rows: rowCount, bytes: bytesOf(columns) })),
-    parquet(): AsyncGenerator<Uint8Array> {
-      let counted = 0;
-      return metered(result.parquet(), ({ length }) => {
-        const rows = result.countRows() - counted;
-        counted += rows;
-        return { rows, bytes: length };
-      });
-    },
+    batches: () => metered(result.batches(), countBatch, screened),
+    parquet: () => metered(result.parquet(), countPiece, screened),
     drain: () => result.drain().catch(screened),
   };
+}
+
+/** Not inside `permitted`: each new generator function gives its objects a new shape, which slows all their readers. */
+async function* metered<T>(
+  items: AsyncGenerator<T>,
+  count: (item: T) => void,
+  onError: (error: unknown) => never,
+): AsyncGenerator<T> {
+  try {
+    for await (const item of items) {
+      count(item);
+      yield item;
+    }
+  } catch (error) {
+    onError(error);
+  }
 }
 
 interface Size {

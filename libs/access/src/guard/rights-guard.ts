@@ -116,9 +116,9 @@ export class RightsGuard implements Guard {
     this.secrecy = verdict;
     const isCurrent = (): boolean => catalog.isCurrentFor(verdict.names);
     return {
-      ...verdict,
       holds: verdict.restsOnLake ? () => this.premises.lake!.catchUp().then(isCurrent) : isCurrent,
       onDone: prepares && (() => inspector.prepared.set(prepares.name, prepares.sql)),
+      ...verdict,
     };
   }
 

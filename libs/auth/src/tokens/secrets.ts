@@ -1,4 +1,4 @@
-import { createHash, randomBytes } from 'node:crypto';
+import { hash, randomBytes } from 'node:crypto';
 
 /** They tell a token from a password in the same field, and let scanners find one that has leaked. */
 const PREFIXES = {
@@ -26,5 +26,5 @@ export function hasFormOf(kind: keyof typeof PREFIXES, text: string): boolean {
 
 /** What is stored. Secrets this random need no slow hash, and looking a digest up tells nothing by its timing. */
 export function digestOf(secret: string | Uint8Array): Buffer {
-  return createHash('sha256').update(secret).digest();
+  return hash('sha256', secret, 'buffer');
 }

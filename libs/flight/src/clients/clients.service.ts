@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { Inject, Injectable } from '@nestjs/common';
 import { Authenticator, RateLimits } from '#auth';
 import { type Caller, DomainError, onAbort, ownerKey, SETTINGS } from '#common';
@@ -172,5 +172,5 @@ function stalestOfGreediest(idle: readonly ClientContext[]): ClientContext | und
 
 /** Looking up a digest tells nothing, by its timing, about the token. */
 function digestOf(token: string): string {
-  return createHash('sha256').update(token).digest('base64');
+  return hash('sha256', token, 'base64');
 }

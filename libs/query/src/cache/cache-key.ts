@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import type { Rights } from '#access';
 import { splitStatements } from '#sql-text';
 import type { QueryRequest } from '../query-request.js';
@@ -40,7 +40,5 @@ export function cacheKey(
   { sql, only, parametersKey }: QueryRequest,
   rights: Rights | undefined,
 ): string {
-  return createHash('sha256')
-    .update(JSON.stringify([rights?.digest, outlook, sql, only, parametersKey]))
-    .digest('base64');
+  return hash('sha256', JSON.stringify([rights?.digest, outlook, sql, only, parametersKey]), 'base64');
 }

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { open, rm, writeFile } from 'node:fs/promises';
+import { type FileHandle, open, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Rights } from '#access';
 import { type Batch, type BatchLayout, packBatch, type SqlField, unpackBatch } from '#columnar';
@@ -70,14 +70,19 @@ export class CachedResult {
       await handle.close();
       throw new Error('The file of a cached result is cut short.');
     }
-    async function* batches(): AsyncGenerator<Batch> {
-      for (const [at, layout] of layouts.entries()) {
-        const bytes = parts?.[at] ?? new Uint8Array(layout.byteLength);
-        if (handle && (await handle.read(bytes)).bytesRead < bytes.length)
-          throw new Error('A cached result could not be read.');
-        yield unpackBatch(layout, bytes);
-      }
-    }
-    return { batches, close: async () => handle?.close() };
+    return { batches: () => readBatches(layouts, parts, handle), close: async () => handle?.close() };
+  }
+}
+
+async function* readBatches(
+  layouts: readonly BatchLayout[],
+  parts: readonly Uint8Array[] | undefined,
+  handle: FileHandle | undefined,
+): AsyncGenerator<Batch> {
+  for (const [at, layout] of layouts.entries()) {
+    const bytes = parts?.[at] ?? new Uint8Array(layout.byteLength);
+    if (handle && (await handle.read(bytes)).bytesRead < bytes.length)
+      throw new Error('A cached result could not be read.');
+    yield unpackBatch(layout, bytes);
   }
 }

@@ -242,11 +242,23 @@ export class ResultCache {
 }
 
 function withBatches(
-  result: Omit<QueryResult, 'batches' | 'parquet' | 'drain'>,
+  {
+    kind,
+    isOfWrite,
+    isCached,
+    fields,
+    signal,
+    countRows,
+  }: Omit<QueryResult, 'batches' | 'parquet' | 'drain'>,
   source: AsyncGenerator<Batch>,
 ): QueryResult {
   return {
-    ...result,
+    kind,
+    isOfWrite,
+    isCached,
+    fields,
+    signal,
+    countRows,
     batches: () => source,
     parquet(): never {
       throw new Error('A request for Parquet must skip the cache.');
