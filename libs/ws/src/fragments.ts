@@ -4,7 +4,6 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 const FRAGMENT_BYTES = 256 * 1024;
 
 const FIRST_SLAB_BYTES = 2048;
-/** malloc hands out pieces of this size again, which spares the kernel clearing fresh pages. */
 const SLAB_BYTES = 2 ** 20;
 /**
  * V8 collects its whole heap whenever buffers have grown by this much, and stalls while it frees a large message.
@@ -12,6 +11,19 @@ const SLAB_BYTES = 2 ** 20;
  */
 const RESIZABLE_FROM_BYTES = 64 * 2 ** 20;
 const RESIZABLE_SLAB_BYTES = 8 * 2 ** 20;
+
+/** Slabs of messages that have left. Held weakly, they stay no longer than garbage would, and so spare V8 collections. */
+let spares: WeakRef<Buffer[]> | undefined;
+const SPARES_MAX = RESIZABLE_FROM_BYTES / SLAB_BYTES;
+
+function takeSlab(size: number): Buffer {
+  return (size === SLAB_BYTES ? spares?.deref()?.pop() : undefined) ?? Buffer.allocUnsafe(size);
+}
+
+function keepAsSpares(slabs: readonly Buffer[]): void {
+  const full = slabs.filter(({ length }) => length === SLAB_BYTES);
+  if (full.length > 0) spares = new WeakRef([...(spares?.deref() ?? []), ...full].slice(-SPARES_MAX));
+}
 
 /** One message under construction. */
 export class Fragments {
@@ -41,8 +53,9 @@ export class Fragments {
     });
   }
 
-  /** Call it once no write of the fragments is under way: one that read them afterwards would crash the process. */
+  /** Call it once no write of the fragments is under way. One that read on would send another's bytes, or crash. */
   async release(): Promise<void> {
+    keepAsSpares(this.slabs.splice(0));
     for (const resizable of this.resizables) {
       await nextTurn();
       resizable.resize(0);
@@ -53,7 +66,7 @@ export class Fragments {
     const last = this.slabs.at(-1);
     if (last && this.usedOfLast < last.length) return last;
     const usual = last ? Math.min(8 * last.length, SLAB_BYTES) : FIRST_SLAB_BYTES;
-    const slab = this.length < RESIZABLE_FROM_BYTES ? Buffer.allocUnsafe(usual) : this.newResizable();
+    const slab = this.length < RESIZABLE_FROM_BYTES ? takeSlab(usual) : this.newResizable();
     this.slabs.push(slab);
     this.usedOfLast = 0;
     return slab;

@@ -1,0 +1,28 @@
+import { expect, it } from 'vitest';
+import { Fragments } from './fragments.js';
+
+const MEGABYTE = 2 ** 20;
+
+function messageOf(code, bytes) {
+  const message = new Fragments();
+  message.add(Buffer.alloc(bytes, code));
+  return message;
+}
+
+const memoryOf = (message) => new Set(message.list().map(({ buffer }) => buffer));
+const holds = (message, code, bytes) => Buffer.concat(message.list()).equals(Buffer.alloc(bytes, code));
+
+it('reuses the memory of a released message for one other, and shows none of its bytes', async () => {
+  const [kept, released] = [messageOf(1, 3 * MEGABYTE), messageOf(2, 3 * MEGABYTE)];
+  const freed = memoryOf(released);
+  await released.release();
+  await released.release();
+  const [shorter, longer] = [messageOf(3, MEGABYTE / 2), messageOf(4, 8 * MEGABYTE)];
+
+  expect([...memoryOf(shorter)].some((buffer) => freed.has(buffer))).toBe(true);
+  expect([
+    holds(kept, 1, 3 * MEGABYTE),
+    holds(shorter, 3, MEGABYTE / 2),
+    holds(longer, 4, 8 * MEGABYTE),
+  ]).toEqual([true, true, true]);
+});
