@@ -31,7 +31,11 @@ export class Engine {
   /** Where sources' tables go: the first schema on that path that is not the lake's. */
   localSchema: SchemaName | undefined;
   private readonly catalog: CatalogSource = new CatalogSource(this.changes, (use) => this.aside(use), false);
-  private readonly sources: SourceFinder = new SourceFinder(this.changes, (use) => this.aside(use));
+  private readonly sources: SourceFinder = new SourceFinder(
+    this.changes,
+    (use) => this.aside(use),
+    this.catalog.kept.routines,
+  );
   private readonly defaultOutlook: Kept<string | undefined> = new Kept(this.changes, [SETTINGS], () =>
     this.aside(readOutlook),
   );

@@ -1,9 +1,10 @@
 // What names stand for on one connection at one moment.
+import duckdb from '@duckdb/node-bindings';
 import { foldCase } from '#columnar';
 import { IS_LAKE } from '../attached-lake.js';
-import type { NativeConnection } from '../native-connection.js';
+import { NativeConnection } from '../native-connection.js';
 import { readObjects } from '../read-strings.js';
-import { builtInFunctionNames, type ByName, byName } from '../reads/definitions.js';
+import { type ByName, byName } from '../reads/by-name.js';
 
 export interface SchemaName {
   readonly catalog: string;
@@ -25,6 +26,8 @@ export interface Routine extends ObjectName {
   readonly isTable: boolean;
   /** Whether it comes with DuckDB, and not from an extension or a CREATE MACRO. */
   readonly isBuiltIn: boolean;
+  /** Whether DuckDB says that equal arguments always give it the same value. */
+  readonly isConsistent: boolean;
   readonly body: string | null;
   readonly parameters: readonly { readonly name: string; readonly type: string | null }[];
 }
@@ -67,6 +70,7 @@ const OBJECTS = `
 const ROUTINES = `
   SELECT DISTINCT database_name AS catalog, schema_name AS schema, function_name AS name,
     function_type LIKE 'table%' AS isTable, macro_definition AS body,
+    coalesce(stability, 'CONSISTENT') = 'CONSISTENT' AS isConsistent,
     if(body IS NULL, [], parameters) AS names, if(body IS NULL, [], parameter_types) AS types
   FROM system.main.duckdb_functions() WHERE function_type != 'pragma'`;
 
@@ -112,6 +116,24 @@ export async function readRoutines(native: NativeConnection): Promise<Routines> 
     }),
   );
   return { serial: ++readings, byName: byName(routines) };
+}
+
+let builtInNames: Promise<Set<string>> | undefined;
+
+/** Those of a DuckDB without extensions, in small letters. */
+function builtInFunctionNames(): Promise<ReadonlySet<string>> {
+  return (builtInNames ??= readBuiltInNames());
+}
+
+async function readBuiltInNames(): Promise<Set<string>> {
+  const database = await duckdb.open();
+  const native = new NativeConnection(await duckdb.connect(database));
+  try {
+    return new Set((await readObjects<RoutineRow>(native, ROUTINES)).map(({ name }) => foldCase(name)));
+  } finally {
+    native.close();
+    duckdb.close_sync(database);
+  }
 }
 
 export async function readSearchPath(native: NativeConnection): Promise<SchemaName[]> {

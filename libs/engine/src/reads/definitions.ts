@@ -1,10 +1,10 @@
 // What names stand for, as far as it decides whether a result can be kept.
-import duckdb from '@duckdb/node-bindings';
-import { foldCase } from '#columnar';
 import { TokenReader } from '#sql-text';
 import { IS_LAKE } from '../attached-lake.js';
-import { NativeConnection } from '../native-connection.js';
+import type { Routine, Routines } from '../guard/catalog.js';
+import type { NativeConnection } from '../native-connection.js';
 import { readObjects } from '../read-strings.js';
+import { type ByName, byName } from './by-name.js';
 
 /** One thing that goes by a name. */
 export interface Definition {
@@ -20,9 +20,6 @@ export interface Relation extends Definition {
   readonly catalog: string;
   readonly schema: string;
 }
-
-/** By bare name in small letters. A name has several entries when schemas or overloads share it. */
-export type ByName<T> = ReadonlyMap<string, readonly T[]>;
 
 export interface Functions {
   readonly scalar: ByName<Definition>;
@@ -43,11 +40,6 @@ const RELATIONS = `
   SELECT lower(view_name), lower(database_name) AS catalog, lower(schema_name), if(internal, NULL, sql), internal OR catalog IN (${FOREIGN_CATALOGS})
   FROM system.main.duckdb_views()`;
 
-const FUNCTIONS = `
-  SELECT DISTINCT lower(function_name) AS name, lower(database_name) AS catalog,
-    function_type AS type, macro_definition AS body, coalesce(stability, 'CONSISTENT') AS stability
-  FROM system.main.duckdb_functions() WHERE function_type != 'pragma'`;
-
 /** DuckDB calls these consistent, but they read the clock, the connection or the catalog, or draw at random. */
 const VOLATILE_ALL_THE_SAME = new Set(
   'age current_localtime current_localtimestamp current_setting getenv getvariable json_serialize_plan reservoir_quantile vector_type'.split(
@@ -57,14 +49,6 @@ const VOLATILE_ALL_THE_SAME = new Set(
 const PURE_TABLE_FUNCTIONS = new Set(
   'generate_series json_each json_tree range repeat repeat_row unnest'.split(' '),
 );
-
-interface FunctionRow {
-  readonly name: string;
-  readonly catalog: string;
-  readonly type: string;
-  readonly body: string | null;
-  readonly stability: string;
-}
 
 export async function readRelations(
   native: NativeConnection,
@@ -78,55 +62,28 @@ export async function readRelations(
   };
 }
 
+const functionsOfRoutines: WeakMap<Routines, Functions> = new WeakMap();
+
+/** The same routines give the same definitions, so that a macro's body is parsed once. */
+export function functionsAmong(routines: Routines): Functions {
+  if (!functionsOfRoutines.has(routines)) {
+    const all = [...routines.byName.values()].flat();
+    functionsOfRoutines.set(routines, {
+      // In a select list, UNNEST is written like a function.
+      scalar: byName(all.filter(({ isTable, name }) => !isTable || name === 'unnest').map(toDefinition)),
+      table: byName(all.filter(({ isTable }) => isTable).map(toDefinition)),
+    });
+  }
+  return functionsOfRoutines.get(routines)!;
+}
+
 /** An extension's function may call itself consistent and fetch a URL, so only built-in ones are trusted. */
-export async function readFunctions(native: NativeConnection): Promise<Functions> {
-  const builtIn = await builtInFunctionNames();
-  const toDefinition = ({
-    name,
-    catalog,
-    type,
-    body,
-    stability,
-  }: FunctionRow): Definition & { name: string } => {
-    if (body !== null)
-      return { name, catalog, isVolatile: false, body: type === 'macro' ? `SELECT ${body}` : body };
-    if (type === 'table') return { name, isVolatile: !PURE_TABLE_FUNCTIONS.has(name) };
-    // Many built-in macros call error(), and a failure is never kept.
-    const isStable = stability === 'CONSISTENT' || name === 'error';
-    return { name, isVolatile: !isStable || !builtIn.has(name) || VOLATILE_ALL_THE_SAME.has(name) };
-  };
-  const rows = await readObjects<FunctionRow>(native, FUNCTIONS);
-  // In a select list, UNNEST is written like a function.
-  const scalar = rows.filter(({ type, name }) => !type.startsWith('table') || name === 'unnest');
-  return {
-    scalar: byName(scalar.map(toDefinition)),
-    table: byName(rows.filter(({ type }) => type.startsWith('table')).map(toDefinition)),
-  };
-}
-
-let builtInNames: Promise<Set<string>> | undefined;
-
-/** Those of a DuckDB without extensions, in small letters. */
-export function builtInFunctionNames(): Promise<ReadonlySet<string>> {
-  return (builtInNames ??= readBuiltInNames());
-}
-
-async function readBuiltInNames(): Promise<Set<string>> {
-  const database = await duckdb.open();
-  const native = new NativeConnection(await duckdb.connect(database));
-  try {
-    return new Set((await readObjects<FunctionRow>(native, FUNCTIONS)).map(({ name }) => name));
-  } finally {
-    native.close();
-    duckdb.close_sync(database);
-  }
-}
-
-export function byName<T extends { readonly name: string }>(all: readonly T[]): ByName<T> {
-  const found = new Map<string, T[]>();
-  for (const one of all) {
-    const key = foldCase(one.name);
-    if (!found.get(key)?.push(one)) found.set(key, [one]);
-  }
-  return found;
+function toDefinition(routine: Routine): Definition & { name: string } {
+  const { isTable, isBuiltIn, isConsistent, body } = routine;
+  const [name, catalog] = [routine.name.toLowerCase(), routine.catalog.toLowerCase()];
+  if (body !== null) return { name, catalog, isVolatile: false, body: isTable ? body : `SELECT ${body}` };
+  if (isTable) return { name, isVolatile: !PURE_TABLE_FUNCTIONS.has(name) };
+  // Many built-in macros call error(), and a failure is never kept.
+  const isStable = isConsistent || name === 'error';
+  return { name, isVolatile: !isStable || !isBuiltIn || VOLATILE_ALL_THE_SAME.has(name) };
 }

@@ -1,8 +1,9 @@
 import { isString, literalsOf, shapeOf } from '#sql-text';
 import { LAKE_SOURCE } from '../attached-lake.js';
 import { type ChangeLog, DEFINITIONS } from '../changes/change-log.js';
+import type { Routines } from '../guard/catalog.js';
 import type { NativeConnection } from '../native-connection.js';
-import { type Definition, type Functions, readFunctions, readRelations } from './definitions.js';
+import { type Definition, type Functions, functionsAmong, readRelations } from './definitions.js';
 import { Kept } from './kept.js';
 import { findReferences, type References } from './references.js';
 
@@ -31,16 +32,15 @@ const BODIES_MAX = 1000;
  */
 export class SourceFinder {
   private readonly relations: Kept<Relations>;
-  private readonly functions: Kept<Functions>;
   private readonly parsed: WeakMap<Definition, References | undefined> = new WeakMap();
   private readonly shapes: Map<string, Definition> = new Map();
 
   constructor(
     private readonly log: ChangeLog,
     private readonly withConnection: WithConnection,
+    private readonly routines: Kept<Routines>,
   ) {
     this.relations = new Kept(log, [DEFINITIONS], () => withConnection(readRelations));
-    this.functions = new Kept(log, [], () => withConnection(readFunctions));
   }
 
   /** Their bare names. Nothing, if the result can change while they do not, or if we cannot tell. */
@@ -64,7 +64,7 @@ export class SourceFinder {
   private async mayBeInLake(all: readonly References[]): Promise<boolean> {
     const lake = this.log.lake?.name.toLowerCase();
     if (lake === undefined) return false;
-    const [relations, functions] = [await this.relations.get(), await this.functions.get()];
+    const [relations, functions] = [await this.relations.get(), functionsAmong(await this.routines.get())];
     return all.some((references) =>
       [...meanings(references, relations, functions)].some(({ catalog }) => catalog === lake),
     );
@@ -72,7 +72,7 @@ export class SourceFinder {
 
   /** Those of the query, then of each thing that it leads to. There is a gap for one that is volatile or unknown. */
   private async follow(sql: string): Promise<(References | undefined)[]> {
-    const [relations, functions] = [await this.relations.get(), await this.functions.get()];
+    const [relations, functions] = [await this.relations.get(), functionsAmong(await this.routines.get())];
     const all: (References | undefined)[] = [];
     // It grows while we walk it.
     const definitions = new Set([this.definitionOf(sql)]);
