@@ -228,8 +228,8 @@ export class Execution {
     delivery: Delivery,
   ): Promise<ResultHandle> {
     bindParameters(prepared, parameters);
-    const start = delivery === 'streamed' ? duckdb.execute_prepared_streaming : duckdb.execute_prepared;
-    return this.native.call(() => start(prepared), this.signal);
+    if (delivery === 'streamed') return this.native.stream(prepared, this.signal);
+    return this.native.call(() => duckdb.execute_prepared(prepared), this.signal);
   }
 
   private async endOwnTransaction(): Promise<void> {

@@ -1,4 +1,8 @@
-import duckdb, { type Connection as ConnectionHandle, type Result } from '@duckdb/node-bindings';
+import duckdb, {
+  type Connection as ConnectionHandle,
+  type PreparedStatement,
+  type Result,
+} from '@duckdb/node-bindings';
 import { DomainError } from '#common';
 import { fromDuckDbError } from './duckdb-errors.js';
 
@@ -7,6 +11,8 @@ const INTERRUPT_EVERY_MS = 10;
 
 /** A connection of the binding, with its errors given codes and its interrupts made reliable. */
 export class NativeConnection {
+  /** Counts what may have spoiled a transaction: each call that failed, and each stream, which can fail unseen. */
+  doubts: number = 0;
   private isShielded: boolean = false;
 
   constructor(
@@ -21,9 +27,15 @@ export class NativeConnection {
     try {
       return await start(this.handle);
     } catch (error) {
+      this.doubts++;
       signal?.throwIfAborted();
       throw this.onError(fromDuckDbError(error));
     }
+  }
+
+  stream(prepared: PreparedStatement, signal: AbortSignal): Promise<Result> {
+    this.doubts++;
+    return this.call(() => duckdb.execute_prepared_streaming(prepared), signal);
   }
 
   /** Runs SQL of our own, to its end. */

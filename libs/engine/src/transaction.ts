@@ -35,6 +35,10 @@ export class Transaction {
   /** Wraps the execution of a BEGIN, COMMIT or ROLLBACK. */
   async track<T>(keyword: string, execute: () => Promise<T>): Promise<T> {
     if (COMMITS.has(keyword) && this.isOpen) await this.checkUnspoiled();
+    return this.follow(keyword, execute);
+  }
+
+  private async follow<T>(keyword: string, execute: () => Promise<T>): Promise<T> {
     try {
       // A COMMIT that is interrupted takes effect, and reports failure.
       const whole = (): Promise<T> => this.native.shielded(execute);
@@ -66,10 +70,14 @@ export class Transaction {
   async atomically<T>({ isManualCommit }: CommitMode, work: (onWrite: () => void) => Promise<T>): Promise<T> {
     const isOwn = !this.isOpen && !isManualCommit;
     if (!this.isOpen) await this.begin();
+    const { doubts } = this.native;
     let hasWritten = false;
     try {
       const outcome = await work(() => (hasWritten = true));
-      if (isOwn) await this.run('COMMIT');
+      if (!isOwn) return outcome;
+      // The check takes a sixth of a small write's time.
+      if (this.native.doubts > doubts) await this.checkUnspoiled();
+      await this.run('COMMIT');
       return outcome;
     } catch (error) {
       if (isOwn) await this.rollBack();
@@ -94,7 +102,7 @@ export class Transaction {
   }
 
   private run(keyword: 'BEGIN' | 'COMMIT'): Promise<unknown> {
-    return this.track(keyword, () => this.native.query(keyword));
+    return this.follow(keyword, () => this.native.query(keyword));
   }
 
   /** Does no harm when there is no transaction. */

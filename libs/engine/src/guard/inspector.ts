@@ -26,7 +26,7 @@ interface Pin {
 
 type Versions = Readonly<Record<keyof Parts, number>>;
 
-const TOUCH_EVERY_DATABASE = 'SELECT count(*) FROM system.main.duckdb_schemas()';
+const TOUCH_EVERY_DATABASE = 'SELECT NULL FROM system.main.duckdb_schemas()';
 
 /** What a guard may ask of the connection on which a statement is to run. */
 export class Inspector {
