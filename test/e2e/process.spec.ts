@@ -106,6 +106,17 @@ describe('starting', () => {
     for (const id of 'abcdef') await startEndless(server, id);
     expect(await server.rows('SELECT 1')).toEqual([[1]]);
   });
+
+  it.each([
+    ['a flag', ['--max-concurrent-queries=112'], {}],
+    ["duckdb-proxy's flag", ['--pool-size', '112'], {}],
+    ['a variable', [], { env: { PERIGEE_MAX_CONCURRENT_QUERIES: '112' } }],
+    ['.env', [], { file: 'PERIGEE_MAX_CONCURRENT_QUERIES=112' }],
+  ])('has the threads for 112 queries when %s asks for them', async (_, flags, { env, file }) => {
+    const cwd = file ? dirname(newFile('.env', file)) : newFolder();
+    const server = await spawnServer(flags, { env, cwd });
+    expect(await server.rows('SELECT 1')).toEqual([[1]]);
+  });
 });
 
 describe('stopping', () => {
