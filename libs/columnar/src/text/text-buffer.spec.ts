@@ -27,20 +27,25 @@ it('writes phrases byte for byte', () => {
   fc.assert(property, { seed: 1 });
 });
 
-function expectAsStringify(texts: string[]) {
+function writtenColumn(texts: string[]) {
   const write = Spelling.PLAIN.stringWriter(textColumn(texts));
-  expect(written((out) => texts.forEach((_, row) => write(out, row)))).toBe(
-    texts.map((text) => JSON.stringify(text)).join(''),
-  );
+  return written((out) => texts.forEach((_, row) => write(out, row)));
 }
 
+const stringified = (texts: string[]) => texts.map((text) => JSON.stringify(text)).join('');
+
 it('writes a column of strings as JSON.stringify does', () => {
-  fc.assert(fc.property(fc.array(anyText), expectAsStringify), { seed: 1 });
+  const property = fc.property(fc.array(anyText), (texts) => {
+    expect(writtenColumn(texts)).toBe(stringified(texts));
+  });
+  fc.assert(property, { seed: 1 });
 });
 
 it('finds the one character to escape wherever it stands in a column', () => {
   for (const filler of ['a', 'é', '\x7F'])
     for (let code = 0; code < 0x80; code++)
-      for (let at = 0; at < 9; at++)
-        expectAsStringify([filler.repeat(at) + String.fromCharCode(code), filler.repeat(8 - at)]);
+      for (let at = 0; at < 9; at++) {
+        const texts = [filler.repeat(at) + String.fromCharCode(code), filler.repeat(8 - at)];
+        expect(writtenColumn(texts)).toBe(stringified(texts));
+      }
 });
