@@ -11,6 +11,7 @@ export {
   type Visitor,
 } from './caller.js';
 export { coalesced } from './coalesced.js';
+export { collectGarbage } from './collect-garbage.js';
 export { COMPRESSED_BYTES_MIN, COMPRESSION_LEVEL, compressesFor, familyOf } from './compression.js';
 export { DomainError, ERROR_CODES, type ErrorCode, firstFailure, messageOf } from './errors.js';
 export { Histogram } from './histogram.js';

@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { expect, it } from 'vitest';
 import { Fragments } from './fragments.js';
 
@@ -25,4 +26,14 @@ it('reuses the memory of a released message for one other, and shows none of its
     holds(shorter, 3, MEGABYTE / 2),
     holds(longer, 4, 8 * MEGABYTE),
   ]).toEqual([true, true, true]);
+});
+
+it('frees the part of a long message that V8 does not count', async () => {
+  const message = messageOf(5, 80 * MEGABYTE);
+  expect(holds(message, 5, 80 * MEGABYTE)).toBe(true);
+  const last = new WeakRef(message.list().at(-1).buffer);
+  // A new WeakRef holds its target until the next turn.
+  await setImmediate();
+  await message.release();
+  expect(last.deref()).toBeUndefined();
 });

@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { collectGarbage } from '#common';
 
 /** Each fragment is a write, and shows that a slow reader lives. */
 const FRAGMENT_BYTES = 256 * 1024;
@@ -6,15 +6,15 @@ const FRAGMENT_BYTES = 256 * 1024;
 const FIRST_SLAB_BYTES = 2048;
 const SLAB_BYTES = 2 ** 20;
 /**
- * V8 collects its whole heap whenever buffers have grown by this much, and stalls while it frees a large message.
- * The rest of a longer one is therefore kept in resizable buffers, which we can empty ourselves.
+ * V8 collects its whole heap whenever buffers have grown by this much, and other clients wait for its steps. The
+ * rest of a longer message is therefore kept in shared buffers, which it does not count.
  */
-const RESIZABLE_FROM_BYTES = 64 * 2 ** 20;
-const RESIZABLE_SLAB_BYTES = 8 * 2 ** 20;
+const UNCOUNTED_FROM_BYTES = 64 * 2 ** 20;
+const UNCOUNTED_SLAB_BYTES = 8 * 2 ** 20;
 
 /** Slabs of messages that have left. Held weakly, they stay no longer than garbage would, and so spare V8 collections. */
 let spares: WeakRef<Buffer[]> | undefined;
-const SPARES_MAX = RESIZABLE_FROM_BYTES / SLAB_BYTES;
+const SPARES_MAX = UNCOUNTED_FROM_BYTES / SLAB_BYTES;
 
 function takeSlab(size: number): Buffer {
   return (size === SLAB_BYTES ? spares?.deref()?.pop() : undefined) ?? Buffer.allocUnsafe(size);
@@ -29,7 +29,6 @@ function keepAsSpares(slabs: readonly Buffer[]): void {
 export class Fragments {
   length: number = 0;
   private readonly slabs: Buffer[] = [];
-  private readonly resizables: ArrayBuffer[] = [];
   private usedOfLast: number = 0;
 
   /** Copies the bytes. */
@@ -37,7 +36,8 @@ export class Fragments {
     for (let copied = 0; copied < bytes.length;) {
       const slab = this.slabWithRoom();
       const part = bytes.subarray(copied, copied + slab.length - this.usedOfLast);
-      slab.set(part, this.usedOfLast);
+      // Into shared memory, `set` and `copy` take eight times as long.
+      slab.fill(part, this.usedOfLast, this.usedOfLast + part.length);
       this.usedOfLast += part.length;
       this.length += part.length;
       copied += part.length;
@@ -53,30 +53,23 @@ export class Fragments {
     });
   }
 
-  /** Call it once no write of the fragments is under way. One that read on would send another's bytes, or crash. */
+  /** Call it once no write of the fragments is under way. One that read on would send another's bytes. */
   async release(): Promise<void> {
     keepAsSpares(this.slabs.splice(0));
-    for (const resizable of this.resizables) {
-      await nextTurn();
-      resizable.resize(0);
-    }
+    // Nothing else would free soon what V8 does not count.
+    if (this.length > UNCOUNTED_FROM_BYTES) await collectGarbage();
   }
 
   private slabWithRoom(): Buffer {
     const last = this.slabs.at(-1);
     if (last && this.usedOfLast < last.length) return last;
     const usual = last ? Math.min(8 * last.length, SLAB_BYTES) : FIRST_SLAB_BYTES;
-    const slab = this.length < RESIZABLE_FROM_BYTES ? takeSlab(usual) : this.newResizable();
+    const slab =
+      this.length < UNCOUNTED_FROM_BYTES
+        ? takeSlab(usual)
+        : Buffer.from(new SharedArrayBuffer(UNCOUNTED_SLAB_BYTES));
     this.slabs.push(slab);
     this.usedOfLast = 0;
     return slab;
-  }
-
-  /** V8 counts only the size that a buffer starts with. */
-  private newResizable(): Buffer {
-    const resizable = new ArrayBuffer(0, { maxByteLength: RESIZABLE_SLAB_BYTES });
-    resizable.resize(RESIZABLE_SLAB_BYTES);
-    this.resizables.push(resizable);
-    return Buffer.from(resizable, 0, RESIZABLE_SLAB_BYTES);
   }
 }

@@ -1,8 +1,7 @@
 // The binding frees a result or a chunk only when V8 collects its handle, and V8 does not know their size. Left to
 // itself it collects the whole heap minutes apart, and by then dead handles hold over 100 MB.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Logger, repeat, untilAborted } from '#common';
-import { collectGarbage } from './collect-garbage.js';
+import { collectGarbage, type Logger, repeat, untilAborted } from '#common';
 import { trimHeap } from './trim-heap.js';
 
 export interface Pace {
