@@ -49,3 +49,13 @@ it('takes little memory for a message that is only announced, and refuses one pa
   expect(process.memoryUsage().arrayBuffers - before).toBeLessThan(2 ** 24);
   expect(() => new MessageReader(9).write(announcing(10))).toThrow('larger than max (10 vs 9)');
 });
+
+it('keeps no more than 64 MiB for reuse', () => {
+  const reader = new MessageReader(2 ** 26);
+  const wire = frameSerializer()(Buffer.alloc(25 * 2 ** 20));
+  const readThree = () => [0, 1, 2].map(() => reader.write(wire)[0]);
+  const first = readThree();
+  for (const message of first) reader.takeBack(message);
+  const reused = readThree().map(({ buffer }) => first.some((message) => message.buffer === buffer));
+  expect(reused).toEqual([true, true, false]);
+});

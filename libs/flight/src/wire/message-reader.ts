@@ -6,6 +6,9 @@ const REUSED_BYTES_MIN = 256 * 1024;
 /** A buffer has this share to spare, since the batches of one upload differ a little in size. */
 const SPARE_SHARE = 1 / 16;
 
+/** No limit of the upload counts the buffers that wait for reuse. A single one may be larger. */
+const KEPT_BYTES_MAX = 64 * 2 ** 20;
+
 /**
  * Joins the pieces of an upload's messages, in place of grpc-js's `StreamDecoder`. That one takes new memory for
  * each message, and V8 collects its whole heap for every 64 MB of it.
@@ -37,7 +40,9 @@ export class MessageReader {
 
   /** A later message may overwrite the one that `part` is of. */
   takeBack({ buffer }: Uint8Array): void {
-    if (this.lent.delete(buffer)) this.spares.push(Buffer.from(buffer));
+    if (!this.lent.delete(buffer)) return;
+    const kept = this.spares.reduce((sum, { length }) => sum + length, 0);
+    if (kept === 0 || kept + buffer.byteLength <= KEPT_BYTES_MAX) this.spares.push(Buffer.from(buffer));
   }
 
   private begin(): void {
