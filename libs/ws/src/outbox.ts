@@ -44,8 +44,13 @@ export class Outbox {
           this.socket.send(part, { binary: isBinary, fin }, (error) => {
             if (error) hasFailed = true;
             else if (at > 0) this.onProgress();
-            // After an error the rest fails at once, and so does all that waits.
-            if (!fin && at === end - 1) setImmediate(sendFrom, end);
+            const isBeforeMore = !fin && at === end - 1;
+            if (isBeforeMore && !hasFailed) setImmediate(sendFrom, end);
+            else if (isBeforeMore) {
+              // After a failure, `ws` may queue a fragment and never call back.
+              unsettled -= parts.length - end;
+              this.endTurn();
+            }
             if (--unsettled > 0) return;
             if (hasFailed) reject(clientWentAway());
             else resolve();
