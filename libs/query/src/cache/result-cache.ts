@@ -242,23 +242,17 @@ export class ResultCache {
 }
 
 function withBatches(
-  {
-    kind,
-    isOfWrite,
-    isCached,
-    fields,
-    signal,
-    countRows,
-  }: Omit<QueryResult, 'batches' | 'parquet' | 'drain'>,
+  result: Omit<QueryResult, 'batches' | 'parquet' | 'drain'>,
   source: AsyncGenerator<Batch>,
 ): QueryResult {
+  // A spread with members after it is slow, and this runs for every hit.
   return {
-    kind,
-    isOfWrite,
-    isCached,
-    fields,
-    signal,
-    countRows,
+    kind: result.kind,
+    isOfWrite: result.isOfWrite,
+    isCached: result.isCached,
+    fields: result.fields,
+    signal: result.signal,
+    countRows: result.countRows,
     batches: () => source,
     parquet(): never {
       throw new Error('A request for Parquet must skip the cache.');
