@@ -5,11 +5,11 @@ it('sends no more of a message once a fragment has failed, and ends its turn', a
   const sent = [];
   const send = (data, options, done = options) => {
     sent.push(String(data));
-    setImmediate(done, new Error('closed'));
+    setImmediate(() => done(new Error('closed')));
   };
   const outbox = new Outbox({ extensions: '', send } as never);
   const result = outbox.result(
-    [...'abcdefghijklmnopqrst'].map((letter) => Buffer.from(letter)),
+    'abcdefghijklmnopqrst'.split('').map((letter) => Buffer.from(letter)),
     true,
   );
   outbox.note('"note"');
