@@ -1,4 +1,6 @@
+import { readlinkSync } from 'node:fs';
 import { lstat, readdir, readlink, realpath } from 'node:fs/promises';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { LocalFile } from './local-files.js';
 
 /** For each open file, its links under /proc. */
@@ -9,6 +11,7 @@ const OWNER_WRITES = 0o200;
 /** A file's time comes from a coarser clock than ours. */
 const CLOCK_MARGIN_MS = 100;
 const SCAN_KEPT_MS = 5000;
+const LINKS_PER_TURN = 200;
 
 let lastScan: { readonly startedAt: number; readonly found: Promise<Descriptors> } | undefined;
 
@@ -34,16 +37,28 @@ function scanSince(time: number): Promise<Descriptors> {
 
 async function scan(): Promise<Descriptors> {
   const found = new Map<string, string[]>();
-  const follow = async (link: string): Promise<void> => {
-    const target = await readlink(link);
-    if (target.startsWith('/') && !found.get(target)?.push(link)) found.set(target, [link]);
-  };
   for (const pid of (await namesIn('/proc')).filter((name) => /^\d+$/.test(name))) {
-    const descriptors = await namesIn(`/proc/${pid}/fd`);
-    // A descriptor may be closed at any moment.
-    await Promise.allSettled(descriptors.map((descriptor) => follow(`/proc/${pid}/fd/${descriptor}`)));
+    for (const [at, descriptor] of (await namesIn(`/proc/${pid}/fd`)).entries()) {
+      const link = `/proc/${pid}/fd/${descriptor}`;
+      const target = targetOf(link);
+      if (target?.startsWith('/') && !found.get(target)?.push(link)) found.set(target, [link]);
+      if ((at + 1) % LINKS_PER_TURN === 0) await nextTurn();
+    }
   }
   return found;
+}
+
+/**
+ * The kernel answers from memory. With a promise for each, a machine's thousands of sockets would queue before the
+ * queries in the thread pool, and leave megabytes for the next full collection.
+ */
+function targetOf(link: string): string | undefined {
+  try {
+    return readlinkSync(link);
+  } catch {
+    // A descriptor may be closed at any moment.
+    return undefined;
+  }
 }
 
 /** The link's own mode is that in which the file was opened. */
