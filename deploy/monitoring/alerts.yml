@@ -72,6 +72,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} uses over 90% of its container's memory. Lower --memory-limit."
 
+      - alert: PerigeeObjectCacheLarge
+        expr: perigee_duckdb_object_cache_bytes / perigee_duckdb_memory_limit_bytes > 0.25
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "Old metadata takes over a quarter of DuckDB's memory on {{ $labels.instance }}. A restart frees it."
+
       - alert: PerigeeSpillDiskLow
         expr: perigee_spill_disk_free_bytes < 2 ^ 30
         for: 5m

@@ -168,6 +168,24 @@ tests:
 
   - interval: 1m
     input_series:
+      - series: perigee_duckdb_object_cache_bytes{job="perigee",instance="a"}
+        values: '26x30'
+      - series: perigee_duckdb_object_cache_bytes{job="perigee",instance="well"}
+        values: '24x30'
+      - series: perigee_duckdb_memory_limit_bytes{job="perigee",instance="a"}
+        values: '100x30'
+      - series: perigee_duckdb_memory_limit_bytes{job="perigee",instance="well"}
+        values: '100x30'
+    alert_rule_test:
+      - alertname: PerigeeObjectCacheLarge
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { job: perigee, instance: a, severity: warning }
+            exp_annotations:
+              summary: "Old metadata takes over a quarter of DuckDB's memory on a. A restart frees it."
+
+  - interval: 1m
+    input_series:
       - series: perigee_spill_disk_free_bytes{job="perigee",instance="a"}
         values: '1000000000x30'
       - series: perigee_spill_disk_free_bytes{job="perigee",instance="well"}

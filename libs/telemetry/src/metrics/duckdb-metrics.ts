@@ -6,6 +6,7 @@ import { Engine } from '#engine';
 interface Figures {
   readonly used: number;
   readonly spilled: number;
+  readonly objectCache: number;
   /** As DuckDB shows it, such as `1.5 GiB`. */
   readonly memoryLimit: string;
 }
@@ -19,6 +20,7 @@ export interface DuckDbMemory {
 const FIGURES = `
   SELECT system.main.sum(memory_usage_bytes)::DOUBLE AS used,
     system.main.sum(temporary_storage_bytes)::DOUBLE AS spilled,
+    system.main.sum(CASE WHEN tag = 'OBJECT_CACHE' THEN memory_usage_bytes ELSE 0 END)::DOUBLE AS "objectCache",
     system.main.current_setting('memory_limit') AS "memoryLimit"
   FROM system.main.duckdb_memory()`;
 
@@ -40,6 +42,11 @@ export class DuckDbMetrics implements BeforeApplicationShutdown {
       'perigee_duckdb_memory_bytes',
       'What DuckDB holds in memory.',
       async () => (await this.read())?.used,
+    );
+    metrics.gauge(
+      'perigee_duckdb_object_cache_bytes',
+      "The part of DuckDB's memory that holds metadata, such as a lake's old schemas and statistics.",
+      async () => (await this.read())?.objectCache,
     );
     metrics.gauge(
       'perigee_duckdb_memory_limit_bytes',
