@@ -45,11 +45,15 @@ export class Connection {
 
   /** See `readOutlook`. It is nothing with temporary objects. There is no promise while this connection is like a new one. */
   ownOutlook(): Promise<string | undefined> | undefined {
-    const version = this.transaction.changes.ownStateVersion;
+    const { changes } = this.transaction;
+    const version = changes.ownStateVersion;
     if (version === 0) return undefined;
     return this.exclusively(async () => {
       if (this.temporary?.version !== version)
-        this.temporary = { version, exist: await hasTemporaryObjects(this.native) };
+        this.temporary = {
+          version,
+          exist: changes.mayHaveOwnObjects && (await hasTemporaryObjects(this.native)),
+        };
       return this.temporary.exist ? undefined : this.outlook.get();
     });
   }

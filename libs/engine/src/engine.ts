@@ -30,7 +30,7 @@ export class Engine {
   startingPath: readonly SchemaName[] | undefined;
   /** Where sources' tables go: the first schema on that path that is not the lake's. */
   localSchema: SchemaName | undefined;
-  private readonly catalog: CatalogSource = new CatalogSource(this.changes, (use) => this.aside(use), false);
+  private readonly catalog: CatalogSource = new CatalogSource(this.changes, (use) => this.aside(use));
   private readonly sources: SourceFinder = new SourceFinder(
     this.changes,
     (use) => this.aside(use),

@@ -15,6 +15,8 @@ const REWRITES_FILES = /ducklake_(?:merge|rewrite|flush)/i;
 export class ChangeRecorder {
   /** Goes up with each statement that may have given this connection settings or temporary objects of its own. */
   ownStateVersion: number = 0;
+  /** False while all that it has of its own is settings. */
+  mayHaveOwnObjects: boolean = false;
   /** Goes up with each statement that changes more than rows. */
   definitionsVersion: number = 0;
   /** Goes up with each statement that may have made or dropped a macro. */
@@ -41,7 +43,10 @@ export class ChangeRecorder {
     type: StatementType | undefined,
   ): readonly Change[] {
     if (keyword === 'PREPARE' || keyword === 'EXPLAIN') this.notePrepared(text);
-    if (STORES_REJECTS.test(text)) this.ownStateVersion++;
+    if (STORES_REJECTS.test(text)) {
+      this.ownStateVersion++;
+      this.mayHaveOwnObjects = true;
+    }
     const typeName = type === undefined ? '' : duckdb.StatementType[type];
     if (typeName === 'ATTACH') this.log.hasAttached = true;
     // Many a PRAGMA is only a query.
@@ -104,7 +109,9 @@ export class ChangeRecorder {
       change.kind === 'rows' ||
       (change.kind === 'object' && this.ownStateVersion === 0 && !change.isTemporary) ||
       (change.kind === 'definition' && this.ownStateVersion === 0 && !saysTemporary(change));
-    if (!changes.every(isShared)) this.ownStateVersion++;
+    const own = changes.filter((change) => !isShared(change));
+    if (own.length > 0) this.ownStateVersion++;
+    if (own.some(({ kind }) => kind !== 'settings')) this.mayHaveOwnObjects = true;
     if (changes.some(({ kind }) => kind !== 'rows')) this.definitionsVersion++;
     if (changes.some(({ kind }) => kind === 'anything')) this.meaningsVersion++;
   }

@@ -23,15 +23,16 @@ const FOREIGN_KEPT_MS = 1000;
 export class CatalogSource {
   readonly kept: { readonly [Part in keyof Parts]: Kept<Parts[Part]> };
 
-  constructor(log: ChangeLog, withConnection: WithConnection, isOwn: boolean) {
+  /** `readOwnObjects` makes it that of one connection. */
+  constructor(log: ChangeLog, withConnection: WithConnection, readOwnObjects?: () => Promise<Objects>) {
     const isOld = ({ databases, readAt }: Objects): boolean =>
       databases.some(({ isForeign }) => isForeign) && performance.now() - readAt > FOREIGN_KEPT_MS;
     this.kept = {
       objects: new Kept(
         log,
         // Only a connection's own search path can change.
-        isOwn ? [DEFINITIONS, OTHER_OBJECTS, SETTINGS] : [DEFINITIONS, OTHER_OBJECTS],
-        () => withConnection(READERS.objects),
+        readOwnObjects ? [DEFINITIONS, OTHER_OBJECTS, SETTINGS] : [DEFINITIONS, OTHER_OBJECTS],
+        readOwnObjects ?? (() => withConnection(READERS.objects)),
         isOld,
       ),
       routines: new Kept(log, [], () => withConnection(READERS.routines)),

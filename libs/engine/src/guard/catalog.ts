@@ -56,6 +56,7 @@ export interface Routines {
   readonly byName: ByName<Routine>;
 }
 
+/** For each table of a lake, `duckdb_tables()` asks Postgres and keeps the answer, anew after any commit. Read it seldom. */
 const OBJECTS = `
   SELECT 'table' AS kind, database_name AS catalog, schema_name AS schema, table_name AS name, NULL AS detail
   FROM system.main.duckdb_tables()
@@ -104,6 +105,11 @@ export async function readCatalogObjects(native: NativeConnection): Promise<Obje
     ),
     searchPath: await readSearchPath(native),
   };
+}
+
+/** As a connection sees them that has its own search path, and no temporary objects. */
+export async function withSearchPathOf(native: NativeConnection, objects: Objects): Promise<Objects> {
+  return { ...objects, serial: ++readings, searchPath: await readSearchPath(native) };
 }
 
 export async function readRoutines(native: NativeConnection): Promise<Routines> {

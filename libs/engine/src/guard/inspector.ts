@@ -7,7 +7,7 @@ import { readObjects, readStrings } from '../read-strings.js';
 import type { Dated } from '../reads/kept.js';
 import { serialize } from '../reads/syntax-tree.js';
 import type { Transaction } from '../transaction.js';
-import type { Objects } from './catalog.js';
+import { type Objects, withSearchPathOf } from './catalog.js';
 import { CatalogSource, type Parts, READERS } from './catalog-source.js';
 
 export interface Catalog extends Parts {
@@ -41,7 +41,11 @@ export class Inspector {
     private readonly log: ChangeLog,
     private readonly shared: CatalogSource,
   ) {
-    this.own = new CatalogSource(log, (use) => use(native), true);
+    this.own = new CatalogSource(
+      log,
+      (use) => use(native),
+      () => this.readOwnObjects(),
+    );
   }
 
   /** In a transaction, it is exactly what the next statement will see. */
@@ -104,6 +108,11 @@ export class Inspector {
   private get versions(): Versions {
     const { definitionsVersion, meaningsVersion } = this.transaction.changes;
     return { objects: definitionsVersion, routines: meaningsVersion };
+  }
+
+  private async readOwnObjects(): Promise<Objects> {
+    if (this.transaction.changes.mayHaveOwnObjects) return READERS.objects(this.native);
+    return withSearchPathOf(this.native, await this.shared.get('objects').value);
   }
 
   private async pinned(): Promise<Pin> {
