@@ -160,6 +160,38 @@ describe('a source', () => {
     expect(await source.values()).toEqual([42]);
   });
 
+  it('does not replace its table once the comment is removed, and does when there is one again', async () => {
+    const uri = folderWith({ 'a.csv': numbers(1) });
+    const source = await addSource(server, { uri, watch: { everySeconds: 1 } });
+    const comment = (text: string) => server.rows(`COMMENT ON TABLE ${source.name} IS ${text}`);
+    const disowned = { error: expect.stringContaining('which no source made') };
+    await source.checkedAgain();
+    await comment('NULL');
+    writeFiles(uri, { 'a.csv': numbers(2) });
+    await source.until(disowned);
+    expect(await source.values()).toEqual([1]);
+
+    await comment("'Ours again'");
+    await expect.poll(() => source.values(), PATIENTLY).toEqual([2]);
+    await source.checkedAgain();
+    await comment('NULL');
+    expect(await source.refresh()).toMatchObject(disowned);
+    await server.call(`DELETE /api/admin/sources/${source.name}`);
+  });
+
+  it.each(['DROP TABLE %s', 'ALTER TABLE %s RENAME TO %s_moved', 'DROP SCHEMA watched CASCADE'])(
+    'makes its table again at the next check after %s',
+    async (sql) => {
+      const uri = folderWith({ 'a.csv': numbers(1) });
+      const name = `t${sql.length}`;
+      const source = await addSource(server, { name: `watched.${name}`, uri, watch: { everySeconds: 1 } });
+      await source.checkedAgain();
+      await server.rows(sql.replace('%s', source.name).replace('%s', name));
+      await expect.poll(() => source.values().catch(String), PATIENTLY).toEqual([1]);
+      await server.call(`DELETE /api/admin/sources/${source.name}`);
+    },
+  );
+
   it('drops its table once a transaction lets it', async () => {
     const source = await addSource(server, { sql: 'SELECT 1' });
     const socket = await server.webSocket();

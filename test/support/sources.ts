@@ -50,6 +50,12 @@ export class TestSource {
     return this.until({ state: expect.stringMatching(/ready|failed/) });
   }
 
+  /** Resolves when a check that began after the call has ended. */
+  async checkedAgain() {
+    const times = new Set();
+    await vi.waitUntil(async () => times.add((await this.view()).lastSuccessAt).size > 2, this.patience);
+  }
+
   async refresh(body = {}) {
     matching(await this.server.call(`POST /api/admin/sources/${this.name}/refresh`, body), { status: 202 });
     return this.settled();

@@ -136,7 +136,7 @@ export class Engine {
     };
     try {
       await connection.trackProgress();
-      return await work(new Workbench(connection, signal, needExtension));
+      return await work(new Workbench(connection, this.changes, signal, needExtension));
     } finally {
       await connection.close();
     }

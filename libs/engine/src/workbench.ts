@@ -1,5 +1,6 @@
 import { ndjsonEncoder } from '#columnar';
 import { NEVER } from '#common';
+import { type ChangeLog, definitionOf } from './changes/change-log.js';
 import type { Connection } from './connection.js';
 import type { Result } from './result.js';
 
@@ -10,6 +11,7 @@ export const LEDGER_SCHEMA = 'perigee_sources';
 export class Workbench {
   constructor(
     private readonly connection: Connection,
+    private readonly log: ChangeLog,
     /** Interrupts whatever runs. */
     readonly signal: AbortSignal,
     /** Loads an extension, and installs it if it must. The error says how to get one that is missing. */
@@ -19,6 +21,13 @@ export class Workbench {
   /** See `Connection.progress`. */
   get progress(): number | undefined {
     return this.connection.progress;
+  }
+
+  /** Returns the test of whether no table or view of this name has been made, altered or dropped since. It outlasts the workbench. */
+  watchDefinition(name: string): () => boolean {
+    const { log } = this;
+    const { now } = log;
+    return () => log.isUnchangedSince(now, [definitionOf(name)]);
   }
 
   /** Returns the number of rows that the last statement changed. */

@@ -12,7 +12,7 @@ import type { Contents, Outcome } from './status.js';
 import { append, TextWanted } from './tables/append.js';
 import { schemaChanges } from './tables/columns.js';
 import { Ledger, type Receipt } from './tables/ledger.js';
-import { CONFLICT_RETRIES, SourceTable, type TableKind } from './tables/source-table.js';
+import { CONFLICT_RETRIES, type Sighting, SourceTable, type TableKind } from './tables/source-table.js';
 
 export interface Order {
   readonly definition: Definition;
@@ -45,6 +45,9 @@ export class Refresher {
   private readonly ledger: Ledger;
   private readonly planner: Planner = new Planner();
   private contents: Contents | undefined;
+  private lastSeen:
+    { readonly sighting: Sighting | undefined; readonly isCurrent: () => boolean } | undefined;
+  private lastRequestId: string | null = null;
   /** The same files would be refused in the same way, so they are not read again. */
   private refusal: { readonly digest: string; readonly error: DomainError } | undefined;
 
@@ -60,7 +63,7 @@ export class Refresher {
   /** Nothing if the table is missing, or someone else's. */
   async inspect(bench: Workbench): Promise<Contents | undefined> {
     const table = new SourceTable(bench, this.place);
-    const [receipt, found] = [await this.ledger.read(bench), await table.find()];
+    const [receipt, found] = [await this.ledger.read(bench), await this.recall(bench, table)];
     if (!receipt || !found?.isMarked) return (this.contents = undefined);
     // A view that a database file has kept may rest on files that are gone.
     return (this.contents ??= await describe(table, found.kind, receipt).catch(() => undefined));
@@ -70,7 +73,10 @@ export class Refresher {
     const { definition, edition } = order;
     const table = new SourceTable(bench, this.place);
     const last = await this.ledger.read(bench);
-    const kind = await ownKind(table, definition, last);
+    // The change log does not tell of a comment that was removed, so we look on request and before each load.
+    if (order.requestId !== this.lastRequestId)
+      [this.lastRequestId, this.lastSeen] = [order.requestId, undefined];
+    const kind = ownKind(await this.recall(bench, table), definition, last);
     // A view that could not be read is made again.
     const held = kind === kindOf(definition) && (kind === 'TABLE' || this.contents) ? last : undefined;
 
@@ -89,6 +95,7 @@ export class Refresher {
 
     const digest = digestOf([edition, order.requestId, plan.toRead]);
     if (this.refusal?.digest === digest) throw this.refusal.error;
+    if (kind) ownKind(await this.look(bench, table), definition, last);
     order.onLoad();
     const [snapshot, loadedAt] = [found.lake?.version ?? null, new Date().toISOString()];
     const receipt = { ...edition, snapshot, loadedAt, ...plan.kept };
@@ -126,6 +133,18 @@ export class Refresher {
         if (found?.isMarked) await table.drop(found.kind);
       }),
     );
+  }
+
+  /** Most checks find nothing to load, and need not list the tables to know that ours is still there. */
+  private async recall(bench: Workbench, table: SourceTable): Promise<Sighting | undefined> {
+    const { lastSeen } = this;
+    return lastSeen?.sighting?.isMarked && lastSeen.isCurrent() ? lastSeen.sighting : this.look(bench, table);
+  }
+
+  private async look(bench: Workbench, table: SourceTable): Promise<Sighting | undefined> {
+    const isCurrent = bench.watchDefinition(this.place.name);
+    this.lastSeen = { isCurrent, sighting: await table.find() };
+    return this.lastSeen.sighting;
   }
 
   private async load(work: Work): Promise<Contents> {
@@ -192,12 +211,11 @@ async function describe(
 }
 
 /** Nothing if there is no table. */
-async function ownKind(
-  table: SourceTable,
+function ownKind(
+  found: Sighting | undefined,
   { name }: Definition,
   receipt: Receipt | undefined,
-): Promise<TableKind | undefined> {
-  const found = await table.find();
+): TableKind | undefined {
   if (!found || (found.isMarked && receipt)) return found?.kind;
   const message = `There is a ${found.kind.toLowerCase()} ${name} already, which no source made. Drop or rename it.`;
   throw new DomainError('already_exists', message);

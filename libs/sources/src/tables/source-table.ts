@@ -5,6 +5,12 @@ import { type Column, columnsOf } from './columns.js';
 
 export type TableKind = 'TABLE' | 'VIEW';
 
+/** We give ours a comment. Its owner may reword that, but a table that is made in its place has none. */
+export interface Sighting {
+  readonly kind: TableKind;
+  readonly isMarked: boolean;
+}
+
 export const CONFLICT_RETRIES = 10;
 
 /** The table or view that has a source's name. */
@@ -18,12 +24,12 @@ export class SourceTable {
     this.fullName = [place.catalog, place.schema, place.name].map(quoteIdentifier).join('.');
   }
 
-  /** We give ours a comment. Its owner may reword that, but a table that is made in its place has none. */
-  async find(): Promise<{ kind: TableKind; isMarked: boolean } | undefined> {
+  /** It lists every table, which is slow beside a large lake. */
+  async find(): Promise<Sighting | undefined> {
     const { catalog, schema, name } = this.place;
     const isIt = (column: string): string =>
       `${isNamed('database_name', catalog)} AND ${isNamed('schema_name', schema)} AND ${isNamed(column, name)}`;
-    const [found] = await this.bench.rows<{ kind: TableKind; isMarked: boolean }>(`
+    const [found] = await this.bench.rows<Sighting>(`
       SELECT 'TABLE' AS kind, comment IS NOT NULL AS isMarked FROM system.main.duckdb_tables() WHERE ${isIt('table_name')}
       UNION ALL SELECT 'VIEW', comment IS NOT NULL FROM system.main.duckdb_views() WHERE ${isIt('view_name')}`);
     return found;
