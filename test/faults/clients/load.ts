@@ -5,6 +5,9 @@ import { connect, type Connection, PROTOCOLS, Refusal, type Route, type Site } f
 import { FIND, type Found, Ledger, type Write } from './ledger.js';
 import { BEGIN_UPLOAD, UPLOAD_ROWS } from './uploads.js';
 
+/** The rows of a long run's uploads cannot all be told apart at once in a replica's memory. */
+const WRITES_PER_QUERY = 2000;
+
 const UPLOADS = { 'flight ingest': 'flight', 'ws upload': 'ws' } as const;
 
 export const KINDS = [...PROTOCOLS, ...Object.keys(UPLOADS)];
@@ -100,7 +103,12 @@ export class Load {
   async find(): Promise<Found[]> {
     const tables = await this.tables();
     const all = tables.map((table) => `FROM ${table}`).join(' UNION ALL ');
-    const found = await this.site.admin.rows(`${FIND} FROM (${all}) GROUP BY id`, { cache: false });
+    const found: Found[] = [];
+    const shares = Math.ceil((this.ledger.writes.length + 1) / WRITES_PER_QUERY);
+    for (let share = 0; share < shares; share++) {
+      const sql = `${FIND} FROM (${all}) WHERE hash(id) % ${shares} = ${share} GROUP BY id`;
+      found.push(...(await this.site.admin.rows(sql, { cache: false })));
+    }
     // An upload's table without rows is a part of an upload too.
     const filled = new Set(found.map(([id]) => `${this.table}_${id}`));
     const empty = tables.filter((table) => table !== this.table && !filled.has(table));

@@ -23,6 +23,7 @@ async function usageOfReplica(replica: Replica) {
     residentMb: metrics.process_resident_memory_bytes / MB,
     heapMb: metrics.nodejs_heap_size_used_bytes / MB,
     duckdbMb: metrics.perigee_duckdb_memory_bytes / MB,
+    objectCacheMb: metrics.perigee_duckdb_object_cache_bytes / MB,
     handles: metrics.process_open_fds,
     files: openFiles(replica),
     connections: ['http', 'resp', 'flight', 'ws'].map(connections).reduce((sum, count) => sum + count),

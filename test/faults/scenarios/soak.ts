@@ -9,13 +9,19 @@ import { allOf, type Cluster } from '../cluster/cluster.js';
 import { type Usage, usageOf } from '../cluster/usage.js';
 import { byForm, eventually, IS_SHORT, report, until } from '../form.js';
 
-const DURATION_MS = byForm(3000, 600_000);
+const DURATION_MS = byForm(3000, Number(process.env.SOAK_MINUTES ?? 10) * 60_000);
 const SAMPLE_EVERY_MS = 1000;
 
 /** The most that the median of the last fifth may lie above that of the second. The first is the warm-up. */
-const GROWTH_MAX = { residentMb: 50, handles: 16, connections: 8 };
+const GROWTH_MAX = { residentMb: 50, heapMb: 16, handles: 16, connections: 8 };
 /** Those without a limit help to explain a miss. */
-const MEASURES = [...Object.keys(GROWTH_MAX), 'heapMb', 'duckdbMb', 'httpConnections', 'flightConnections'];
+const MEASURES = [
+  ...Object.keys(GROWTH_MAX),
+  'duckdbMb',
+  'objectCacheMb',
+  'httpConnections',
+  'flightConnections',
+];
 const POSTGRES_GROWTH_MAX = 8;
 /** At rest, above the count before the load. */
 const FILES_LEFT_MAX = 4;
