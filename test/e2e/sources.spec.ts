@@ -179,14 +179,13 @@ describe('a source', () => {
     await server.call(`DELETE /api/admin/sources/${source.name}`);
   });
 
-  it.each(['DROP TABLE %s', 'ALTER TABLE %s RENAME TO %s_moved', 'DROP SCHEMA watched CASCADE'])(
+  it.each(['DROP TABLE watched.t', 'ALTER TABLE watched.t RENAME TO moved', 'DROP SCHEMA watched CASCADE'])(
     'makes its table again at the next check after %s',
     async (sql) => {
       const uri = folderWith({ 'a.csv': numbers(1) });
-      const name = `t${sql.length}`;
-      const source = await addSource(server, { name: `watched.${name}`, uri, watch: { everySeconds: 1 } });
+      const source = await addSource(server, { name: 'watched.t', uri, watch: { everySeconds: 1 } });
       await source.checkedAgain();
-      await server.rows(sql.replace('%s', source.name).replace('%s', name));
+      await server.rows(sql);
       await expect.poll(() => source.values().catch(String), PATIENTLY).toEqual([1]);
       await server.call(`DELETE /api/admin/sources/${source.name}`);
     },

@@ -18,6 +18,7 @@ export type { Catalog, Inspector } from './guard/inspector.js';
 export type { LocalWriteListener } from './guard/local-writes.js';
 export { keepReclaiming } from './memory/reclaim.js';
 export { type Parameters, type Placeholder, requireParameterCount } from './parameters.js';
+export { FOREIGN_CATALOGS } from './reads/definitions.js';
 export type { Result, ResultKind } from './result.js';
 export type { CommitMode } from './transaction.js';
 export { type IngestRequest, parameterRows, type TableName, type Target } from './upload/index.js';

@@ -45,8 +45,7 @@ export class Refresher {
   private readonly ledger: Ledger;
   private readonly planner: Planner = new Planner();
   private contents: Contents | undefined;
-  private lastSeen:
-    { readonly sighting: Sighting | undefined; readonly isCurrent: () => boolean } | undefined;
+  private lastSeen: { readonly sighting: Sighting; readonly isCurrent: () => boolean } | undefined;
   private lastRequestId: string | null = null;
   /** The same files would be refused in the same way, so they are not read again. */
   private refusal: { readonly digest: string; readonly error: DomainError } | undefined;
@@ -73,10 +72,9 @@ export class Refresher {
     const { definition, edition } = order;
     const table = new SourceTable(bench, this.place);
     const last = await this.ledger.read(bench);
-    // The change log does not tell of a comment that was removed, so we look on request and before each load.
-    if (order.requestId !== this.lastRequestId)
-      [this.lastRequestId, this.lastSeen] = [order.requestId, undefined];
-    const kind = ownKind(await this.recall(bench, table), definition, last);
+    const sighting = await this.recall(bench, table);
+    requireOurs(sighting, definition, last);
+    const kind = sighting?.kind;
     // A view that could not be read is made again.
     const held = kind === kindOf(definition) && (kind === 'TABLE' || this.contents) ? last : undefined;
 
@@ -84,6 +82,11 @@ export class Refresher {
     if (found.local) order.onListing(found.local);
     const { plan, wait } = await this.planner.plan(definition, edition, held, found);
     if (!plan) return { wait };
+    const isRequested = order.requestId !== this.lastRequestId;
+    this.lastRequestId = order.requestId;
+    // The change log does not tell of a comment that was removed.
+    if (kind && (isRequested || plan.action !== 'nothing'))
+      requireOurs(await this.look(bench, table), definition, last);
     const checked = { warnings: plan.warnings };
     if (plan.action === 'note')
       await this.ledger.commit(
@@ -95,7 +98,6 @@ export class Refresher {
 
     const digest = digestOf([edition, order.requestId, plan.toRead]);
     if (this.refusal?.digest === digest) throw this.refusal.error;
-    if (kind) ownKind(await this.look(bench, table), definition, last);
     order.onLoad();
     const [snapshot, loadedAt] = [found.lake?.version ?? null, new Date().toISOString()];
     const receipt = { ...edition, snapshot, loadedAt, ...plan.kept };
@@ -137,14 +139,14 @@ export class Refresher {
 
   /** Most checks find nothing to load, and need not list the tables to know that ours is still there. */
   private async recall(bench: Workbench, table: SourceTable): Promise<Sighting | undefined> {
-    const { lastSeen } = this;
-    return lastSeen?.sighting?.isMarked && lastSeen.isCurrent() ? lastSeen.sighting : this.look(bench, table);
+    return this.lastSeen?.isCurrent() ? this.lastSeen.sighting : this.look(bench, table);
   }
 
   private async look(bench: Workbench, table: SourceTable): Promise<Sighting | undefined> {
     const isCurrent = bench.watchDefinition(this.place.name);
-    this.lastSeen = { isCurrent, sighting: await table.find() };
-    return this.lastSeen.sighting;
+    const sighting = await table.find();
+    this.lastSeen = sighting?.isMarked && !sighting.isForeign ? { sighting, isCurrent } : undefined;
+    return sighting;
   }
 
   private async load(work: Work): Promise<Contents> {
@@ -210,13 +212,9 @@ async function describe(
   return { rows, bytes, files: files.size, columns, guesses: [], loadedAt };
 }
 
-/** Nothing if there is no table. */
-function ownKind(
-  found: Sighting | undefined,
-  { name }: Definition,
-  receipt: Receipt | undefined,
-): TableKind | undefined {
-  if (!found || (found.isMarked && receipt)) return found?.kind;
+/** A missing table passes. */
+function requireOurs(found: Sighting | undefined, { name }: Definition, receipt: Receipt | undefined): void {
+  if (!found || (found.isMarked && receipt)) return;
   const message = `There is a ${found.kind.toLowerCase()} ${name} already, which no source made. Drop or rename it.`;
   throw new DomainError('already_exists', message);
 }

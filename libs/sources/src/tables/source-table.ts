@@ -1,14 +1,16 @@
 import { foldCase, quoteIdentifier, quoteString } from '#columnar';
 import { DomainError } from '#common';
-import { type ObjectName, retryingConflicts, type Workbench } from '#engine';
+import { FOREIGN_CATALOGS, type ObjectName, retryingConflicts, type Workbench } from '#engine';
 import { type Column, columnsOf } from './columns.js';
 
 export type TableKind = 'TABLE' | 'VIEW';
 
-/** We give ours a comment. Its owner may reword that, but a table that is made in its place has none. */
 export interface Sighting {
   readonly kind: TableKind;
+  /** We give ours a comment. Its owner may reword that, but a table that is made in its place has none. */
   readonly isMarked: boolean;
+  /** Whether others can change its database without our knowing. */
+  readonly isForeign: boolean;
 }
 
 export const CONFLICT_RETRIES = 10;
@@ -30,8 +32,10 @@ export class SourceTable {
     const isIt = (column: string): string =>
       `${isNamed('database_name', catalog)} AND ${isNamed('schema_name', schema)} AND ${isNamed(column, name)}`;
     const [found] = await this.bench.rows<Sighting>(`
-      SELECT 'TABLE' AS kind, comment IS NOT NULL AS isMarked FROM system.main.duckdb_tables() WHERE ${isIt('table_name')}
-      UNION ALL SELECT 'VIEW', comment IS NOT NULL FROM system.main.duckdb_views() WHERE ${isIt('view_name')}`);
+      SELECT kind, comment IS NOT NULL AS isMarked, lower(database_name) IN (${FOREIGN_CATALOGS}) AS isForeign FROM (
+        SELECT 'TABLE' AS kind, comment, database_name FROM system.main.duckdb_tables() WHERE ${isIt('table_name')}
+        UNION ALL SELECT 'VIEW', comment, database_name FROM system.main.duckdb_views() WHERE ${isIt('view_name')}
+      )`);
     return found;
   }
 
