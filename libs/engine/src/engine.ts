@@ -189,6 +189,8 @@ export class Engine {
     if (!local) listed += `,${quoteIdentifier(ownSchema.catalog)}.${ownSchema.schema}`;
     if (listed) await native.query((this.connectionSetup = `SET search_path = ${quoteString(listed)}`));
     [this.startingPath, this.localSchema] = [await readSearchPath(native), local ?? ownSchema];
+    // What the start-up SQL had us read of the catalog holds the path that new connections had before.
+    this.changes.note([{ kind: 'anything', hitsTables: false }]);
   }
 
   /** Folds each write-ahead log into its file, so that the file alone is a whole copy. */

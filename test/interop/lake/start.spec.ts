@@ -3,9 +3,10 @@ import { join } from 'node:path';
 import { expect, it, vi } from 'vitest';
 import { inPostgres, newDatabase } from '../../support/databases.js';
 import { newFile, newFolder } from '../../support/folders.js';
-import { brief } from '../../support/permissions.js';
+import { brief, userWith } from '../../support/permissions.js';
 import { spawnServer } from '../../support/processes.js';
 import { startTestServer } from '../../support/server.js';
+import { addSource, folderWith, numbers, PATIENTLY } from '../../support/sources.js';
 import { EXTENSIONS, lakeFlags } from './servers.js';
 
 it('keeps the catalog in the built-in Postgres, through kill -9', async () => {
@@ -85,4 +86,30 @@ it('refuses to start on what cannot be its lake', async () => {
     [[`--extension-dir=${newFolder()}`], 'duckdb-extension-postgres'],
   ] as const)
     await expect(startTestServer(...flags, ...more)).rejects.toThrow(reason);
+});
+
+it('checks names on the path that the start-up SQL leaves, also if that has changed nothing since USE', async () => {
+  const sql = 'USE lake; CREATE TABLE IF NOT EXISTS t AS SELECT 0';
+  const flags = await lakeFlags();
+  await startTestServer(...flags, "--init-sql=CREATE TABLE lake.t AS SELECT 'shared'");
+  const second = await startTestServer(...flags, `--init-sql=CREATE TABLE t AS SELECT 'local'; ${sql}`);
+  const readWith = async (grant: string) => brief(await (await userWith(second, [grant])).rows('FROM t'));
+  expect([await readWith('select memory.main.t'), await readWith('select lake.main.t')]).toEqual([
+    'local',
+    'shared',
+  ]);
+});
+
+it("makes a source's table again that another program has dropped from an attached lake", async () => {
+  const attach = `--init-sql=
+    ATTACH 'ducklake:postgres:${await newDatabase()}' AS theirs (DATA_PATH '${newFolder()}'); USE theirs`;
+  const start = () => startTestServer(EXTENSIONS, '--extensions=ducklake,postgres_scanner', attach);
+  const [ours, other] = [await start(), await start()];
+  const source = await addSource(ours, {
+    uri: folderWith({ 'a.csv': numbers(1) }),
+    watch: { everySeconds: 1 },
+  });
+  await source.checkedAgain();
+  await other.rows(`DROP TABLE ${source.name}`);
+  await expect.poll(() => source.values().catch(String), PATIENTLY).toEqual([1]);
 });
