@@ -52,6 +52,8 @@ it.each(['an administrator', 'a user'])(
     await inLake();
     const run = await inLake();
     expect(await keptAfterCommit(inLake)).toBe(0);
+    const transaction = () => run('USE lake; BEGIN; SELECT 2; COMMIT');
+    expect(await keptAfterCommit(transaction)).toBe(0);
     expect([brief(await run('FROM t7')), brief(await client.rows('FROM t7'))]).toEqual(['7', 'local']);
   },
 );

@@ -15,7 +15,7 @@ const REWRITES_FILES = /ducklake_(?:merge|rewrite|flush)/i;
 export class ChangeRecorder {
   /** Goes up with each statement that may have given this connection settings or temporary objects of its own. */
   ownStateVersion: number = 0;
-  /** False while all that it has of its own is settings. */
+  /** False while its statements have given it nothing of its own but settings. */
   mayHaveOwnObjects: boolean = false;
   /** Goes up with each statement that changes more than rows. */
   definitionsVersion: number = 0;

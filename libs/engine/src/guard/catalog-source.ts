@@ -23,7 +23,7 @@ const FOREIGN_KEPT_MS = 1000;
 export class CatalogSource {
   readonly kept: { readonly [Part in keyof Parts]: Kept<Parts[Part]> };
 
-  /** `readOwnObjects` makes it that of one connection. */
+  /** Only one connection's own source has `readOwnObjects`. */
   constructor(log: ChangeLog, withConnection: WithConnection, readOwnObjects?: () => Promise<Objects>) {
     const isOld = ({ databases, readAt }: Objects): boolean =>
       databases.some(({ isForeign }) => isForeign) && performance.now() - readAt > FOREIGN_KEPT_MS;

@@ -134,7 +134,8 @@ export class Inspector {
     if (pin.read[part]?.version === version) return pin.read[part];
     const kept = (isOwn ? this.own : this.shared).kept[part];
     // What is read inside a transaction is of no use after it.
-    const known = version !== pin.versions[part] ? undefined : isOwn ? kept.peek() : kept.dated();
+    const readsInside = isOwn && (part !== 'objects' || this.transaction.changes.mayHaveOwnObjects);
+    const known = version !== pin.versions[part] ? undefined : readsInside ? kept.peek() : kept.dated();
     await known?.value;
     if (known) await this.log.lake?.catchUp();
     const isSame = known && this.log.isUnchangedSince(Math.min(known.time, pin.time), kept.subjects);
