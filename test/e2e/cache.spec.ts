@@ -198,6 +198,20 @@ it.each([
   ]);
 });
 
+it.each([
+  ['VIEW bad AS', 'bad'],
+  ['MACRO bad() AS TABLE', 'bad()'],
+])('keeps a temporary table that is made inside %s to its session', async (definition, source) => {
+  const own = await startTestServer();
+  await own.rows(`
+    CREATE TABLE refused AS SELECT 1 AS line;
+    CREATE ${definition} FROM read_csv(
+      '${newFile('bad.csv', 'a\n1\nx\n')}', columns = {a: 'INT'}, header = true, rejects_table = 'Refused')`);
+  const [session, sql] = [await own.resp(), 'SELECT line::INT AS line FROM refused'];
+  await session.query(`FROM ${source}`);
+  expect([await session.query(sql), await own.rows(sql)]).toEqual([[{ line: 3 }], [[1]]]);
+});
+
 describe('equal requests in flight', () => {
   const slow = (name: string) => `SELECT sum(hash(i) % 2) > 0 AS ${name} FROM range(60_000_000) t(i)`;
 

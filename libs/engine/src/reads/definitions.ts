@@ -1,5 +1,5 @@
 // What names stand for, as far as it decides whether a result can be kept.
-import { TokenReader } from '#sql-text';
+import { isString, literalsOf, TokenReader } from '#sql-text';
 import { IS_LAKE } from '../attached-lake.js';
 import type { Routine, Routines } from '../guard/catalog.js';
 import type { NativeConnection } from '../native-connection.js';
@@ -24,6 +24,13 @@ export interface Relation extends Definition {
 export interface Functions {
   readonly scalar: ByName<Definition>;
   readonly table: ByName<Definition>;
+  readonly rejectsTables: ReadonlySet<string>;
+}
+
+export interface Relations {
+  readonly byName: ByName<Relation>;
+  readonly foreignCatalogs: readonly string[];
+  readonly rejectsTables: ReadonlySet<string>;
 }
 
 /** Databases that others can change without our knowing: those of other systems, and files that are not on this machine. */
@@ -50,15 +57,14 @@ const PURE_TABLE_FUNCTIONS = new Set(
   'generate_series json_each json_tree range repeat repeat_row unnest'.split(' '),
 );
 
-export async function readRelations(
-  native: NativeConnection,
-): Promise<{ byName: ByName<Relation>; foreignCatalogs: string[] }> {
+export async function readRelations(native: NativeConnection): Promise<Relations> {
   const rows = await readObjects<Relation & { name: string; sql: string | null }>(native, RELATIONS);
   const foreign = await readObjects<{ name: string }>(native, FOREIGN_CATALOGS);
   const bodyOf = (sql: string): string => sql.slice(new TokenReader(sql).seek('AS')?.end);
   return {
     byName: byName(rows.map(({ sql, ...row }) => ({ ...row, body: sql === null ? undefined : bodyOf(sql) }))),
     foreignCatalogs: foreign.map(({ name }) => name),
+    rejectsTables: rejectsTablesOf(rows.map(({ sql }) => sql)),
   };
 }
 
@@ -72,9 +78,22 @@ export function functionsAmong(routines: Routines): Functions {
       // In a select list, UNNEST is written like a function.
       scalar: byName(all.filter(({ isTable, name }) => !isTable || name === 'unnest').map(toDefinition)),
       table: byName(all.filter(({ isTable }) => isTable).map(toDefinition)),
+      rejectsTables: rejectsTablesOf(all.map(({ body }) => body)),
     });
   }
   return functionsOfRoutines.get(routines)!;
+}
+
+/**
+ * The names, in small letters, of the temporary tables that the CSV reader may create from inside these views or
+ * macros. No statement's text shows that.
+ */
+function rejectsTablesOf(bodies: readonly (string | null)[]): Set<string> {
+  const strings = bodies
+    .flatMap((body) => (body !== null && /rejects_(?:table|scan)/i.test(body) ? literalsOf(body) : []))
+    .filter(isString)
+    .map(({ text }) => text.slice(1, -1).replaceAll("''", "'").toLowerCase());
+  return new Set(['reject_errors', 'reject_scans', ...strings]);
 }
 
 /** An extension's function may call itself consistent and fetch a URL, so only built-in ones are trusted. */

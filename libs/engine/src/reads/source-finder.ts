@@ -3,14 +3,18 @@ import { LAKE_SOURCE } from '../attached-lake.js';
 import { type ChangeLog, DEFINITIONS } from '../changes/change-log.js';
 import type { Routines } from '../guard/catalog.js';
 import type { NativeConnection } from '../native-connection.js';
-import { type Definition, type Functions, functionsAmong, readRelations } from './definitions.js';
+import {
+  type Definition,
+  type Functions,
+  functionsAmong,
+  readRelations,
+  type Relations,
+} from './definitions.js';
 import { Kept } from './kept.js';
 import { findReferences, type References } from './references.js';
 
 /** Lends a connection that no client has touched. */
 export type WithConnection = <T>(use: (native: NativeConnection) => Promise<T>) => Promise<T>;
-
-type Relations = Awaited<ReturnType<typeof readRelations>>;
 
 /** The name of a table or view in a query, in small letters. */
 export interface Mention {
@@ -109,9 +113,6 @@ export class SourceFinder {
   }
 }
 
-/** A view over a CSV file can create these as temporary tables, and no statement's text shows it. */
-const REJECTS_TABLES = new Set(['reject_errors', 'reject_scans']);
-
 const UNKNOWN: readonly Definition[] = [{ isVolatile: true }];
 
 /** Everything that the names may stand for, in whichever schema. */
@@ -131,7 +132,8 @@ function* meanings(
     // What DuckDB finds in no catalog, it takes for a file.
     const mayBeFile = /[./:]/.test(name) || (matches.length === 0 && !isSubquery);
     yield* mayBeFile ||
-    REJECTS_TABLES.has(name) ||
+    relations.rejectsTables.has(name) ||
+    functions.rejectsTables.has(name) ||
     qualifiers.some((part) => relations.foreignCatalogs.includes(part))
       ? UNKNOWN
       : matches;
