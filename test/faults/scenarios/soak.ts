@@ -9,7 +9,10 @@ import { allOf, type Cluster } from '../cluster/cluster.js';
 import { type Usage, usageOf } from '../cluster/usage.js';
 import { byForm, eventually, IS_SHORT, report, until } from '../form.js';
 
-const DURATION_MS = byForm(3000, Number(process.env.SOAK_MINUTES ?? 10) * 60_000);
+const MINUTES = Number(process.env.SOAK_MINUTES ?? 10);
+if (!(MINUTES >= 1)) throw new Error('SOAK_MINUTES takes a number of 1 or more.');
+
+const DURATION_MS = byForm(3000, MINUTES * 60_000);
 const SAMPLE_EVERY_MS = 1000;
 
 /** The most that the median of the last fifth may lie above that of the second. The first is the warm-up. */
