@@ -3,7 +3,7 @@ import duckdb, { type Database } from '@duckdb/node-bindings';
 import { quoteIdentifier, quoteString } from '#columnar';
 import { DomainError, type Logger, messageOf } from '#common';
 import { DataFolder, readTextFile, type Settings, UsageError } from '#config';
-import { splitStatements } from '#sql-text';
+import { MEANINGS, splitStatements } from '#sql-text';
 import type { AttachedLake } from './attached-lake.js';
 import { ChangeLog, SETTINGS } from './changes/change-log.js';
 import { Connection } from './connection.js';
@@ -190,7 +190,7 @@ export class Engine {
     if (listed) await native.query((this.connectionSetup = `SET search_path = ${quoteString(listed)}`));
     [this.startingPath, this.localSchema] = [await readSearchPath(native), local ?? ownSchema];
     // What the start-up SQL had us read of the catalog holds the path that new connections had before.
-    this.changes.note([{ kind: 'anything', hitsTables: false }]);
+    this.changes.note(MEANINGS);
   }
 
   /** Folds each write-ahead log into its file, so that the file alone is a whole copy. */

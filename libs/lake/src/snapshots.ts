@@ -1,6 +1,6 @@
 // What the lake's new snapshots have changed, as DuckLake's catalog tells it.
 import type { TableHistory } from '#engine';
-import { ANYTHING, type Change } from '#sql-text';
+import { ANYTHING, type Change, MEANINGS } from '#sql-text';
 import type { Catalog } from './catalog.js';
 
 export interface Position {
@@ -83,7 +83,7 @@ export async function readNews(catalog: Catalog, lake: string, known: Position):
     (kind === 'rows' && !written.has(id) ? tidyings : changes).push({ kind, path: [lake, schema, name] });
   }
   if (idsOf(/_schema$/).length > 0) changes.push({ kind: 'object', isTemporary: false });
-  if (idsOf(/_macro$/).length > 0) changes.push({ kind: 'anything', hitsTables: false });
+  if (idsOf(/_macro$/).length > 0) changes.push(...MEANINGS);
   return { position, changes, tidyings };
 }
 

@@ -23,7 +23,8 @@ export type Change =
 
 const NONE: readonly Change[] = [];
 const SETTINGS: readonly Change[] = [{ kind: 'settings' }];
-const MEANINGS: readonly Change[] = [{ kind: 'anything', hitsTables: false }];
+/** Any name may mean something else now, but no table has changed. */
+export const MEANINGS: readonly Change[] = [{ kind: 'anything', hitsTables: false }];
 export const ANYTHING: readonly Change[] = [{ kind: 'anything', hitsTables: true }];
 
 const HARMLESS = new Set(

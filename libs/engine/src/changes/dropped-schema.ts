@@ -1,5 +1,5 @@
 import { quoteString } from '#columnar';
-import type { Change } from '#sql-text';
+import { type Change, MEANINGS } from '#sql-text';
 import type { NativeConnection } from '../native-connection.js';
 import { readObjects } from '../read-strings.js';
 
@@ -27,7 +27,7 @@ export async function narrowDroppedSchema(
   );
   if (contents.some(({ name }) => name === null)) return changes;
   return [
-    { kind: 'anything', hitsTables: false },
+    ...MEANINGS,
     ...contents.map((it): Change => ({
       kind: 'definition',
       path: [it.database_name, it.schema_name, it.name!],
