@@ -22,11 +22,14 @@ interface Kept {
   readonly verdict: Verdict;
   /** Absent if it is kept under its exact text. */
   readonly template?: Template;
+  readonly keptAt: number;
 }
 
 const KEPT_CHARACTERS_MAX = 8 * 2 ** 20;
 const ENTRY_CHARACTERS = 256;
 const ENTRY_CHARACTERS_MAX = KEPT_CHARACTERS_MAX / 64;
+/** Nobody asks again for a verdict whose grounds have changed, so age makes room as well as size. */
+const KEPT_MS = 60_000;
 
 /**
  * Spares a statement its check if it has come before, for as long as the rights and the catalog are the same. It
@@ -62,17 +65,18 @@ export class Verdicts {
     const tail = firstFree && sql.slice(firstFree.start);
     const shape = grounds + shapeOf(sql, literals);
     if (tail === undefined || !verdict.text.endsWith(tail) || this.kept.has(shape))
-      return this.keep(grounds + sql, { verdict });
+      return this.keep(grounds + sql, verdict);
     const fixed = literals.map(({ start, text }) => (freeStarts.has(start) ? undefined : text));
-    this.keep(shape, { verdict, template: { fixed, head: verdict.text.slice(0, -tail.length) } });
+    this.keep(shape, verdict, { fixed, head: verdict.text.slice(0, -tail.length) });
   }
 
-  private keep(key: string, entry: Kept): void {
+  private keep(key: string, verdict: Verdict, template?: Template): void {
     if (this.kept.has(key)) return;
-    this.kept.set(key, entry);
-    this.characters += sizeOf(key, entry.verdict);
+    const now = performance.now();
+    this.kept.set(key, { verdict, template, keptAt: now });
+    this.characters += sizeOf(key, verdict);
     for (const [oldKey, old] of this.kept) {
-      if (this.characters <= KEPT_CHARACTERS_MAX) break;
+      if (this.characters <= KEPT_CHARACTERS_MAX && now - old.keptAt < KEPT_MS) break;
       this.kept.delete(oldKey);
       this.characters -= sizeOf(oldKey, old.verdict);
     }
