@@ -37,9 +37,11 @@ export class Link {
     const reader = new wire.MessageReader(0);
     duckdb.on('error', () => undefined).once('close', () => this.cut());
     duckdb.on('data', (bytes: Buffer) => {
-      if (!this.line) return void (reader.read(bytes).length > 0 && this.logIn());
+      const batch = reader.read(bytes);
+      if (!batch) return;
+      if (!this.line) return void this.logIn();
       this.line.stream.cork();
-      for (const message of reader.read(bytes)) this.fromDuckDb(message);
+      for (const message of wire.messagesOf(batch)) this.fromDuckDb(message);
       this.line.stream.uncork();
     });
   }
@@ -92,16 +94,16 @@ export class Link {
     this.line!.stream.write(message);
   }
 
-  private fromPostgres(messages: readonly Buffer[]): void {
-    const last = messages.at(-1);
-    const isAnswered = last !== undefined && wire.typeOf(last) === 'Z';
+  private fromPostgres(batch: wire.Batch | undefined): void {
+    const isAnswered = batch !== undefined && wire.typeOf(batch.last) === 'Z';
     if (this.askedAt !== undefined) this.askedAt = isAnswered ? undefined : performance.now();
+    if (!batch) return;
     // The message ends with the state of the transaction, and I says that there is none.
-    if (isAnswered && last.toString('latin1').endsWith('I')) this.snapshot = undefined;
+    if (isAnswered && batch.last.toString('latin1').endsWith('I')) this.snapshot = undefined;
     if (this.own) {
-      this.own.messages.push(...messages);
+      this.own.messages.push(...wire.messagesOf(batch));
       if (isAnswered) this.own.end(this.own.messages);
-    } else if (!this.duckdb.write(Buffer.concat(messages))) this.line!.stream.pause();
+    } else if (!this.duckdb.write(batch.bytes)) this.line!.stream.pause();
   }
 
   private onLoss(): void {

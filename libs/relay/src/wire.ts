@@ -2,7 +2,13 @@
 
 const HEADER_BYTES = 5;
 
-/** Cuts a stream into whole messages. */
+/** One or more whole messages. A scan has one for each row, so they are cut apart only where they are read. */
+export interface Batch {
+  readonly bytes: Buffer;
+  readonly last: Buffer;
+}
+
+/** Cuts a stream at the ends of messages. */
 export class MessageReader {
   private pieces: Buffer[] = [];
   private size: number = 0;
@@ -11,25 +17,32 @@ export class MessageReader {
   /** A client's first message has no type. */
   constructor(private typeBytes: 0 | 1) {}
 
-  read(bytes: Buffer): Buffer[] {
-    this.pieces.push(bytes);
-    if ((this.size += bytes.length) < this.needed) return [];
-    let rest = this.pieces.length === 1 ? bytes : Buffer.concat(this.pieces);
-    const messages: Buffer[] = [];
-    for (;;) {
-      const hasHeader = rest.length >= HEADER_BYTES;
-      this.needed = Math.max(
-        HEADER_BYTES,
-        hasHeader ? this.typeBytes + rest.readUInt32BE(this.typeBytes) : 0,
-      );
-      if (rest.length < this.needed) break;
-      messages.push(rest.subarray(0, this.needed));
-      rest = rest.subarray(this.needed);
+  read(piece: Buffer): Batch | undefined {
+    this.pieces.push(piece);
+    if ((this.size += piece.length) < this.needed) return undefined;
+    const bytes = this.pieces.length === 1 ? piece : Buffer.concat(this.pieces);
+    let [lastStart, end] = [0, 0];
+    while (end + (this.needed = sizeAt(bytes, end, this.typeBytes)) <= bytes.length) {
+      lastStart = end;
+      end += this.needed;
       this.typeBytes = 1;
     }
-    [this.pieces, this.size] = [rest.length > 0 ? [rest] : [], rest.length];
-    return messages;
+    [this.pieces, this.size] = [end < bytes.length ? [bytes.subarray(end)] : [], bytes.length - end];
+    return end === 0 ? undefined : { bytes: bytes.subarray(0, end), last: bytes.subarray(lastStart, end) };
   }
+}
+
+/** Of the message that starts there, or the least that it can have. */
+function sizeAt(bytes: Buffer, start: number, typeBytes: 0 | 1): number {
+  if (bytes.length < start + HEADER_BYTES) return HEADER_BYTES;
+  return Math.max(HEADER_BYTES, typeBytes + bytes.readUInt32BE(start + typeBytes));
+}
+
+export function messagesOf({ bytes }: Batch): Buffer[] {
+  const messages: Buffer[] = [];
+  for (let start = 0; start < bytes.length; start += messages.at(-1)!.length)
+    messages.push(bytes.subarray(start, start + sizeAt(bytes, start, 1)));
+  return messages;
 }
 
 export function typeOf(message: Buffer): string {
