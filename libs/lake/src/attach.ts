@@ -15,12 +15,6 @@ const RETRIES = `
 /** Each file on its way to S3 takes a buffer of a ten-thousandth of this: 80 MB by default, even for one row. */
 const S3_BUFFERS = "SET GLOBAL s3_uploader_max_filesize = '100GB'";
 
-/**
- * DuckDB splits the scan of a large table among connections, and one of them reads outside the transaction. A commit
- * then sees two states of the catalog at once, and its internal error shuts all of DuckDB.
- */
-const WHOLE_SCANS = 'SET GLOBAL pg_use_ctid_scan = false';
-
 const TURN_WAIT_MS = 600_000;
 const RETRY_MS = 200;
 
@@ -35,7 +29,6 @@ export interface Attachment {
 /** The first to attach makes the catalog's tables, so replicas take turns. */
 export async function attach(bench: Workbench, attachment: Attachment): Promise<void> {
   const { setup, settings, catalog, hiddenName } = attachment;
-  await bench.run(WHOLE_SCANS);
   const deadline = performance.now() + TURN_WAIT_MS;
   while (!(await catalog.alone('attach', () => attachNow(bench, attachment)))) {
     if (performance.now() > deadline)

@@ -4,6 +4,7 @@ import { firstFailure, messageOf } from '#common';
 import type { RelayNews } from './catalog-relay.js';
 import { addsDeleteFile, doubleDeleteCheck } from './double-deletes.js';
 import { GIVE_WAY, type RightOfWay } from './right-of-way.js';
+import { withoutTableSizes } from './table-sizes.js';
 import type { Doubt, Line, Upstream } from './upstream.js';
 import * as wire from './wire.js';
 
@@ -19,7 +20,7 @@ interface Snapshot extends Pick<Doubt, 'table' | 'snapshotId'> {
   readonly commit: string;
 }
 
-/** One of DuckDB's connections. All passes as it is, but for the login and the statements that add a snapshot. */
+/** One of DuckDB's connections. All passes as it is, but for the login, the tables' sizes and what adds a snapshot. */
 export class Link {
   private line: Line | undefined;
   private askedAt: number | undefined;
@@ -86,7 +87,7 @@ export class Link {
       return void this.race(message, this.snapshot);
     }
     if (this.snapshot && /^COMMIT\b/.test(sql)) return void this.commit(message, this.snapshot);
-    this.send(message);
+    this.send(withoutTableSizes(message, sql));
   }
 
   private send(message: Buffer): void {

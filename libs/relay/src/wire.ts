@@ -54,6 +54,11 @@ export function sqlStart(message: Buffer, bytes: number): string {
   return typeOf(message) === 'Q' ? message.toString('utf8', HEADER_BYTES, HEADER_BYTES + bytes) : '';
 }
 
+/** Of a simple query. */
+export function sqlOf(query: Buffer): string {
+  return query.toString('utf8', HEADER_BYTES, query.length - 1);
+}
+
 /** Of a row with one column. */
 export function valueOf(row: Buffer): string {
   return row.toString('utf8', HEADER_BYTES + 6);
