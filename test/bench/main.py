@@ -15,6 +15,7 @@ from console import measure_console
 from dashboards import measure_cache, measure_sockets
 from figures import compare, describe, misses, report, take_turns
 from identity import measure_flood, measure_overhead, measure_revocation
+from lake import measure_history
 from permissions import TPCH_EXTENSION, measure_small_queries, measure_tpch
 from server import Server
 from slow_link import measure_compression
@@ -170,6 +171,7 @@ PARTS = {
     "load": lambda: measure_load(NODE, SMALL, ROWS),
     "watch": lambda: [measure_freshness(NODE), measure_check(NODE)],
     "refreshes": lambda: measure_growth(NODE, SMALL),
+    "lake-history": lambda: measure_history(NODE),
     "console": lambda: measure_console(NODE, SMALL),
     "start": measure_start,
 }

@@ -45,9 +45,9 @@ class Server:
     def port(self, protocol):
         return int(self.addresses[protocol].rsplit(":", 1)[1])
 
-    def metadata_url(self):
+    def metadata_url(self, database="postgres"):
         socket_folder = Path(self.folder.name, "postgres/postmaster.pid").read_text().splitlines()[4]
-        return f"postgres://perigee@localhost/postgres?host={socket_folder}"
+        return f"postgres://perigee@localhost/{database}?host={socket_folder}"
 
     def peak_megabytes(self, work):
         """The most resident memory seen while `work` runs, sampled every 5 ms."""

@@ -33,7 +33,9 @@ afterAll(() => server.stop());
 it('reads a long history in one piece, also after DuckDB has asked for its size again', async () => {
   const run = await SESSIONS.http(server, server);
   await server.rows("CALL enable_logging('PostgresQueryLog')");
-  onTestFinished(async () => void (await server.rows('CALL disable_logging()')));
+  onTestFinished(async () => {
+    await server.rows('CALL disable_logging()');
+  });
 
   for (let round = 0; round < 2; round++) {
     await run('BEGIN; INSERT INTO lake.t VALUES (0)');
