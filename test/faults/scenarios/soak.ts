@@ -6,11 +6,16 @@ import { connect, PROTOCOLS } from '../clients/connections.js';
 import { KINDS, Load } from '../clients/load.js';
 import { CONFLICT, expectOnly } from '../clients/refusals.js';
 import { allOf, type Cluster } from '../cluster/cluster.js';
+import type { Replica } from '../cluster/replica.js';
 import { type Usage, usageOf } from '../cluster/usage.js';
 import { byForm, eventually, IS_SHORT, report, until } from '../form.js';
 
 const MINUTES = Number(process.env.SOAK_MINUTES ?? 10);
 if (!(MINUTES >= 1)) throw new Error('SOAK_MINUTES takes a number of 1 or more.');
+
+/** How many replicas start with DuckDB's queues of buffers full, which tells that growth from any other. */
+const FILLED = Number(process.env.SOAK_FILLED_REPLICAS ?? 0);
+if (!(FILLED >= 0)) throw new Error('SOAK_FILLED_REPLICAS takes a number of 0 or more.');
 
 const DURATION_MS = byForm(3000, MINUTES * 60_000);
 const SAMPLE_EVERY_MS = 1000;
@@ -81,13 +86,19 @@ function expectFlat(samples: Usage[]) {
   );
 }
 
+async function fillQueues({ direct }: Replica) {
+  const joins = 'SELECT count(*) FROM range(1000) a(i) JOIN range(200) b(i) USING (i);'.repeat(100);
+  for (let round = 0; round < 720; round++) await direct.rows(joins, { cache: false });
+}
+
 export function soak(cluster: Cluster) {
   it(
     'holds no more after mixed load with abandoned connections',
-    { timeout: DURATION_MS + 300_000 },
+    { timeout: DURATION_MS + 300_000 + FILLED * 120_000 },
     async () => {
       // New processes: memory that an earlier scenario gives back would hide growth.
       await allOf(cluster.replicas.map((replica) => replica.end().then(() => replica.start(...FLAGS))));
+      await Promise.all(cluster.replicas.slice(0, FILLED).map(fillQueues));
       const work = await chores(cluster);
       const before = await usageOf(cluster);
       // The ledger's uploads each make a table, and ever more tables are growth, not a leak. A chore replaces one.
