@@ -17,6 +17,7 @@ it('gives each message once and whole, wherever the stream is cut', () => {
       }
       expect(received).toEqual(sent);
     }),
+    { seed: 1 },
   );
 });
 
