@@ -42,7 +42,7 @@ it('tells any user the ports that it has bound, and only administrators its load
 describe('the overview', () => {
   it('shows connections, memory and the cache', async () => {
     const before = await overview();
-    await server.rows('CREATE TABLE held AS FROM range(1000000)');
+    await server.rows('CREATE TABLE held AS SELECT hash(i) AS range FROM range(1000000) t(i)');
     for (let time = 0; time < 3; time++) await server.rows('SELECT sum(range) FROM held');
     await Promise.all([server.resp(), server.webSocket()]);
     await new FlightClient(server.flightUrl, TOKEN).rows('SELECT 2');

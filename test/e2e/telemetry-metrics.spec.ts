@@ -134,9 +134,11 @@ describe('/metrics', () => {
 
   it('shows memory and spill as a table outgrows the limit', async () => {
     const rise = await riseDuring(() =>
-      server.rows('CREATE TABLE large AS SELECT hash(range) FROM range(12_000_000)'),
+      server.rows(
+        "ATTACH ':memory:' AS scratch; CREATE TABLE scratch.large AS SELECT hash(range) FROM range(12_000_000)",
+      ),
     );
-    await server.rows('DROP TABLE large');
+    await server.rows('DETACH scratch');
     expect(rise.perigee_duckdb_memory_bytes).toBeGreaterThan(10e6);
     expect(rise.perigee_duckdb_spill_bytes).toBeGreaterThan(10e6);
   });

@@ -33,6 +33,8 @@ export class DataFolder {
   readonly historyFile: string;
   readonly spillRoot: string;
   readonly postgresPath: string;
+  /** DuckDB names a database after its file, and stored grants, policies and SQL call this one `memory`. */
+  readonly databaseFile: string;
   readonly filesPath: string;
   readonly auditBacklogFile: string;
   readonly loginFile: string;
@@ -45,6 +47,7 @@ export class DataFolder {
     this.serverFile = join(path, 'server.json');
     this.spillRoot = join(path, 'spill');
     this.postgresPath = join(path, 'postgres');
+    this.databaseFile = join(path, 'memory.duckdb');
     this.filesPath = join(path, 'files');
     this.auditBacklogFile = join(path, 'audit-backlog.json');
     this.loginFile = join(path, 'login.json');

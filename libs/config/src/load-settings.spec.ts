@@ -17,7 +17,7 @@ describe('flags', () => {
       httpPort: 8012,
       respPort: 7688,
       noAuth: false,
-      database: undefined,
+      database: expect.stringMatching(/perigee.memory\.duckdb$/),
     });
   });
 
@@ -100,7 +100,7 @@ describe('flags', () => {
     ['--api-host-port 7688', '--api-host-port must be a host and a port'],
     ["--extensions a';DROP", '--extensions must be extension names'],
     ['--readonly false', 'as in --readonly=false'],
-    ['--readonly', '--readonly needs --database'],
+    ['--readonly --database :memory:', '--readonly needs a file'],
     ['a.db b.db', 'Too many arguments'],
     ['--no-auth --auth-token x', 'contradict'],
     ['--no-auth --host 0.0.0.0', 'add --expose-without-auth'],

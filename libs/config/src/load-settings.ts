@@ -1,7 +1,7 @@
 import { BlockList, isIP } from 'node:net';
 import { resolve } from 'node:path';
 import { ALIASES, type Assignments, VARIABLE_ALIASES } from './aliases.js';
-import { defaultDataDir } from './data-folder.js';
+import { DataFolder, defaultDataDir } from './data-folder.js';
 import type { VariableSource } from './environment.js';
 import { type FlagSpec, parseCommandLine } from './flags.js';
 import { parseValue } from './kinds.js';
@@ -13,6 +13,8 @@ import { didYouMean, UsageError } from './usage-error.js';
 
 export type Settings = ParsedSettings & {
   readonly dataDir: string;
+  /** Undefined for a database in memory. */
+  readonly database: string | undefined;
   readonly respHost: string;
   readonly tls: Tls | undefined;
   readonly lakeSetup: LakeSetup | undefined;
@@ -70,15 +72,17 @@ export function loadSettings(args: readonly string[], sources: readonly Variable
     ...fromFlags(args, warnings),
   ]);
   const parsed = parseAll(withMpzsqlLake(given, sources));
+  const dataDir = resolve(parsed.dataDir ?? defaultDataDir());
+  const { database = new DataFolder(dataDir).databaseFile } = parsed;
   const settings: Settings = {
     ...parsed,
-    dataDir: resolve(parsed.dataDir ?? defaultDataDir()),
+    dataDir,
     filesDir: parsed.filesDir && resolve(parsed.filesDir),
     respHost: parsed.respHost ?? parsed.host,
     tls: readTls(parsed),
     lakeSetup: readLake(parsed),
     secretFiles: secretFilesOf(parsed, sources),
-    database: parsed.database === ':memory:' ? undefined : parsed.database,
+    database: database === ':memory:' ? undefined : database,
   };
   checkCombinations(settings);
   return { settings, warnings };
@@ -206,7 +210,7 @@ function checkCombinations(settings: Settings): void {
     );
   }
   if (settings.readonly && settings.database === undefined) {
-    throw new UsageError('--readonly needs --database: an empty in-memory database has nothing to read.');
+    throw new UsageError('--readonly needs a file: an empty database in memory has nothing to read.');
   }
 }
 

@@ -131,14 +131,15 @@ const database = {
   dataDir: {
     kind: kind.path('DIR'),
     unset: "the platform's usual place",
-    description: 'Folder for the built-in Postgres, keys and data that spills from memory.',
+    description: 'Folder for the tables, the built-in Postgres, keys and data that spills from memory.',
   },
   database: {
     kind: kind.path('FILE'),
-    unset: 'in memory',
-    description: 'DuckDB file that keeps the tables. Created if missing.',
+    unset: 'memory.duckdb in --data-dir',
+    description:
+      'DuckDB file that keeps the tables. Created if missing. With :memory: they end with the server.',
   },
-  readonly: { ...switchOff, description: 'Open --database for reading only.' },
+  readonly: { ...switchOff, description: 'Open the database for reading only.' },
   memoryLimit: {
     kind: kind.size('16MB', '1000TB'),
     unset: '80% of memory, or less in a container',

@@ -14,10 +14,16 @@ async function open(...flags: string[]) {
     [],
   );
   const engine = await Engine.open(settings, createLogger('none'));
-  onTestFinished(() => engine.close());
+  const connections = [];
+  onTestFinished(async () => {
+    // Some tests close theirs.
+    await Promise.allSettled(connections.map((connection) => connection.close()));
+    await engine.close();
+  });
   await engine.initialise(never);
   const connect = async () => {
     const connection = await engine.connect();
+    connections.push(connection);
     const rows = (sql: string, signal = never) =>
       connection.run({ sql }, signal, async (result) => {
         let json = '';
@@ -186,7 +192,7 @@ describe('settings', () => {
     expect(await rows("SELECT current_setting('memory_limit'), current_setting('threads')")).toEqual([
       ['64.0 MiB', 1],
     ]);
-    await rows('CREATE TABLE big AS SELECT hash(i), hash(i, 1) FROM range(6_000_000) t(i)');
+    await rows('CREATE TEMP TABLE big AS SELECT hash(i), hash(i, 1) FROM range(6_000_000) t(i)');
     expect(await rows('SELECT count(*) > 0 FROM duckdb_temporary_files()')).toEqual([[true]]);
   });
 

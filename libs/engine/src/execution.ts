@@ -12,7 +12,7 @@ import { fromDuckDbError } from './duckdb-errors.js';
 import type { Clearance, Guard } from './guard/guard.js';
 import { GuardedRun } from './guard/guarded-run.js';
 import type { Inspector } from './guard/inspector.js';
-import { type LocalWriteListener, reportLocalWrites } from './guard/local-writes.js';
+import { type LocalWriteListener, reportLocalWritesOf } from './guard/local-writes.js';
 import { addingNoMisfits, lakeTableOf, withFittingColumns } from './lake-columns.js';
 import { checkLakeDefinition } from './lake-definitions.js';
 import type { NativeConnection } from './native-connection.js';
@@ -105,8 +105,7 @@ export class Execution {
     const { onLocalWrite } = this.request;
     const foreseen = transaction.changes.foresee(statement);
     const manner = { foreseen, ...given };
-    if (onLocalWrite && statement.keyword !== 'DROP')
-      await reportLocalWrites(foreseen, this.inspector(), onLocalWrite);
+    if (onLocalWrite) await reportLocalWritesOf(statement, foreseen, this.inspector(), onLocalWrite);
     const { lake } = transaction.changes;
     if (lake) await checkLakeDefinition(statement, native, this.inspector());
     const table = lake && (await lakeTableOf(statement, foreseen, native, this.inspector()));

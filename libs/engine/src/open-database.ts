@@ -3,13 +3,16 @@ import { availableParallelism, totalmem } from 'node:os';
 import { dirname, resolve } from 'node:path';
 import duckdb, { type Database } from '@duckdb/node-bindings';
 import { type Logger, messageOf } from '#common';
-import { type Settings, UsageError } from '#config';
+import { DataFolder, type Settings, UsageError } from '#config';
 import { type CgroupLimits, readCgroupLimits } from './cgroup-limits.js';
 import { type Sizing, sizeForContainer } from './container-sizing.js';
 
 /** Threads beyond those of admitted queries: for pings, clean-up, files and name look-ups. */
 const SPARE_THREADS = 16;
 const LIBUV_DEFAULT_THREADS = 4;
+
+/** DuckDB's own default is a format for its oldest releases, which cannot hold every type, such as VARIANT. */
+const STORAGE_VERSION = 'v1.5.0';
 
 export async function openDatabase(
   settings: Settings,
@@ -22,8 +25,11 @@ export async function openDatabase(
   const { memoryLimit, threads } = fitInto(container, settings, logger) ?? settings;
   const bytes = (count: number | undefined): string | undefined =>
     count === undefined ? undefined : `${count}B`;
+  const isOwnFile = settings.database === new DataFolder(settings.dataDir).databaseFile;
   const options = {
     temp_directory: spillFolder,
+    // A file that the user names keeps its format, since other programs may open it too.
+    storage_compatibility_version: isOwnFile ? STORAGE_VERSION : undefined,
     access_mode: settings.readonly ? 'read_only' : undefined,
     memory_limit: bytes(memoryLimit),
     threads: threads?.toString(),
@@ -39,7 +45,7 @@ export async function openDatabase(
     if (value !== undefined) duckdb.set_config(config, name, value);
 
   try {
-    return await limitSpill(await duckdb.open(settings.database, config), settings.maxSpillSize);
+    return await finishSetUp(await duckdb.open(settings.database, config), settings.maxSpillSize);
   } catch (error) {
     const { database = 'in memory' } = settings;
     const folder = dirname(resolve(database));
@@ -58,11 +64,13 @@ function fitInto(container: CgroupLimits, settings: Settings, logger?: Logger): 
   return sizing;
 }
 
-/** Given as an option at the start, this limit shows among DuckDB's settings but has no effect. */
-async function limitSpill(database: Database, bytes: number | undefined): Promise<Database> {
-  if (bytes === undefined) return database;
+async function finishSetUp(database: Database, spillBytesMax: number | undefined): Promise<Database> {
   const connection = await duckdb.connect(database);
-  await duckdb.query(connection, `SET GLOBAL max_temp_directory_size = '${bytes}B'`);
+  // Files that users attach get DuckDB's usual format.
+  await duckdb.query(connection, 'RESET GLOBAL storage_compatibility_version');
+  // Given as an option at the start, this limit shows among DuckDB's settings but has no effect.
+  if (spillBytesMax !== undefined)
+    await duckdb.query(connection, `SET GLOBAL max_temp_directory_size = '${spillBytesMax}B'`);
   duckdb.disconnect_sync(connection);
   return database;
 }

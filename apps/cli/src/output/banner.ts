@@ -10,10 +10,7 @@ export function banner(server: RunningServer, settings: Settings, link?: string)
   const { host, respHost, database, readonly, dataDir, noAuth, lakeSetup } = settings;
   const reach = (address: string): string =>
     ['0.0.0.0', '::'].includes(address) ? '  (and every other interface)' : '';
-  const tables =
-    database === undefined
-      ? 'in memory, until the server stops (--database FILE keeps them)'
-      : resolve(database);
+  const tables = database === undefined ? 'in memory, until the server stops' : resolve(database);
   const lake = lakeSetup ? `\n  Lake    ${lakeSetup.name}, in ${printable(lakeSetup.place)}` : '';
   const folderFlag = dataDir === defaultDataDir() ? '' : ` --data-dir ${shellWord(dataDir)}`;
   const setup =

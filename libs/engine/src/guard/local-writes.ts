@@ -1,10 +1,20 @@
-import type { Change } from '#sql-text';
+import type { Change, Statement } from '#sql-text';
 import type { ObjectName } from './catalog.js';
 import type { Inspector } from './inspector.js';
 import { resolveTarget } from './targets.js';
 
 /** Told of each table that a statement is about to write in a database of this server alone. It may throw. */
 export type LocalWriteListener = (table: ObjectName) => void;
+
+/** `changes` are those that the statement's text tells of. */
+export async function reportLocalWritesOf(
+  statement: Statement,
+  changes: readonly Change[],
+  inspector: Inspector,
+  listener: LocalWriteListener,
+): Promise<void> {
+  if (statement.keyword !== 'DROP') await reportLocalWrites(changes, inspector, listener);
+}
 
 export async function reportLocalWrites(
   changes: readonly Change[],
