@@ -6,6 +6,8 @@ import { type Findings, findReferences, type Reference } from '../sql/tree.js';
 import type { Analysis } from './analysis.js';
 import { keepColumnNames } from './column-names.js';
 import { isCte, renameCteReference, renameCtes } from './ctes.js';
+import { limitJsonDepth } from './faults/deep-json.js';
+import { speedUpIlike } from './faults/slow-ilike.js';
 import { checkFunction } from './functions.js';
 import { requireType } from './names.js';
 import { dropQualifiers } from './qualifiers.js';
@@ -27,6 +29,8 @@ export async function examine(
   if (scope.storedIn !== undefined && !scope.isPlain)
     for (const span of spansOf(frame)) castDoubles(script, span);
 
+  // A text that is to be stored stays as its author wrote it.
+  const isRunNow = scope.storedIn === undefined && !scope.isPlain;
   for (const site of sites) {
     const { kind, parts } = site.reference;
     if (scope.isPlain && (kind === 'table' || kind === 'table function'))
@@ -38,6 +42,7 @@ export async function examine(
     else if (kind === 'table function') await checkTableFunction(site);
     else if (kind === 'function') await checkFunction(site);
     else requireType(analysis, parts, scope);
+    if (kind === 'function' && isRunNow) limitJsonDepth(site);
   }
   for (const site of sites.filter(({ isChained }) => isChained)) {
     const column: Reference = { ...site.reference, kind: 'column', parts: site.reference.parts.slice(0, -1) };
@@ -45,9 +50,10 @@ export async function examine(
     substitute(site, column);
   }
   dropQualifiers(sites, findings, scope.target);
+  noteValues(script, parsed, findings);
+  for (const site of sites) if (site.isPlainCall && isRunNow) await speedUpIlike(site);
   await keepColumnNames(script, frame, analysis.inspector);
   script.restsOnValues ||= sites.some(({ restsOnValues }) => restsOnValues);
-  noteValues(script, parsed, findings);
   return findings;
 }
 
