@@ -11,6 +11,8 @@ export interface TableChange {
   readonly isNew?: boolean;
   /** For CREATE TABLE IF NOT EXISTS … AS, whose result tells whether it did anything. */
   readonly isConditional?: boolean;
+  /** Whether it may delete rows. An update counts, since DuckDB deletes and inserts a row whose key changes. */
+  readonly mayDelete?: boolean;
 }
 
 export type Change =
@@ -50,7 +52,7 @@ export function changesOf(
   // A plain EXPLAIN runs nothing.
   if (reader.accept('EXPLAIN') && !skipAnalyze(reader)) return NONE;
   if (reader.accept('EXECUTE')) return prepared(reader.next()?.text.toLowerCase() ?? '') ?? ANYTHING;
-  return readChanges(reader) ?? ANYTHING;
+  return readChanges(reader, sql) ?? ANYTHING;
 }
 
 /** For a PREPARE: the name, and what each EXECUTE of it can change. */
@@ -84,7 +86,7 @@ function skipAnalyze(reader: TokenReader): boolean {
   return isAnalyzed;
 }
 
-function readChanges(reader: TokenReader): readonly Change[] | undefined {
+function readChanges(reader: TokenReader, sql: string): readonly Change[] | undefined {
   if (reader.accept('WITH')) {
     // The statement itself follows the bracket that closes the last of its named queries.
     while (reader.seek(')') && ['AS', 'USING', ','].includes(reader.keyword() ?? ''));
@@ -92,16 +94,17 @@ function readChanges(reader: TokenReader): readonly Change[] | undefined {
   const keyword = reader.keyword() ?? '';
   reader.next();
   switch (keyword) {
-    case 'INSERT':
-      reader.accept('OR REPLACE', 'OR IGNORE');
-      return reader.accept('INTO') ? tableChange('rows', reader) : undefined;
+    case 'INSERT': {
+      const isUpsert = reader.accept('OR REPLACE', 'OR IGNORE') === 'OR REPLACE' || /\bupdate\b/i.test(sql);
+      return reader.accept('INTO') ? rowsChange(reader, isUpsert) : undefined;
+    }
     case 'UPDATE':
     case 'DELETE':
     case 'MERGE':
     case 'TRUNCATE':
       reader.accept('FROM', 'INTO', 'TABLE');
       reader.accept('ONLY');
-      return reader.keyword() === 'EXTENSIONS' && !reader.peek(1) ? undefined : tableChange('rows', reader);
+      return reader.keyword() === 'EXTENSIONS' && !reader.peek(1) ? undefined : rowsChange(reader, true);
     case 'COPY':
       return copyChanges(reader);
     case 'CREATE':
@@ -123,14 +126,14 @@ function readChanges(reader: TokenReader): readonly Change[] | undefined {
   }
 }
 
-function tableChange(kind: TableChange['kind'], reader: TokenReader): TableChange[] | undefined {
+function rowsChange(reader: TokenReader, mayDelete: boolean): TableChange[] | undefined {
   const path = reader.path();
-  return path && [{ kind, path }];
+  return path && [{ kind: 'rows', path, mayDelete }];
 }
 
 function copyChanges(reader: TokenReader): readonly Change[] | undefined {
   if (reader.keyword() === '(') return NONE;
-  const changes = reader.accept('FROM', 'BINARY') ? undefined : tableChange('rows', reader);
+  const changes = reader.accept('FROM', 'BINARY') ? undefined : rowsChange(reader, false);
   return changes && (reader.seek('FROM', 'TO')?.text.toUpperCase() === 'TO' ? NONE : changes);
 }
 
