@@ -1,5 +1,5 @@
 import { isLoopback, type LakeSetup } from '#config';
-import type { Metadata } from '#metadata';
+import type { Db, Metadata } from '#metadata';
 import type { Destination } from '#relay';
 
 /** Names both the role and its database. It is part of the stored format. */
@@ -14,16 +14,22 @@ export async function destinationOf(setup: LakeSetup, metadata: Metadata): Promi
   return { url: catalogUrl, isAzureLogin, tls, createsDatabase: true };
 }
 
-/** With a role of its own, which has no right to the metadata. */
-async function builtInCatalog(metadata: Metadata): Promise<string> {
+/** Its URL. It is made if it is missing, with a role of its own, which has no right to the metadata. */
+export async function builtInCatalog(metadata: Metadata): Promise<string> {
   await metadata.use(async (db) => {
-    const lacks = async (rows: string): Promise<boolean> =>
-      (await db.query<unknown[]>(`SELECT FROM ${rows} = '${BUILT_IN}'`)).length === 0;
-    if (await lacks('pg_roles WHERE rolname')) await db.query(`CREATE ROLE ${BUILT_IN} LOGIN`);
-    if (await lacks('pg_database WHERE datname'))
+    if (await lacks(db, 'pg_roles WHERE rolname')) await db.query(`CREATE ROLE ${BUILT_IN} LOGIN`);
+    if (await lacks(db, 'pg_database WHERE datname'))
       await db.query(`CREATE DATABASE ${BUILT_IN} OWNER ${BUILT_IN}`);
   }, Infinity);
   return Object.assign(new URL(metadata.url), { username: BUILT_IN, pathname: BUILT_IN }).href;
+}
+
+export function hasBuiltInCatalog(metadata: Metadata): Promise<boolean> {
+  return metadata.use(async (db) => !(await lacks(db, 'pg_database WHERE datname')));
+}
+
+async function lacks(db: Db, rows: string): Promise<boolean> {
+  return (await db.query<unknown[]>(`SELECT FROM ${rows} = '${BUILT_IN}'`)).length === 0;
 }
 
 function isOnThisMachine(url: string): boolean {

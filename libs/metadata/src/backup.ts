@@ -1,11 +1,7 @@
-// A backup is gzipped lines: a header, then for each table its name and its rows, all in JSON, and last a mark of the end.
-import { createReadStream, createWriteStream } from 'node:fs';
-import { createInterface } from 'node:readline';
-import { PassThrough } from 'node:stream';
-import { pipeline } from 'node:stream/promises';
-import { createGunzip, createGzip } from 'node:zlib';
+// The metadata as a dump, which is all of a backup with --metadata-only, and one part of any other.
 import { z } from 'zod';
-import { describeSystemError, systemErrorCode, UsageError } from '#config';
+import { UsageError } from '#config';
+import { DumpReader, qualified, type RowCounts, writeDump } from './dump.js';
 import type { Db } from './metadata.js';
 import {
   FLEETING_TABLES,
@@ -25,14 +21,13 @@ const headerSchema = z.object({
   keys: z.array(z.base64().length(44)),
 });
 
-export type RowCounts = Record<string, number>;
-
-const END = 'null';
-const BATCH_ROWS = 1000;
-
 /** `db` must be a snapshot. */
-export async function writeBackup(db: Db, path: string, keys: readonly Buffer[]): Promise<RowCounts> {
-  const counts: RowCounts = {};
+export async function writeBackup(
+  db: Db,
+  path: string,
+  keys: readonly Buffer[],
+  onRows?: (count: number) => void,
+): Promise<RowCounts> {
   const tables = await tablesOf(db);
   if (tables.length === 0)
     throw new UsageError('There is no metadata to back up: no server has used this Postgres.');
@@ -43,31 +38,13 @@ export async function writeBackup(db: Db, path: string, keys: readonly Buffer[])
     migrations: done.map(({ name }) => name),
     keys: keys.map((key) => key.toString('base64')),
   };
-  async function* text(): AsyncGenerator<string> {
-    yield `${JSON.stringify(header)}\n`;
-    for (const table of tables) {
-      yield `${JSON.stringify(table)}\n`;
-      counts[table] = 0;
-      await db.query(`DECLARE dump CURSOR FOR SELECT to_jsonb(t)::text AS line FROM ${quoted(table)} t`);
-      for (
-        let rows;
-        (rows = await db.query<{ line: string }[]>(`FETCH ${BATCH_ROWS} FROM dump`)).length > 0;
-      ) {
-        counts[table] += rows.length;
-        yield rows.map(({ line }) => `${line}\n`).join('');
-      }
-      await db.query('CLOSE dump');
-    }
-    yield `${END}\n`;
-  }
-  await pipeline(text(), createGzip(), createWriteStream(path, { mode: 0o600, flags: 'wx', flush: true }));
-  return counts;
+  return writeDump(db, path, header, { schema: SCHEMA, names: tables }, onRows);
 }
 
 /** Replaces all metadata within `db`'s transaction. An older backup is loaded into its own tables, then migrated. */
 export async function readBackup(db: Db, path: string): Promise<{ counts: RowCounts; keys: Buffer[] }> {
-  const lines = linesOf(path);
-  const header = headerSchema.safeParse(tryJson((await lines.next()).value)).data;
+  const dump = new DumpReader(path);
+  const header = headerSchema.safeParse(await dump.header()).data;
   if (!header) throw new UsageError(`${path} is not a backup that this release of Perigee can read.`);
   rejectUnknownMigrations(header.migrations, 'The backup');
 
@@ -79,25 +56,7 @@ export async function readBackup(db: Db, path: string): Promise<{ counts: RowCou
   await migrate(db, header.migrations.length);
   const tables = await tablesOf(db);
   await db.query(`TRUNCATE ${tables.map(quoted).join()}; SET CONSTRAINTS ALL DEFERRED`);
-
-  const counts: RowCounts = {};
-  let [table, rows, isWhole]: [unknown, string[], boolean] = [undefined, [], false];
-  for await (const line of lines) {
-    const isRow = line.startsWith('{');
-    if (isRow) rows.push(line);
-    if (rows.length === BATCH_ROWS || (!isRow && rows.length > 0)) {
-      if (typeof table !== 'string' || !tables.includes(table))
-        throw damaged(path, 'it has rows of an unknown table');
-      const into = quoted(table);
-      await db.query(`INSERT INTO ${into} SELECT * FROM jsonb_populate_recordset(NULL::${into}, $1)`, [
-        `[${rows.join()}]`,
-      ]);
-      counts[table] = (counts[table] ?? 0) + rows.splice(0).length;
-    }
-    if (!isRow) table = tryJson(line);
-    isWhole = line === END;
-  }
-  if (!isWhole) throw damaged(path, 'it is cut short');
+  const counts = await dump.loadInto(db, { schema: SCHEMA, names: tables });
   await db.query('SET CONSTRAINTS ALL IMMEDIATE');
   await migrate(db, MIGRATIONS.length);
   return { counts, keys: header.keys.map((key) => Buffer.from(key, 'base64')) };
@@ -111,10 +70,10 @@ export async function hasContent(db: Db): Promise<boolean> {
 }
 
 export async function isBackup(path: string): Promise<boolean> {
-  const lines = linesOf(path);
-  const { value } = await lines.next().catch(() => ({ value: undefined }));
-  await lines.return(undefined);
-  return headerSchema.pick({ format: true }).safeParse(tryJson(value)).success;
+  const dump = new DumpReader(path);
+  const header = await dump.header().catch(() => undefined);
+  await dump.close();
+  return headerSchema.pick({ format: true }).safeParse(header).success;
 }
 
 async function tablesOf(db: Db, names: readonly string[] = TABLES): Promise<string[]> {
@@ -129,33 +88,6 @@ function migrationsOf(db: Db): Promise<{ name: string }[]> {
   return db.query(`SELECT name FROM ${SCHEMA}.migrations ORDER BY timestamp`);
 }
 
-async function* linesOf(path: string): AsyncGenerator<string, undefined> {
-  const input = new PassThrough();
-  const reading = pipeline(createReadStream(path), createGunzip(), input);
-  reading.catch(() => undefined);
-  try {
-    yield* createInterface({ input });
-    await reading;
-  } catch (error) {
-    if (systemErrorCode(error)?.startsWith('Z_')) throw damaged(path, (error as Error).message);
-    throw new UsageError(`${path} cannot be read: ${describeSystemError(error)}.`);
-  } finally {
-    input.destroy();
-  }
-}
-
-function damaged(path: string, reason: string): UsageError {
-  return new UsageError(`${path} is not a whole backup: ${reason}. Nothing was changed.`);
-}
-
-function tryJson(text: string | undefined): unknown {
-  try {
-    return JSON.parse(text ?? '');
-  } catch {
-    return undefined;
-  }
-}
-
 function quoted(table: string): string {
-  return `${SCHEMA}."${table.replaceAll('"', '""')}"`;
+  return qualified(SCHEMA, table);
 }

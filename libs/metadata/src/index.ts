@@ -1,4 +1,5 @@
-export { hasContent, isBackup, readBackup, type RowCounts, writeBackup } from './backup.js';
+export { hasContent, isBackup, readBackup, writeBackup } from './backup.js';
+export { DumpReader, qualified, type RowCounts, unreadableBackup, writeDump } from './dump.js';
 export { firstConnection } from './first-connection.js';
 export { keyIdOf, Keyring } from './keyring.js';
 export { type Db, Metadata, type Work } from './metadata.js';
