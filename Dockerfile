@@ -44,7 +44,6 @@ COPY package.json LICENSE deploy/image/health.js ./
 ENV NODE_ENV=production \
     HOME=/var/lib/perigee \
     PERIGEE_HOST=0.0.0.0 \
-    PERIGEE_EXIT_WHEN_BROKEN=true \
     PERIGEE_DATA_DIR=/var/lib/perigee \
     PERIGEE_EXTENSION_DIR=/opt/perigee/extensions
 # A number, so that Kubernetes can tell that it is not root.

@@ -140,14 +140,14 @@ describe('backups', () => {
     });
     await user.rows("SELECT 'é\u2028\r\n'");
     await server.audit('');
-    expect((await perigee(['backup', file, '--data-dir', from])).code).toBe(0);
+    expect((await perigee(['backup', file, '--metadata-only', '--data-dir', from])).code).toBe(0);
     expect(fs.statSync(file).mode & 0o777).toBe(0o600);
     expect((await perigee(['restore', file, '--data-dir', from, '--replace'])).stderr).toContain(
       'Stop it first',
     );
 
     expect((await perigee(['restore', file, '--data-dir', to])).code).toBe(0);
-    await perigee(['backup', again, '--data-dir', to]);
+    await perigee(['backup', again, '--metadata-only', '--data-dir', to]);
     const rows = (path: string) =>
       content(path)
         .split('\n')
@@ -172,6 +172,7 @@ describe('backups', () => {
       '--data-dir',
       source.settings.dataDir,
       '--without-keys',
+      '--metadata-only',
     ]);
     const url = target.settings.metadataUrl;
     const restore = async (path: string, ...flags: string[]) =>
@@ -181,7 +182,9 @@ describe('backups', () => {
     // In this process, which is much quicker.
     const refusal = async (path: string, mayReplace = true) => {
       const { settings } = loadSettings([`--metadata-url=${url}`, `--data-dir=${newFolder()}`], []);
-      return (await loadBackups()).restore(settings, createLogger('error'), path, mayReplace).catch(String);
+      return (await loadBackups())
+        .restore(settings, createLogger('error'), path, { mayReplace })
+        .catch(String);
     };
     expect(await refusal(file)).toContain('Stop every replica');
     await target.stop();
@@ -204,7 +207,15 @@ describe('backups', () => {
   it('replaces an older backup, through a link too, and no other file', async () => {
     const server = await startTestServer();
     const backUp = (path: string) =>
-      perigee(['backup', path, '--metadata-url', server.settings.metadataUrl, '--data-dir', newFolder()]);
+      perigee([
+        'backup',
+        path,
+        '--metadata-only',
+        '--metadata-url',
+        server.settings.metadataUrl,
+        '--data-dir',
+        newFolder(),
+      ]);
     const [file, link, other] = [
       join(newFolder(), 'a'),
       join(newFolder(), 'link'),

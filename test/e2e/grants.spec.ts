@@ -143,7 +143,7 @@ describe('a revocation', () => {
   });
 
   it('reaches another replica', async () => {
-    const [first, second] = await startReplicas();
+    const [first, second] = await startReplicas('--local-writes=allow');
     await second.rows(DATA);
     const { token, role } = await userWith(first, ['select main.orders']);
     await vi.waitFor(() => second.as(token).rows('FROM orders'), 10_000);

@@ -198,7 +198,11 @@ describe('ending a login', () => {
     ['a change whose notice is lost', (on) => on.inPostgres('DELETE FROM perigee.tokens')],
     ['its expiry', async () => skipTime(8 * HOUR)],
   ])('closes its connections and queries on another replica after %s', async (_, end) => {
-    const [one, two] = await startReplicas('--username=boss', `--password=${PASSWORD}`);
+    const [one, two] = await startReplicas(
+      '--local-writes=allow',
+      '--username=boss',
+      `--password=${PASSWORD}`,
+    );
     const user = await newUser(one);
     const { outcomes, running, flight } = await openEverything(two, user.token);
     await end(one, user.name);

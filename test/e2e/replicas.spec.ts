@@ -107,8 +107,34 @@ describe('channels', () => {
 describe('a write that reaches one replica', () => {
   const WARNING = /^memory\.main\.t lives only on the replica r, /;
 
-  it('comes with a warning on every protocol', async () => {
-    const [one] = await startPair('--replica-name=r');
+  it('is refused by default, whatever it stores, but for what Mosaic can make again', async () => {
+    const [one] = await startPair('--init-sql=CREATE TABLE t AS SELECT 1 AS n');
+    for (const text of [
+      'CREATE TABLE u (n INT)',
+      'CREATE TABLE preagg_2024 AS FROM t',
+      'INSERT INTO t VALUES (2)',
+      'CREATE MACRO m() AS 1',
+      'CREATE SEQUENCE s',
+      "CREATE TYPE mood AS ENUM ('ok')",
+      'CREATE INDEX i ON t (n)',
+      "COMMENT ON COLUMN t.n IS 'x'",
+      "IMPORT DATABASE 'folder'",
+      "ATTACH ':memory:' AS other; COPY FROM DATABASE other TO memory",
+    ])
+      expect(await (await one.query(text)).json()).toMatchObject({
+        code: 'forbidden',
+        detail: expect.stringContaining('Shared tables need a lake (--lake)'),
+      });
+    await one.rows('CREATE TEMP MACRO m() AS 1; CREATE TEMP TABLE u AS FROM t; CREATE INDEX i ON u (n)');
+    const preAggregate = 'CREATE TABLE IF NOT EXISTS "mosaic"."preagg_1f3a" AS SELECT sum(n) FROM t';
+    expect(
+      await one.rows(`CREATE SCHEMA IF NOT EXISTS "mosaic"; ${preAggregate}; FROM mosaic.preagg_1f3a`),
+    ).toEqual([[1]]);
+    await one.rows('DROP SCHEMA IF EXISTS "mosaic" CASCADE');
+  });
+
+  it('comes with a warning on every protocol, on request', async () => {
+    const [one] = await startPair('--replica-name=r', '--local-writes=warn');
     const warningOf = async (text: string) => (await one.query(text)).headers.get('perigee-warning');
     const insert = 'INSERT INTO t VALUES (1)';
     expect(await warningOf('CREATE TABLE t (n INT)')).toMatch(WARNING);

@@ -250,7 +250,7 @@ describe("a schedule's owner", () => {
 
 describe('schedules and servers', () => {
   it('runs each planned time once among replicas, and settles the run of one that died', async () => {
-    const replicas = await startReplicas();
+    const replicas = await startReplicas('--local-writes=allow');
     for (const replica of replicas) await replica.rows('CREATE TABLE ticks (ms DOUBLE)');
     const [one, other] = replicas;
     const sql = 'INSERT INTO ticks VALUES (epoch_ms($planned_at))';
@@ -281,12 +281,20 @@ describe('schedules and servers', () => {
     await first.stop();
     const [path, logger] = [join(newFolder(), 'backup.gz'), createLogger('none')];
     const { backUp, restore } = await loadBackups();
-    expect((await backUp(first.settings, logger, path, false)).counts).toMatchObject({
+    expect(
+      (
+        await backUp(first.settings, logger, path, {
+          withKeys: false,
+          isMetadataOnly: true,
+          onProgress: () => undefined,
+        })
+      ).counts,
+    ).toMatchObject({
       schedules: 2,
       schedule_runs: 1,
     });
     await first.inPostgres('DELETE FROM perigee.schedules');
-    await eventually(() => restore(first.settings, logger, path, true));
+    await eventually(() => restore(first.settings, logger, path, { mayReplace: true }));
 
     const second = await startTestServer(`--metadata-url=${first.settings.metadataUrl}`);
     await scheduleOn(second, cut.name).shows('interrupted');

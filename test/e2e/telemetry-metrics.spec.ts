@@ -99,7 +99,7 @@ describe('/metrics', () => {
       new FlightClient(server.flightUrl, TOKEN),
     ];
     await flight.logIn();
-    await expectSoon(server, { ...open(1), perigee_sessions: before.perigee_sessions + 2 });
+    await expectSoon(server, { ...open(1), perigee_sessions: before.perigee_sessions + 3 });
     const rise = await riseDuring(async () => {
       await flight.rows("SELECT repeat('z', 100_000)");
       resp.socket.destroy();

@@ -67,12 +67,12 @@ export const perigee = (args: string[], options?: RunOptions) =>
   run(process.execPath, [CLI, ...args], options);
 
 /** Waits for the banner of a server that `launch` started. */
-export async function onceReady(server: ReturnType<typeof launch>, timeout?: number) {
+export async function onceReady(server: ReturnType<typeof launch>, timeout?: number, givenToken?: string) {
   const [, url, respAddress, flightUrl, tokenFile] = await server.untilPrinted(
     /HTTP +(\S+).*\n +RESP +(\S+).*\n +Flight +(\S+)[^]*Token +(?:in (.*))?[^]*Try:.*\n/,
     timeout,
   );
-  const token = tokenFile && readFileSync(tokenFile, 'utf8').trim();
+  const token = givenToken ?? (tokenFile && readFileSync(tokenFile, 'utf8').trim());
   return Object.assign(new ServerClients(url, respAddress, token), server, { flightUrl });
 }
 
@@ -84,4 +84,32 @@ export async function spawnServer(flags: string[] = [], options?: RunOptions) {
   return onceReady(
     launch(process.execPath, [CLI, 'serve', ...isolatedFlags(), ...database, ...flags], options),
   );
+}
+
+/** A server of `spawnServer` on the built-in Postgres, which is how it runs with no flags. */
+export async function spawnLoneServer(flags: string[] = [], dataDir = newFolder(), options?: RunOptions) {
+  const server = await spawnServer([`--data-dir=${dataDir}`, ...flags], options);
+  return Object.assign(server, supervised(server, dataDir));
+}
+
+/** What a test needs to follow a server through its restarts. */
+export function supervised(server: Awaited<ReturnType<typeof onceReady>>, dataDir: string) {
+  const logs = () =>
+    server
+      .output()
+      .stderr.split('\n')
+      .flatMap((line) => (line.startsWith('{') && line.endsWith('}') ? JSON.parse(line) : []));
+  const restarts = () => logs().filter(({ msg }) => msg === 'Ready').length - 1;
+  return {
+    dataDir,
+    logs,
+    restarts,
+    untilRestarts: (count: number) => vi.waitUntil(() => restarts() >= count, 90_000),
+    /** Of the process that serves, and not of its parent. */
+    serverPid: (): number => JSON.parse(readFileSync(join(dataDir, 'server.json'), 'utf8')).pid,
+    async stop() {
+      server.child.kill('SIGTERM');
+      return (await server.ended).code;
+    },
+  };
 }

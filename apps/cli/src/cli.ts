@@ -49,7 +49,10 @@ const COMMANDS: ReadonlyMap<string, Command> = new Map<string, Command>([
   ],
   ['audit', { summary: 'List, export and verify the audit log.', load: () => import('./commands/audit.js') }],
   ['otp', { summary: 'Print a one-time code.', load: () => import('./commands/otp.js') }],
-  ['backup', { summary: 'Save all metadata to a file.', load: () => import('./commands/backup.js') }],
+  [
+    'backup',
+    { summary: 'Save the metadata and the tables to a file.', load: () => import('./commands/backup.js') },
+  ],
   ['restore', { summary: 'Load such a file.', load: () => import('./commands/restore.js') }],
 ]);
 

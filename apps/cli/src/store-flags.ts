@@ -2,6 +2,7 @@ import { loadSettings, readVariableSources, type Settings, UsageError } from '#c
 import type { Transfer } from '#server';
 import type { Arguments, CommandFlag } from './command-flags.js';
 import { DATA_DIR_FLAG } from './connect.js';
+import { printable } from './output/printable.js';
 
 /** For the commands that open the metadata themselves. */
 export const STORE_FLAGS: readonly CommandFlag[] = [
@@ -14,8 +15,8 @@ export const STORE_FLAGS: readonly CommandFlag[] = [
 ];
 
 /** As the server would have them, from its variables too. */
-export function storeSettings(args: Arguments): Settings {
-  const given = STORE_FLAGS.flatMap(({ name }) => args.all(name).map((value) => `--${name}=${value}`));
+export function storeSettings(args: Arguments, flags: readonly CommandFlag[] = STORE_FLAGS): Settings {
+  const given = flags.flatMap(({ name }) => args.all(name).map((value) => `--${name}=${value}`));
   return loadSettings(given, readVariableSources()).settings;
 }
 
@@ -27,11 +28,13 @@ export function fileOf({ positionals: [path] }: Arguments): string {
 /** It names the Postgres, since a folder may still hold one that its server no longer uses. */
 export function describeTransfer(
   { metadataUrl, dataDir }: Settings,
-  { counts, lackingKeys }: Transfer,
+  { counts, lackingKeys, parts, notes }: Transfer,
 ): string {
   const { users = 0, tokens = 0, audit = 0 } = counts;
   const place =
     metadataUrl === undefined ? `the built-in Postgres in ${dataDir}` : 'the Postgres of --metadata-url';
-  const warning = `\nSecond factors need encryption keys that are not here (${lackingKeys.join(', ')}). They are those of the server's --encryption-key or its data folder.`;
-  return `${place} (users: ${users}, tokens: ${tokens}, audit rows: ${audit}).${lackingKeys.length > 0 ? warning : ''}`;
+  const warning = `Second factors need encryption keys that are not here (${lackingKeys.join(', ')}). They are those of the server's --encryption-key or its data folder.`;
+  const others = parts.length > 0 ? `, with ${new Intl.ListFormat('en').format(parts)}` : '';
+  const lines = [`${place} (users: ${users}, tokens: ${tokens}, audit rows: ${audit})${others}.`, ...notes];
+  return printable([...lines, ...(lackingKeys.length > 0 ? [warning] : [])].join('\n'), 'keep lines');
 }

@@ -3,25 +3,29 @@ import type { AddressInfo } from 'node:net';
 import { NestFactory } from '@nestjs/core';
 import type { NestFastifyApplication } from '@nestjs/platform-fastify';
 import { LinksService, UsersService } from '#auth';
-import type { Logger, Protocol } from '#common';
-import type { Settings } from '#config';
+import { type Logger, onAbort, type Protocol } from '#common';
+import type { FolderLock, Settings } from '#config';
+import { Engine } from '#engine';
 import { FlightTransport } from '#flight';
 import { consoleLink, consoleUrl, createHttpAdapter, serveOpenApi } from '#http';
 import { Lake, Upkeep } from '#lake';
 import type { Metadata } from '#metadata';
 import { LifecycleService } from '#query';
+import { Watchdog } from '#recovery';
 import { Roster } from '#replicas';
 import { RespTransport } from '#resp';
 import { Scheduler } from '#schedules';
 import { readDeclarations, SourceKeeper, type SourceSummary } from '#sources';
 import { WsAdapter } from '#ws';
+import { CheckpointHolds } from './backup/checkpoint-holds.js';
 import { type Endpoint, listening, localAddress } from './listening.js';
 import { NestLogger } from './nest-logger.js';
 import { openMetadata } from './open-metadata.js';
 import { Presence } from './presence.js';
-import { preloadOf, reporterOf } from './replica.js';
+import { joinReplicas, preloadOf } from './replica.js';
 import { ServerModule } from './server.module.js';
 import { Shutdown } from './shutdown.js';
+import type { Supervision } from './supervision.js';
 
 export interface RunningServer {
   readonly httpUrl: string;
@@ -36,21 +40,23 @@ export interface RunningServer {
   readonly needsSetup: boolean;
   /** As they were when the start ended. */
   readonly sources: readonly SourceSummary[];
-  /** Whether DuckDB has had a fatal error, which only a restart cures. */
-  isBroken(): boolean;
   /** Drains the queries, closes the ports and checkpoints the database. */
   stop(): Promise<void>;
 }
 
-export async function startApplication(
-  settings: Settings,
-  logger: Logger,
-  metadataUrl: string,
-  signal: AbortSignal,
-): Promise<RunningServer> {
-  const metadata = await openMetadata(metadataUrl, 'serve', logger, signal);
+interface Start {
+  readonly settings: Settings;
+  readonly logger: Logger;
+  /** Aborts at a request to stop. */
+  readonly signal: AbortSignal;
+  readonly supervision: Supervision | undefined;
+  readonly lock: FolderLock;
+}
+
+export async function startApplication(start: Start, metadataUrl: string): Promise<RunningServer> {
+  const metadata = await openMetadata(metadataUrl, 'serve', start.logger, start.signal);
   try {
-    const server = await startNest(settings, logger, metadata, signal);
+    const server = await startNest(start, metadata);
     return { ...server, stop: () => server.stop().finally(() => metadata.close()) };
   } catch (error) {
     await metadata.close();
@@ -59,10 +65,8 @@ export async function startApplication(
 }
 
 async function startNest(
-  settings: Settings,
-  logger: Logger,
+  { settings, logger, signal, supervision, lock }: Start,
   metadata: Metadata,
-  signal: AbortSignal,
 ): Promise<RunningServer> {
   const declarations = await readDeclarations(settings);
   const nestLogger = new NestLogger(logger);
@@ -73,10 +77,13 @@ async function startNest(
   );
   const [lifecycle, keeper, roster] = [app.get(LifecycleService), app.get(SourceKeeper), app.get(Roster)];
   const shutdown = new Shutdown(app, settings);
-  const isBroken = (): boolean => lifecycle.phase === 'broken';
+  const isRestart = supervision?.isRestart ?? false;
 
   try {
-    await roster.join(reporterOf(app));
+    await app.get(Watchdog).start(supervision && (() => supervision.endProcess()));
+    if (supervision) onAbort(signal, () => shutdown.giveUpAfter(supervision.stopDeadlineMs));
+    await joinReplicas(app, settings);
+    shutdown.checkpointHolds = new CheckpointHolds(app.get(Engine), lock);
     serveOpenApi(app);
     app.useWebSocketAdapter(app.get(WsAdapter));
     const { http, resp, flight } = await openPorts(app, settings);
@@ -86,7 +93,9 @@ async function startNest(
     shutdown.presence.start();
     const needsSetup = !(await app.get(UsersService).hasAdmin());
     await app.get(Lake).start(signal);
-    await lifecycle.start(signal, preloadOf(app, declarations, signal));
+    await app.get(Engine).initialise(signal, isRestart);
+    supervision?.onStartupSqlDone();
+    await lifecycle.start(preloadOf(app, declarations, isRestart, signal));
     await app.get(Scheduler).start(keeper.untilTried());
     await app.get(Upkeep).start();
     void roster.announce();
@@ -100,8 +109,7 @@ async function startNest(
         consoleLink(home, 'link', (await app.get(LinksService).issueAtStart()).secret),
       needsSetup,
       sources: keeper.summaries,
-      isBroken,
-      stop: () => (isBroken() ? shutdown.atOnce() : shutdown.afterDelay()),
+      stop: () => shutdown.onRequest(),
     };
   } catch (error) {
     await shutdown.atOnce();

@@ -2,12 +2,12 @@ import type { Logger } from '#common';
 
 export { createLogger } from '#common';
 export type { RunningServer } from './application.js';
-export type { Transfer } from './backups.js';
+export type { Progress, Transfer } from './backup/transfer.js';
 export { startServer } from './start-server.js';
 
 /** On demand, so that a server can start its Postgres before it loads the code that these need. */
-export function loadBackups(): Promise<typeof import('./backups.js')> {
-  return import('./backups.js');
+export function loadBackups(): Promise<typeof import('./backup/index.js')> {
+  return import('./backup/index.js');
 }
 
 /** On demand, like the above. */

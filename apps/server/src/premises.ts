@@ -1,6 +1,14 @@
 import { statSync } from 'node:fs';
 import type { Logger } from '#common';
-import { DataFolder, folderInUse, lockFolder, type Settings, UsageError } from '#config';
+import {
+  DataFolder,
+  DiskReserve,
+  type FolderLock,
+  folderInUse,
+  lockFolder,
+  type Settings,
+  UsageError,
+} from '#config';
 import { EmbeddedPostgres } from '#postgres';
 
 export type Purpose = 'serve' | 'backup' | 'restore';
@@ -9,6 +17,8 @@ export type Purpose = 'serve' | 'backup' | 'restore';
 export interface Premises {
   /** Resolves once Postgres has started, if it is ours to start. */
   readonly metadataUrl: Promise<string>;
+  /** Undefined for a backup that shares them with a running server. */
+  readonly lock: FolderLock | undefined;
   leave(): Promise<void>;
 }
 
@@ -24,13 +34,15 @@ export async function takePremises(settings: Settings, logger: Logger, purpose: 
   const { metadataUrl } = settings;
   const shared =
     purpose === 'backup' && (metadataUrl ?? (await EmbeddedPostgres.urlIfRunning(folder.postgresPath)));
-  if (shared) return { metadataUrl: Promise.resolve(shared), leave: () => Promise.resolve() };
+  if (shared)
+    return { metadataUrl: Promise.resolve(shared), lock: undefined, leave: () => Promise.resolve() };
 
   if (purpose !== 'serve') rejectOthersFolder(folder);
-  const unlock = await lockFolder(folder);
-  if (!unlock) throw folderInUse(folder, IN_USE_ADVICE[purpose]);
+  const lock = await lockFolder(folder);
+  if (!lock) throw folderInUse(folder, IN_USE_ADVICE[purpose]);
+  await new DiskReserve(folder).releaseIfFull();
   if (metadataUrl !== undefined)
-    return { metadataUrl: Promise.resolve(metadataUrl), leave: async () => unlock() };
+    return { metadataUrl: Promise.resolve(metadataUrl), lock, leave: async () => lock.release() };
 
   const starting = EmbeddedPostgres.start(folder.postgresPath, logger);
   const url = starting.then((postgres) => postgres.url);
@@ -38,9 +50,10 @@ export async function takePremises(settings: Settings, logger: Logger, purpose: 
   url.catch(() => undefined);
   return {
     metadataUrl: url,
+    lock,
     async leave(): Promise<void> {
       await (await starting.catch(() => undefined))?.stop();
-      unlock();
+      lock.release();
     },
   };
 }

@@ -1,14 +1,22 @@
 // This server as one of several.
 import type { INestApplication } from '@nestjs/common';
 import { untilAborted } from '#common';
-import { VERSION } from '#config';
+import { DataFolder, dataPlacesOf, type Settings, VERSION } from '#config';
 import { Lake } from '#lake';
 import { LifecycleService, type Preload } from '#query';
 import { type ReplicaReport, Roster } from '#replicas';
 import { type Declaration, SourceKeeper } from '#sources';
 import { Storage } from '#storage';
 
-export function reporterOf(app: INestApplication): () => ReplicaReport {
+/** Takes the place of the last server in this data folder, and notes where this one keeps its data. */
+export async function joinReplicas(app: INestApplication, settings: Settings): Promise<void> {
+  const [roster, folder] = [app.get(Roster), new DataFolder(settings.dataDir)];
+  const formerId = folder.readLastStart()?.replicaId;
+  folder.writeLastStart({ replicaId: roster.id, ...dataPlacesOf(settings) });
+  await roster.join(reporterOf(app), formerId);
+}
+
+function reporterOf(app: INestApplication): () => ReplicaReport {
   const [lifecycle, keeper, lake] = [app.get(LifecycleService), app.get(SourceKeeper), app.get(Lake)];
   return () => {
     const runningQueries = lifecycle.running.filter(({ hasBegun }) => hasBegun).length;
@@ -33,6 +41,7 @@ export function reporterOf(app: INestApplication): () => ReplicaReport {
 export function preloadOf(
   app: INestApplication,
   declarations: readonly Declaration[],
+  isRestart: boolean,
   signal: AbortSignal,
 ): Preload {
   const [storage, keeper, roster] = [app.get(Storage), app.get(SourceKeeper), app.get(Roster)];
@@ -43,8 +52,8 @@ export function preloadOf(
   return {
     async run(): Promise<void> {
       await storage.start();
-      await keeper.start(declarations, signal);
-      await untilAborted(Promise.all(loadedElsewhere().map(({ demand }) => demand.untilAnswered())), signal);
+      await keeper.start(declarations);
+      await untilAborted(keeper.untilServable([...keeper.required, ...loadedElsewhere()], isRestart), signal);
     },
     isComplete: () => keeper.isComplete && loadedElsewhere().every(({ hasTable }) => hasTable),
   };

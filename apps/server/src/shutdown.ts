@@ -2,16 +2,19 @@ import type { NestFastifyApplication } from '@nestjs/platform-fastify';
 import type { Settings } from '#config';
 import { Lake, Upkeep } from '#lake';
 import { LifecycleService } from '#query';
+import { ActiveStatements, Watchdog } from '#recovery';
 import { Roster } from '#replicas';
 import { Scheduler } from '#schedules';
 import { SourceKeeper } from '#sources';
 import { Storage } from '#storage';
+import type { CheckpointHolds } from './backup/checkpoint-holds.js';
 import { Departure } from './departure.js';
 import type { Presence } from './presence.js';
 
 /** Stops the parts of a server in order, however far its start came. Make it before the ports open. */
 export class Shutdown {
   presence: Presence | undefined;
+  checkpointHolds: CheckpointHolds | undefined;
   /** It follows every request, so there is none without a delay. */
   private readonly departure: Departure | undefined;
 
@@ -22,9 +25,17 @@ export class Shutdown {
     this.departure = settings.shutdownDelay > 0 ? new Departure(app.getHttpServer()) : undefined;
   }
 
-  /** Serves on for `--shutdown-delay` first. */
-  afterDelay(): Promise<void> {
-    return this.run(this.departure);
+  /** Serves on for `--shutdown-delay` first, unless it is broken. */
+  async onRequest(): Promise<void> {
+    this.app.get(ActiveStatements).liftQuarantine();
+    await this.run(this.app.get(Watchdog).isBroken ? undefined : this.departure);
+  }
+
+  /** Ends the process if it is still there by then, as when DuckDB ignores an interrupt. */
+  giveUpAfter(ms: number): void {
+    const watchdog = this.app.get(Watchdog);
+    const detail = `The server was still at work ${ms / 1000} s after it was asked to stop.`;
+    setTimeout(() => void watchdog.giveUp({ cause: 'stop_timeout', detail }), ms).unref();
   }
 
   atOnce(): Promise<void> {
@@ -33,16 +44,17 @@ export class Shutdown {
 
   private async run(departure: Departure | undefined): Promise<void> {
     const { app, presence } = this;
-    const lake = app.get(Lake);
+    const [lake, statements] = [app.get(Lake), app.get(ActiveStatements)];
     await Promise.all([
       app.get(Scheduler).stop(),
       app.get(Upkeep).stop(),
       this.closeDoor(departure),
       presence?.stopRenewing(),
     ]);
-    await Promise.all([app.get(Storage).stop(), app.get(Roster).leave()]);
+    await Promise.all([app.get(Storage).stop(), app.get(Roster).leave(), this.checkpointHolds?.stop()]);
     presence?.withdraw();
     await app.close().finally(() => lake.stop());
+    statements.close();
   }
 
   private async closeDoor(departure: Departure | undefined): Promise<void> {

@@ -4,17 +4,22 @@ import type { Logger } from '#common';
 import type { Settings } from '#config';
 import type * as Application from './application.js';
 import { takePremises } from './premises.js';
+import type { Supervision } from './supervision.js';
 
 /** Resolves when the start-up SQL has run, and the required sources have had their first try. `signal` cuts a long start short. */
 export async function startServer(
   settings: Settings,
   logger: Logger,
   signal: AbortSignal = new AbortController().signal,
+  supervision?: Supervision,
 ): Promise<Application.RunningServer> {
   const premises = await takePremises(settings, logger, 'serve');
   try {
     const { startApplication } = await loadApplication();
-    const server = await startApplication(settings, logger, await premises.metadataUrl, signal);
+    const server = await startApplication(
+      { settings, logger, signal, supervision, lock: premises.lock! },
+      await premises.metadataUrl,
+    );
     let stopping: Promise<void> | undefined;
     return { ...server, stop: () => (stopping ??= server.stop().finally(() => premises.leave())) };
   } catch (error) {

@@ -23,6 +23,7 @@ import { QuotasController } from './quotas.controller.js';
 import { ReplicasController } from './replicas.controller.js';
 import { RolesController } from './roles.controller.js';
 import { SchedulesController } from './schedules.controller.js';
+import { SessionsController } from './sessions.controller.js';
 import { SourcesController } from './sources.controller.js';
 import { TokensController } from './tokens.controller.js';
 import { UsersController } from './users.controller.js';
@@ -49,6 +50,7 @@ import { UsersController } from './users.controller.js';
     PoliciesController,
     QuotasController,
     ExplainController,
+    SessionsController,
     SourcesController,
     FilesController,
     CredentialsController,

@@ -1,6 +1,6 @@
 import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { Inject, Injectable, type OnApplicationShutdown, type OnModuleInit } from '@nestjs/common';
-import { DomainError, LOGGER, type Logger, logPutOff, repeat, SETTINGS } from '#common';
+import { DomainError, LOGGER, type Logger, logPutOff, repeat, SETTINGS, untilAborted } from '#common';
 import { DataFolder, type Settings } from '#config';
 import { type Db, Metadata } from '#metadata';
 import { AuditRow } from './audit-row.entity.js';
@@ -99,13 +99,20 @@ export class AuditLog implements OnModuleInit, OnApplicationShutdown {
 
   async onApplicationShutdown(): Promise<void> {
     await this.stopFlushing?.();
-    await this.flush().catch(() => {
-      writeFileSync(this.backlogFile, JSON.stringify(this.waiting), { mode: 0o600, flush: true });
-      this.logger.warn(
-        { rows: this.waiting.length, file: this.backlogFile },
-        'Audit rows are kept for the next start',
-      );
-    });
+    await this.flush().catch(() => this.keepBacklog());
+  }
+
+  /** For a process that is about to end. What Postgres has not taken in that time is kept for the next start. */
+  async save(waitMs: number): Promise<void> {
+    await untilAborted(this.flush(), AbortSignal.timeout(waitMs)).catch(() => this.keepBacklog());
+  }
+
+  private keepBacklog(): void {
+    writeFileSync(this.backlogFile, JSON.stringify(this.waiting), { mode: 0o600, flush: true });
+    this.logger.warn(
+      { rows: this.waiting.length, file: this.backlogFile },
+      'Audit rows are kept for the next start',
+    );
   }
 
   private async writeKeptBacklog(): Promise<void> {

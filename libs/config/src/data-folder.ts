@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import envPaths from 'env-paths';
+import type { DataPlaces } from './data-places.js';
 import { key, listOf, parseValue } from './kinds.js';
 import { describeSystemError, readTextFile, systemErrorCode } from './text-files.js';
 import { UsageError } from './usage-error.js';
@@ -12,6 +13,12 @@ export interface LocalServer {
   readonly url: string;
   /** With TLS, the server's own certificate. The CLI trusts it whatever name it is for. */
   readonly certificate?: string;
+}
+
+/** What the last server in this folder was started with, for the next one and for `perigee backup`. */
+export interface LastStart extends DataPlaces {
+  /** Undefined after a restore, which notes where it has put the data. */
+  readonly replicaId?: string;
 }
 
 const OWNER_ONLY_FILE = 0o600;
@@ -38,6 +45,10 @@ export class DataFolder {
   readonly filesPath: string;
   readonly auditBacklogFile: string;
   readonly loginFile: string;
+  readonly activityFile: string;
+  readonly quarantineFile: string;
+  readonly reserveFile: string;
+  private readonly lastStartFile: string;
   private readonly keysFile: string;
   private readonly serverFile: string;
 
@@ -51,6 +62,10 @@ export class DataFolder {
     this.filesPath = join(path, 'files');
     this.auditBacklogFile = join(path, 'audit-backlog.json');
     this.loginFile = join(path, 'login.json');
+    this.activityFile = join(path, 'running-statements');
+    this.quarantineFile = join(path, 'quarantine.json');
+    this.reserveFile = join(path, 'disk-reserve');
+    this.lastStartFile = join(path, 'last-start.json');
     this.keysFile = join(path, 'encryption-keys');
   }
 
@@ -101,6 +116,15 @@ export class DataFolder {
       }
       return fs.mkdtempSync(join(this.spillRoot, `${process.pid}-`));
     });
+  }
+
+  readLastStart(): LastStart | undefined {
+    if (!fs.existsSync(this.lastStartFile)) return undefined;
+    return JSON.parse(readTextFile(this.lastStartFile, 'The record of the last start')) as LastStart;
+  }
+
+  writeLastStart(start: LastStart): void {
+    this.replaceFile(this.lastStartFile, `${JSON.stringify(start)}\n`);
   }
 
   announce(server: LocalServer): void {

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
-import { mkdirSync, rmSync, statSync, symlinkSync } from 'node:fs';
-import { createServer } from 'node:net';
+import { chmodSync, mkdirSync, rmSync, statSync, symlinkSync } from 'node:fs';
+import { connect, createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
 import type { DataFolder } from './data-folder.js';
 import { isListening, newSocketFolder } from './socket-folder.js';
@@ -12,30 +12,59 @@ const LOCK_NAME = 'server.lock';
 /** Taking the lock lasts milliseconds, so an older guard is that of a process that was killed. */
 const GUARD_LIFETIME_MS = 10_000;
 
-/**
- * Takes the folder for this process, and returns the function that gives it back; nothing if another has it. The lock
- * is a listening socket: unlike a process id, it ends with its process, and shows across containers.
- */
-export async function lockFolder(folder: DataFolder): Promise<(() => void) | undefined> {
+/** The lock is a listening socket: unlike a process id, it ends with its process, and shows across containers. */
+export interface FolderLock {
+  /** Takes each connection to that socket, which only the folder's owner can make. Without it they are closed. */
+  onConnection: ((socket: Socket) => void) | undefined;
+  release(): void;
+}
+
+/** Takes the folder for this process. Undefined if another has it. */
+export async function lockFolder(folder: DataFolder): Promise<FolderLock | undefined> {
   folder.create();
-  const shortcut = newSocketFolder();
-  const [path, realPath] = [join(shortcut, 'data', LOCK_NAME), join(folder.path, LOCK_NAME)];
-  try {
-    symlinkSync(folder.path, join(shortcut, 'data'));
-    return await guardedBy(`${realPath}.guard`, async () => {
+  const realPath = join(folder.path, LOCK_NAME);
+  return withShortPath(folder, (path) =>
+    guardedBy(`${realPath}.guard`, async () => {
       if (await isListening(path)) return undefined;
       rmSync(realPath, { force: true });
-      const lock = createServer((socket) => socket.destroy()).unref();
-      await once(lock.listen(path), 'listening');
-      return () => {
-        rmSync(realPath, { force: true });
-        lock.close();
+      const server = createServer((socket) =>
+        lock.onConnection ? lock.onConnection(socket) : socket.destroy(),
+      ).unref();
+      const lock: FolderLock = {
+        onConnection: undefined,
+        release(): void {
+          rmSync(realPath, { force: true });
+          server.close();
+        },
       };
-    });
-  } catch (error) {
-    throw new UsageError(
-      `Cannot lock the data folder ${folder.path}: ${describeSystemError(error)}. Set --data-dir to one on a local disk.`,
+      await once(server.listen(path), 'listening');
+      chmodSync(realPath, 0o600);
+      return lock;
+    }).catch((error: unknown) => {
+      throw new UsageError(
+        `Cannot lock the data folder ${folder.path}: ${describeSystemError(error)}. Set --data-dir to one on a local disk.`,
+      );
+    }),
+  );
+}
+
+/** A connection to the process that has the folder. Undefined if none has. */
+export function connectToLockHolder(folder: DataFolder): Promise<Socket | undefined> {
+  return withShortPath(folder, (path) => {
+    const socket = connect(path);
+    return once(socket, 'connect').then(
+      () => socket,
+      () => undefined,
     );
+  });
+}
+
+/** A socket's path must be short, so the lock is reached through a link. */
+async function withShortPath<T>(folder: DataFolder, use: (path: string) => Promise<T>): Promise<T> {
+  const shortcut = newSocketFolder();
+  try {
+    symlinkSync(folder.path, join(shortcut, 'data'));
+    return await use(join(shortcut, 'data', LOCK_NAME));
   } finally {
     rmSync(shortcut, { recursive: true, force: true });
   }

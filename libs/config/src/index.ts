@@ -1,12 +1,20 @@
-export { DataFolder, defaultDataDir, identityOf, type LocalServer } from './data-folder.js';
+export { DataFolder, defaultDataDir, identityOf, type LastStart, type LocalServer } from './data-folder.js';
+export { DiskReserve, FREE_BYTES_MIN, freeBytesAt } from './disk-reserve.js';
 export { lookUpVariable, readVariableSources, type VariableSource } from './environment.js';
 export { type FlagSpec, parseCommandLine } from './flags.js';
-export { folderInUse, lockFolder } from './folder-lock.js';
+export { connectToLockHolder, type FolderLock, folderInUse, lockFolder } from './folder-lock.js';
 export { isListening, isOpenToAll, newSocketFolder } from './socket-folder.js';
 export type { LakeSetup } from './lake.js';
 export { type Kind, parseValue } from './kinds.js';
 export * as kinds from './kinds.js';
-export { isLoopback, type LoadedSettings, loadSettings, type Settings } from './load-settings.js';
+export type { DataPlaces } from './data-places.js';
+export {
+  dataPlacesOf,
+  isLoopback,
+  type LoadedSettings,
+  loadSettings,
+  type Settings,
+} from './load-settings.js';
 export { envExample, helpLine, referencePage, serveHelp } from './reference.js';
 export {
   decodeText,

@@ -2,6 +2,7 @@ import { BlockList, isIP } from 'node:net';
 import { resolve } from 'node:path';
 import { ALIASES, type Assignments, VARIABLE_ALIASES } from './aliases.js';
 import { DataFolder, defaultDataDir } from './data-folder.js';
+import type { DataPlaces } from './data-places.js';
 import type { VariableSource } from './environment.js';
 import { type FlagSpec, parseCommandLine } from './flags.js';
 import { parseValue } from './kinds.js';
@@ -86,6 +87,17 @@ export function loadSettings(args: readonly string[], sources: readonly Variable
   };
   checkCombinations(settings);
   return { settings, warnings };
+}
+
+export function dataPlacesOf({ database, filesDir, dataDir, metadataUrl, lakeSetup }: Settings): DataPlaces {
+  return {
+    database: database === undefined ? null : resolve(database),
+    // Replicas must share the folder, so none is assumed for them.
+    filesDir: filesDir ?? (metadataUrl === undefined ? new DataFolder(dataDir).filesPath : null),
+    lake: lakeSetup
+      ? { place: lakeSetup.place, hasBuiltInCatalog: lakeSetup.catalogUrl === undefined }
+      : null,
+  };
 }
 
 function fromFlags(args: readonly string[], warnings: string[]): GivenByKey {

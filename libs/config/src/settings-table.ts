@@ -229,13 +229,13 @@ const replicas = {
   },
   localWrites: {
     kind: kind.choice('WAY', ['warn', 'refuse', 'allow']),
-    default: 'warn',
+    unset: 'refuse among replicas',
     description: 'What to do about a write that would reach one replica only: warn, refuse or allow.',
   },
   exitWhenBroken: {
     ...switchOff,
     description:
-      'Exit with an error after a fatal error of DuckDB, so that a supervisor starts the server again.',
+      'Exit with an error where the server would restart itself, as after a fatal error of DuckDB.',
   },
   shutdownDelay: {
     kind: kind.duration('0'),
@@ -288,6 +288,12 @@ const limits = {
     default: '8h',
     description:
       'Time after which an unused session, Flight login or RESP connection is closed and rolled back.',
+  },
+  idleTransactionTimeout: {
+    kind: kind.duration('0'),
+    default: '10m',
+    description:
+      'Time after which an unused session is closed and rolled back if its transaction has written. 0 means no limit.',
   },
   stallTimeout: {
     kind: kind.duration('1ms'),

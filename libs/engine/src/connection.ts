@@ -13,6 +13,7 @@ import { keeping } from './guard/invariant.js';
 import { reportLocalWrites } from './guard/local-writes.js';
 import type { NativeConnection } from './native-connection.js';
 import type { Parameters } from './parameters.js';
+import { readObjects } from './read-strings.js';
 import { Kept } from './reads/kept.js';
 import { hasTemporaryObjects, readOutlook } from './reads/outlook.js';
 import type { Result } from './result.js';
@@ -22,10 +23,22 @@ import { ingest, type IngestRequest } from './upload/index.js';
 /** An interrupt spoils the transaction. A cursor that is closed early must not, so a query may first finish its step. */
 const READ_GRACE_MS = 2000;
 
+export interface TemporaryTable {
+  readonly name: string;
+  /** DuckDB's estimate, which counts deleted rows too. */
+  readonly rows: number;
+}
+
+const TEMPORARY_TABLES = `
+  SELECT table_name AS name, estimated_size AS "rows" FROM system.main.duckdb_tables() WHERE temporary
+  ORDER BY estimated_size DESC LIMIT 100`;
+
 /** A DuckDB connection, with its transaction, temporary objects and settings. It does one thing at a time. */
 export class Connection {
   private readonly transaction: Transaction;
   private state: 'idle' | 'busy' | 'closed' = 'idle';
+  /** The change log's time from when it last became busy. */
+  private busySince: number = 0;
   private execution: Execution | undefined;
   private ownInspector: Inspector | undefined;
   private tracksProgress: boolean = false;
@@ -41,6 +54,7 @@ export class Connection {
   ) {
     this.transaction = new Transaction(native, new ChangeRecorder(log), conflictRetries);
     this.outlook = new Kept(log, [SETTINGS], () => readOutlook(native));
+    log.snapshotHolders.add(this);
   }
 
   /** See `readOutlook`. It is nothing with temporary objects. There is no promise while this connection is like a new one. */
@@ -65,6 +79,35 @@ export class Connection {
 
   get isInTransaction(): boolean {
     return this.transaction.isOpen && !this.execution?.hasOwnTransaction;
+  }
+
+  get hasUncommittedWrites(): boolean {
+    return this.isInTransaction && this.transaction.changes.hasUncommittedWrites;
+  }
+
+  /** Whether a statement that changes something is in DuckDB now. */
+  get isWriting(): boolean {
+    return this.transaction.changes.isWriting;
+  }
+
+  /** See `NativeConnection.interruptedMs`. */
+  get interruptedMs(): number {
+    return this.native.interruptedMs;
+  }
+
+  /** See `SnapshotHolder`. */
+  get snapshotTime(): number | undefined {
+    if (this.transaction.isOpen) return this.transaction.beganAt;
+    return this.state === 'busy' ? this.busySince : undefined;
+  }
+
+  /** False if its statements have certainly made no temporary table. */
+  get mayHaveTemporaryTables(): boolean {
+    return this.transaction.changes.mayHaveOwnObjects;
+  }
+
+  temporaryTables(): Promise<TemporaryTable[]> {
+    return this.exclusively(() => readObjects<TemporaryTable>(this.native, TEMPORARY_TABLES));
   }
 
   /** How much of the running statement is done, from 0 to 1, when DuckDB can tell. */
@@ -132,7 +175,8 @@ export class Connection {
       const path = [table.catalog, table.schema, table.name].filter((part) => part !== undefined);
       rejectHiddenName(this.log.lake, path.join());
       const change = { kind, path, isTemporary, isNew: true } as const;
-      if (onLocalWrite) await reportLocalWrites([change], this.inspector(), onLocalWrite);
+      if (onLocalWrite && !isTemporary)
+        await reportLocalWrites('INSERT', [change], this.inspector(), onLocalWrite);
       const upload = { ...request, table, messages: eachUntilAborted(request.messages, signal) };
       return this.transaction.changes.record(
         [change],
@@ -157,6 +201,7 @@ export class Connection {
       if (this.transaction.isOpen) await this.transaction.rollBack();
     });
     this.state = 'closed';
+    this.log.snapshotHolders.delete(this);
     this.native.close();
   }
 
@@ -204,6 +249,7 @@ export class Connection {
     // Overlapping calls can crash the process. Callers take turns; this catches one that does not.
     if (this.state !== 'idle') throw new Error(`The connection is ${this.state}.`);
     this.state = 'busy';
+    this.busySince = this.log.now;
     try {
       return await work();
     } finally {

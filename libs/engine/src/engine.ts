@@ -1,11 +1,13 @@
+import { hash } from 'node:crypto';
 import { rmSync } from 'node:fs';
 import duckdb, { type Database } from '@duckdb/node-bindings';
 import { quoteIdentifier, quoteString } from '#columnar';
 import { DomainError, type Logger, messageOf } from '#common';
 import { DataFolder, readTextFile, type Settings, UsageError } from '#config';
-import { MEANINGS, splitStatements } from '#sql-text';
+import { MEANINGS, maskSql } from '#sql-text';
 import type { AttachedLake } from './attached-lake.js';
 import { ChangeLog, SETTINGS } from './changes/change-log.js';
+import { holdCheckpoints } from './checkpoint-hold.js';
 import { Connection } from './connection.js';
 import { loadExtension } from './extensions.js';
 import { readSearchPath, type SchemaName } from './guard/catalog.js';
@@ -13,18 +15,33 @@ import { CatalogSource } from './guard/catalog-source.js';
 import { NativeConnection } from './native-connection.js';
 import { openDatabase } from './open-database.js';
 import { toParquet } from './parquet.js';
+import { dropPreAggregates } from './pre-aggregates.js';
 import type { Result } from './result.js';
-import { readStrings } from './read-strings.js';
+import { readObjects, readStrings } from './read-strings.js';
 import { Kept } from './reads/kept.js';
 import { readOutlook } from './reads/outlook.js';
 import { type Mention, SourceFinder } from './reads/source-finder.js';
+import { runStartupSql } from './startup-sql.js';
 import { registerUploadFunction } from './upload/index.js';
 import { Workbench } from './workbench.js';
+
+const FATAL_ERROR_LENGTH_MAX = 500;
+
+/** DuckDB's own message goes only to the log, since it can quote the rows of whoever caused it. */
+const FATAL_ERROR_NOTICE =
+  'DuckDB has had a fatal error, and the server must restart. A write that was committing may have taken effect.';
+
+const MEMORY_LIMIT = `
+  SELECT TRY(system.main.parse_formatted_bytes(system.main.current_setting('memory_limit')))::DOUBLE AS bytes`;
 
 /** The one DuckDB instance. */
 export class Engine {
   /** False after a fault that makes DuckDB refuse all work until a restart. */
   isUsable: boolean = true;
+  /** Given the first line of that fault, while the statement that met it is still running. */
+  onFatalError: ((reason: string) => void) | undefined;
+  /** Differs from that of an earlier start if the start-up SQL does. */
+  startupSqlDigest: string = '';
   readonly changes: ChangeLog = new ChangeLog();
   /** The search path of a new connection. It is known once the start-up SQL has run. */
   startingPath: readonly SchemaName[] | undefined;
@@ -66,6 +83,7 @@ export class Engine {
       );
       const native = await engine.connectNative();
       registerUploadFunction(native);
+      if (!settings.readonly) await dropPreAggregates(native);
       native.close();
       return engine;
     } catch (error) {
@@ -82,10 +100,11 @@ export class Engine {
     return this.changes.lake;
   }
 
-  /** Loads the extensions and runs the start-up SQL. */
-  async initialise(signal: AbortSignal): Promise<void> {
-    const { extensions, extensionDir, initSql, initSqlFile, noExternalAccess } = this.settings;
-    const fileSql = initSqlFile === undefined ? undefined : readTextFile(initSqlFile, '--init-sql-file');
+  /** Loads the extensions and runs the start-up SQL. For `isRestart`, see `runStartupSql`. */
+  async initialise(signal: AbortSignal, isRestart: boolean = false): Promise<void> {
+    const { extensions, extensionDir, initSql = '', initSqlFile, noExternalAccess } = this.settings;
+    const fileSql = initSqlFile === undefined ? '' : readTextFile(initSqlFile, '--init-sql-file');
+    this.startupSqlDigest = hash('sha256', `${fileSql}\0${initSql}`, 'base64');
     const native = await this.connectNative();
     const connection = new Connection(native, this.changes, this.catalog, 0);
     try {
@@ -97,8 +116,13 @@ export class Engine {
           });
       });
       const [ownSchema] = await readSearchPath(native);
-      await runStartupSql(connection, `--init-sql-file ${initSqlFile}`, fileSql, signal);
-      await runStartupSql(connection, '--init-sql', initSql, signal);
+      await runStartupSql(
+        connection,
+        { source: `--init-sql-file ${initSqlFile}`, sql: fileSql },
+        isRestart,
+        signal,
+      );
+      await runStartupSql(connection, { source: '--init-sql', sql: initSql }, isRestart, signal);
       await this.keepSearchPath(native, ownSchema!);
       if (noExternalAccess) await native.query('SET GLOBAL enable_external_access = false');
     } finally {
@@ -142,6 +166,30 @@ export class Engine {
     }
   }
 
+  /** In bytes, as SQL may have set it. Like any query, this also shows whether DuckDB has turned fatal. */
+  async readMemoryLimit(): Promise<number> {
+    const [row] = await this.readStatus<{ bytes: number | null }>(MEMORY_LIMIT);
+    return row!.bytes ?? Infinity;
+  }
+
+  /** The bytes inside the database file that DuckDB fills before it makes the file grow. */
+  async readReusableBytes(): Promise<number> {
+    const [row] = await this.readStatus<{ bytes: number }>(`
+      SELECT (free_blocks * block_size)::DOUBLE AS bytes FROM system.main.pragma_database_size()
+      WHERE database_name = system.main.current_database()`);
+    return row?.bytes ?? 0;
+  }
+
+  /** Folds the database's write-ahead log into its file, and frees the blocks of what was dropped. */
+  async checkpointDatabase(): Promise<void> {
+    await this.onOwnConnection((native) => native.query('CHECKPOINT'));
+  }
+
+  /** See `holdCheckpoints`. It must have ended before `close`. */
+  holdCheckpoints(signal: AbortSignal, onHeld: (otherDatabases: string[]) => void): Promise<void> {
+    return this.onOwnConnection((native) => holdCheckpoints(native, this.settings.readonly, signal, onHeld));
+  }
+
   /** That of a new connection: see `readOutlook`. */
   outlook(): Promise<string | undefined> {
     return this.defaultOutlook.get();
@@ -173,7 +221,12 @@ export class Engine {
     this.isClosing = true;
     await this.asides;
     try {
-      if (this.isUsable) await this.checkpoint();
+      if (this.isUsable) await this.checkpointFiles();
+    } catch (error) {
+      this.logger.warn(
+        { reason: messageOf(error) },
+        "The last checkpoint failed. DuckDB's write-ahead log keeps what was committed",
+      );
     } finally {
       duckdb.close_sync(this.database);
       rmSync(this.spillFolder, { recursive: true, force: true });
@@ -194,26 +247,41 @@ export class Engine {
   }
 
   /** Folds each write-ahead log into its file, so that the file alone is a whole copy. */
-  private async checkpoint(): Promise<void> {
-    const native = await this.connectNative();
-    try {
+  private checkpointFiles(): Promise<void> {
+    return this.onOwnConnection(async (native) => {
       const files = await native.query(
         "SELECT database_name FROM duckdb_databases() WHERE type = 'duckdb' AND path IS NOT NULL AND NOT readonly",
       );
       for (const name of readStrings(files)) await native.query(`CHECKPOINT ${quoteIdentifier(name)}`);
-    } finally {
-      native.close();
-    }
+    });
+  }
+
+  private readStatus<Row>(sql: string): Promise<Row[]> {
+    return this.onOwnConnection((native) => readObjects<Row>(native, sql));
+  }
+
+  /** Without the start-up SQL's `USE`, so the current database is that of --database. */
+  private async onOwnConnection<T>(use: (native: NativeConnection) => Promise<T>): Promise<T> {
+    return this.lend(await this.connectNative(), use);
   }
 
   private aside<T>(use: (native: NativeConnection) => Promise<T>): Promise<T> {
     const outcome = this.asides.then(async () => {
       if (this.isClosing) throw new Error('The engine is closing.');
-      const native = await this.connectAsClient();
-      return use(native).finally(() => native.close());
+      return this.lend(await this.connectAsClient(), use);
     });
     this.asides = outcome.catch(() => undefined);
     return outcome;
+  }
+
+  /** Closes the connection after `use`. */
+  private async lend<T>(native: NativeConnection, use: (native: NativeConnection) => Promise<T>): Promise<T> {
+    const holder = { snapshotTime: this.changes.now };
+    this.changes.snapshotHolders.add(holder);
+    return use(native).finally(() => {
+      native.close();
+      this.changes.snapshotHolders.delete(holder);
+    });
   }
 
   private async connectAsClient(): Promise<NativeConnection> {
@@ -231,28 +299,16 @@ export class Engine {
 
   private async connectNative(): Promise<NativeConnection> {
     return new NativeConnection(await duckdb.connect(this.database), (error) => {
-      if (error.code === 'unavailable' && this.isUsable) {
-        this.isUsable = false;
-        this.logger.fatal('DuckDB has shut the database after a fatal error. Restart the server.');
-      }
-      return this.lake?.explain(error) ?? error;
+      if (error.code !== 'unavailable') return this.lake?.explain(error) ?? error;
+      if (this.isUsable)
+        this.onFatalError?.(maskSql(causeOf(error.message)).slice(0, FATAL_ERROR_LENGTH_MAX));
+      this.isUsable = false;
+      return new DomainError('unavailable', FATAL_ERROR_NOTICE);
     });
   }
 }
 
-async function runStartupSql(
-  connection: Connection,
-  source: string,
-  sql: string | undefined,
-  signal: AbortSignal,
-): Promise<void> {
-  try {
-    if (sql === undefined || splitStatements(sql).length === 0) return;
-    await connection.run({ sql }, signal, (result) => result.drain());
-  } catch (error) {
-    signal.throwIfAborted();
-    throw error instanceof DomainError ? new UsageError(`${source} failed. ${messageOf(error)}`) : error;
-  }
-  if (connection.isInTransaction)
-    throw new UsageError(`${source} leaves a transaction open. End it with COMMIT.`);
+/** Only the statement that met a fatal error gets it as it is. The others get it quoted. */
+function causeOf(message: string): string {
+  return (/Original error: "(.*)/.exec(message)?.[1] ?? message).split('\n')[0]!;
 }

@@ -7,12 +7,13 @@ import { DomainError } from '#common';
 import { type Change, splitStatements, type Statement } from '#sql-text';
 import { hasMade } from './changes/change-recorder.js';
 import { narrowDroppedSchema } from './changes/dropped-schema.js';
-import { retryingConflicts } from './conflicts.js';
+import { isDuplicateInUpsert, LostRaceForKey, retryingConflicts } from './conflicts.js';
 import { fromDuckDbError } from './duckdb-errors.js';
+import { buildingIndexSafely, indexedTableOf } from './faults/index-over-deleted-rows.js';
 import type { Clearance, Guard } from './guard/guard.js';
 import { GuardedRun } from './guard/guarded-run.js';
 import type { Inspector } from './guard/inspector.js';
-import { type LocalWriteListener, reportLocalWritesOf } from './guard/local-writes.js';
+import { type LocalWriteListener, reportLocalWrites, writeTargetsOf } from './guard/local-writes.js';
 import { addingNoMisfits, lakeTableOf, withFittingColumns } from './lake-columns.js';
 import { checkLakeDefinition } from './lake-definitions.js';
 import type { NativeConnection } from './native-connection.js';
@@ -105,9 +106,22 @@ export class Execution {
     const { onLocalWrite } = this.request;
     const foreseen = transaction.changes.foresee(statement);
     const manner = { foreseen, ...given };
-    if (onLocalWrite) await reportLocalWritesOf(statement, foreseen, this.inspector(), onLocalWrite);
+    if (onLocalWrite)
+      await reportLocalWrites(
+        statement.keyword,
+        writeTargetsOf(statement, foreseen),
+        this.inspector(),
+        onLocalWrite,
+      );
     const { lake } = transaction.changes;
     if (lake) await checkLakeDefinition(statement, native, this.inspector());
+    const indexed = indexedTableOf(statement);
+    if (indexed !== undefined)
+      return retryingConflicts(this.conflictRetries, signal, () =>
+        buildingIndexSafely(indexed, native, transaction, () =>
+          this.prepareAndRun(statement, parameters, manner),
+        ),
+      );
     const table = lake && (await lakeTableOf(statement, foreseen, native, this.inspector()));
     const fitted = table ? await withFittingColumns(statement, native, signal) : statement;
     if (fitted) return this.prepareAndRun(fitted, parameters, manner);
@@ -181,7 +195,15 @@ export class Execution {
   ): Promise<ResultHandle> {
     const { changes: recorder, isOpen } = this.transaction;
     const changes = await narrowDroppedSchema(this.native, recorder.confirm(statement, foreseen, type));
-    const work = (): Promise<ResultHandle> => execute(isWhole || changes.length > 0 ? 'whole' : 'streamed');
+    const snapshotTime = isOpen ? this.transaction.beganAt : recorder.now;
+    const write = (): Promise<ResultHandle> =>
+      execute('whole').catch((error: unknown) => {
+        const isLostRace =
+          isDuplicateInUpsert(error, statement.text) && recorder.isContested(changes, snapshotTime, isOpen);
+        throw isLostRace ? new LostRaceForKey(error.code, error.message) : error;
+      });
+    const work =
+      changes.length > 0 ? write : (): Promise<ResultHandle> => execute(isWhole ? 'whole' : 'streamed');
     return recorder.record(changes, isOpen, work, (handle) => hasMade(changes, handle));
   }
 

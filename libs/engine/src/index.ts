@@ -1,7 +1,8 @@
 export { type AttachedLake, LAKE_CATALOG_PREFIX, type TableHistory } from './attached-lake.js';
 export { SETTINGS as SETTINGS_SUBJECT, type TableListener } from './changes/change-log.js';
+export { readCgroupLimits } from './cgroup-limits.js';
 export { retryingConflicts } from './conflicts.js';
-export type { Connection } from './connection.js';
+export type { Connection, TemporaryTable } from './connection.js';
 export type { Description } from './describe.js';
 export { Engine } from './engine.js';
 export { EngineModule } from './engine.module.js';
@@ -15,9 +16,10 @@ export {
 } from './guard/catalog.js';
 export type { Clearance, Guard, Invariant, UploadClearance } from './guard/guard.js';
 export type { Catalog, Inspector } from './guard/inspector.js';
-export type { LocalWriteListener } from './guard/local-writes.js';
-export { keepReclaiming } from './memory/reclaim.js';
+export type { LocalWrite, LocalWriteListener } from './guard/local-writes.js';
+export { keepReclaiming, reclaimNow } from './memory/reclaim.js';
 export { type Parameters, type Placeholder, requireParameterCount } from './parameters.js';
+export { isPreAggregate } from './pre-aggregates.js';
 export { FOREIGN_CATALOGS } from './reads/definitions.js';
 export type { Result, ResultKind } from './result.js';
 export type { CommitMode } from './transaction.js';

@@ -14,12 +14,20 @@ export class NativeConnection {
   /** Counts what may have spoiled a transaction: each call that failed, and each stream, which can fail unseen. */
   doubts: number = 0;
   private isShielded: boolean = false;
+  private firstInterruptAt: number | undefined;
 
   constructor(
     readonly handle: ConnectionHandle,
     /** Sees each error, and gives the one to throw. */
     private readonly onError: (error: DomainError) => DomainError = (error) => error,
   ) {}
+
+  /** For how long the work in hand has gone on since it was first interrupted. A commit is never interrupted. */
+  get interruptedMs(): number {
+    return this.firstInterruptAt === undefined || this.isShielded
+      ? 0
+      : performance.now() - this.firstInterruptAt;
+  }
 
   /** Makes one asynchronous call of the binding, which `signal` interrupts. */
   async call<T>(start: (handle: ConnectionHandle) => Promise<T>, signal?: AbortSignal): Promise<T> {
@@ -60,6 +68,7 @@ export class NativeConnection {
     let timer: NodeJS.Timeout | undefined;
     const interrupt = (): void => {
       if (!this.isShielded) duckdb.interrupt(this.handle);
+      this.firstInterruptAt ??= performance.now();
       timer ??= setInterval(interrupt, INTERRUPT_EVERY_MS);
     };
     let grace: NodeJS.Timeout | undefined;
@@ -81,6 +90,7 @@ export class NativeConnection {
       signal.removeEventListener('abort', onAbort);
       clearTimeout(grace);
       clearInterval(timer);
+      if (timer) this.firstInterruptAt = undefined;
     }
   }
 

@@ -25,6 +25,8 @@ export class Transaction {
   isOpen: boolean = false;
   /** Counts those that have begun. */
   serial: number = 0;
+  /** The change log's time from before the last one began. */
+  beganAt: number = 0;
 
   constructor(
     private readonly native: NativeConnection,
@@ -39,6 +41,7 @@ export class Transaction {
   }
 
   private async follow<T>(keyword: string, execute: () => Promise<T>): Promise<T> {
+    if (!this.isOpen) this.beganAt = this.changes.now;
     try {
       // A COMMIT that is interrupted takes effect, and reports failure.
       const whole = (): Promise<T> => this.native.shielded(execute);

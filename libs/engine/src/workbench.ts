@@ -10,7 +10,7 @@ export const LEDGER_SCHEMA = 'perigee_sources';
 /** A connection for the server's own SQL. Its writes reach the cache and table channels like any other. */
 export class Workbench {
   constructor(
-    private readonly connection: Connection,
+    readonly connection: Connection,
     private readonly log: ChangeLog,
     /** Interrupts whatever runs. */
     readonly signal: AbortSignal,

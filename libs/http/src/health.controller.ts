@@ -12,7 +12,7 @@ const NOT_READY: Readonly<Record<Exclude<Phase, 'ready'>, string>> = {
     'A required source has not loaded, or one that other replicas have. `perigee admin sources list` tells why.',
   leaving: 'The server is about to shut down.',
   stopping: 'The server is shutting down.',
-  broken: 'DuckDB has shut the database after a fatal error. Restart the server.',
+  broken: 'The server has had a failure that only a restart cures.',
 };
 
 /** None of these runs a query, so they answer however busy the server is. */

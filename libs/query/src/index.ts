@@ -1,6 +1,7 @@
 export {
   type Description,
   type IngestRequest,
+  LEDGER_SCHEMA,
   parameterRows,
   type TableName,
   type Parameters,
@@ -19,7 +20,7 @@ export { QueryRecorder, type QueryReport } from './query-recorder.js';
 export type { QueryRequest, QueryResult, QueryScope } from './query-request.js';
 export { QueryService } from './query.service.js';
 export type { QueryStatus } from './query-watch.js';
-export type { Session } from './session.js';
+export type { Session, SessionView } from './session.js';
 export { SessionsService } from './sessions.service.js';
 export { RunningQueriesService } from './running-queries.service.js';
 export type { RunningView } from './running-query.js';

@@ -2,6 +2,7 @@ import { Inject, Injectable } from '@nestjs/common';
 import { DomainError, LOGGER, type Logger, type Protocol, SETTINGS } from '#common';
 import type { Settings } from '#config';
 import { Engine } from '#engine';
+import { restarting, Watchdog } from '#recovery';
 import { ResultCache } from './cache/result-cache.js';
 import type { RunningQuery } from './running-query.js';
 import { SessionsService } from './sessions.service.js';
@@ -25,6 +26,7 @@ export class LifecycleService {
 
   constructor(
     private readonly engine: Engine,
+    private readonly watchdog: Watchdog,
     private readonly sessions: SessionsService,
     private readonly cache: ResultCache,
     @Inject(SETTINGS) private readonly settings: Settings,
@@ -34,7 +36,7 @@ export class LifecycleService {
   get phase(): Phase {
     // Never back: a source that is added later must not take every replica out of service.
     if (this.stage === 'incomplete' && this.isComplete()) this.stage = 'ready';
-    return this.engine.isUsable ? this.stage : 'broken';
+    return this.watchdog.isBroken ? 'broken' : this.stage;
   }
 
   get running(): RunningQuery[] {
@@ -46,8 +48,7 @@ export class LifecycleService {
   }
 
   /** The ports are open by now, so that health checks pass during a long load. Queries wait for this. */
-  async start(signal: AbortSignal, preload: Preload): Promise<void> {
-    await this.engine.initialise(signal);
+  async start(preload: Preload): Promise<void> {
     await preload.run();
     [this.stage, this.isComplete] = [preload.isComplete() ? 'ready' : 'incomplete', preload.isComplete];
     for (const wake of this.waitingForStart) wake();
@@ -57,6 +58,7 @@ export class LifecycleService {
   async track<T>(query: RunningQuery, work: () => Promise<T>): Promise<T> {
     const { protocol } = query.caller;
     if (this.stage === 'stopping' || protocol !== (this.lastProtocol ?? protocol)) throw shuttingDown();
+    if (this.watchdog.isBroken) throw restarting();
     const outcome = work();
     this.queries.set(query, outcome);
     try {

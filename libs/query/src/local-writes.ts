@@ -1,7 +1,8 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { DomainError, LOGGER, type Logger, SETTINGS } from '#common';
+import { DomainError, LOGGER, type Logger, type RequestTag, SETTINGS } from '#common';
 import type { Settings } from '#config';
-import type { LocalWriteListener, ObjectName } from '#engine';
+import { isPreAggregate, type LocalWrite, type LocalWriteListener, type ObjectName } from '#engine';
+import { DiskMonitor } from '#recovery';
 import { Roster } from '#replicas';
 import type { RunningQuery } from './running-query.js';
 
@@ -9,38 +10,46 @@ import type { RunningQuery } from './running-query.js';
 const LOGGED_TABLES_MAX = 10_000;
 const SHOWN_NAME_LENGTH_MAX = 200;
 
-/** Speaks up when a write would reach this replica alone. */
+/** Checks each write to this server's own database: other replicas would miss it, and its disk may be full. */
 @Injectable()
 export class LocalWrites {
   private readonly logged: Set<string> = new Set();
 
   constructor(
     private readonly roster: Roster,
+    private readonly disk: DiskMonitor,
     @Inject(SETTINGS) private readonly settings: Settings,
     @Inject(LOGGER) private readonly logger: Logger,
   ) {}
 
-  /** Nothing for a server that is alone. With a lake beside its shared Postgres, more replicas may come at any time. */
+  /** Nothing where no write can be refused or warned of, which spares looking up its table. */
   listenerFor({ tag }: RunningQuery): LocalWriteListener | undefined {
-    const { localWrites, lakeSetup } = this.settings;
-    if (localWrites === 'refuse')
-      return (table) => {
-        throw new DomainError(
-          'forbidden',
-          `${this.explain(table)} This statement was not run (--local-writes).`,
-        );
-      };
-    const hasCompany = this.roster.isShared && (lakeSetup !== undefined || this.roster.peers.length > 0);
-    if (localWrites === 'allow' || !hasCompany) return undefined;
-    return (table) => {
-      const warning = (tag.warning = this.explain(table));
-      if (this.logged.has(warning) || this.logged.size >= LOGGED_TABLES_MAX) return;
-      this.logged.add(warning);
-      this.logger.warn(
-        { table: shown(table), requestId: tag.id },
-        'A table was written on this replica only',
+    const way = this.way;
+    if (way === 'allow' && !this.disk.isFull) return undefined;
+    return (write) => {
+      this.disk.requireRoomFor(write);
+      if (way === 'allow' || isHarmlessOnOneReplica(write)) return;
+      if (way === 'warn') return this.warn(write.object, tag);
+      throw new DomainError(
+        'forbidden',
+        `${this.explain(write.object)} This statement was not run (--local-writes).`,
       );
     };
+  }
+
+  private get way(): NonNullable<Settings['localWrites']> {
+    const { localWrites, lakeSetup } = this.settings;
+    if (localWrites === 'allow' || localWrites === 'refuse') return localWrites;
+    // With a lake beside its shared Postgres, more replicas may come at any time.
+    const isAmongReplicas = this.roster.isShared && (lakeSetup !== undefined || this.roster.hasCompany);
+    return isAmongReplicas ? (localWrites ?? 'refuse') : 'allow';
+  }
+
+  private warn(table: ObjectName, tag: RequestTag): void {
+    const warning = (tag.warning = this.explain(table));
+    if (this.logged.has(warning) || this.logged.size >= LOGGED_TABLES_MAX) return;
+    this.logged.add(warning);
+    this.logger.warn({ table: shown(table), requestId: tag.id }, 'A table was written on this replica only');
   }
 
   private explain(table: ObjectName): string {
@@ -50,6 +59,15 @@ export class LocalWrites {
       : 'Shared tables need a lake (--lake)';
     return `${shown(table)} lives only on the replica ${this.roster.name}, and no other sees this write. ${advice}; a TEMP table serves for scratch work.`;
   }
+}
+
+/**
+ * Mosaic makes its schema and its pre-aggregated tables wherever it misses them, and they hold nothing of their own.
+ * If its next request reaches another replica, it falls back to the plain query.
+ */
+function isHarmlessOnOneReplica({ keyword, target, object }: LocalWrite): boolean {
+  if (keyword === 'DROP' || target.kind === 'schema') return true;
+  return 'isConditional' in target && target.isConditional === true && isPreAggregate(object.name);
 }
 
 /** It must fit a header. */

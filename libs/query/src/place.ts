@@ -34,10 +34,12 @@ export class Place {
     }
   }
 
+  /** It may be called again. */
   leave(): void {
     clearInterval(this.timer);
     this.unpark();
     this.leaveLane?.();
+    this.leaveLane = undefined;
   }
 
   private park(): void {

@@ -2,6 +2,7 @@ import { Module } from '@nestjs/common';
 import { AccessModule } from '#access';
 import { AuditModule } from '#audit';
 import { EngineModule } from '#engine';
+import { RecoveryModule } from '#recovery';
 import { ReplicasModule } from '#replicas';
 import { ResultCache } from './cache/result-cache.js';
 import { LifecycleService } from './lifecycle.service.js';
@@ -13,7 +14,7 @@ import { RunningQueriesService } from './running-queries.service.js';
 import { SessionsService } from './sessions.service.js';
 
 @Module({
-  imports: [AccessModule, AuditModule, EngineModule, ReplicasModule],
+  imports: [AccessModule, AuditModule, EngineModule, RecoveryModule, ReplicasModule],
   providers: [
     LifecycleService,
     LocalWrites,

@@ -13,6 +13,7 @@ import {
   type Result,
   type TableListener,
 } from '#engine';
+import { ActiveStatements } from '#recovery';
 import { Admission, isPing } from './admission.js';
 import { ResultCache } from './cache/result-cache.js';
 import { LifecycleService } from './lifecycle.service.js';
@@ -49,6 +50,7 @@ export class QueryService {
   constructor(
     private readonly engine: Engine,
     private readonly lifecycle: LifecycleService,
+    private readonly statements: ActiveStatements,
     private readonly permits: Permits,
     private readonly localWrites: LocalWrites,
     private readonly sessions: SessionsService,
@@ -67,6 +69,7 @@ export class QueryService {
     return this.enter(caller, request, ({ query, signal, permit, checks, admitted, connected }) => {
       const { rights } = permit;
       const watched: ResultReader<T> = (result) => {
+        if (query.isAbandoned) throw signal.reason;
         query.countRows = result.countRows;
         query.isCached = result.isCached;
         return read(permitted({ ...result, batches: () => query.paced(result.batches()) }, permit));
@@ -103,6 +106,7 @@ export class QueryService {
       query.countRows = () => rows;
       return connected((connection) =>
         connection.runForEach({ ...request, ...checks }, parameterSets, signal, async (result) => {
+          if (query.isAbandoned) throw signal.reason;
           await this.lend(result, signal, (lent) => read(permitted(lent, permit, rows)));
           rows += result.rowCount;
         }),
@@ -155,7 +159,9 @@ export class QueryService {
       query.cancelWith(caller.ended);
       query.cancelWith(request.signal);
       query.cancelWith(request.session?.ended);
-      return await this.lifecycle.track(query, () => this.takeTurn(query, request, work, logged === 'all'));
+      return await query.untilAbandoned(
+        this.lifecycle.track(query, () => this.takeTurn(query, request, work, logged === 'all')),
+      );
     } catch (error) {
       failure = toDomainError(error, this.logger, query.tag);
       throw failure;
@@ -213,7 +219,9 @@ export class QueryService {
           const connection = (query.connection = await connect());
           try {
             if (request.id !== undefined) await connection.trackProgress();
-            return await inside(connection);
+            return await (isPing(request.sql)
+              ? inside(connection)
+              : this.statements.track(query, () => inside(connection)));
           } catch (error) {
             throw guard && error instanceof DomainError ? guard.screen(error) : error;
           } finally {

@@ -1,6 +1,7 @@
 import { v7 as newId } from 'uuid';
 import { type Caller, DomainError, onAbort, type Protocol, type RequestTag } from '#common';
 import type { Connection } from '#engine';
+import type { ActiveStatement } from '#recovery';
 import { maskAndCut } from '#sql-text';
 import type { Place } from './place.js';
 
@@ -17,7 +18,7 @@ export interface RunningView {
 }
 
 /** A query from its arrival to its last byte. */
-export class RunningQuery {
+export class RunningQuery implements ActiveStatement {
   /** Set once it waits for an equal query or its result is being read, neither of which needs a place. */
   isServed: boolean = false;
   /** Set while it runs in DuckDB. */
@@ -27,6 +28,9 @@ export class RunningQuery {
   isCached: boolean = false;
   /** From its arrival to its end. Set by `finish`. */
   ms: number = 0;
+  /** Whether its client has been answered while DuckDB still runs it. */
+  isAbandoned: boolean = false;
+  private rejectEarly: ((error: unknown) => void) | undefined;
   /** Set once it has been admitted. */
   private place: Place | undefined;
   private admittedAfterMs: number | undefined;
@@ -90,6 +94,28 @@ export class RunningQuery {
     this.controller.abort(reason);
   }
 
+  /** The outcome of `work`, or an error as soon as the query is abandoned. */
+  untilAbandoned<T>(work: Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      this.rejectEarly = reject;
+      work.then(resolve, reject);
+    });
+  }
+
+  /** It gives up its place, but keeps its connection and its session's turn until DuckDB lets go. */
+  abandon(): void {
+    // Without a reason, its reader has left early and has all that it wanted. A time-out still applies.
+    if (this.isAbandoned || !this.signal.aborted) return;
+    this.isAbandoned = true;
+    this.place?.leave();
+    const { code, message } = this.signal.reason as DomainError;
+    const doubt =
+      ' DuckDB has not stopped the write, so it may still take effect. Check before you send it again.';
+    this.rejectEarly?.(
+      this.connection?.isWriting ? new DomainError(code, message + doubt) : this.signal.reason,
+    );
+  }
+
   /** Unlike `AbortSignal.any`, this leaves nothing behind on a signal that outlives many queries. */
   cancelWith(signal: AbortSignal | undefined): void {
     if (!signal) return;
@@ -112,7 +138,6 @@ export class RunningQuery {
 
   finish(): void {
     this.ms = performance.now() - this.clockAtStart;
-    this.connection = undefined;
     for (const cleanUp of this.cleanUps) cleanUp();
   }
 }

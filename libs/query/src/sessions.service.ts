@@ -1,15 +1,28 @@
 import { randomBytes } from 'node:crypto';
 import { Inject, Injectable } from '@nestjs/common';
-import { type Caller, DomainError, ownerKey, SETTINGS } from '#common';
+import { type Actor, AuditLog } from '#audit';
+import {
+  type Caller,
+  DomainError,
+  ownerKey,
+  type Page,
+  type PageRequest,
+  SETTINGS,
+  toPage,
+  untilAborted,
+} from '#common';
 import type { Settings } from '#config';
 import { Engine } from '#engine';
 import { splitStatements } from '#sql-text';
 import type { QueryRequest } from './query-request.js';
 import { requireRole } from './require-role.js';
-import { Session } from './session.js';
+import { Session, SessionTerminated, type SessionView } from './session.js';
 
 /** Of one user who is no administrator. */
 const LAKE_TRANSACTIONS_MAX = 20;
+
+/** An administrator's request waits this long for the rollback. A statement that does not stop is the watchdog's. */
+const CLOSE_WAIT_MS = 5000;
 
 @Injectable()
 export class SessionsService {
@@ -18,6 +31,7 @@ export class SessionsService {
 
   constructor(
     private readonly engine: Engine,
+    private readonly audit: AuditLog,
     @Inject(SETTINGS) private readonly settings: Settings,
   ) {}
 
@@ -28,8 +42,17 @@ export class SessionsService {
   /** A session that lives as long as something else, such as a socket, whose owner closes it. */
   open(caller: Caller): Session {
     caller.ended.throwIfAborted();
-    const limits = { queueMax: this.settings.maxQueuedQueries, queueTimeout: this.settings.queueTimeout };
-    const session = new Session(caller, this.engine, limits, () => this.all.delete(session));
+    const { maxQueuedQueries: queueMax, queueTimeout, idleTransactionTimeout } = this.settings;
+    const idleReason = `Its transaction had written, and then sat idle for ${idleTransactionTimeout / 1000} s (--idle-transaction-timeout).`;
+    const session: Session = new Session(
+      caller,
+      this.engine,
+      { queueMax, queueTimeout, idleTransactionTimeout },
+      {
+        onIdleInTransaction: () => void this.terminate(session, {}, idleReason),
+        onClosed: () => this.all.delete(session),
+      },
+    );
     this.all.add(session);
     return session;
   }
@@ -88,7 +111,37 @@ export class SessionsService {
     );
   }
 
+  /** This replica's sessions on every protocol, oldest first. */
+  async list(page: PageRequest): Promise<Page<SessionView>> {
+    const later = [...this.all].filter(({ id }) => id > (page.cursor ?? ''));
+    const { items, next } = toPage(
+      later,
+      page,
+      ({ id }) => id,
+      (session) => session,
+    );
+    const views: SessionView[] = [];
+    // One at a time, since each may take one of the few spare threads.
+    for (const session of items) views.push(await session.view());
+    return { items: views, next };
+  }
+
+  /** For an administrator. */
+  async end(by: Caller, id: string): Promise<void> {
+    const session = [...this.all].find((open) => open.id === id);
+    if (!session) throw new DomainError('not_found', 'No such session is open on this server.');
+    const closed = this.terminate(session, by, 'An administrator ended it.');
+    await untilAborted(closed, AbortSignal.timeout(CLOSE_WAIT_MS)).catch(() => undefined);
+  }
+
   async closeAll(reason: DomainError): Promise<void> {
     await Promise.all([...this.all].map((session) => session.close(reason)));
+  }
+
+  private terminate(session: Session, by: Actor, reason: string): Promise<void> {
+    const { id, owner, isInTransaction: wasRolledBack } = session;
+    const details = { session: id, protocol: owner.protocol, reason, wasRolledBack };
+    this.audit.enqueue({ event: 'session.end', by, target: owner.name, details });
+    return session.close(new SessionTerminated(`The session was closed. ${reason}`));
   }
 }

@@ -42,6 +42,8 @@ const REPORT = `
   INSERT INTO perigee.replicas VALUES ($1, $2, $3, now(), $4)
   ON CONFLICT (id) DO UPDATE SET seen_at = now(), report = $4`;
 
+const REMOVE = 'DELETE FROM perigee.replicas WHERE id = $1';
+
 const OTHERS = `
   SELECT id, name, started_at AS "startedAt", seen_at AS "seenAt", report, seen_at < now() - ${LOST_AFTER} AS "isLost"
   FROM perigee.replicas WHERE id != $1`;
@@ -82,9 +84,16 @@ export class Roster {
     return this.others.length > 0;
   }
 
-  async join(report: () => ReplicaReport): Promise<void> {
+  /** Whether there is another replica, or one that is lost and may come back. One of our name has come back as us. */
+  get hasCompany(): boolean {
+    return this.others.some(({ state, name }) => state !== 'lost' || name !== this.name);
+  }
+
+  /** `formerId` is that of the last server in this data folder, whose row is still there if it was killed. */
+  async join(report: () => ReplicaReport, formerId: string | undefined): Promise<void> {
     this.report = report;
     if (!this.isShared) return;
+    if (formerId !== undefined) await this.metadata.use((db) => db.query(REMOVE, [formerId]));
     this.notices.on(TOPIC, () => void this.metadata.use((db) => this.look(db)).catch(this.putOff));
     this.stopReporting = repeat(
       REPORT_EVERY_MS,
@@ -107,7 +116,7 @@ export class Roster {
     if (!stopReporting) return;
     this.stopReporting = undefined;
     const remove = async (db: Db): Promise<void> => {
-      await db.query('DELETE FROM perigee.replicas WHERE id = $1', [this.id]);
+      await db.query(REMOVE, [this.id]);
       await this.notices.send(db, TOPIC);
     };
     const left = stopReporting().then(() => this.metadata.use(remove));

@@ -79,6 +79,7 @@ export class RespConnection {
     onAbort(this.signal, () => void login.session.close());
     const stopWatching = onAbort(login.caller.ended, () => this.close(LOGGED_OUT_LINGER_MS));
     onAbort(this.signal, stopWatching);
+    login.session.onTerminated(() => this.close(LOGGED_OUT_LINGER_MS));
   }
 
   async deny(): Promise<void> {

@@ -3,6 +3,8 @@ export { sourceFields, sourceName } from './definitions/definition.js';
 export type { SourceChange } from './definitions/definition-store.js';
 export { SourceRow } from './definitions/source-row.entity.js';
 export { type DroppedFile, DroppedFiles } from './dropped/dropped-files.js';
+export { relocateDroppedFiles } from './dropped/relocate.js';
+export { DROPPED_FOLDER } from './dropped/shelf.js';
 export { type Preview, previewFields, type PreviewFields, Previews } from './preview/previews.js';
 export { SourceKeeper, type SourceSummary } from './source-keeper.js';
 export { SourcesModule } from './sources.module.js';

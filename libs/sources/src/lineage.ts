@@ -58,6 +58,11 @@ export class Lineage<Source extends Node> {
     return [...sure, ...likely.filter((input) => !walk(input, allInputs).has(source))];
   }
 
+  /** Whether its query may read a table or view that is no source. */
+  readsOthers(source: Source): boolean {
+    return this.inputs.get(source)?.hasOthers ?? true;
+  }
+
   /** Directly, or through others. */
   readersOf(source: Source): Source[] {
     const readers = new Map<Source, Source[]>(this.all().map((one) => [one, []]));

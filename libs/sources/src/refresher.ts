@@ -1,5 +1,5 @@
 import { DomainError } from '#common';
-import { type ObjectName, retryingConflicts, type Workbench } from '#engine';
+import { type ObjectName, type Workbench } from '#engine';
 import { EmptyFilesError, readFiles, type ReadOptions } from '#readers';
 import type { Storage } from '#storage';
 import type { Definition } from './definitions/definition.js';
@@ -9,16 +9,21 @@ import { someNames } from './files/names.js';
 import { fileFormatOf, survey, type Survey } from './files/survey.js';
 import { type Edition, type Plan, Planner } from './planner.js';
 import type { Contents, Outcome } from './status.js';
+import { dropSourceTable } from './tables/abandoned-tables.js';
 import { append, TextWanted } from './tables/append.js';
 import { schemaChanges } from './tables/columns.js';
 import { Ledger, type Receipt } from './tables/ledger.js';
-import { CONFLICT_RETRIES, type Sighting, SourceTable, type TableKind } from './tables/source-table.js';
+import { type Sighting, SourceTable, type TableKind } from './tables/source-table.js';
 
 export interface Order {
   readonly definition: Definition;
   readonly edition: Edition;
   /** Differs when someone has asked for a refresh. */
   readonly requestId: string | null;
+  /** For a query that rests on other sources alone: a digest of their loads. */
+  readonly inputsVersion: string | undefined;
+  /** False if a query must run again even so, as when someone has asked for that. */
+  readonly mayKeepQuery: boolean;
   readonly onListing: (listing: LocalListing) => void;
   readonly onLoad: () => void;
 }
@@ -78,6 +83,10 @@ export class Refresher {
     // A view that could not be read is made again.
     const held = kind === kindOf(definition) && (kind === 'TABLE' || this.contents) ? last : undefined;
 
+    if (order.mayKeepQuery && isKeptQuery(held, order)) {
+      this.lastRequestId = order.requestId;
+      return { checked: { warnings: [] } };
+    }
     const found = definition.uri ? await survey(bench, this.storage, definition, held?.files) : NOTHING_FOUND;
     if (found.local) order.onListing(found.local);
     const { plan, wait } = await this.planner.plan(definition, edition, held, found);
@@ -99,7 +108,10 @@ export class Refresher {
     const digest = digestOf([edition, order.requestId, plan.toRead]);
     if (this.refusal?.digest === digest) throw this.refusal.error;
     order.onLoad();
-    const [snapshot, loadedAt] = [found.lake?.version ?? null, new Date().toISOString()];
+    const [snapshot, loadedAt] = [
+      found.lake?.version ?? order.inputsVersion ?? null,
+      new Date().toISOString(),
+    ];
     const receipt = { ...edition, snapshot, loadedAt, ...plan.kept };
     const work = { bench, table, kind, definition, found, plan, receipt };
     const before = this.contents;
@@ -126,15 +138,8 @@ export class Refresher {
     };
   }
 
-  async dropTable(bench: Workbench): Promise<void> {
-    const table = new SourceTable(bench, this.place);
-    if (!(await this.ledger.read(bench))) return;
-    await retryingConflicts(CONFLICT_RETRIES, bench.signal, () =>
-      this.ledger.commit(bench, undefined, async () => {
-        const found = await table.find();
-        if (found?.isMarked) await table.drop(found.kind);
-      }),
-    );
+  dropTable(bench: Workbench): Promise<void> {
+    return dropSourceTable(bench, this.ledger, new SourceTable(bench, this.place));
   }
 
   /** Most checks find nothing to load, and need not list the tables to know that ours is still there. */
@@ -190,6 +195,13 @@ export class Refresher {
       return describe(table, kind, receipt);
     });
   }
+}
+
+/** Whether the table holds what the source's query would give now. */
+function isKeptQuery(held: Receipt | undefined, { edition, inputsVersion }: Order): boolean {
+  return (
+    held?.recipe === edition.recipe && held.rebuildId === edition.rebuildId && held.snapshot === inputsVersion
+  );
 }
 
 function kindOf({ mode }: Definition): TableKind {

@@ -1,9 +1,10 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { AuditLog } from '#audit';
-import { LOGGER, type Logger, messageOf, repeat, SETTINGS, untilAborted } from '#common';
+import { LOGGER, type Logger, messageOf, NEVER, repeat, SETTINGS } from '#common';
 import type { Settings } from '#config';
 import { Engine } from '#engine';
 import { Jobs } from '#jobs';
+import { ActiveStatements, DiskMonitor } from '#recovery';
 import { isUrl, Storage } from '#storage';
 import type { Declaration } from './definitions/declared.js';
 import { DefinitionStore } from './definitions/definition-store.js';
@@ -12,6 +13,7 @@ import type { SourceRow } from './definitions/source-row.entity.js';
 import { Lineage } from './lineage.js';
 import { ATTEMPTS, type CheckJob, Source, type Surroundings } from './source.js';
 import type { StatusView, Trigger } from './status.js';
+import { dropAbandonedTables } from './tables/abandoned-tables.js';
 
 export type SourceSummary = StatusView & { readonly name: string; readonly isRequired: boolean };
 
@@ -35,6 +37,8 @@ export class SourceKeeper {
   constructor(
     private readonly store: DefinitionStore,
     engine: Engine,
+    statements: ActiveStatements,
+    disk: DiskMonitor,
     storage: Storage,
     jobs: Jobs,
     audit: AuditLog,
@@ -48,6 +52,8 @@ export class SourceKeeper {
     const lineage = new Lineage(engine, () => this.all);
     this.around = {
       engine,
+      statements,
+      disk,
       storage,
       queue,
       lineage,
@@ -62,9 +68,13 @@ export class SourceKeeper {
     return [...this.sources.values()];
   }
 
+  get required(): Source[] {
+    return this.all.filter((source) => this.isRequired(source));
+  }
+
   /** Whether every required source has its table. */
   get isComplete(): boolean {
-    return this.all.every((source) => source.hasTable || !this.isRequired(source));
+    return this.required.every(({ hasTable }) => hasTable);
   }
 
   get summaries(): SourceSummary[] {
@@ -79,12 +89,13 @@ export class SourceKeeper {
     return this.sources.get(keyOf(name));
   }
 
-  /** Call it once the start-up SQL has run. It resolves when the required sources have had their first try. */
-  async start(declarations: readonly Declaration[], signal: AbortSignal): Promise<void> {
+  /** Call it once the start-up SQL has run. */
+  async start(declarations: readonly Declaration[]): Promise<void> {
     await this.store.declare(declarations);
     const flagged = declarations.filter(({ by }) => by === '--source');
     this.flagged = new Set(flagged.map(({ definition }) => keyOf(definition.name)));
     await this.inTurn(() => this.read(true));
+    if (this.around.mayWrite) await this.inTurn(() => this.dropTablesOfDeleted());
 
     const putOff = (error: unknown): void =>
       this.around.logger.debug({ err: error }, 'The sources were not read');
@@ -92,8 +103,15 @@ export class SourceKeeper {
     const recheck = (): Promise<void> => this.inTurn(() => this.read(false).then(() => this.dropLeftOver()));
     this.stopChecking = repeat(RECHECK_EVERY_MS, recheck, putOff);
     this.around.storage.onCredentialsChange(() => this.retryRemote());
-    const required = this.all.filter((source) => this.isRequired(source));
-    await untilAborted(Promise.all(required.map(({ demand }) => demand.untilAnswered())), signal);
+  }
+
+  /**
+   * Resolves when these sources have had their first try. After a failure of the server, a table that is there is
+   * served at once, as it was a moment ago, however long its refresh takes.
+   */
+  async untilServable(sources: readonly Source[], isRestart: boolean): Promise<void> {
+    for (const source of sources)
+      if (!isRestart || !(await source.findKeptTable())) await source.demand.untilAnswered();
   }
 
   /** Resolves when every source has had the try that it is owed now. */
@@ -165,6 +183,22 @@ export class SourceKeeper {
       );
     });
     for (const reader of readers) void reader.wake('source');
+  }
+
+  /** Their sources were deleted while this server was down, and their grants and policies may have gone too. */
+  private async dropTablesOfDeleted(): Promise<void> {
+    const { engine, logger } = this.around;
+    await engine
+      .atWorkbench(NEVER, (bench) =>
+        dropAbandonedTables(
+          bench,
+          engine.localSchema!,
+          async (key, loadedAt) => !this.sources.has(key) && (await this.store.wasDeleted(key, loadedAt)),
+        ),
+      )
+      .catch((error: unknown) =>
+        logger.warn({ reason: messageOf(error) }, "A deleted source's table was not dropped"),
+      );
   }
 
   private async dropLeftOver(): Promise<void> {

@@ -1,7 +1,9 @@
+import { hash } from 'node:crypto';
 import type { AuditLog } from '#audit';
 import { DomainError, type Logger, messageOf, NEVER, newTag, onAbort } from '#common';
 import type { Engine, ObjectName, Workbench } from '#engine';
 import type { Job, JobQueue } from '#jobs';
+import type { ActiveStatements, DiskMonitor } from '#recovery';
 import { isUrl, type Storage } from '#storage';
 import { timingOf, wantsEvents } from './definitions/definition.js';
 import type { SourceRow } from './definitions/source-row.entity.js';
@@ -12,7 +14,8 @@ import { FileEvents } from './files/file-events.js';
 import type { Lineage } from './lineage.js';
 import { type Edition, editionOf, PATIENCE_MS } from './planner.js';
 import { Refresher } from './refresher.js';
-import { type Outcome, type Run, Status, type StatusView, type Trigger } from './status.js';
+import { type Contents, type Outcome, type Run, Status, type StatusView, type Trigger } from './status.js';
+import { placeOf } from './tables/source-table.js';
 
 export interface CheckJob {
   readonly key: string;
@@ -21,6 +24,8 @@ export interface CheckJob {
 /** What all sources share. */
 export interface Surroundings {
   readonly engine: Engine;
+  readonly statements: ActiveStatements;
+  readonly disk: DiskMonitor;
   readonly storage: Storage;
   readonly queue: JobQueue<CheckJob>;
   readonly lineage: Lineage<Source>;
@@ -67,8 +72,7 @@ export class Source {
 
   /** It is known once the start-up SQL has run. */
   get place(): ObjectName {
-    const [usual, parts] = [this.around.engine.localSchema!, this.name.split('.')];
-    return { catalog: usual.catalog, schema: parts.at(-2) ?? usual.schema, name: parts.at(-1)! };
+    return placeOf(this.name, this.around.engine.localSchema!);
   }
 
   get hasTable(): boolean {
@@ -127,6 +131,15 @@ export class Source {
     await ended.finally(() => (this.running = undefined));
   }
 
+  /** Looks for its table without waiting for its check's turn. Returns whether the database has kept one. */
+  async findKeptTable(): Promise<boolean> {
+    // With a refresher of its own, since a check may be under way.
+    const inspect = (bench: Workbench): Promise<Contents | undefined> => this.newRefresher().inspect(bench);
+    const kept = await this.atWorkbench('A look at the table', NEVER, inspect).catch(() => undefined);
+    this.status.contents ??= kept;
+    return this.hasTable;
+  }
+
   /** No check runs after this. */
   async close(): Promise<void> {
     this.isClosed = true;
@@ -151,7 +164,7 @@ export class Source {
     [this.trigger, this.queuedAt] = [undefined, undefined];
     let outcome: Outcome;
     try {
-      outcome = await this.around.engine.atWorkbench(signal, (bench) => this.refresh(bench, job));
+      outcome = await this.atWorkbench('A check', signal, (bench) => this.refresh(bench, job, trigger));
     } catch (error) {
       // Whatever stopped it has queued the next check, if there is to be one.
       if (signal.aborted) return;
@@ -168,7 +181,7 @@ export class Source {
     if (outcome.checked || performance.now() - this.demand.since > patienceMs) answer();
   }
 
-  private async refresh(bench: Workbench, job: Job<CheckJob>): Promise<Outcome> {
+  private async refresh(bench: Workbench, job: Job<CheckJob>, trigger: Trigger): Promise<Outcome> {
     const [{ definition, refreshId }, { edition }, refresher] = [this.row, this, this.ownRefresher()];
     this.status.contents = await refresher.inspect(bench);
     await this.requireInputs();
@@ -178,6 +191,8 @@ export class Source {
         definition,
         edition,
         requestId: refreshId,
+        inputsVersion: await this.inputsVersion(),
+        mayKeepQuery: trigger === 'start' || (trigger !== 'request' && !timingOf(definition)),
         onListing: (listing) => {
           if (!bench.signal.aborted) this.ownEvents()?.follow(listing);
         },
@@ -187,6 +202,7 @@ export class Source {
               'forbidden',
               'With --readonly, a source keeps the table that it has, if any.',
             );
+          this.around.disk.requireRoom();
           this.status.progress = () => bench.progress;
         },
       });
@@ -194,6 +210,39 @@ export class Source {
       clearInterval(reporting);
       this.status.progress = undefined;
     }
+  }
+
+  /** A new definition or a request for a refresh makes it other work, which no quarantine of the old holds back. */
+  private atWorkbench<T>(
+    task: string,
+    signal: AbortSignal,
+    work: (bench: Workbench) => Promise<T>,
+  ): Promise<T> {
+    const { nameKey, definition, refreshId } = this.row;
+    const version = hash('sha1', JSON.stringify([definition, refreshId])).slice(0, 8);
+    const sender = {
+      id: `source:${nameKey}`,
+      name: this.name,
+      isAdmin: true,
+      protocol: 'job',
+      address: undefined,
+    } as const;
+    return this.around.statements.trackWorkbench(
+      sender,
+      `${task} of the source ${this.name}, version ${version}`,
+      signal,
+      work,
+    );
+  }
+
+  /** Undefined unless it is a query whose rows can change only with the loads of other sources. */
+  private async inputsVersion(): Promise<string | undefined> {
+    const { engine, lineage } = this.around;
+    const names = this.sql === undefined ? undefined : await engine.sourcesOf(this.sql);
+    if (!names || lineage.readsOthers(this)) return undefined;
+    const loads = lineage.inputsOf(this).map(({ name, status }) => [name, status.contents?.loadedAt]);
+    // The start-up SQL may define the macros and settings that the query uses.
+    return digestOf([engine.startupSqlDigest, loads]);
   }
 
   private async requireInputs(): Promise<void> {
@@ -219,8 +268,12 @@ export class Source {
   }
 
   private ownRefresher(): Refresher {
+    return (this.refresher ??= this.newRefresher());
+  }
+
+  private newRefresher(): Refresher {
     const { storage, engine } = this.around;
-    return (this.refresher ??= new Refresher(this.place, this.row.nameKey, storage, engine.spillFolder));
+    return new Refresher(this.place, this.row.nameKey, storage, engine.spillFolder);
   }
 
   private ownEvents(): FileEvents | undefined {

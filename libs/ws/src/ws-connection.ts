@@ -92,7 +92,7 @@ export class WsConnection {
 
   /** Mosaic's servers keep one DuckDB connection, and its clients count on their temporary tables. */
   get session(): Session {
-    return (this.ownSession ??= this.around.sessions.open(this.caller!));
+    return this.ownSession!;
   }
 
   fail(exchange: Exchange, error: unknown): void {
@@ -145,16 +145,22 @@ export class WsConnection {
 
   private admit(caller: Caller): void {
     this.caller = caller;
-    const stopWatching = onAbort(caller.ended, () => {
-      this.outbox.note(JSON.stringify({ type: 'error', error: unauthorized().message }));
-      // Ahead of a result that is half sent, whose rest the caller may no longer have.
-      this.socket.close(POLICY_VIOLATION, 'unauthorized');
-      setTimeout(() => this.socket.terminate(), LOGGED_OUT_LINGER_MS).unref();
-    });
+    const stopWatching = onAbort(caller.ended, () => this.expel(unauthorized().message, 'unauthorized'));
     onAbort(this.closing.signal, () => {
       stopWatching();
       this.around.authenticator.release(caller);
     });
+    if (caller.ended.aborted || this.closing.signal.aborted) return;
+    // It takes a DuckDB connection only when it is first used, and lets an administrator see and end the socket.
+    this.ownSession = this.around.sessions.open(caller);
+    this.ownSession.onTerminated(({ message }) => this.expel(message, 'The session was closed'));
+  }
+
+  private expel(error: string, closeReason: string): void {
+    this.outbox.note(JSON.stringify({ type: 'error', error }));
+    // Ahead of a result that is half sent, whose rest the caller may no longer have.
+    this.socket.close(POLICY_VIOLATION, closeReason);
+    setTimeout(() => this.socket.terminate(), LOGGED_OUT_LINGER_MS).unref();
   }
 
   private checkPeer(): void {

@@ -235,6 +235,26 @@ const SERVER: readonly Action[] = [
     run: (remote, id) => remote.call('DELETE', `/api/admin/queries/${segment(id)}`),
   },
   {
+    usage: 'sessions list',
+    summary: 'List the open sessions, with their transactions and temporary tables.',
+    flags: [LIMIT_FLAG],
+    run: (remote) =>
+      remote.list('/api/admin/sessions', [
+        'id',
+        'username',
+        'protocol',
+        'state',
+        'lastActiveAt',
+        'transaction',
+        'temporaryTables',
+      ]),
+  },
+  {
+    usage: 'sessions end ID',
+    summary: 'End one, and roll back its transaction.',
+    run: (remote, id) => remote.call('DELETE', `/api/admin/sessions/${segment(id)}`),
+  },
+  {
     usage: 'replicas list',
     summary: 'List the servers that share the metadata.',
     flags: [LIMIT_FLAG],

@@ -1,8 +1,10 @@
 import { Arguments, type CommandFlag, helpPage } from '../command-flags.js';
 import { EXIT } from '../exit-codes.js';
+import { showingProgress } from '../output/transfer-progress.js';
 import { describeTransfer, fileOf, STORE_FLAGS, storeSettings } from '../store-flags.js';
 
 const FLAGS: readonly CommandFlag[] = [
+  { name: 'metadata-only', description: "Leave out the tables, dropped files and lake's catalog." },
   { name: 'without-keys', description: "Leave the data folder's encryption keys out." },
   ...STORE_FLAGS,
 ];
@@ -10,7 +12,7 @@ const FLAGS: readonly CommandFlag[] = [
 export function help(): string {
   return helpPage(
     'backup FILE [FLAGS]',
-    'Saves all metadata, but no tables. The server may be running.',
+    "Saves the metadata, the database, dropped files and the built-in lake's catalog. The server may be running.",
     FLAGS,
   );
 }
@@ -23,7 +25,10 @@ export async function run(typed: string[]): Promise<number> {
   // An exit, unlike a signal, removes the half-written file.
   for (const signal of ['SIGINT', 'SIGTERM'] as const)
     process.once(signal, () => process.exit(EXIT.cancelled));
-  const transfer = await backUp(settings, createLogger('warn'), path, !args.isOn('without-keys'));
+  const options = { withKeys: !args.isOn('without-keys'), isMetadataOnly: args.isOn('metadata-only') };
+  const transfer = await showingProgress((onProgress) =>
+    backUp(settings, createLogger('warn'), path, { ...options, onProgress }),
+  );
   console.error(`Saved ${path} from ${describeTransfer(settings, transfer)}`);
   return EXIT.success;
 }

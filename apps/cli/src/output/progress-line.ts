@@ -1,7 +1,7 @@
 import type { QueryOptions, QueryStatus } from '#client';
 
 const BAR_CELLS = 24;
-const ERASE_LINE = '\r\u001b[K';
+export const ERASE_LINE = '\r\u001b[K';
 
 /** One line on standard error, redrawn while a query runs. Off a terminal it shows nothing. */
 export class ProgressLine {
@@ -28,5 +28,10 @@ export class ProgressLine {
 function describe(status: QueryStatus): string {
   if (status.state !== 'running') return 'Waiting for a turn';
   if (!status.progress) return 'Running';
-  return `${'█'.repeat(status.progress * BAR_CELLS).padEnd(BAR_CELLS, '░')} ${Math.floor(status.progress * 100)}%`;
+  return progressBar(status.progress);
+}
+
+/** `share` is from 0 to 1. */
+export function progressBar(share: number): string {
+  return `${'█'.repeat(share * BAR_CELLS).padEnd(BAR_CELLS, '░')} ${Math.floor(share * 100)}%`;
 }

@@ -8,6 +8,13 @@ export const SETTINGS: unique symbol = Symbol('any setting');
 export const DEFINITIONS: unique symbol = Symbol('the definition of any table or view');
 export const OTHER_OBJECTS: unique symbol = Symbol('any schema, sequence or index');
 const ANYTHING = Symbol('anything');
+const ANY_DELETION = Symbol('a deletion from any table');
+
+/** A user of DuckDB, which sees the database as it was when its transaction or statement began. */
+export interface SnapshotHolder {
+  /** The log's time from before it began. Undefined while it has neither. */
+  readonly snapshotTime: number | undefined;
+}
 
 /** The name of a table that a commit has changed, as it was written. Absent when it may be any. */
 export type TableListener = (path: readonly string[] | undefined) => void;
@@ -24,6 +31,7 @@ export class ChangeLog {
   lake: AttachedLake | undefined;
   /** Whether any database was ever attached, the lake included. */
   hasAttached: boolean = false;
+  readonly snapshotHolders: Set<SnapshotHolder> = new Set();
   private readonly changedAt: Map<Subject, number> = new Map();
   private readonly underWay: Map<Subject, number> = new Map();
   private readonly listeners: Set<TableListener> = new Set();
@@ -48,6 +56,20 @@ export class ChangeLog {
     return this.isUnchangedSince(time, sources);
   }
 
+  /** The writes to a table that are under way, and one more if any has ended since `time`. */
+  writesSince(time: number, name: string): number {
+    return (this.underWay.get(name) ?? 0) + Number((this.changedAt.get(name) ?? 0) > time);
+  }
+
+  /** Whether any open snapshot may hold rows that have since been deleted from a table of this bare name. */
+  mayShowDeletedRows(name: string): boolean {
+    let oldest = this.now;
+    for (const { snapshotTime = oldest } of this.snapshotHolders) oldest = Math.min(oldest, snapshotTime);
+    return [ANY_DELETION, deletionsFrom(name)].some(
+      (subject) => this.underWay.has(subject) || (this.changedAt.get(subject) ?? 0) > oldest,
+    );
+  }
+
   /** Call it before DuckDB can make the changes visible, and what it returns once it no longer can. */
   begin(changes: readonly Change[]): (hasChanged: boolean) => void {
     const subjects = new Set(changes.flatMap(subjectsOf));
@@ -55,7 +77,7 @@ export class ChangeLog {
     return (hasChanged) => {
       if (this.changedAt.size > NAMES_KEPT_MAX) {
         this.changedAt.clear();
-        this.changedAt.set(ANYTHING, ++this.now);
+        this.changedAt.set(ANYTHING, ++this.now).set(ANY_DELETION, this.now);
       }
       for (const subject of subjects) {
         if (hasChanged) this.changedAt.set(subject, ++this.now);
@@ -91,9 +113,15 @@ export class ChangeLog {
 
 function subjectsOf(change: Change): Subject[] {
   if (change.kind === 'object') return [OTHER_OBJECTS];
-  if (!('path' in change)) return [change.kind === 'settings' ? SETTINGS : ANYTHING];
+  if (change.kind === 'settings') return [SETTINGS];
+  if (change.kind === 'anything') return change.hitsTables ? [ANYTHING, ANY_DELETION] : [ANYTHING];
   const name = change.path.at(-1)!.toLowerCase();
-  return change.kind === 'rows' ? [name] : [name, definitionOf(name), DEFINITIONS];
+  if (change.kind === 'definition') return [name, definitionOf(name), DEFINITIONS];
+  return change.mayDelete ? [name, deletionsFrom(name)] : [name];
+}
+
+function deletionsFrom(name: string): Subject {
+  return `\0\0${name.toLowerCase()}`;
 }
 
 /** What a table or view of this bare name is, whatever its rows. No name holds a NUL. */

@@ -21,6 +21,8 @@ export class ChangeRecorder {
   definitionsVersion: number = 0;
   /** Goes up with each statement that may have made or dropped a macro. */
   meaningsVersion: number = 0;
+  /** Whether a statement that changes something is in DuckDB now. */
+  isWriting: boolean = false;
   private uncommitted: Map<string, Change> = new Map();
   private readonly prepared: Map<string, readonly Change[]> = new Map();
   private readonly temporaryNames: Set<string> = new Set();
@@ -29,6 +31,40 @@ export class ChangeRecorder {
 
   get lake(): ChangeLog['lake'] {
     return this.log.lake;
+  }
+
+  get now(): number {
+    return this.log.now;
+  }
+
+  /** Whether the open transaction has changed anything that is not temporary, and so can hold others' writes up. */
+  get hasUncommittedWrites(): boolean {
+    const changes = [...this.uncommitted.values()];
+    const madeTemporary = new Set(
+      changes.flatMap((change) => ('path' in change && saysTemporary(change) ? bareName(change) : [])),
+    );
+    return changes.some((change) => {
+      if ('path' in change)
+        return (
+          !this.isOfTemporary(change) && !(change.path.length === 1 && madeTemporary.has(bareName(change)))
+        );
+      return change.kind === 'object' ? !change.isTemporary : change.kind === 'anything' && change.hitsTables;
+    });
+  }
+
+  /** See `ChangeLog.mayShowDeletedRows`. */
+  mayShowDeletedRows(name: string): boolean {
+    return this.log.mayShowDeletedRows(name);
+  }
+
+  /** For the `work` of `record`: whether another connection has written to its table since `time`, or is doing so. */
+  isContested([change]: readonly Change[], time: number, isInTransaction: boolean): boolean {
+    // Outside a transaction, the log counts this write too as under way.
+    return (
+      change !== undefined &&
+      'path' in change &&
+      this.log.writesSince(time, bareName(change)) > (isInTransaction ? 0 : 1)
+    );
   }
 
   /** From the text alone. */
@@ -74,11 +110,14 @@ export class ChangeRecorder {
     // Settings, and what we do not know, may ignore a transaction.
     const end = this.log.begin(isInTransaction ? changes.filter((change) => !('path' in change)) : changes);
     let outcome: T;
+    this.isWriting = true;
     try {
       outcome = await work();
     } catch (error) {
       end(true);
       throw error;
+    } finally {
+      this.isWriting = false;
     }
     const made = hasChanged(outcome) ? changes : [];
     end(made.length > 0);
@@ -152,6 +191,10 @@ export class ChangeRecorder {
     const { path } = change;
     return saysTemporary(change) || (path.length === 1 && this.temporaryNames.has(path[0]!.toLowerCase()));
   }
+}
+
+function bareName({ path }: TableChange): string {
+  return path.at(-1)!.toLowerCase();
 }
 
 function saysTemporary({ isTemporary, path }: TableChange): boolean {

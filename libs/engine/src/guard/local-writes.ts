@@ -1,32 +1,54 @@
-import type { Change, Statement } from '#sql-text';
-import type { ObjectName } from './catalog.js';
+import { type Change, type Statement, type StoredObject, storedObjectOf, type TableChange } from '#sql-text';
+import type { Database, ObjectName, Objects } from './catalog.js';
 import type { Inspector } from './inspector.js';
 import { resolveTarget } from './targets.js';
 
-/** Told of each table that a statement is about to write in a database of this server alone. It may throw. */
-export type LocalWriteListener = (table: ObjectName) => void;
+/** What a statement names to write to. */
+export type WriteTarget = TableChange | StoredObject;
 
-/** `changes` are those that the statement's text tells of. */
-export async function reportLocalWritesOf(
-  statement: Statement,
-  changes: readonly Change[],
-  inspector: Inspector,
-  listener: LocalWriteListener,
-): Promise<void> {
-  if (statement.keyword !== 'DROP') await reportLocalWrites(changes, inspector, listener);
+/** A write to a database that no other server sees. */
+export interface LocalWrite {
+  /** The statement's first word. An upload's is INSERT. */
+  readonly keyword: string;
+  readonly target: WriteTarget;
+  readonly object: ObjectName;
+  readonly database: Database;
+}
+
+/** Told of each local write before it is made. It may throw. */
+export type LocalWriteListener = (write: LocalWrite) => void;
+
+/** `changes` are those that the statement's text tells of. What it calls temporary is left out. */
+export function writeTargetsOf({ text }: Statement, changes: readonly Change[]): WriteTarget[] {
+  const tables = changes.filter((change) => 'path' in change);
+  if (tables.length > 0) return tables.filter(({ isTemporary }) => !isTemporary);
+  const other = storedObjectOf(text);
+  return other ? [other] : [];
+}
+
+/** Undefined if DuckDB is about to say that there is no such table or schema. */
+export function locate(
+  target: WriteTarget,
+  objects: Objects,
+): Pick<LocalWrite, 'object' | 'database'> | undefined {
+  const object = resolveTarget(target, objects);
+  const database = object && objects.databases.find(({ name }) => name === object.catalog);
+  return database && { object, database };
 }
 
 export async function reportLocalWrites(
-  changes: readonly Change[],
+  keyword: string,
+  targets: readonly WriteTarget[],
   inspector: Inspector,
   listener: LocalWriteListener,
 ): Promise<void> {
-  for (const change of changes) {
-    if (!('path' in change) || change.isTemporary) continue;
-    if (change.path.length > 1 && inspector.isLake(change.path[0]!)) continue;
-    const objects = await inspector.objects();
-    const table = resolveTarget(change, objects);
-    const database = table && objects.databases.find(({ name }) => name === table.catalog);
-    if (database && database.name !== 'temp' && !database.isForeign && !database.isLake) listener(table);
+  for (const target of targets) {
+    if (target.path.length > 1 && inspector.isLake(target.path[0]!)) continue;
+    const found = locate(target, await inspector.objects());
+    if (found && isLocal(found.database)) listener({ keyword, target, ...found });
   }
+}
+
+function isLocal({ name, isForeign, isLake }: Database): boolean {
+  return name !== 'temp' && !isForeign && !isLake;
 }

@@ -5,7 +5,10 @@ import { type ObjectName, type Objects, readSearchPath, type SchemaName } from '
 import type { Inspector } from './inspector.js';
 
 /** The table that a write names. Nothing, if DuckDB is about to say that there is no such table or schema. */
-export function resolveTarget({ path, isNew }: TableChange, objects: Objects): ObjectName | undefined {
+export function resolveTarget(
+  { path, isNew }: Pick<TableChange, 'path' | 'isNew'>,
+  objects: Objects,
+): ObjectName | undefined {
   const name = path.at(-1)!;
   const places = placesOf(path.slice(0, -1), objects.searchPath);
   const candidates = isNew

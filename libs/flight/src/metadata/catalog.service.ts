@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { qualifiedName, type SqlField, toArrowSchema, UnsupportedValueError } from '#columnar';
 import { DomainError, type ErrorCode } from '#common';
-import { QueryService, readRows, type SqlValue, type TableName } from '#query';
+import { LEDGER_SCHEMA, QueryService, readRows, type SqlValue, type TableName } from '#query';
 import { scopeOf, type Visit } from '../clients/clients.service.js';
 
 /** What is absent matches everything. Patterns are those of LIKE, with `\` for an escape. */
@@ -39,7 +39,9 @@ export interface KeyColumn {
   readonly targetKeyName: string | null;
 }
 
-const MATCHES = String.raw`database_name = coalesce($1, database_name) AND schema_name LIKE coalesce($2, '%') ESCAPE '\'`;
+/** The server's own notes on its sources are no tables to browse, even for an administrator. */
+const MATCHES = String.raw`database_name = coalesce($1, database_name) AND schema_name != '${LEDGER_SCHEMA}'
+  AND schema_name LIKE coalesce($2, '%') ESCAPE '\'`;
 const NAME_MATCHES = String.raw`${MATCHES} AND table_name LIKE coalesce($3, '%') ESCAPE '\'`;
 
 const RELATIONS = `

@@ -1,7 +1,7 @@
 import { Inject, Injectable } from '@nestjs/common';
 import type { Rights } from '#access';
 import type { Batch } from '#columnar';
-import { LOGGER, type Logger, SETTINGS, untilAborted } from '#common';
+import { LOGGER, type Logger, onAbort, SETTINGS, untilAborted } from '#common';
 import type { Settings } from '#config';
 import { Engine, SETTINGS_SUBJECT } from '#engine';
 import type { QueryRequest, QueryResult, ResultReader } from '../query-request.js';
@@ -159,6 +159,8 @@ export class ResultCache {
       resolve(signal.aborted);
     };
     this.computations.set(key, computation);
+    // DuckDB may be slow to stop, and those who wait for this query must not wait for that.
+    const stopListening = onAbort(signal, end);
     try {
       const oversizedAt = this.oversized.get(key);
       const isHopeless =
@@ -178,6 +180,7 @@ export class ResultCache {
         return read(withBatches(result, batches));
       });
     } finally {
+      stopListening();
       end();
     }
   }

@@ -17,6 +17,9 @@ const TOPIC = 'sources';
 const SOURCES_MAX = 1000;
 const STAMP = `SELECT coalesce(md5(string_agg(one::text, '' ORDER BY name_key)), '') AS stamp FROM perigee.sources one`;
 
+/** With a margin, since a replica can begin a load just after the deletion, and has a clock of its own. */
+const DELETIONS = `SELECT target FROM perigee.audit WHERE event = 'source.delete' AND at >= $1::timestamptz - interval '1 minute'`;
+
 /** The definitions, in Postgres. */
 @Injectable()
 export class DefinitionStore {
@@ -38,6 +41,12 @@ export class DefinitionStore {
       const stamp = await stampIn(db);
       return stamp === knownStamp ? undefined : { stamp, rows: await db.find(SourceRow) };
     });
+  }
+
+  /** A source that is merely unknown may belong to other metadata, as when a database file has been moved here. */
+  async wasDeleted(key: string, since: string): Promise<boolean> {
+    const deletions = await this.metadata.use((db) => db.query<{ target: string }[]>(DELETIONS, [since]));
+    return deletions.some(({ target }) => keyOf(target) === key);
   }
 
   /** Runs `work` if they are still as at `stamp`, and keeps them so meanwhile, on every replica. */

@@ -4,13 +4,13 @@ import { dirname, join } from 'node:path';
 import { Inject, Injectable } from '@nestjs/common';
 import { v4 as newId } from 'uuid';
 import { SETTINGS } from '#common';
-import { DataFolder, type Settings, systemErrorCode } from '#config';
+import { DataFolder, dataPlacesOf, type Settings, systemErrorCode } from '#config';
 import type { Definition } from '../definitions/definition.js';
 
 export const ID: string = String.raw`[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}\.drop`;
 
 /** --files-dir may hold other things, which we never touch. */
-const KEPT = new RegExp(`^${ID}$`);
+export const DROPPED_FOLDER: RegExp = new RegExp(`^${ID}$`);
 const LEFT_OVER = new RegExp(`^\\.${ID}\\.(?:part|gone)$`);
 
 /** Replicas may run as several users of one group. */
@@ -28,9 +28,10 @@ export class Shelf {
   readonly isUsable: boolean;
   private readonly folderMode: number;
 
-  constructor(@Inject(SETTINGS) { filesDir, dataDir, metadataUrl }: Settings) {
+  constructor(@Inject(SETTINGS) settings: Settings) {
+    const { filesDir, dataDir } = settings;
     this.root = filesDir ?? new DataFolder(dataDir).filesPath;
-    this.isUsable = filesDir !== undefined || metadataUrl === undefined;
+    this.isUsable = dataPlacesOf(settings).filesDir !== null;
     this.folderMode = filesDir === undefined ? OWN_FOLDER : SHARED_FOLDER;
   }
 
@@ -58,7 +59,7 @@ export class Shelf {
   }
 
   async ids(): Promise<string[]> {
-    return (await this.entries()).filter((name) => KEPT.test(name));
+    return (await this.entries()).filter((name) => DROPPED_FOLDER.test(name));
   }
 
   /** The folder itself, if that is empty or gone. */

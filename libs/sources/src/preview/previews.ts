@@ -1,11 +1,12 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { z } from 'zod';
 import { AuditLog } from '#audit';
-import { type Caller, DomainError, LOGGER, type Logger, SETTINGS, Turnstile } from '#common';
+import { type Caller, DomainError, LOGGER, type Logger, newTag, SETTINGS, Turnstile } from '#common';
 import type { Settings } from '#config';
 import { Engine, type Workbench } from '#engine';
 import { LifecycleService } from '#query';
 import { formatOf, tryFiles } from '#readers';
+import { ActiveStatements } from '#recovery';
 import { SideBenches, Storage, type StoredFile } from '#storage';
 import { withDeadline } from '../deadline.js';
 import { type Definition, masked, sourceFields, toDefinition } from '../definitions/definition.js';
@@ -44,6 +45,7 @@ export class Previews {
   constructor(
     private readonly engine: Engine,
     private readonly storage: Storage,
+    private readonly statements: ActiveStatements,
     private readonly benches: SideBenches,
     private readonly lifecycle: LifecycleService,
     private readonly audit: AuditLog,
@@ -71,9 +73,24 @@ export class Previews {
     };
     const { previewTimeout } = this.settings;
     const tooLong = `The preview took more than ${previewTimeout / 1000} s (--preview-timeout). Try it on fewer files: a load has no time limit.`;
+    const cancellation = new AbortController();
+    const statement = {
+      caller: by,
+      sql: `-- A preview of ${masked(definition).uri}`,
+      tag: by.tag ?? newTag(),
+      cancel: (reason: DomainError): void => cancellation.abort(reason),
+    };
     try {
-      const preview = await withDeadline(previewTimeout, tooLong, [departure, by.ended], (signal) =>
-        this.inTurn(signal, (bench) => this.read(bench, definition, limit)),
+      const preview = await withDeadline(
+        previewTimeout,
+        tooLong,
+        [departure, by.ended, cancellation.signal],
+        (signal) =>
+          this.inTurn(signal, (bench) =>
+            this.statements.track({ ...statement, connection: bench.connection }, () =>
+              this.read(bench, definition, limit),
+            ),
+          ),
       );
       record('ok', preview.rows.length);
       return preview;

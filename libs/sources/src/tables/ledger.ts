@@ -11,7 +11,7 @@ export interface Receipt {
   /** A digest of the URI, in the mode `append`. */
   readonly appendedFrom: string | null;
   readonly rebuildId: string | null;
-  /** An Iceberg or Delta table's. */
+  /** The version of what was read: an Iceberg or Delta table's, or a digest of the loads that a query rests on. */
   readonly snapshot: string | null;
   readonly loadedAt: string;
   readonly files: FilesByPath;
@@ -25,10 +25,12 @@ const TABLES = {
   files: 'source VARCHAR, path VARCHAR, size BIGINT, version VARCHAR',
 };
 
+type ReceiptStorage = 'memory' | 'file without tables' | 'file';
+
 /** One source's receipt. It lasts as long as the table does: in a database file it commits with the rows. */
 export class Ledger {
   private receipt: Receipt | undefined;
-  private storage: 'memory' | 'file without tables' | 'file' | undefined;
+  private storage: ReceiptStorage | undefined;
   private readonly schema: string;
   private readonly isOwn: string;
 
@@ -40,14 +42,19 @@ export class Ledger {
     this.isOwn = `source = ${quoteString(key)}`;
   }
 
+  /** Every source that has a receipt in that database's file. */
+  static async list(bench: Workbench, catalog: string): Promise<{ key: string; loadedAt: string }[]> {
+    if ((await storageOf(bench, catalog)) !== 'file') return [];
+    return bench.rows(
+      `SELECT source AS key, receipt->>'loadedAt' AS "loadedAt" FROM ${quoteIdentifier(catalog)}.${LEDGER_SCHEMA}.receipts`,
+    );
+  }
+
   async read(bench: Workbench): Promise<Receipt | undefined> {
     if (this.storage) return this.receipt;
-    const isInCatalog = isNamed('database_name', this.catalog);
-    const [found] = await bench.rows<{ hasTables: boolean }>(`
-      SELECT EXISTS (FROM system.main.duckdb_tables() WHERE ${isInCatalog} AND schema_name = '${LEDGER_SCHEMA}') AS hasTables
-      FROM system.main.duckdb_databases() WHERE ${isInCatalog} AND path IS NOT NULL`);
-    if (found?.hasTables) this.receipt = await this.readStored(bench);
-    this.storage = !found ? 'memory' : found.hasTables ? 'file' : 'file without tables';
+    const storage = await storageOf(bench, this.catalog);
+    if (storage === 'file') this.receipt = await this.readStored(bench);
+    this.storage = storage;
     return this.receipt;
   }
 
@@ -117,6 +124,14 @@ export class Ledger {
     ];
     await bench.run(statements.filter(Boolean).join(';'));
   }
+}
+
+async function storageOf(bench: Workbench, catalog: string): Promise<ReceiptStorage> {
+  const isInCatalog = isNamed('database_name', catalog);
+  const [found] = await bench.rows<{ hasTables: boolean }>(`
+    SELECT EXISTS (FROM system.main.duckdb_schemas() WHERE ${isInCatalog} AND schema_name = '${LEDGER_SCHEMA}') AS hasTables
+    FROM system.main.duckdb_databases() WHERE ${isInCatalog} AND path IS NOT NULL`);
+  return !found ? 'memory' : found.hasTables ? 'file' : 'file without tables';
 }
 
 function missingFrom(these: FilesByPath, files: FilesByPath): StoredFile[] {

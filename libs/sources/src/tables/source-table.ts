@@ -1,6 +1,12 @@
 import { foldCase, quoteIdentifier, quoteString } from '#columnar';
 import { DomainError } from '#common';
-import { FOREIGN_CATALOGS, type ObjectName, retryingConflicts, type Workbench } from '#engine';
+import {
+  FOREIGN_CATALOGS,
+  type ObjectName,
+  retryingConflicts,
+  type SchemaName,
+  type Workbench,
+} from '#engine';
 import { type Column, columnsOf } from './columns.js';
 
 export type TableKind = 'TABLE' | 'VIEW';
@@ -14,6 +20,12 @@ export interface Sighting {
 }
 
 export const CONFLICT_RETRIES = 10;
+
+/** Where the table of a source of this name goes. */
+export function placeOf(name: string, usual: SchemaName): ObjectName {
+  const parts = name.split('.');
+  return { catalog: usual.catalog, schema: parts.at(-2) ?? usual.schema, name: parts.at(-1)! };
+}
 
 /** The table or view that has a source's name. */
 export class SourceTable {

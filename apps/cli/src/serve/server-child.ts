@@ -1,0 +1,107 @@
+import { type ChildProcess, fork } from 'node:child_process';
+import { once } from 'node:events';
+import type { Settings } from '#config';
+import type { Failure } from '#incidents';
+import {
+  HEARTBEAT_EVERY_MS,
+  type Ports,
+  type StartOrder,
+  stopDeadlineMs,
+  type ToParent,
+  type ToServer,
+} from './messages.js';
+
+/** Each running call into DuckDB holds one of libuv's threads, whose number is fixed when a process starts. */
+const POOL_THREADS_MIN = 48;
+/** For pings, clean-up, files and name look-ups. */
+const SPARE_THREADS = 12;
+
+/** Each thread's cache in DuckDB's allocator otherwise fills to most of a megabyte. Leaving sizes out of it costs time. */
+const DUCKDB_MALLOC_OPTIONS = 'tcache_nslots_large:2,tcache_nslots_small_min:4,tcache_nslots_small_max:20';
+
+/** Counted, and not timed, so that a laptop that has slept is not taken for a server that hangs. */
+const MISSED_HEARTBEATS_MAX = 60;
+
+/** Past the server's own deadline for a stop, which it needs a turn of its event loop to keep. */
+const KILL_AFTER_DEADLINE_MS = 2000;
+
+export interface Exit {
+  readonly code: number | null;
+  readonly signal: NodeJS.Signals | null;
+}
+
+/** The parent's handle on one server process. */
+export class ServerChild {
+  readonly exited: Promise<Exit>;
+  hasRunStartupSql: boolean = false;
+  /** Set once it is ready. */
+  ports: Ports | undefined;
+  /** Whether it has been asked to stop, by us or by a signal of its own. */
+  isStopping: boolean = false;
+  /** Why we killed it, if we did. */
+  killedFor: Failure | undefined;
+  private readonly process: ChildProcess;
+  private missedHeartbeats: number = 0;
+
+  constructor(private readonly order: StartOrder) {
+    this.process = fork(new URL('server-process.js', import.meta.url), {
+      env: environmentFor(order.settings),
+      serialization: 'advanced',
+    });
+    this.process.on('message', (message: ToParent) => this.receive(message));
+    const pulse = setInterval(() => {
+      if (++this.missedHeartbeats > MISSED_HEARTBEATS_MAX)
+        this.kill({
+          cause: 'unresponsive',
+          detail: 'The server did not answer its parent process for a minute.',
+        });
+    }, HEARTBEAT_EVERY_MS);
+    this.exited = once(this.process, 'close')
+      .then(([code, signal]) => ({ code, signal }) as Exit)
+      .finally(() => clearInterval(pulse));
+    this.send({ kind: 'start', order });
+  }
+
+  stop(): void {
+    this.send({ kind: 'stop' });
+    this.enforceStop();
+  }
+
+  kill(reason: Failure): void {
+    this.killedFor ??= reason;
+    this.process.kill('SIGKILL');
+  }
+
+  private receive(message: ToParent): void {
+    this.missedHeartbeats = 0;
+    if (message.kind === 'startup-sql-done') this.hasRunStartupSql = true;
+    else if (message.kind === 'ready') this.ports = message.ports;
+    else if (message.kind === 'stopping') this.enforceStop();
+  }
+
+  private enforceStop(): void {
+    if (this.isStopping) return;
+    this.isStopping = true;
+    const reason: Failure = {
+      cause: 'stop_timeout',
+      detail: 'The server did not stop in time, and was killed.',
+    };
+    setTimeout(() => this.kill(reason), stopDeadlineMs(this.order.settings) + KILL_AFTER_DEADLINE_MS).unref();
+  }
+
+  private send(message: ToServer): void {
+    // It fails only if the process has ended, which `exited` tells.
+    this.process.send(message, () => undefined);
+  }
+}
+
+function environmentFor({ maxConcurrentQueries, maxConcurrentJobs }: Settings): NodeJS.ProcessEnv {
+  // Sources and schedules each run that many jobs.
+  const needed = maxConcurrentQueries + 2 * Math.max(2, maxConcurrentJobs) + SPARE_THREADS;
+  const threads = Math.max(POOL_THREADS_MIN, needed, Number(process.env.UV_THREADPOOL_SIZE) || 0);
+  return {
+    DUCKDB_JE_MALLOC_CONF: DUCKDB_MALLOC_OPTIONS,
+    ...process.env,
+    UV_THREADPOOL_SIZE: String(threads),
+  };
+}

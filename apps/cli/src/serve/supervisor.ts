@@ -1,0 +1,121 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { DataFolder, type LoadedSettings } from '#config';
+import { type Failure, type Incident, logFieldsOf, readIncident, recordFailure } from '#incidents';
+import { EXIT } from '../exit-codes.js';
+import { type StartOrder, STOP_SIGNALS } from './messages.js';
+import { type Exit, ServerChild } from './server-child.js';
+
+/** Ctrl-C under `npm start` arrives twice: from the terminal, and from npm. */
+const ECHO_WINDOW_MS = 1000;
+
+/** The wait doubles with each restart that does not become ready. */
+const FIRST_RETRY_MS = 500;
+const RETRY_MS_MAX = 30_000;
+/** Some ten minutes of tries. */
+const FAILED_RESTARTS_MAX = 24;
+/** A first start is tried again only if it died in a statement, which the quarantine then keeps out. */
+const FAILED_FIRST_STARTS_MAX = 4;
+
+/**
+ * The parent process of `perigee serve`. All users share one DuckDB, which can crash, turn fatal or ignore an
+ * interrupt, and then only a new process helps. This one holds nothing but the settings, which it reads once.
+ */
+export class Supervisor {
+  private order: StartOrder;
+  private child: ServerChild | undefined;
+  private readonly stopping: AbortController = new AbortController();
+  private firstSignalAt: number | undefined;
+  private isCutShort: boolean = false;
+  /** Since the server was last ready. */
+  private failedStarts: number = 0;
+
+  constructor(loaded: LoadedSettings) {
+    this.order = { ...loaded, isRestart: false, showsBanner: true };
+  }
+
+  /** Resolves to the exit code. */
+  async run(): Promise<number> {
+    for (const signal of STOP_SIGNALS) process.on(signal, () => this.onSignal(signal));
+    while (!this.stopping.signal.aborted) {
+      const child = (this.child = new ServerChild(this.order));
+      const exit = await child.exited;
+      this.prepareRestart(child);
+      const exitCode = await this.decide(child, exit);
+      if (exitCode !== undefined) return exitCode;
+      const waitMs =
+        this.failedStarts === 0 ? 0 : Math.min(FIRST_RETRY_MS * 2 ** (this.failedStarts - 1), RETRY_MS_MAX);
+      await sleep(waitMs, undefined, { signal: this.stopping.signal }).catch(() => undefined);
+    }
+    return EXIT.success;
+  }
+
+  private onSignal(signal: NodeJS.Signals): void {
+    const sinceFirstMs = performance.now() - (this.firstSignalAt ??= performance.now());
+    this.stopping.abort();
+    this.child?.stop();
+    if (signal !== 'SIGINT' || sinceFirstMs <= ECHO_WINDOW_MS) return;
+    this.isCutShort = true;
+    this.child?.kill({ cause: 'stop_timeout', detail: 'A second Ctrl-C cut the stop short.' });
+  }
+
+  /** Clients must find the server where it was, also if the system chose its ports. */
+  private prepareRestart({ ports, hasRunStartupSql }: ServerChild): void {
+    const { settings, isRestart, showsBanner } = this.order;
+    this.failedStarts = ports ? 0 : this.failedStarts + 1;
+    this.order = {
+      settings: { ...settings, ...ports },
+      warnings: [],
+      isRestart: isRestart || hasRunStartupSql,
+      showsBanner: showsBanner && !ports,
+    };
+  }
+
+  /** The exit code, or undefined to start the server again. */
+  private async decide(child: ServerChild, exit: Exit): Promise<number | undefined> {
+    if (exit.code === EXIT.success) return EXIT.success;
+    const hasBeenReady = !this.order.showsBanner;
+    // It has said what is wrong.
+    if (exit.code === EXIT.usage && !hasBeenReady) return EXIT.usage;
+    // The signal came before it listened for any.
+    if (child.isStopping && STOP_SIGNALS.some((signal) => signal === exit.signal)) return EXIT.success;
+
+    const incident = this.recordIncident(child, exit);
+    if (this.isCutShort) return EXIT.cancelled;
+    const mayRestart = hasBeenReady
+      ? this.failedStarts < FAILED_RESTARTS_MAX
+      : this.failedStarts < FAILED_FIRST_STARTS_MAX && incident.statements.length > 0;
+    const isRestarting = mayRestart && !child.isStopping && !this.order.settings.exitWhenBroken;
+    const { createLogger } = await import('#server');
+    const message = isRestarting ? 'The server has failed, and is started again' : 'The server has failed';
+    createLogger(this.order.settings.logLevel).fatal(logFieldsOf(incident), message);
+    if (isRestarting) return undefined;
+    // A server that kept its own deadline has stopped as it was asked to, and has lost nothing.
+    return incident.failure?.cause === 'stop_timeout' && !child.killedFor ? EXIT.success : EXIT.failure;
+  }
+
+  /** A server that ends itself has recorded why. Of any other end, the next start learns the cause from us. */
+  private recordIncident(child: ServerChild, exit: Exit): Incident {
+    const failure = child.killedFor ?? failureOf(exit);
+    const path = new DataFolder(this.order.settings.dataDir).activityFile;
+    try {
+      const found = readIncident(path);
+      if (found && !found.failure) recordFailure(path, failure);
+      return { failure: found?.failure ?? failure, statements: found?.statements ?? [] };
+    } catch {
+      // A fault of the disk must not end the parent too.
+      return { failure, statements: [] };
+    }
+  }
+}
+
+function failureOf({ code, signal }: Exit): Failure {
+  if (signal === 'SIGKILL')
+    return {
+      cause: 'killed',
+      detail: "The server got SIGKILL, from an operator or the kernel's out-of-memory killer.",
+    };
+  return {
+    cause: 'crash',
+    detail: `The server ${signal ? `died of ${signal}` : `exited with code ${code}`}.`,
+  };
+}

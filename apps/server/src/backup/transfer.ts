@@ -1,0 +1,50 @@
+// What a backup and a restore have in common.
+import 'reflect-metadata';
+import { keysInUse } from '#auth';
+import type { Logger } from '#common';
+import { DataFolder, type Settings } from '#config';
+import { type Db, keyIdOf, Metadata, type RowCounts } from '#metadata';
+import { openMetadata } from '../open-metadata.js';
+import { type Premises, takePremises } from '../premises.js';
+
+export interface Transfer {
+  readonly counts: RowCounts;
+  /** The ids of keys that secrets are sealed under, and that neither the data folder nor the settings have. */
+  readonly lackingKeys: readonly string[];
+  /** What it took besides the metadata, each as the object of a sentence. */
+  readonly parts: readonly string[];
+  /** Sentences on what it left out, and on what the operator has to do. */
+  readonly notes: readonly string[];
+}
+
+export type Progress =
+  | { readonly unit: 'rows'; readonly done: number }
+  | { readonly unit: 'bytes'; readonly done: number; readonly total: number };
+
+export async function lackingKeys(db: Db, { encryptionKey, dataDir }: Settings): Promise<string[]> {
+  const known = [...encryptionKey, ...new DataFolder(dataDir).readKeys()].map(keyIdOf);
+  return (await keysInUse(db)).filter((id) => !known.includes(id));
+}
+
+export async function withMetadata<T>(
+  settings: Settings,
+  logger: Logger,
+  purpose: 'backup' | 'restore',
+  work: (metadata: Metadata, premises: Premises) => Promise<T>,
+): Promise<T> {
+  const premises = await takePremises(settings, logger, purpose);
+  try {
+    const metadata = await openMetadata(await premises.metadataUrl, purpose, logger);
+    return await work(metadata, premises).finally(() => metadata.close());
+  } finally {
+    await premises.leave();
+  }
+}
+
+export function connectToCatalog(url: string, logger: Logger): Promise<Metadata> {
+  return Metadata.connect({ url, entities: [], applicationName: 'perigee backup' }, logger);
+}
+
+export function counted(count: number, noun: string): string {
+  return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
+}

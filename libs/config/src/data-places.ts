@@ -1,0 +1,8 @@
+/** Where a server keeps data outside its metadata. Paths are absolute. */
+export interface DataPlaces {
+  /** Null for a database in memory. */
+  readonly database: string | null;
+  /** Null if it takes no dropped files. */
+  readonly filesDir: string | null;
+  readonly lake: { readonly place: string; readonly hasBuiltInCatalog: boolean } | null;
+}

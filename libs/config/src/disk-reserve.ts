@@ -1,0 +1,42 @@
+import { randomBytes } from 'node:crypto';
+import { rm, stat, statfs, writeFile } from 'node:fs/promises';
+import type { DataFolder } from './data-folder.js';
+
+const MIB = 2 ** 20;
+
+/** Room for a new segment of Postgres's log, and as much again. */
+const RESERVE_MIB = 32;
+
+/** With less than this free, a disk counts as full. */
+export const FREE_BYTES_MIN: number = 16 * MIB;
+
+/** The reserve is made only where it leaves plenty. */
+const PLENTY_BYTES = 160 * MIB;
+
+export async function freeBytesAt(path: string): Promise<number> {
+  const { bavail, bsize } = await statfs(path);
+  return bavail * bsize;
+}
+
+/** A file that is deleted when the data folder's disk is full, so that Postgres can go on and the server can restart. */
+export class DiskReserve {
+  constructor(private readonly folder: DataFolder) {}
+
+  async releaseIfFull(): Promise<void> {
+    if ((await freeBytesAt(this.folder.path)) < FREE_BYTES_MIN)
+      await rm(this.folder.reserveFile, { force: true });
+  }
+
+  async fillIfPlenty(): Promise<void> {
+    const { path, reserveFile } = this.folder;
+    const size = (await stat(reserveFile).catch(() => undefined))?.size;
+    if (size === RESERVE_MIB * MIB || (await freeBytesAt(path)) < PLENTY_BYTES) return;
+    // Random, since a file system that compresses would keep no room for zeros.
+    const piece = randomBytes(MIB);
+    await writeFile(
+      reserveFile,
+      Array.from({ length: RESERVE_MIB }, () => piece),
+      { mode: 0o600 },
+    );
+  }
+}
