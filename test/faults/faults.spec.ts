@@ -4,6 +4,7 @@ import { Cluster } from './cluster/cluster.js';
 import { report } from './form.js';
 import { compaction } from './scenarios/compaction.js';
 import { exhaustion } from './scenarios/exhaustion.js';
+import { fullDisk } from './scenarios/full-disk.js';
 import { kills } from './scenarios/kills.js';
 import { ledgerCheck } from './scenarios/ledger-check.js';
 import { outages } from './scenarios/outages.js';
@@ -43,6 +44,7 @@ for (const scenario of [
   rollingRestart,
   outages,
   exhaustion,
+  fullDisk,
   compaction,
   soak,
 ])

@@ -7,34 +7,38 @@ import { startSharedServer, type TestServer, TOKEN } from '../support/server.js'
 import { CLIENTS, loadBundled } from './dashboards/load.js';
 
 let server: TestServer;
+let replica: TestServer;
 beforeAll(async () => {
-  server = await startSharedServer('--print-queries', '--conflict-retries=8');
-  await server.rows("CREATE TABLE flights AS FROM 'node_modules/vega-datasets/data/flights-200k.json'");
+  const load = "CREATE TABLE flights AS FROM 'node_modules/vega-datasets/data/flights-200k.json'";
+  const flags = ['--print-queries', '--conflict-retries=8', `--init-sql=${load}`];
+  server = await startSharedServer(...flags);
+  // As among replicas, where other tables cannot be made.
+  replica = await startSharedServer(...flags, '--local-writes=refuse');
 });
-afterAll(() => server.stop());
+afterAll(() => Promise.all([server.stop(), replica.stop()]));
 
 const headersOf = (token: string) => ({ authorization: `Bearer ${token}` });
-const socketUrl = (token: string) => `${server.url.replace('http', 'ws')}/?token=${token}`;
+const socketUrl = (token: string, url: string) => `${url.replace('http', 'ws')}/?token=${token}`;
 
 describe.each([
-  ['0.32 on a socket', 'mosaic-core-0.32', 'SocketConnector', (token) => ({ uri: socketUrl(token) })],
   [
-    '0.32 by POST',
+    '0.32 on a socket',
     'mosaic-core-0.32',
-    'RestConnector',
-    (token) => ({ uri: `${server.url}/?token=${token}` }),
+    'SocketConnector',
+    (token, url) => ({ uri: socketUrl(token, url) }),
   ],
+  ['0.32 by POST', 'mosaic-core-0.32', 'RestConnector', (token, url) => ({ uri: `${url}/?token=${token}` })],
   [
     '0.35 by POST',
     '@uwdata/mosaic-core',
     'RestConnector',
-    (token) => ({ uri: server.url, headers: headersOf(token) }),
+    (token, url) => ({ uri: url, headers: headersOf(token) }),
   ],
   [
     '0.35 by GET',
     '@uwdata/mosaic-core',
     'RestConnector',
-    (token) => ({ uri: server.url, headers: headersOf(token), method: 'GET' }),
+    (token, url) => ({ uri: url, headers: headersOf(token), method: 'GET' }),
   ],
 ])('Mosaic %s', (_, name, connectorClass, optionsOf) => {
   let mosaic;
@@ -48,8 +52,8 @@ describe.each([
     );
   });
 
-  function connect(token = TOKEN) {
-    const connector = new mosaic[connectorClass](optionsOf(token));
+  function connect(token = TOKEN, { url } = server) {
+    const connector = new mosaic[connectorClass](optionsOf(token, url));
     onTestFinished(() => connector._ws?.close());
     return new mosaic.Coordinator(connector, { logger: null });
   }
@@ -78,17 +82,18 @@ describe.each([
     ]);
   });
 
-  it.each(['an administrator', 'a user under a filter'])(
+  it.each(['an administrator', 'a user under a filter', 'a user under a filter on a replica'])(
     'cross-filters from pre-aggregated tables for %s',
     async (who) => {
+      const on = who.endsWith('replica') ? replica : server;
       const grants = ['select main.flights', 'select,create,drop scratch_{user}.*'];
       const user =
         who === 'an administrator'
           ? undefined
-          : await userWith(server, grants, [{ table: 'main.flights', filter: 'delay > 0' }]);
+          : await userWith(on, grants, [{ table: 'main.flights', filter: 'delay > 0' }]);
       const { avg, clauseInterval, column, count, makeClient, Query, Selection } = mosaic;
       const [coordinator, selection, queryResult] = [
-        connect(user?.token),
+        connect(user?.token, on),
         Selection.crossfilter(),
         vi.fn<(table) => void>(),
       ];
@@ -107,13 +112,13 @@ describe.each([
         [1000, 2500],
       ]) {
         queryResult.mockClear();
-        server.logs.length = 0;
+        on.logs.length = 0;
         selection.update(clauseInterval(column('distance'), [from, to], brush));
         const [table] = await vi.waitUntil(() => queryResult.mock.lastCall, 30_000);
         await expect
-          .poll(() => server.logs.at(-1))
+          .poll(() => on.logs.at(-1))
           .toMatchObject({ sql: expect.stringMatching(/^SELECT.*preagg_/), outcome: 'ok' });
-        const [[n, delay]] = await server.rows(
+        const [[n, delay]] = await on.rows(
           `SELECT count(*), avg(delay) FROM flights WHERE distance BETWEEN ${from} AND ${to} ${user ? 'AND delay > 0' : ''}`,
         );
         expect(table.toArray()).toEqual([{ n, delay: expect.closeTo(delay, 6) }]);

@@ -53,6 +53,21 @@ export function installPackages(name, manifest) {
   return folder;
 }
 
+/** The last commit of each release whose stored data must open. */
+export const RELEASES = ['b19c0c3'];
+
+/** Builds a release from this repository's history, with the dependencies that it had. Returns its command. */
+export function installRelease(commit) {
+  const folder = join(TOOLS, `release-${commit}`);
+  once(`release-${commit}`, [], () => {
+    mkdirSync(folder, { recursive: true });
+    run('git', ['archive', `--output=${folder}.tar`, commit]);
+    run('tar', ['-xf', `${folder}.tar`, '-C', folder]);
+    run(process.execPath, ['scripts/setup.js'], { cwd: folder });
+  });
+  return join(folder, 'dist/apps/cli/src/main.cjs');
+}
+
 let hasAptLists = false;
 
 /** Once in a process, and only for root. */
@@ -131,6 +146,7 @@ export function installClients() {
   installPackages('azurite', 'test/interop/storage/azurite/package.json');
   installBrowser();
   installRedis();
+  for (const commit of RELEASES) installRelease(commit);
 }
 
 export function buildGoClients() {

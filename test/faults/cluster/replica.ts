@@ -1,4 +1,4 @@
-import { mkdirSync } from 'node:fs';
+import { mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Ports } from '../../interop/deploy/nginx.js';
 import { cloudlessEnv } from '../../interop/storage/emulators.js';
@@ -62,6 +62,11 @@ export class Replica {
   async end(signal: NodeJS.Signals = 'SIGKILL') {
     this.shouldRun = false;
     return this.program?.end(signal);
+  }
+
+  /** Of the process that serves, and not of its parent. */
+  get serverPid(): number {
+    return JSON.parse(readFileSync(join(this.folder, 'server.json'), 'utf8')).pid;
   }
 
   /** What it has written since the last call of `forgetOutput`, over all its lives. */

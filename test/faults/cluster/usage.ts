@@ -5,8 +5,8 @@ import type { Replica } from './replica.js';
 const MB = 1e6;
 
 /** Its open handles that are neither sockets nor those of its threads' event loops. */
-function openFiles({ program }: Replica) {
-  const folder = `/proc/${program.child.pid}/fd`;
+function openFiles({ serverPid }: Replica) {
+  const folder = `/proc/${serverPid}/fd`;
   return readdirSync(folder).filter((name) => {
     try {
       return readlinkSync(`${folder}/${name}`).startsWith('/');

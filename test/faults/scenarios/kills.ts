@@ -1,7 +1,5 @@
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, it, onTestFinished } from 'vitest';
-import { newFolder } from '../../support/folders.js';
 import { TOKEN } from '../../support/server.js';
 import type { Write } from '../clients/ledger.js';
 import { KINDS, Load } from '../clients/load.js';
@@ -38,14 +36,11 @@ export function kills(cluster: Cluster) {
     expectOnly(load.ledger.errors('refused'), CONFLICT, LOGIN_GONE);
   });
 
-  it('loses and doubles no write when a lone server with a database file is killed', async () => {
+  it('loses and doubles no write when a lone server is killed', async () => {
     const ports = await steadyPorts();
     const server = new Replica(0, ports, {
       // So that kills meet checkpoints too.
-      flags: [
-        `--database=${join(newFolder(), 'lone.duckdb')}`,
-        "--init-sql=SET wal_autocheckpoint = '256KB'",
-      ],
+      flags: ["--init-sql=SET wal_autocheckpoint = '256KB'"],
     });
     onTestFinished(async () => {
       await server.end('SIGTERM');

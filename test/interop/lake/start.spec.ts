@@ -4,7 +4,7 @@ import { expect, it, vi } from 'vitest';
 import { inPostgres, newDatabase } from '../../support/databases.js';
 import { newFile, newFolder } from '../../support/folders.js';
 import { brief, userWith } from '../../support/permissions.js';
-import { spawnServer } from '../../support/processes.js';
+import { perigee, spawnLoneServer, spawnServer } from '../../support/processes.js';
 import { startTestServer } from '../../support/server.js';
 import { addSource, folderWith, numbers, PATIENTLY } from '../../support/sources.js';
 import { EXTENSIONS, lakeFlags } from './servers.js';
@@ -23,6 +23,31 @@ it('keeps the catalog in the built-in Postgres, through kill -9', async () => {
   expect((await second.ended).code).toBe(0);
 });
 
+it('backs up the catalog in the built-in Postgres, and says that the files are not included', async () => {
+  const [place, file, to] = [newFolder(), join(newFolder(), 'backup'), newFolder()];
+  const flags = [EXTENSIONS, `--lake=${place}`];
+  const first = await spawnLoneServer(flags);
+  await first.rows(`
+    CREATE TABLE lake.t AS SELECT range AS n, 'é''' AS s FROM range(3); DELETE FROM lake.t WHERE n = 1; CREATE VIEW lake.v AS FROM lake.t`);
+  expect((await perigee(['backup', file, `--data-dir=${first.dataDir}`])).stderr).toMatch(
+    /and the lake's catalog\.\nNot included: the lake's files/,
+  );
+  await first.stop();
+
+  const own = [`--data-dir=${newFolder()}`, `--metadata-url=${await newDatabase()}`];
+  expect((await perigee(['restore', file, ...own])).stderr).toContain('Give --lake-catalog-url');
+  own.push(`--lake-catalog-url=${await newDatabase()}`);
+  for (const target of [[`--data-dir=${to}`], own]) {
+    expect((await perigee(['restore', file, ...target])).stderr).toContain(`--lake ${place}`);
+    const server = await spawnServer([...flags, ...target]);
+    expect(brief(await server.rows('FROM lake.v'))).toBe("0,é'|2,é'");
+    expect(brief(await server.rows('SELECT count(*) FROM lake.t AT (VERSION => 1)'))).toBe('3');
+    expect(brief(await server.rows("INSERT INTO lake.t VALUES (5, ''); SELECT sum(n) FROM lake.t"))).toBe(
+      '7',
+    );
+  }
+});
+
 it('makes the lake the default with USE, and keeps the sources out of it', async () => {
   const server = await startTestServer(
     ...(await lakeFlags()),
@@ -31,9 +56,13 @@ it('makes the lake the default with USE, and keeps the sources out of it', async
     `--source=loaded=${newFile('a.csv', 'n\n1\n')}`,
   );
   await server.rows('INSERT INTO made FROM loaded');
-  expect(brief(await server.rows('SELECT database_name, table_name FROM duckdb_tables() ORDER BY 2'))).toBe(
-    'memory,loaded|Shared,made',
-  );
+  expect(
+    brief(
+      await server.rows(
+        "SELECT database_name, table_name FROM duckdb_tables() WHERE schema_name = 'main' ORDER BY 2",
+      ),
+    ),
+  ).toBe('memory,loaded|Shared,made');
 });
 
 it('works with --no-external-access', async () => {
