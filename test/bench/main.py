@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 from clients import Adbc, Http, Resp
 from console import measure_console
 from dashboards import measure_cache, measure_sockets
+from durability import measure_commits, measure_recovery, measure_restart, measure_tpch_on_file
 from figures import compare, describe, misses, report, take_turns
 from identity import measure_flood, measure_overhead, measure_revocation
 from lake import measure_history
@@ -174,6 +175,9 @@ PARTS = {
     "lake-history": lambda: measure_history(NODE),
     "console": lambda: measure_console(NODE, SMALL),
     "start": measure_start,
+    "restart": lambda: measure_restart(NODE, SMALL, ROWS),
+    "file": lambda: [measure_tpch_on_file(NODE), measure_commits(NODE)],
+    "recovery": lambda: measure_recovery(NODE, SMALL, ROWS),
 }
 
 make_data()

@@ -33,6 +33,8 @@ class Server:
             env=os.environ | (variables or {}),
         )
         self.addresses = self._read_addresses()
+        # Of the process that serves. The one that we started only restarts it.
+        [self.pid] = (child.pid for child in psutil.Process(self.process.pid).children())
         threading.Thread(target=self.process.stderr.read, daemon=True).start()
 
     def _read_addresses(self):
@@ -51,7 +53,7 @@ class Server:
 
     def peak_megabytes(self, work):
         """The most resident memory seen while `work` runs, sampled every 5 ms."""
-        process, done, samples = psutil.Process(self.process.pid), threading.Event(), []
+        process, done, samples = psutil.Process(self.pid), threading.Event(), []
 
         def sample():
             while not done.wait(0.005):

@@ -104,7 +104,7 @@ def measure_check(node):
     with tempfile.TemporaryDirectory() as folder, Server(node) as server:
         for n in range(SMALL_FILES):
             Path(folder, f"{n}.csv").write_text("n,text\n" + f"{n},some text\n" * 500)
-        sources, process = Sources(server), psutil.Process(server.process.pid)
+        sources, process = Sources(server), psutil.Process(server.pid)
 
         def cost(work):
             before, started = process.io_counters().read_chars, time.perf_counter()
@@ -126,10 +126,13 @@ def measure_growth(node, parquet):
 
     for where in ("memory", "a file"):
         with tempfile.TemporaryDirectory() as folder:
-            part, flags = Path(folder, "part.parquet"), [f"--database={folder}/a.duckdb"] * (where != "memory")
+            part, flags = (
+                Path(folder, "part.parquet"),
+                [f"--database={':memory:' if where == 'memory' else Path(folder, 'a.duckdb')}"],
+            )
             duckdb.execute(f"COPY (FROM '{parquet}' LIMIT 130000) TO '{part}'")
             with Server(node, *flags) as server:
-                sources, process, samples = Sources(server), psutil.Process(server.process.pid), []
+                sources, process, samples = Sources(server), psutil.Process(server.pid), []
                 sources.add("part", part)
                 for _ in range(2 * REFRESHES):
                     sources.refresh("part", rebuild=True)

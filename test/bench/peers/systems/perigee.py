@@ -15,7 +15,7 @@ from .base import OURS, System
 
 class Perigee(System):
     name, title, role = "perigee", "Perigee", OURS
-    settings = "A user's token with grants, audit on, cache off except for the dashboard"
+    settings = "A user's token with grants, audit on, tables in memory, cache off except for the dashboard"
     # The audit log is written every 250 ms.
     deferred_seconds = 0.3
 
@@ -24,8 +24,10 @@ class Perigee(System):
         self.node, self.has_cache = node, has_cache
 
     def start(self):
-        self.server = self.stack.enter_context(Server(self.node, *([] if self.has_cache else ["--cache-size=0"])))
-        self.pid, token = self.server.process.pid, self._log_in()
+        # Every system holds its tables in memory, which is all that ROAPI can do.
+        flags = ["--database=:memory:", *([] if self.has_cache else ["--cache-size=0"])]
+        self.server = self.stack.enter_context(Server(self.node, *flags))
+        self.pid, token = self.server.pid, self._log_in()
         http, resp, flight = map(self.server.port, ["http", "resp", "flight"])
         self.protocols = {
             HTTP: partial(PerigeeHttp, http, token),
