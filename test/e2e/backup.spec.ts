@@ -133,10 +133,12 @@ describe('a backup under writes', () => {
     let meanwhile: Promise<string> | undefined;
     const { file } = await backUp(server, () => {
       meanwhile ??= server
-        .rows(`DROP TABLE checkpointed; DROP TABLE logged; ${fill('a', 2)}; ${fill('b', 3)}; CHECKPOINT`)
+        .rows(
+          `DROP TABLE checkpointed; DROP TABLE logged; ${fill('a', 2)}; ${fill('b', 3)}; FORCE CHECKPOINT`,
+        )
         .catch(String);
     });
-    expect(await meanwhile).toContain('Cannot CHECKPOINT');
+    expect(await meanwhile).toContain('A backup is running');
     const copy = await openDatabaseOf(file);
     const wrong = (name: string, salt: number) =>
       `(SELECT count(*) FILTER (h = hash(rowid + ${salt}))::INT FROM ${name})`;
@@ -210,4 +212,17 @@ it('says that tables in memory are not included, and replaces an earlier backup'
     code: 0,
     stderr: expect.stringContaining('Not included: the tables, which the server keeps in memory'),
   });
+});
+
+it('asks before it puts older policies over the tables that are there', async () => {
+  const [server, file] = [await startTestServer(), join(newFolder(), 'a')];
+  await perigee(['backup', file, '--metadata-only', ...flagsOf(server)]);
+  await server.stop();
+  const restore = (...flags: string[]) =>
+    perigee(['restore', file, '--replace', ...flagsOf(server), ...flags]);
+  const stderr = expect.stringContaining("stay, under the backup's grants and policies");
+  expect([await restore(), await restore('--metadata-only')]).toMatchObject([
+    { code: 2, stderr },
+    { code: 0, stderr },
+  ]);
 });

@@ -49,10 +49,19 @@ describe('deeply nested JSON', () => {
     `SELECT json_merge_patch(j, '{"z": 1}', NULL), json_merge_patch(j, {z: 2}), j.json_structure() FROM docs ORDER BY id`,
     `SELECT id FROM docs WHERE json_contains(j, '{"b": null}') AND json_contains((SELECT min(j) FROM docs WHERE id = 1), '1')`,
     `SELECT json_structure(NULL), list_transform([j], lambda p: json_structure(p)) AS l FROM docs WHERE id = 1`,
-    `SELECT json_structure(COLUMNS('j')) FROM docs WHERE id = 1`,
+    `SELECT json_structure(COLUMNS('j')), json_merge_patch(*COLUMNS('a|b')) FROM (SELECT j, j AS a, '{}' AS b FROM docs WHERE id = 1)`,
+    `SELECT from_json(j, json_structure('{"a": [1]}')) FROM docs WHERE id = 3`,
   ])('leaves other values and the names of columns alone in %s', async (sql) => {
     const { got, expected } = await answersTo(sql);
     expect(got).toEqual(expected);
+  });
+
+  it('keeps the names of the columns that a write returns', async () => {
+    const writer = await newUser(server, ['writer']);
+    const { columns } = await (
+      await writer.query('UPDATE docs SET id = 1 WHERE id = 1 RETURNING id, json_pretty(j)')
+    ).json();
+    expect(columns.map(({ name }) => name)).toEqual(['id', 'json_pretty(j)']);
   });
 
   it('takes parameters', async () => {
@@ -72,6 +81,8 @@ describe('ILIKE with several wildcards', () => {
     "SELECT id, s ILIKE '%the%été%cat%', s NOT ILIKE '%T%E%', plain ILIKE '%the%ete%', e ILIKE '%HE%ca%' FROM notes ORDER BY id",
     String.raw`SELECT id FROM notes WHERE NOT id = 2 AND upper(s) || (id + 1)::TEXT ILIKE '%σ%e\c%5' OR s ILIKE '%é%é%' ORDER BY id`,
     "SELECT CASE WHEN id > 1 THEN s END ILIKE '%t%c%', true = s ILIKE '%t%c%', s ILIKE '%t%c%' || 't' FROM notes ORDER BY id",
+    "SELECT * ILIKE '%P%n%', notes.* NOT ILIKE '%l%a%' FROM notes ORDER BY id",
+    "SELECT true = s ILIKE '%t%c%' FROM notes GROUP BY s ILIKE '%t%c%' ORDER BY 1",
     "SELECT s ILIKE '%t%c%', count(*) FROM notes GROUP BY s ILIKE '%t%c%' ORDER BY 1",
     "SELECT (SELECT max(s) FROM main.notes WHERE s ILIKE '%t%e%') ILIKE '%t%c%', main.notes.s ILIKE '%t%c%' FROM main.notes ORDER BY id",
   ])('gives the same answer in %s', async (sql) => {
@@ -81,24 +92,45 @@ describe('ILIKE with several wildcards', () => {
 });
 
 describe('an index on a table with deleted rows', () => {
-  it.each(['DELETE FROM kv WHERE k = 3', 'UPDATE kv SET k = 30 WHERE k = 3', 'TRUNCATE kv'])(
-    'waits for the transactions that are older than %s',
-    async (deletion) => {
-      const user = await userWith(server, ['select,insert,update,delete,create,drop,alter scratch_{user}.*']);
-      const [own, other] = [await SESSIONS.http(server, user), await SESSIONS.http(server, server)];
-      await own(`CREATE SCHEMA "scratch_${user.name}"; USE "scratch_${user.name}"`);
-      await own('CREATE TABLE kv (k INT PRIMARY KEY, v INT); INSERT INTO kv VALUES (1, 1), (2, 2), (3, 3)');
-      await other('BEGIN; FROM docs SELECT count(*)');
-      await own(deletion);
-      await expect(own('CREATE INDEX ix ON kv (v)')).rejects.toThrow(
-        'can still see rows that were deleted from kv',
-      );
-      await own('DELETE FROM kv WHERE k = 1');
-      await other('COMMIT');
-      await own('CREATE INDEX ix ON kv (v); INSERT INTO kv VALUES (7, 7)');
-      expect(await own('FROM kv WHERE v = 7')).toEqual([[7, 7]]);
-    },
-  );
+  it.each([
+    'DELETE FROM kv WHERE k = 3',
+    'UPDATE kv SET k = 30 WHERE k = 3',
+    'TRUNCATE kv',
+    'ALTER TABLE kv RENAME TO was; DELETE FROM was WHERE k = 3; ALTER TABLE was RENAME TO kv',
+  ])('waits for the transactions that are older than %s', async (deletion) => {
+    const user = await userWith(server, ['select,insert,update,delete,create,drop,alter scratch_{user}.*']);
+    const [own, other] = [await SESSIONS.http(server, user), await SESSIONS.http(server, server)];
+    await own(`CREATE SCHEMA "scratch_${user.name}"; USE "scratch_${user.name}"`);
+    await own('CREATE TABLE kv (k INT PRIMARY KEY, v INT); INSERT INTO kv VALUES (1, 1), (2, 2), (3, 3)');
+    await other('BEGIN; FROM docs SELECT count(*)');
+    await own(deletion);
+    await expect(own('CREATE INDEX ix ON kv (v)')).rejects.toThrow(
+      'can still see rows that were deleted from kv',
+    );
+    await own('DELETE FROM kv WHERE k = 1');
+    await other('COMMIT');
+    await own('CREATE INDEX ix ON kv (v); INSERT INTO kv VALUES (7, 7)');
+    expect(await own('FROM kv WHERE v = 7')).toEqual([[7, 7]]);
+  });
+
+  it('is refused inside EXPLAIN ANALYZE too, but not if it exists or its table is new', async () => {
+    const other = await SESSIONS.http(server, server);
+    const create =
+      'CREATE OR REPLACE TABLE s.kv (k INT PRIMARY KEY, v INT); INSERT INTO s.kv VALUES (1, 1), (2, 2); CREATE INDEX ix ON s.kv (v)';
+    await server.rows(`CREATE SCHEMA s; ${create}`);
+    await other('BEGIN; FROM s.kv');
+    await server.rows('DELETE FROM s.kv WHERE k = 1');
+    await expect(server.rows('EXPLAIN ANALYZE CREATE INDEX more ON s.kv (k, v)')).rejects.toThrow(
+      'can still see',
+    );
+    expect(await server.rows('CREATE INDEX IF NOT EXISTS IX ON s.kv (v)')).toEqual([]);
+    await server.rows(create);
+    await other('COMMIT');
+    await server.rows('BEGIN; DROP INDEX s.ix; CREATE INDEX IF NOT EXISTS ix ON s.kv (k, v); COMMIT');
+    expect(await server.rows("SELECT expressions FROM duckdb_indexes() WHERE schema_name = 's'")).toEqual([
+      ['[k, v]'],
+    ]);
+  });
 
   it('is made at once after inserts, as a first index, or with nothing older open', async () => {
     const other = await SESSIONS.http(server, server);
@@ -131,4 +163,12 @@ it('tries an upsert again that lost the race for a new key', async () => {
     server.query('INSERT INTO up VALUES (100, 1)').then((reply) => reply.json()),
   );
   expect(replies.filter(({ code }) => code === 'constraint_violated')).toHaveLength(3);
+});
+
+it('checkpoints a deeply nested VARIANT', async () => {
+  const deep = "(repeat('[', 1500) || repeat(']', 1500))::JSON::VARIANT";
+  await server.rows(
+    `CREATE TABLE nested AS SELECT CASE WHEN range = 0 THEN ${deep} END AS v FROM range(40000); CHECKPOINT`,
+  );
+  expect(await server.rows('SELECT count(v) FROM nested')).toEqual([[1]]);
 });

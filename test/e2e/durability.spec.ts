@@ -1,5 +1,5 @@
-import { rmSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { rmSync, statSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { expect, it } from 'vitest';
 import { FlightClient, pack, rowsOf, sql } from '../support/flight-client.js';
 import { newFolder } from '../support/folders.js';
@@ -39,6 +39,7 @@ it('keeps tables of every type, views, macros and appended rows, under the name 
     ),
   ).toEqual([[3], [0]]);
   expect(await second.audit('event=server.failure')).toEqual([]);
+  expect(statSync(dirname(second.settings.database)).mode & 0o777).toBe(0o700);
 });
 
 it('lists no notes of its own among the tables that drivers show', async () => {
@@ -104,6 +105,14 @@ it('loads again only the sources whose inputs have changed', async () => {
     of_view: [true, 4],
   });
   expect((await new TestSource(second, 'of_same').refresh()).runs).toHaveLength(1);
+});
+
+it('runs the query of a source again whose macro has changed', async () => {
+  const first = await startTestServer();
+  await first.rows('CREATE MACRO m() AS 2');
+  await addSource(first, { name: 's', sql: 'SELECT m()', required: true });
+  await first.rows('CREATE OR REPLACE MACRO m() AS 3');
+  expect(await (await restart(first)).rows('FROM s')).toEqual([[3]]);
 });
 
 it.each([

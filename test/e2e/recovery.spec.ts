@@ -1,5 +1,7 @@
+import { execFileSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it, vi } from 'vitest';
 import { newUser } from '../support/accounts.js';
 import { newDatabase } from '../support/databases.js';
@@ -96,14 +98,15 @@ describe('a crash', () => {
     const server = await spawnLoneServer([
       `--init-sql=CREATE TABLE t (n INT); INSERT INTO t VALUES (1); CREATE OR REPLACE TABLE u AS SELECT 1; CREATE MACRO m() AS 5;
       CREATE SCHEMA s; DROP TABLE IF EXISTS v; CREATE TABLE v AS SELECT 1; SET GLOBAL default_order = 'DESC';
-      ATTACH ':memory:' AS scratch; CREATE TABLE scratch.copy AS FROM t; INSERT INTO t FROM scratch.copy`,
+      ATTACH ':memory:' AS scratch; CREATE TABLE scratch.copy AS FROM t; INSERT INTO t FROM scratch.copy;
+      CREATE TABLE stage AS SELECT 1; ANALYZE stage; DROP TABLE stage; PREPARE p AS INSERT INTO u VALUES (?); EXECUTE p(9)`,
     ]);
     await server.rows('INSERT INTO t VALUES (2); INSERT INTO u VALUES (2); INSERT INTO v VALUES (2)');
     process.kill(server.serverPid(), 'SIGKILL');
     await server.untilRestarts(1);
     expect(await server.rows('FROM scratch.copy ORDER BY n')).toEqual([[2], [1], [1]]);
     expect(await server.rows('SELECT m(), (SELECT count(*) FROM t), count(*) FROM u, v')).toEqual([
-      [5, 3, 4],
+      [5, 3, 6],
     ]);
   });
 });
@@ -142,6 +145,18 @@ describe('a query that does not stop', () => {
       { actor: reader.name, outcome: 'runaway_query', sql: RUNAWAY, details: { isCulprit: true } },
     ]);
     expect(await answerTo(reader, RUNAWAY)).toMatchObject({ code: 'forbidden' });
+  });
+
+  it('causes no restart while it only waits, however many small queries run beside it', async () => {
+    const [server, pipe] = [await spawnLoneServer(['--threads=1']), join(newFolder(), 'silent.csv')];
+    execFileSync('mkfifo', [pipe]);
+    expect(await answerTo(server, `FROM read_csv('${pipe}')`, { timeoutSeconds: 1 })).toMatchObject({
+      code: 'timed_out',
+    });
+    // Past the 15 s after which one that computes is given up.
+    for (const until = Date.now() + 18_000; Date.now() < until; await sleep(20))
+      expect(await server.rows('SELECT count(*) FROM range(300000)', { cache: false })).toEqual([[300000]]);
+    expect((await server.call('GET /api/admin/queries')).body.items).toHaveLength(1);
   });
 
   it('is answered on every protocol, and does not hold SIGTERM up', async () => {

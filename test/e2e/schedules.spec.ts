@@ -294,7 +294,7 @@ describe('schedules and servers', () => {
       schedule_runs: 1,
     });
     await first.inPostgres('DELETE FROM perigee.schedules');
-    await eventually(() => restore(first.settings, logger, path, { mayReplace: true }));
+    await eventually(() => restore(first.settings, logger, path, { mayReplace: true, isMetadataOnly: true }));
 
     const second = await startTestServer(`--metadata-url=${first.settings.metadataUrl}`);
     await scheduleOn(second, cut.name).shows('interrupted');

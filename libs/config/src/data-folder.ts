@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import envPaths from 'env-paths';
 import type { DataPlaces } from './data-places.js';
 import { key, listOf, parseValue } from './kinds.js';
@@ -58,7 +58,7 @@ export class DataFolder {
     this.serverFile = join(path, 'server.json');
     this.spillRoot = join(path, 'spill');
     this.postgresPath = join(path, 'postgres');
-    this.databaseFile = join(path, 'memory.duckdb');
+    this.databaseFile = join(path, 'database', 'memory.duckdb');
     this.filesPath = join(path, 'files');
     this.auditBacklogFile = join(path, 'audit-backlog.json');
     this.loginFile = join(path, 'login.json');
@@ -71,6 +71,13 @@ export class DataFolder {
 
   create(): void {
     this.writing(() => fs.mkdirSync(this.path, { recursive: true, mode: OWNER_ONLY_FOLDER }));
+  }
+
+  /** DuckDB's files are readable by all, and the data folder may be one that the operator has made so too. */
+  createDatabaseFolder(): void {
+    this.writing(() =>
+      fs.mkdirSync(dirname(this.databaseFile), { recursive: true, mode: OWNER_ONLY_FOLDER }),
+    );
   }
 
   readOperatorToken(): string | undefined {

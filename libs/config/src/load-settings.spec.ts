@@ -17,7 +17,7 @@ describe('flags', () => {
       httpPort: 8012,
       respPort: 7688,
       noAuth: false,
-      database: expect.stringMatching(/perigee.memory\.duckdb$/),
+      database: expect.stringMatching(/perigee.database.memory\.duckdb$/),
     });
   });
 

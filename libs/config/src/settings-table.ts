@@ -135,14 +135,14 @@ const database = {
   },
   database: {
     kind: kind.path('FILE'),
-    unset: 'memory.duckdb in --data-dir',
+    unset: 'database/memory.duckdb in --data-dir',
     description:
       'DuckDB file that keeps the tables. Created if missing. With :memory: they end with the server.',
   },
   readonly: { ...switchOff, description: 'Open the database for reading only.' },
   memoryLimit: {
     kind: kind.size('16MB', '1000TB'),
-    unset: '80% of memory, or less in a container',
+    unset: '80% of memory, or less in a container or under 7 GiB',
     description: 'Memory that DuckDB uses before it spills to disk.',
   },
   maxSpillSize: {

@@ -4,6 +4,7 @@ import { maskMessage } from '#sql-text';
 import { rejectHiddenName, withLakeAsCatalog } from './attached-lake.js';
 import { type ChangeLog, SETTINGS } from './changes/change-log.js';
 import { ChangeRecorder } from './changes/change-recorder.js';
+import type { Checkpoints } from './checkpoints.js';
 import { describe, type Description } from './describe.js';
 import { fromColumnarError } from './duckdb-errors.js';
 import { Execution, type Guarded, type SqlRequest } from './execution.js';
@@ -50,9 +51,10 @@ export class Connection {
     private readonly native: NativeConnection,
     private readonly log: ChangeLog,
     private readonly sharedCatalog: CatalogSource,
+    checkpoints: Checkpoints,
     conflictRetries: number,
   ) {
-    this.transaction = new Transaction(native, new ChangeRecorder(log), conflictRetries);
+    this.transaction = new Transaction(native, new ChangeRecorder(log), checkpoints, conflictRetries);
     this.outlook = new Kept(log, [SETTINGS], () => readOutlook(native));
     log.snapshotHolders.add(this);
   }
@@ -93,6 +95,16 @@ export class Connection {
   /** See `NativeConnection.interruptedMs`. */
   get interruptedMs(): number {
     return this.native.interruptedMs;
+  }
+
+  /** Whether DuckDB is committing or rolling back, which is never interrupted. */
+  get isEndingTransaction(): boolean {
+    return this.native.isShielded;
+  }
+
+  /** Unlike `isInTransaction`, also one that we have begun for a single statement. */
+  get hasTransaction(): boolean {
+    return this.transaction.isOpen;
   }
 
   /** See `SnapshotHolder`. */

@@ -26,6 +26,15 @@ it.each([
   expect(sized(mebibytes, Infinity)).toEqual({ memoryLimit: share * MIB, threads });
 });
 
+it('treats a small machine like a container, unless --memory-limit is given', () => {
+  const [none, small] = [
+    { memoryBytes: Infinity, cpus: Infinity },
+    { memoryBytes: 2048 * MIB, cpus: 2 },
+  ];
+  expect(sizeForContainer(settingsOf(), none, small)).toEqual({ memoryLimit: 1075 * MIB, threads: 2 });
+  expect(sizeForContainer(settingsOf('--memory-limit=1GB'), none, small)).toBeUndefined();
+});
+
 it('gives DuckDB the room of a cache or a Postgres that is not there', () => {
   expect(sized(1024, 2, '--cache-size=0')?.memoryLimit).toBe(460 * MIB);
   const elsewhere = { ...settingsOf(), metadataUrl: 'postgres://localhost/perigee' };

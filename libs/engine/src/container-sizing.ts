@@ -12,6 +12,9 @@ const DUCKDB_SHARE = 0.8;
 /** With less than this for each thread, DuckDB fails queries that it could have spilled. */
 const BYTES_PER_THREAD_MIN = 128 * MIB;
 
+/** On less, DuckDB's default of 80% leaves the rest of the server too little under the watchdog's ceiling of 90%. */
+const SMALL_MACHINE_BYTES = 7 * 1024 * MIB;
+
 type SizingSettings = Pick<Settings, 'memoryLimit' | 'threads' | 'cacheSize' | 'metadataUrl'>;
 
 /** What is undefined is left to DuckDB. */
@@ -21,21 +24,26 @@ export interface Sizing {
   readonly warning: string | undefined;
 }
 
-/** DuckDB's memory and threads within a container's limits. Nothing if the machine is the tighter bound. */
+/** DuckDB's memory and threads within a container's limits, or a small machine's. Nothing if a large machine is the tighter bound. */
 export function sizeForContainer(
   settings: SizingSettings,
   container: CgroupLimits,
   machine: CgroupLimits,
 ): Sizing | undefined {
   const cores = Math.min(Math.ceil(container.cpus), machine.cpus);
-  if (container.memoryBytes >= machine.memoryBytes) {
+  const reserved =
+    NODE_BYTES + settings.cacheSize + (settings.metadataUrl === undefined ? POSTGRES_BYTES : 0);
+  const isSmallMachine = settings.memoryLimit === undefined && machine.memoryBytes < SMALL_MACHINE_BYTES;
+  if (container.memoryBytes >= machine.memoryBytes && !isSmallMachine) {
     if (container.cpus === Infinity) return undefined;
     return { memoryLimit: settings.memoryLimit, threads: settings.threads ?? cores, warning: undefined };
   }
 
-  const reserved =
-    NODE_BYTES + settings.cacheSize + (settings.metadataUrl === undefined ? POSTGRES_BYTES : 0);
-  const room = container.memoryBytes - reserved;
+  const [owner, memoryBytes] =
+    container.memoryBytes < machine.memoryBytes
+      ? ['container', container.memoryBytes]
+      : ['machine', machine.memoryBytes];
+  const room = memoryBytes - reserved;
   const share = Math.max(Math.floor((room * DUCKDB_SHARE) / MIB) * MIB, BYTES_PER_THREAD_MIN);
   const memoryLimit = settings.memoryLimit ?? share;
   const threads = settings.threads ?? Math.min(cores, Math.floor(share / BYTES_PER_THREAD_MIN));
@@ -47,7 +55,7 @@ export function sizeForContainer(
       : ['--memory-limit', '--memory-limit or --cache-size'];
   const warning =
     `${subject} of ${spell(memoryLimit)} and the ${spell(reserved)} that the rest of the server may need do not fit ` +
-    `the container's ${spell(container.memoryBytes)}, so the kernel may kill the server. Give it more memory, or lower ${flags}.`;
+    `the ${owner}'s ${spell(memoryBytes)}, so the kernel may kill the server. Give it more memory, or lower ${flags}.`;
   return { memoryLimit, threads, warning };
 }
 

@@ -7,7 +7,7 @@ import { DataFolder, readTextFile, type Settings, UsageError } from '#config';
 import { MEANINGS, maskSql } from '#sql-text';
 import type { AttachedLake } from './attached-lake.js';
 import { ChangeLog, SETTINGS } from './changes/change-log.js';
-import { holdCheckpoints } from './checkpoint-hold.js';
+import { Checkpoints } from './checkpoints.js';
 import { Connection } from './connection.js';
 import { loadExtension } from './extensions.js';
 import { readSearchPath, type SchemaName } from './guard/catalog.js';
@@ -21,7 +21,7 @@ import { readObjects, readStrings } from './read-strings.js';
 import { Kept } from './reads/kept.js';
 import { readOutlook } from './reads/outlook.js';
 import { type Mention, SourceFinder } from './reads/source-finder.js';
-import { runStartupSql } from './startup-sql.js';
+import { StartupSqlRunner } from './startup-sql.js';
 import { registerUploadFunction } from './upload/index.js';
 import { Workbench } from './workbench.js';
 
@@ -43,6 +43,7 @@ export class Engine {
   /** Differs from that of an earlier start if the start-up SQL does. */
   startupSqlDigest: string = '';
   readonly changes: ChangeLog = new ChangeLog();
+  readonly checkpoints: Checkpoints;
   /** The search path of a new connection. It is known once the start-up SQL has run. */
   startingPath: readonly SchemaName[] | undefined;
   /** Where sources' tables go: the first schema on that path that is not the lake's. */
@@ -70,7 +71,9 @@ export class Engine {
     readonly spillFolder: string,
     private readonly settings: Settings,
     private readonly logger: Logger,
-  ) {}
+  ) {
+    this.checkpoints = new Checkpoints((use) => this.onOwnConnection(use), settings);
+  }
 
   static async open(settings: Settings, logger: Logger): Promise<Engine> {
     const spillFolder = new DataFolder(settings.dataDir).createSpillFolder();
@@ -100,13 +103,13 @@ export class Engine {
     return this.changes.lake;
   }
 
-  /** Loads the extensions and runs the start-up SQL. For `isRestart`, see `runStartupSql`. */
+  /** Loads the extensions and runs the start-up SQL. For `isRestart`, see `StartupSqlRunner.run`. */
   async initialise(signal: AbortSignal, isRestart: boolean = false): Promise<void> {
     const { extensions, extensionDir, initSql = '', initSqlFile, noExternalAccess } = this.settings;
     const fileSql = initSqlFile === undefined ? '' : readTextFile(initSqlFile, '--init-sql-file');
     this.startupSqlDigest = hash('sha256', `${fileSql}\0${initSql}`, 'base64');
     const native = await this.connectNative();
-    const connection = new Connection(native, this.changes, this.catalog, 0);
+    const connection = this.connectionOver(native, 0);
     try {
       await native.interruptedBy(signal, async () => {
         for (const name of extensions)
@@ -116,13 +119,9 @@ export class Engine {
           });
       });
       const [ownSchema] = await readSearchPath(native);
-      await runStartupSql(
-        connection,
-        { source: `--init-sql-file ${initSqlFile}`, sql: fileSql },
-        isRestart,
-        signal,
-      );
-      await runStartupSql(connection, { source: '--init-sql', sql: initSql }, isRestart, signal);
+      const runner = new StartupSqlRunner(connection, signal, this.logger);
+      await runner.run({ source: `--init-sql-file ${initSqlFile}`, sql: fileSql }, isRestart);
+      await runner.run({ source: '--init-sql', sql: initSql }, isRestart);
       await this.keepSearchPath(native, ownSchema!);
       if (noExternalAccess) await native.query('SET GLOBAL enable_external_access = false');
     } finally {
@@ -131,18 +130,13 @@ export class Engine {
   }
 
   async connect(): Promise<Connection> {
-    return new Connection(
-      await this.connectAsClient(),
-      this.changes,
-      this.catalog,
-      this.settings.conflictRetries,
-    );
+    return this.connectionOver(await this.connectAsClient(), this.settings.conflictRetries);
   }
 
   /** Lends `work` a connection for the server's own SQL. All such work must have ended before `close`. */
   async atWorkbench<T>(signal: AbortSignal, work: (bench: Workbench) => Promise<T>): Promise<T> {
     const native = await this.connectAsClient();
-    const connection = new Connection(native, this.changes, this.catalog, 0);
+    const connection = this.connectionOver(native, 0);
     const needExtension = async (name: string): Promise<void> => {
       if (this.loaded.has(name)) return;
       await native
@@ -180,19 +174,23 @@ export class Engine {
     return row?.bytes ?? 0;
   }
 
-  /** Folds the database's write-ahead log into its file, and frees the blocks of what was dropped. */
-  async checkpointDatabase(): Promise<void> {
-    await this.onOwnConnection((native) => native.query('CHECKPOINT'));
-  }
-
-  /** See `holdCheckpoints`. It must have ended before `close`. */
-  holdCheckpoints(signal: AbortSignal, onHeld: (otherDatabases: string[]) => void): Promise<void> {
-    return this.onOwnConnection((native) => holdCheckpoints(native, this.settings.readonly, signal, onHeld));
-  }
-
   /** That of a new connection: see `readOutlook`. */
   outlook(): Promise<string | undefined> {
     return this.defaultOutlook.get();
+  }
+
+  /** Differs whenever any macro does. */
+  async macrosDigest(): Promise<string> {
+    const { byName } = await this.catalog.get('routines').value;
+    const macros = [...byName.values()].flat().filter(({ catalog }) => catalog !== 'system');
+    return hash(
+      'sha256',
+      macros
+        .map((macro) => JSON.stringify(macro))
+        .toSorted()
+        .join(),
+      'base64',
+    );
   }
 
   /** See `SourceFinder`. It never throws: a query that cannot be examined has no known sources. */
@@ -219,7 +217,7 @@ export class Engine {
   /** Every connection must be closed first. */
   async close(): Promise<void> {
     this.isClosing = true;
-    await this.asides;
+    await Promise.all([this.asides, this.checkpoints.stop()]);
     try {
       if (this.isUsable) await this.checkpointFiles();
     } catch (error) {
@@ -282,6 +280,10 @@ export class Engine {
       native.close();
       this.changes.snapshotHolders.delete(holder);
     });
+  }
+
+  private connectionOver(native: NativeConnection, conflictRetries: number): Connection {
+    return new Connection(native, this.changes, this.catalog, this.checkpoints, conflictRetries);
   }
 
   private async connectAsClient(): Promise<NativeConnection> {

@@ -9,7 +9,8 @@ import { hasMade } from './changes/change-recorder.js';
 import { narrowDroppedSchema } from './changes/dropped-schema.js';
 import { isDuplicateInUpsert, LostRaceForKey, retryingConflicts } from './conflicts.js';
 import { fromDuckDbError } from './duckdb-errors.js';
-import { buildingIndexSafely, indexedTableOf } from './faults/index-over-deleted-rows.js';
+import { buildingIndexSafely, findIndexBuild } from './faults/index-over-deleted-rows.js';
+import { replayRiskOf } from './faults/log-replay.js';
 import type { Clearance, Guard } from './guard/guard.js';
 import { GuardedRun } from './guard/guarded-run.js';
 import type { Inspector } from './guard/inspector.js';
@@ -93,11 +94,11 @@ export class Execution {
     // A guard's look-ups are reads, which must not spoil a transaction either.
     this.isReading = guard !== undefined;
     if (isManualCommit) await transaction.beginBefore(statement.keyword);
-    if (!guard) return this.runAsIs(statement, parameters);
-    return new GuardedRun(guard, this.inspector(), this, native, transaction, signal).run(
-      statement,
-      parameters,
-    );
+    const result = await (guard
+      ? new GuardedRun(guard, this.inspector(), this, native, transaction, signal).run(statement, parameters)
+      : this.runAsIs(statement, parameters));
+    if (transaction.needsCheckpoint) await transaction.checkpointIfNeeded();
+    return result;
   }
 
   /** With no guard, or with the text that one has cleared. */
@@ -115,10 +116,19 @@ export class Execution {
       );
     const { lake } = transaction.changes;
     if (lake) await checkLakeDefinition(statement, native, this.inspector());
-    const indexed = indexedTableOf(statement);
-    if (indexed !== undefined)
+    if (statement.keyword === 'FORCE' && transaction.checkpoints.isHeld)
+      throw new DomainError(
+        'transaction_conflict',
+        'A backup is running, and all queries would wait for it behind this checkpoint.',
+      );
+    const isDefinition = foreseen.some(({ kind }) => kind !== 'rows') || statement.keyword === 'COMMENT';
+    if (isDefinition)
+      await transaction.planCheckpoint(await replayRiskOf(statement, foreseen, this.inspector), signal);
+    const index = isDefinition && (await findIndexBuild(statement, this.inspector));
+    if (index === 'exists') return this.wrap(await native.query('', signal), given.clearance);
+    if (index)
       return retryingConflicts(this.conflictRetries, signal, () =>
-        buildingIndexSafely(indexed, native, transaction, () =>
+        buildingIndexSafely(index, native, transaction, () =>
           this.prepareAndRun(statement, parameters, manner),
         ),
       );

@@ -17,7 +17,8 @@ export {
 export type { Clearance, Guard, Invariant, UploadClearance } from './guard/guard.js';
 export type { Catalog, Inspector } from './guard/inspector.js';
 export type { LocalWrite, LocalWriteListener } from './guard/local-writes.js';
-export { keepReclaiming, reclaimNow } from './memory/reclaim.js';
+export { keepReclaiming } from './memory/reclaim.js';
+export { trimHeap } from './memory/trim-heap.js';
 export { type Parameters, type Placeholder, requireParameterCount } from './parameters.js';
 export { isPreAggregate } from './pre-aggregates.js';
 export { FOREIGN_CATALOGS } from './reads/definitions.js';

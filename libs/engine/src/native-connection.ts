@@ -13,7 +13,8 @@ const INTERRUPT_EVERY_MS = 10;
 export class NativeConnection {
   /** Counts what may have spoiled a transaction: each call that failed, and each stream, which can fail unseen. */
   doubts: number = 0;
-  private isShielded: boolean = false;
+  /** Whether interrupts are being held back. */
+  isShielded: boolean = false;
   private firstInterruptAt: number | undefined;
 
   constructor(
@@ -22,11 +23,9 @@ export class NativeConnection {
     private readonly onError: (error: DomainError) => DomainError = (error) => error,
   ) {}
 
-  /** For how long the work in hand has gone on since it was first interrupted. A commit is never interrupted. */
+  /** For how long the work in hand has gone on since it was first interrupted. */
   get interruptedMs(): number {
-    return this.firstInterruptAt === undefined || this.isShielded
-      ? 0
-      : performance.now() - this.firstInterruptAt;
+    return this.firstInterruptAt === undefined ? 0 : performance.now() - this.firstInterruptAt;
   }
 
   /** Makes one asynchronous call of the binding, which `signal` interrupts. */

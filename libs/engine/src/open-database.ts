@@ -1,11 +1,12 @@
 import { existsSync, statSync } from 'node:fs';
 import { availableParallelism, totalmem } from 'node:os';
 import { dirname, resolve } from 'node:path';
-import duckdb, { type Database } from '@duckdb/node-bindings';
+import duckdb, { type Config, type Database } from '@duckdb/node-bindings';
 import { type Logger, messageOf } from '#common';
 import { DataFolder, type Settings, UsageError } from '#config';
 import { type CgroupLimits, readCgroupLimits } from './cgroup-limits.js';
 import { type Sizing, sizeForContainer } from './container-sizing.js';
+import { isReplayFailure, replayAsAttached } from './faults/log-replay.js';
 
 /** Threads beyond those of admitted queries: for pings, clean-up, files and name look-ups. */
 const SPARE_THREADS = 16;
@@ -25,7 +26,9 @@ export async function openDatabase(
   const { memoryLimit, threads } = fitInto(container, settings, logger) ?? settings;
   const bytes = (count: number | undefined): string | undefined =>
     count === undefined ? undefined : `${count}B`;
-  const isOwnFile = settings.database === new DataFolder(settings.dataDir).databaseFile;
+  const dataFolder = new DataFolder(settings.dataDir);
+  const isOwnFile = settings.database === dataFolder.databaseFile;
+  if (isOwnFile) dataFolder.createDatabaseFolder();
   const options = {
     temp_directory: spillFolder,
     // A file that the user names keeps its format, since other programs may open it too.
@@ -35,6 +38,8 @@ export async function openDatabase(
     threads: threads?.toString(),
     // It keeps a copy of every file ever read until memory runs short, and can take a changed file for the old one.
     enable_external_file_cache: 'false',
+    // Splitting a deeply nested VARIANT into columns takes hours, in a checkpoint that holds up every write.
+    variant_minimum_shredding_size: '-1',
     home_directory: settings.dbHomeDir,
     extension_directory: settings.extensionDir,
     custom_extension_repository: settings.extensionRepository,
@@ -45,7 +50,7 @@ export async function openDatabase(
     if (value !== undefined) duckdb.set_config(config, name, value);
 
   try {
-    return await finishSetUp(await duckdb.open(settings.database, config), settings.maxSpillSize);
+    return await finishSetUp(await openReplaying(settings, config, spillFolder), settings.maxSpillSize);
   } catch (error) {
     const { database = 'in memory' } = settings;
     const folder = dirname(resolve(database));
@@ -54,12 +59,33 @@ export async function openDatabase(
   }
 }
 
+async function openReplaying(
+  { database, readonly }: Settings,
+  config: Config,
+  spillFolder: string,
+): Promise<Database> {
+  try {
+    return await duckdb.open(database, config);
+  } catch (error) {
+    if (!isReplayFailure(messageOf(error))) throw error;
+    if (readonly)
+      throw new Error('Its write-ahead log must be replayed. Start once without --readonly.', {
+        cause: error,
+      });
+  }
+  await replayAsAttached(database!, config, spillFolder).catch((cause: unknown) => {
+    const advice = `Restore a backup, or move ${database}.wal away and lose what was written since the last checkpoint.`;
+    throw new Error(`${messageOf(cause)}\n${advice}`, { cause });
+  });
+  return duckdb.open(database, config);
+}
+
 function fitInto(container: CgroupLimits, settings: Settings, logger?: Logger): Sizing | undefined {
   const machine = { memoryBytes: totalmem(), cpus: availableParallelism() };
   const sizing = sizeForContainer(settings, container, machine);
   if (!sizing) return undefined;
   const { memoryLimit, threads, warning } = sizing;
-  logger?.info({ container, memoryLimit, threads }, "Sized DuckDB for the container's limits");
+  logger?.info({ container, memoryLimit, threads }, 'Sized DuckDB for the memory and cores at hand');
   if (warning !== undefined) logger?.warn(warning);
   return sizing;
 }

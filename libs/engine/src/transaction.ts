@@ -1,6 +1,8 @@
 import { DomainError } from '#common';
 import { codeOf, type Statement } from '#sql-text';
-import type { ChangeRecorder } from './changes/change-recorder.js';
+import type { CatalogVersions, ChangeRecorder } from './changes/change-recorder.js';
+import type { Checkpoints } from './checkpoints.js';
+import type { ReplayRisk } from './faults/log-replay.js';
 import type { NativeConnection } from './native-connection.js';
 
 const BEGINS = new Set(['BEGIN', 'START']);
@@ -27,10 +29,15 @@ export class Transaction {
   serial: number = 0;
   /** The change log's time from before the last one began. */
   beganAt: number = 0;
+  /** Its connection's, from before the last one began. */
+  versionsAtBegin: CatalogVersions = { objects: 0, routines: 0 };
+  /** Whether it has run a statement that DuckDB's log must not keep. See `faults/log-replay.ts`. */
+  needsCheckpoint: boolean = false;
 
   constructor(
     private readonly native: NativeConnection,
     readonly changes: ChangeRecorder,
+    readonly checkpoints: Checkpoints,
     readonly conflictRetries: number,
   ) {}
 
@@ -41,7 +48,7 @@ export class Transaction {
   }
 
   private async follow<T>(keyword: string, execute: () => Promise<T>): Promise<T> {
-    if (!this.isOpen) this.beganAt = this.changes.now;
+    if (!this.isOpen) [this.beganAt, this.versionsAtBegin] = [this.changes.now, this.changes.catalogVersions];
     try {
       // A COMMIT that is interrupted takes effect, and reports failure.
       const whole = (): Promise<T> => this.native.shielded(execute);
@@ -55,6 +62,20 @@ export class Transaction {
       if (!BEGINS.has(keyword)) await this.rollBack();
       throw error;
     }
+  }
+
+  /** A statement that is unsafe in DuckDB's log runs only when a checkpoint can follow it. */
+  async planCheckpoint(risk: ReplayRisk, signal: AbortSignal): Promise<void> {
+    if (risk === 'unsafe')
+      await this.checkpoints.untilPossible(() => this.changes.openTransactions > Number(this.isOpen), signal);
+    this.needsCheckpoint ||= risk !== 'none';
+  }
+
+  /** Call it after each statement, before its client hears of it. */
+  async checkpointIfNeeded(): Promise<void> {
+    if (!this.needsCheckpoint || this.isOpen) return;
+    this.needsCheckpoint = false;
+    await this.checkpoints.demand();
   }
 
   /** Makes sure that the statement runs in a transaction, unless it begins one itself. */

@@ -26,6 +26,8 @@ export interface StatementRecord {
   readonly startedAt: number;
   /** Masked and cut. */
   readonly sql: string;
+  /** Of the whole text, if `sql` is cut. */
+  readonly digest?: string;
   /** Set where the server knows that this statement caused the failure. */
   readonly isCulprit?: boolean;
 }

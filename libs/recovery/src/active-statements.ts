@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import { Inject, Injectable } from '@nestjs/common';
 import { AuditLog } from '#audit';
 import {
@@ -145,5 +146,6 @@ function recordOf({ caller, sql, tag }: ActiveStatement): StatementRecord {
     address: caller.address,
     startedAt: Date.now(),
     sql: maskAndCut(sql, RECORDED_SQL_LENGTH_MAX),
+    digest: sql.length > RECORDED_SQL_LENGTH_MAX ? hash('sha1', sql, 'base64') : undefined,
   };
 }

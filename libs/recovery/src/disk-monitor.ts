@@ -76,8 +76,7 @@ export class DiskMonitor {
     const walBytes = await this.walBytes();
     const mayHelp = walBytes > 0 && (walBytes !== this.walBytesWhenFull || reusable >= ROOM_BYTES_MIN);
     if (!mayHelp || free + reusable < walBytes + CHECKPOINT_SLACK_BYTES || this.hasWriters) return;
-    await this.engine.checkpointDatabase();
-    this.walBytesWhenFull = 0;
+    if (await this.engine.checkpoints.tryNow()) this.walBytesWhenFull = 0;
   }
 
   private async walBytes(): Promise<number> {

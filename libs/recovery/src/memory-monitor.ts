@@ -48,7 +48,11 @@ export class MemoryMonitor {
 
   check(): RestartRequest | undefined {
     const resident = process.memoryUsage.rss();
-    const ceilings = this.ceilingsPassedBy(resident);
+    const lowest = ceilingsFor(this.memoryLimit, 0, this.totalBytes).interruptAt;
+    // Allocators keep freed pages for a while, which alone can take an ordinary large join to the ceiling.
+    if (resident > (Math.min(this.memoryLimit, lowest) + lowest) / 2) this.reclaim();
+    // Most checks end here, without the slower count of what JavaScript holds.
+    const ceilings = resident > lowest ? this.ceilingsPassedBy(resident) : undefined;
     if (!ceilings) return (this.overSince = undefined);
 
     const state = `The server holds ${spell(resident)}, over its ceiling of ${spell(ceilings.interruptAt)}`;
@@ -65,13 +69,10 @@ export class MemoryMonitor {
     );
     for (const statement of this.statements.olderThan(overMs < SPARING_MS ? SHORT_STATEMENT_MS : 0))
       statement.cancel(error);
-    this.reclaim();
     return undefined;
   }
 
   private ceilingsPassedBy(resident: number): Ceilings | undefined {
-    // Most checks end here, without the slower count of what JavaScript holds.
-    if (resident <= ceilingsFor(this.memoryLimit, 0, this.totalBytes).interruptAt) return undefined;
     const { heapTotal, external } = process.memoryUsage();
     const ceilings = ceilingsFor(this.memoryLimit, heapTotal + external, this.totalBytes);
     return resident > ceilings.interruptAt ? ceilings : undefined;

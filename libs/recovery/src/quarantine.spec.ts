@@ -75,3 +75,18 @@ it('refuses all SQL for ten minutes to a user who caused three restarts, unless 
   skipTime(10 * MINUTE);
   expect(allows('a', 'FROM t')).toBe(true);
 });
+
+it('is not misled by a harmless statement of the same shape, or by a slow one beside the culprit', () => {
+  const { fail, succeed, allows } = setUp();
+  for (const round of [1, 2]) {
+    succeed('a', 'SELECT f(2)');
+    fail('crash', statement('a', 'SELECT f(100000)'), statement('a', `SELECT slow_${round}()`));
+  }
+  expect([
+    allows('a', 'SELECT f(100000)'),
+    allows('a', 'SELECT f(2)'),
+    allows('a', 'SELECT slow_2()'),
+  ]).toEqual([false, true, true]);
+  fail('crash', statement('a', 'SELECT g()'), statement('a', 'SELECT slow_3()'));
+  expect([allows('a', 'FROM t'), allows('a', 'ROLLBACK')]).toEqual([false, true]);
+});

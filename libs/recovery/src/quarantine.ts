@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import { DomainError } from '#common';
-import type { Incident, StatementRecord } from '#incidents';
+import type { Cause, Incident, StatementRecord } from '#incidents';
 import { literalsOf, shapeOf } from '#sql-text';
 
 /** One user's statement that was running at one failure. It holds digests, and no SQL. */
@@ -9,10 +9,10 @@ export interface Suspicion {
   /** In milliseconds since 1970. It is the same for all of one failure. */
   readonly at: number;
   readonly text: string;
-  /** The same for statements that differ only in their literals. */
-  readonly shape: string;
-  /** Whether it is known to have caused the failure, or was alone in DuckDB at a crash. */
-  readonly isBlamed: boolean;
+  /** The same for statements that differ only in their literals. Null once one of those has succeeded. */
+  readonly shape: string | null;
+  /** What is known to have caused the failure: this statement, one of this user's, or neither. */
+  readonly blame: 'statement' | 'user' | 'none';
 }
 
 const MINUTE_MS = 60_000;
@@ -40,49 +40,48 @@ export class Quarantine {
     // An operator ended the server, and no statement did.
     if (!failure || failure.cause === 'stop_timeout') return;
     const culprits = statements.filter(({ isCulprit }) => isCulprit);
-    const distinct = new Set(statements.map(({ userId, sql }) => `${userId} ${sql}`));
-    // Anyone can be running at a kill, and a fatal error often shows in a statement that only came after its cause.
-    const isBlamed =
-      culprits.length > 0 || (distinct.size === 1 && ['crash', 'memory'].includes(failure.cause));
-    const suspects = (culprits.length > 0 ? culprits : statements).filter(
-      ({ sql }) => !TRANSACTION_CONTROL.test(sql),
-    );
+    const suspects = culprits.length > 0 ? culprits : statements;
+    const blame = culprits.length > 0 ? 'statement' : blameAmong(suspects, failure.cause);
     const at = Date.now();
     this.add(
-      suspects.map((statement) => ({ userId: statement.userId, at, ...digestsOf(statement), isBlamed })),
+      suspects
+        .filter(({ sql }) => !TRANSACTION_CONTROL.test(sql))
+        .map((statement) => ({ userId: statement.userId, at, ...digestsOf(statement), blame })),
     );
     this.saveAll();
   }
 
   /** Throws if the statement may not run now. */
   check(statement: StatementRecord, isAdmin: boolean): void {
-    if (!this.byUser.has(statement.userId)) return;
+    if (!this.byUser.has(statement.userId) || TRANSACTION_CONTROL.test(statement.sql)) return;
     const [recent, { text, shape }] = [this.recentOf(statement.userId), digestsOf(statement)];
-    const blamed = recent.filter(({ isBlamed }) => isBlamed);
-    const same = blamed.findLast((one) => one.text === text);
+    const same = recent.findLast((one) => one.blame === 'statement' && one.text === text);
     if (same) refuse('This statement made the server restart', same.at + STATEMENT_REFUSED_MS);
 
-    const alike = recent.filter((one) => one.shape === shape);
-    if (failuresAmong(alike) >= FAILURES_PER_SHAPE_MAX)
+    const alike = timesOf(recent.filter((one) => one.text === text || one.shape === shape));
+    if (alike.length >= FAILURES_PER_SHAPE_MAX)
       refuse(
         'A statement like this was running at two restarts of the server',
-        alike.at(-2)!.at + STATEMENT_REFUSED_MS,
+        alike.at(-2)! + STATEMENT_REFUSED_MS,
       );
 
-    const suspendedUntil = (blamed.at(-1)?.at ?? 0) + USER_REFUSED_MS;
-    if (!isAdmin && failuresAmong(blamed) >= FAILURES_PER_USER_MAX && suspendedUntil > Date.now())
+    const caused = timesOf(recent.filter(({ blame }) => blame !== 'none'));
+    const suspendedUntil = (caused.at(-1) ?? 0) + USER_REFUSED_MS;
+    if (!isAdmin && caused.length >= FAILURES_PER_USER_MAX && suspendedUntil > Date.now())
       refuse('Your statements made the server restart three times in an hour', suspendedUntil);
   }
 
-  /** Clears a statement that was only a bystander. */
+  /** Shows that this very statement was only a bystander, and that not all of its shape are harmful. */
   noteSuccess(statement: StatementRecord): void {
-    if (!this.byUser.has(statement.userId)) return;
-    const { shape } = digestsOf(statement);
-    const before = this.byUser.get(statement.userId)!;
-    const left = this.recentOf(statement.userId).filter((one) => one.isBlamed || one.shape !== shape);
-    if (left.length > 0) this.byUser.set(statement.userId, left);
+    const before = this.byUser.get(statement.userId);
+    if (!before) return;
+    const { text, shape } = digestsOf(statement);
+    const after = this.recentOf(statement.userId)
+      .filter((one) => one.text !== text)
+      .map((one) => (one.shape === shape ? { ...one, shape: null } : one));
+    if (after.length > 0) this.byUser.set(statement.userId, after);
     else this.byUser.delete(statement.userId);
-    if (left.length < before.length) this.saveAll();
+    if (before.some((one, at) => one !== after[at])) this.saveAll();
   }
 
   private saveAll(): void {
@@ -94,13 +93,23 @@ export class Quarantine {
   }
 }
 
-function failuresAmong(suspicions: readonly Suspicion[]): number {
-  return new Set(suspicions.map(({ at }) => at)).size;
+function blameAmong(statements: readonly StatementRecord[], cause: Cause): Suspicion['blame'] {
+  // Anyone can be running at a kill, and a fatal error often shows in a statement that only came after its cause.
+  if (cause !== 'crash' && cause !== 'memory') return 'none';
+  if (new Set(statements.map(({ userId }) => userId)).size > 1) return 'none';
+  return new Set(statements.map((statement) => digestsOf(statement).text)).size > 1 ? 'user' : 'statement';
 }
 
-function digestsOf({ sql }: StatementRecord): Pick<Suspicion, 'text' | 'shape'> {
-  const digest = (text: string): string => hash('sha256', text.trim().replace(/\s+/g, ' '), 'base64');
-  return { text: digest(sql), shape: digest(shapeOf(sql, literalsOf(sql))) };
+/** Of the failures at which they were running, oldest first. */
+function timesOf(suspicions: readonly Suspicion[]): number[] {
+  return [...new Set(suspicions.map(({ at }) => at))];
+}
+
+function digestsOf({ sql, digest }: StatementRecord): { text: string; shape: string } {
+  const digestOf = (text: string): string => hash('sha256', text.trim().replace(/\s+/g, ' '), 'base64');
+  // Long statements often begin alike, so what is left of one says nothing of its shape.
+  if (digest !== undefined) return { text: digest, shape: digest };
+  return { text: digestOf(sql), shape: digestOf(shapeOf(sql, literalsOf(sql))) };
 }
 
 function refuse(reason: string, until: number): never {

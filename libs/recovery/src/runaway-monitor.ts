@@ -1,4 +1,5 @@
 import type { ActiveStatement } from './active-statements.js';
+import { BusyThreads } from './busy-threads.js';
 import type { RestartRequest } from './restart-request.js';
 
 /** DuckDB looks for an interrupt between chunks of rows, which it usually reaches within milliseconds. */
@@ -7,54 +8,41 @@ const ABANDON_READ_MS = 500;
 const ABANDON_WRITE_MS = 2000;
 
 const COMPUTING_MS_MAX = 15_000;
-/** One that only waits, as for an object store, costs a thread and no CPU, and usually ends by itself. */
+/** For a commit, and for a statement that only waits, as for an object store. Those usually end by themselves. */
 const WAITING_MS_MAX = 10 * 60_000;
 /** Each holds one of the spare threads, without which the server could answer no one. */
 const RUNAWAYS_MAX = 8;
 
-const CPU_SAMPLE_MS = 1000;
-/** Of one core. A statement that computes takes more than this even on a crowded machine. */
-const BUSY_SHARE = 0.1;
-
 /** Looks for statements that go on after they were cancelled or timed out. */
 export class RunawayMonitor {
-  private sample: { readonly at: number; readonly cpu: NodeJS.CpuUsage } | undefined;
-  private lastIdleAt: number = 0;
+  private threads: BusyThreads | undefined;
 
   check(statements: readonly ActiveStatement[]): RestartRequest | undefined {
-    const runaways = statements.filter(
+    const overrunning = statements.filter(
       (statement) =>
         overrunMs(statement) > (statement.connection?.isWriting ? ABANDON_WRITE_MS : ABANDON_READ_MS),
     );
-    if (runaways.length === 0) return (this.sample = undefined);
+    if (overrunning.length === 0) return (this.threads = undefined);
+    // The client of a commit waits for its outcome.
+    const runaways = overrunning.filter(({ connection }) => !connection?.isEndingTransaction);
     for (const statement of runaways) statement.abandon?.();
 
-    const limitMs = this.busyMs() > COMPUTING_MS_MAX ? COMPUTING_MS_MAX : WAITING_MS_MAX;
-    const overdue = runaways.filter((statement) => overrunMs(statement) > limitMs);
-    if (overdue.length > 0)
-      return {
-        cause: 'runaway_query',
-        detail: `A statement did not stop within ${limitMs / 1000} s of its interrupt.`,
-        culprits: overdue,
-      };
+    const isComputing = (this.threads ??= new BusyThreads()).longestRunMs() > COMPUTING_MS_MAX;
     const lasting = runaways.filter((statement) => overrunMs(statement) > COMPUTING_MS_MAX);
-    if (lasting.length < RUNAWAYS_MAX) return undefined;
-    return {
-      cause: 'runaway_query',
-      detail: `${lasting.length} statements did not stop for their interrupts.`,
-    };
+    if (isComputing && lasting.length > 0) return restartFor('A statement', COMPUTING_MS_MAX, lasting);
+    if (lasting.length >= RUNAWAYS_MAX)
+      return restartFor(`${lasting.length} statements`, COMPUTING_MS_MAX, []);
+    const overdue = overrunning.filter((statement) => overrunMs(statement) > WAITING_MS_MAX);
+    return overdue.length > 0 ? restartFor('A statement', WAITING_MS_MAX, overdue) : undefined;
   }
+}
 
-  /** For how long the process has been computing without a pause. No system tells what one statement takes. */
-  private busyMs(): number {
-    const [now, sample] = [performance.now(), this.sample];
-    if (!sample || now - sample.at >= CPU_SAMPLE_MS) {
-      const { user, system } = process.cpuUsage(sample?.cpu);
-      if (!sample || (user + system) / 1000 < (now - sample.at) * BUSY_SHARE) this.lastIdleAt = now;
-      this.sample = { at: now, cpu: process.cpuUsage() };
-    }
-    return now - this.lastIdleAt;
-  }
+function restartFor(subject: string, limitMs: number, culprits: readonly ActiveStatement[]): RestartRequest {
+  return {
+    cause: 'runaway_query',
+    detail: `${subject} did not stop within ${limitMs / 1000} s of the interrupt.`,
+    culprits,
+  };
 }
 
 function overrunMs({ connection }: ActiveStatement): number {

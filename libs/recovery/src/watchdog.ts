@@ -2,9 +2,9 @@ import { totalmem } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Inject, Injectable, type OnModuleDestroy } from '@nestjs/common';
 import { AuditLog } from '#audit';
-import { coalesced, DomainError, LOGGER, type Logger, repeat, SETTINGS } from '#common';
+import { DomainError, LOGGER, type Logger, repeat, SETTINGS } from '#common';
 import { DataFolder, DiskReserve, type Settings } from '#config';
-import { Engine, readCgroupLimits, reclaimNow } from '#engine';
+import { Engine, readCgroupLimits, trimHeap } from '#engine';
 import { ActiveStatements } from './active-statements.js';
 import { DiskMonitor } from './disk-monitor.js';
 import { MemoryMonitor } from './memory-monitor.js';
@@ -69,11 +69,10 @@ export class Watchdog implements OnModuleDestroy {
   private watchProcess(): void {
     const { engine, logger } = this;
     const totalBytes = Math.min(totalmem(), readCgroupLimits().memoryBytes);
-    const reclaim = coalesced(reclaimNow);
     const memory = new MemoryMonitor(
       this.statements,
       totalBytes,
-      () => void reclaim().catch(() => undefined),
+      () => void trimHeap().catch(() => undefined),
       logger,
     );
     const reserve = new DiskReserve(new DataFolder(this.settings.dataDir));

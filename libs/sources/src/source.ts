@@ -241,8 +241,8 @@ export class Source {
     const names = this.sql === undefined ? undefined : await engine.sourcesOf(this.sql);
     if (!names || lineage.readsOthers(this)) return undefined;
     const loads = lineage.inputsOf(this).map(({ name, status }) => [name, status.contents?.loadedAt]);
-    // The start-up SQL may define the macros and settings that the query uses.
-    return digestOf([engine.startupSqlDigest, loads]);
+    // The start-up SQL stands for the settings that the query runs under.
+    return digestOf([engine.startupSqlDigest, await engine.macrosDigest(), loads]);
   }
 
   private async requireInputs(): Promise<void> {

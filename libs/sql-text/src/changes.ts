@@ -13,6 +13,8 @@ export interface TableChange {
   readonly isConditional?: boolean;
   /** Whether it may delete rows. An update counts, since DuckDB deletes and inserts a row whose key changes. */
   readonly mayDelete?: boolean;
+  /** For the new name of a table that is renamed: its old bare name. */
+  readonly formerName?: string;
 }
 
 export type Change =
@@ -165,5 +167,10 @@ function definitionChanges(verb: string, reader: TokenReader): readonly Change[]
   const own: Change = { kind: 'definition', path };
   if (!reader.accept('RENAME TO')) return reader.seek('CASCADE') ? [own, ...MEANINGS] : [own];
   const renamed = reader.path();
-  return renamed && [own, { kind: 'definition', path: [...path.slice(0, -1), ...renamed] }];
+  return (
+    renamed && [
+      own,
+      { kind: 'definition', path: [...path.slice(0, -1), ...renamed], formerName: path.at(-1) },
+    ]
+  );
 }

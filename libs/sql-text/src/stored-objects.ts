@@ -7,6 +7,8 @@ export interface StoredObject {
   /** False if `path` names a table or view that exists, such as the table of a new index. */
   readonly isNew: boolean;
   readonly kind: 'schema' | 'index' | 'other';
+  /** For CREATE INDEX IF NOT EXISTS: the index's name. */
+  readonly unlessIndex?: string;
 }
 
 const CURRENT_DATABASE: StoredObject = { path: ['*'], isNew: true, kind: 'other' };
@@ -40,7 +42,11 @@ function readDefinition(reader: TokenReader, isCreate: boolean): StoredObject | 
     'TABLE',
   );
   if (type === undefined) return undefined;
-  if (isCreate && type.endsWith('INDEX')) return reader.seek('ON') && indexOn(reader.path());
+  if (isCreate && type.endsWith('INDEX')) {
+    const unlessIndex = reader.accept('IF NOT EXISTS') && reader.next()?.text;
+    const index = reader.seek('ON') && indexOn(reader.path());
+    return index && { ...index, unlessIndex };
+  }
   if (!isCreate && type === 'MACRO') reader.accept('TABLE');
   reader.accept('IF NOT EXISTS', 'IF EXISTS');
   const path = reader.path();

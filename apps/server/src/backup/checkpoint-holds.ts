@@ -45,7 +45,7 @@ export class CheckpointHolds {
     socket.setTimeout(SILENCE_MS_MAX, () => socket.destroy());
     // One who only asks whether the folder is locked sends nothing.
     const hold = once(socket, 'data', { signal: closed.signal })
-      .then(() => this.engine.holdCheckpoints(closed.signal, (otherDatabases) => answer({ otherDatabases })))
+      .then(() => this.engine.checkpoints.hold(closed.signal, (otherDatabases) => answer({ otherDatabases })))
       .catch((error: unknown) => answer({ error: messageOf(error) }))
       .finally(() => this.holds.delete(socket));
     this.holds.set(socket, hold);

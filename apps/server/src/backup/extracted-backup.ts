@@ -40,6 +40,10 @@ export class ExtractedBackup {
     return join(this.scratch, ENTRIES.metadata);
   }
 
+  get hasDatabase(): boolean {
+    return this.database !== undefined;
+  }
+
   get lakeCatalogPath(): string | undefined {
     const path = join(this.scratch, ENTRIES.lakeCatalog);
     return !this.options.isMetadataOnly && fs.existsSync(path) ? path : undefined;
@@ -123,7 +127,7 @@ export class ExtractedBackup {
       throw new UsageError(
         'The backup has tables, which --database :memory: cannot keep. Add --metadata-only.',
       );
-    const target = given === this.folder.databaseFile ? join(this.folder.path, name) : given;
+    const target = given === this.folder.databaseFile ? join(dirname(given), name) : given;
     if (databaseNameOf(target) !== databaseNameOf(name))
       throw new UsageError(
         `The backup's database is named after its file, ${name}. Give --database a file of that name.`,

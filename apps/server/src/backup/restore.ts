@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { appendEvents } from '#audit';
 import { type Logger, messageOf } from '#common';
 import { DataFolder, type Settings, UsageError } from '#config';
@@ -27,11 +28,12 @@ export async function restore(
     return await withMetadata(settings, logger, 'restore', async (metadata) => {
       await metadata.use((db) => rejectMetadataInUse(db, options.mayReplace));
       if (!(await isArchive(path))) {
+        const notes = notesOnKeptTables(settings, options);
         const loaded = await metadata.transaction(
           (db) => loadMetadata(db, settings, path, options),
           Infinity,
         );
-        return { ...loaded, parts: [], notes: [] };
+        return { ...loaded, parts: [], notes };
       }
       const backup = new ExtractedBackup(settings, options);
       try {
@@ -58,6 +60,7 @@ async function loadEverything(
   options: RestoreOptions,
 ): Promise<Transfer> {
   const { lakeCatalogPath, movedFiles } = backup;
+  const notes = [...backup.notes, ...(backup.hasDatabase ? [] : notesOnKeptTables(settings, options))];
   const catalog =
     lakeCatalogPath === undefined
       ? undefined
@@ -76,7 +79,7 @@ async function loadEverything(
       return outcome;
     }, Infinity);
     backup.install();
-    return { ...loaded, parts: backup.parts, notes: backup.notes };
+    return { ...loaded, parts: backup.parts, notes };
   } finally {
     await catalog?.close();
   }
@@ -95,6 +98,17 @@ async function loadMetadata(
   await appendEvents(db, { event: 'metadata.restore', by: {}, details: counts });
   if (keys.length > 0) folder.writeKeys([...folder.readKeys(), ...keys]);
   return { counts, lackingKeys: await lackingKeys(db, settings) };
+}
+
+/** For a restore that brings no tables. Those that stay lose any policy that is newer than the backup. */
+function notesOnKeptTables({ dataDir, database }: Settings, { isMetadataOnly }: RestoreOptions): string[] {
+  const kept = new DataFolder(dataDir).readLastStart()?.database ?? database;
+  if (kept === undefined || !existsSync(kept)) return [];
+  const risk = `The tables in ${kept} stay, under the backup's grants and policies. One that was made since has no policy.`;
+  if (isMetadataOnly) return [risk];
+  throw new UsageError(
+    `The backup has no tables. ${risk} Add --metadata-only to accept that, or move the file away.`,
+  );
 }
 
 async function catalogUrlFor(

@@ -29,7 +29,8 @@ export async function keepColumnNames(script: Script, frame: Frame, inspector: I
 }
 
 function selectItems(script: Script, [from, to]: Span): Span[] {
-  const items: Span[] = [];
+  const isReturning = script.word(from - 1) === 'RETURNING';
+  const items: Span[] = isReturning ? new Cursor(script, [from, to]).items().map((item) => item.rest()) : [];
   for (let at = from; at < to; at++) {
     if (script.word(at) !== 'SELECT') continue;
     const cursor = new Cursor(script, [at + 1, to]);

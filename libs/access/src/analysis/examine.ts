@@ -42,7 +42,7 @@ export async function examine(
     else if (kind === 'table function') await checkTableFunction(site);
     else if (kind === 'function') await checkFunction(site);
     else requireType(analysis, parts, scope);
-    if (kind === 'function' && isRunNow) limitJsonDepth(site);
+    if (kind === 'function' && isRunNow) limitJsonDepth(site, sites);
   }
   for (const site of sites.filter(({ isChained }) => isChained)) {
     const column: Reference = { ...site.reference, kind: 'column', parts: site.reference.parts.slice(0, -1) };
@@ -51,7 +51,7 @@ export async function examine(
   }
   dropQualifiers(sites, findings, scope.target);
   noteValues(script, parsed, findings);
-  for (const site of sites) if (site.isPlainCall && isRunNow) await speedUpIlike(site);
+  if (isRunNow) await speedUpIlike(sites.filter(({ isPlainCall }) => isPlainCall));
   await keepColumnNames(script, frame, analysis.inspector);
   script.restsOnValues ||= sites.some(({ restsOnValues }) => restsOnValues);
   return findings;

@@ -14,6 +14,7 @@ const ANY_DELETION = Symbol('a deletion from any table');
 export interface SnapshotHolder {
   /** The log's time from before it began. Undefined while it has neither. */
   readonly snapshotTime: number | undefined;
+  readonly hasTransaction?: boolean;
 }
 
 /** The name of a table that a commit has changed, as it was written. Absent when it may be any. */
@@ -61,13 +62,23 @@ export class ChangeLog {
     return (this.underWay.get(name) ?? 0) + Number((this.changedAt.get(name) ?? 0) > time);
   }
 
-  /** Whether any open snapshot may hold rows that have since been deleted from a table of this bare name. */
-  mayShowDeletedRows(name: string): boolean {
-    let oldest = this.now;
-    for (const { snapshotTime = oldest } of this.snapshotHolders) oldest = Math.min(oldest, snapshotTime);
+  /** Whether a snapshot of that time, or else any open one, may hold rows since deleted from a table of this bare name. */
+  mayShowDeletedRows(name: string, oldest: number = this.oldestSnapshotTime()): boolean {
     return [ANY_DELETION, deletionsFrom(name)].some(
       (subject) => this.underWay.has(subject) || (this.changedAt.get(subject) ?? 0) > oldest,
     );
+  }
+
+  /** A table takes its deleted rows along to its new name. */
+  noteRename(from: string, to: string): void {
+    const times = [from, to].map((name) => this.changedAt.get(deletionsFrom(name)) ?? 0);
+    this.changedAt.set(deletionsFrom(to), Math.max(...times));
+  }
+
+  private oldestSnapshotTime(): number {
+    let oldest = this.now;
+    for (const { snapshotTime = oldest } of this.snapshotHolders) oldest = Math.min(oldest, snapshotTime);
+    return oldest;
   }
 
   /** Call it before DuckDB can make the changes visible, and what it returns once it no longer can. */

@@ -11,6 +11,12 @@ const STORES_REJECTS = /store_rejects|rejects_(?:table|scan)/i;
 const WRITING_TYPE = /^(?:INSERT|UPDATE|DELETE|MERGE_INTO|CREATE|COPY_DATABASE)$/;
 const REWRITES_FILES = /ducklake_(?:merge|rewrite|flush)/i;
 
+/** Each goes up when the connection itself may have changed that part of the catalog. */
+export interface CatalogVersions {
+  readonly objects: number;
+  readonly routines: number;
+}
+
 /** Tells the log what one connection changes, at the moment when others can see it. */
 export class ChangeRecorder {
   /** Goes up with each statement that may have given this connection settings or temporary objects of its own. */
@@ -18,9 +24,9 @@ export class ChangeRecorder {
   /** False while its statements have given it nothing of its own but settings. */
   mayHaveOwnObjects: boolean = false;
   /** Goes up with each statement that changes more than rows. */
-  definitionsVersion: number = 0;
+  private definitionsVersion: number = 0;
   /** Goes up with each statement that may have made or dropped a macro. */
-  meaningsVersion: number = 0;
+  private meaningsVersion: number = 0;
   /** Whether a statement that changes something is in DuckDB now. */
   isWriting: boolean = false;
   private uncommitted: Map<string, Change> = new Map();
@@ -33,8 +39,17 @@ export class ChangeRecorder {
     return this.log.lake;
   }
 
+  get catalogVersions(): CatalogVersions {
+    return { objects: this.definitionsVersion, routines: this.meaningsVersion };
+  }
+
   get now(): number {
     return this.log.now;
+  }
+
+  /** On all connections, this one included. */
+  get openTransactions(): number {
+    return [...this.log.snapshotHolders].filter(({ hasTransaction }) => hasTransaction).length;
   }
 
   /** Whether the open transaction has changed anything that is not temporary, and so can hold others' writes up. */
@@ -53,8 +68,8 @@ export class ChangeRecorder {
   }
 
   /** See `ChangeLog.mayShowDeletedRows`. */
-  mayShowDeletedRows(name: string): boolean {
-    return this.log.mayShowDeletedRows(name);
+  mayShowDeletedRows(name: string, since?: number): boolean {
+    return this.log.mayShowDeletedRows(name, since);
   }
 
   /** For the `work` of `record`: whether another connection has written to its table since `time`, or is doing so. */
@@ -107,6 +122,9 @@ export class ChangeRecorder {
   ): Promise<T> {
     if (changes.length === 0) return work();
     this.noteOwnState(changes);
+    for (const change of changes)
+      if ('path' in change && change.formerName !== undefined)
+        this.log.noteRename(change.formerName, bareName(change));
     // Settings, and what we do not know, may ignore a transaction.
     const end = this.log.begin(isInTransaction ? changes.filter((change) => !('path' in change)) : changes);
     let outcome: T;

@@ -20,11 +20,8 @@ interface Pin {
   readonly transactionSerial: number;
   /** The change log's time from before every database was touched. */
   readonly time: number;
-  readonly versions: Versions;
   readonly read: { [Part in keyof Parts]?: Dated<Parts[Part]> & { readonly version: number } };
 }
-
-type Versions = Readonly<Record<keyof Parts, number>>;
 
 const TOUCH_EVERY_DATABASE = 'SELECT NULL FROM system.main.duckdb_schemas()';
 
@@ -105,11 +102,6 @@ export class Inspector {
     return found.map(({ file }) => file);
   }
 
-  private get versions(): Versions {
-    const { definitionsVersion, meaningsVersion } = this.transaction.changes;
-    return { objects: definitionsVersion, routines: meaningsVersion };
-  }
-
   private async readOwnObjects(): Promise<Objects> {
     if (this.transaction.changes.mayHaveOwnObjects) return READERS.objects(this.native);
     return withSearchPathOf(this.native, await this.shared.get('objects').value);
@@ -120,14 +112,14 @@ export class Inspector {
     if (this.pin?.transactionSerial === serial) return this.pin;
     const time = this.log.now;
     await this.native.query(TOUCH_EVERY_DATABASE);
-    return (this.pin = { transactionSerial: serial, time, versions: this.versions, read: {} });
+    return (this.pin = { transactionSerial: serial, time, read: {} });
   }
 
   private async part<Part extends keyof Parts>(
     part: Part,
     pin: Pin | undefined,
   ): Promise<Dated<Parts[Part]>> {
-    const version = this.versions[part];
+    const version = this.transaction.changes.catalogVersions[part];
     const isOwn = (part === 'objects' ? this.transaction.changes.ownStateVersion : version) > 0;
     if (!pin) return (isOwn ? this.own : this.shared).get(part);
 
@@ -135,7 +127,12 @@ export class Inspector {
     const kept = (isOwn ? this.own : this.shared).kept[part];
     // What is read inside a transaction is of no use after it.
     const readsInside = isOwn && (part !== 'objects' || this.transaction.changes.mayHaveOwnObjects);
-    const known = version !== pin.versions[part] ? undefined : readsInside ? kept.peek() : kept.dated();
+    const known =
+      version !== this.transaction.versionsAtBegin[part]
+        ? undefined
+        : readsInside
+          ? kept.peek()
+          : kept.dated();
     await known?.value;
     if (known) await this.log.lake?.catchUp();
     const isSame = known && this.log.isUnchangedSince(Math.min(known.time, pin.time), kept.subjects);

@@ -1,7 +1,7 @@
 // The binding frees a result or a chunk only when V8 collects its handle, and V8 does not know their size. Left to
 // itself it collects the whole heap minutes apart, and by then dead handles hold over 100 MB.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { collectGarbage, type Logger, NEVER, repeat, untilAborted } from '#common';
+import { collectGarbage, type Logger, repeat, untilAborted } from '#common';
 import { trimHeap } from './trim-heap.js';
 
 export interface Pace {
@@ -25,7 +25,10 @@ export function keepReclaiming(logger: Logger, { everyMs, workMs }: Pace = PACE)
     async () => {
       const { user, system } = process.cpuUsage(cpuBefore);
       if ((user + system) / 1000 < workMs) return;
-      await reclaimNow(signal);
+      // A collection does not keep the process alive, so a stop must not wait for it.
+      await untilAborted(collectGarbage(), signal);
+      await sleep(FREEING_MS, undefined, { signal });
+      await trimHeap();
       cpuBefore = process.cpuUsage();
     },
     (error) => signal.aborted || logger.warn({ err: error }, 'Cannot give memory back'),
@@ -34,11 +37,4 @@ export function keepReclaiming(logger: Logger, { everyMs, workMs }: Pace = PACE)
     stopping.abort();
     return stop();
   };
-}
-
-export async function reclaimNow(signal: AbortSignal = NEVER): Promise<void> {
-  // A collection does not keep the process alive, so a stop must not wait for it.
-  await untilAborted(collectGarbage(), signal);
-  await sleep(FREEING_MS, undefined, { signal });
-  await trimHeap();
 }

@@ -2,6 +2,7 @@
 // stack, which ends the process. So their arguments pass a check of their depth first.
 import { foldCase } from '#columnar';
 import { UnknownForm } from '../../sql/cursor.js';
+import { findReferences } from '../../sql/tree.js';
 import type { Site } from '../site.js';
 
 const RECURSIVE_FUNCTIONS = new Set([
@@ -11,6 +12,8 @@ const RECURSIVE_FUNCTIONS = new Set([
   'json_merge_patch',
   'json_pretty',
 ]);
+
+const TAKES_STRUCTURE = /^(?:from_json|json_transform)(?:_strict)?$/i;
 
 const DEPTH_MAX = 1000;
 
@@ -33,8 +36,9 @@ const AFTER = `), lambda perigee_json: CASE
   ELSE perigee_json END), 1)`.replace(/\s+/g, ' ');
 
 /** For a function's call that has been checked. It changes only the call's own brackets and commas. */
-export function limitJsonDepth(site: Site): void {
+export function limitJsonDepth(site: Site, sites: readonly Site[]): void {
   if (!RECURSIVE_FUNCTIONS.has(foldCase(site.name)) || !site.isPlainCall || site.isChained) return;
+  if (sites.some((outer) => isStructureOf(outer, site))) return;
   const { script } = site;
   const spans = argumentSpans(site);
   for (const [at, [from]] of spans.entries())
@@ -43,11 +47,18 @@ export function limitJsonDepth(site: Site): void {
   if (end !== undefined) site.replace([end, end + 1], `${AFTER}${script.word(end)}`, true);
 }
 
+/** DuckDB needs a constant there, and the check would make it none. */
+function isStructureOf({ name, args: [, structure] }: Site, { reference }: Site): boolean {
+  if (!TAKES_STRUCTURE.test(name) || !structure) return false;
+  return findReferences(structure, new Set()).references.some(({ node }) => node === reference.node);
+}
+
 /** None for a call in an unusual form, which is left as it is. */
 function argumentSpans(site: Site): (readonly [number, number])[] {
   try {
     const { args } = site.locateCall();
-    return args.some(({ node }) => node.alias) ? [] : args.map(({ span }) => span);
+    const isUnusual = args.some(({ node }) => node.alias || node.type === 'OPERATOR_UNPACK');
+    return isUnusual ? [] : args.map(({ span }) => span);
   } catch (error) {
     if (error instanceof UnknownForm) return [];
     throw error;

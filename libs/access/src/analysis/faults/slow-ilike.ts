@@ -19,28 +19,58 @@ const BOUNDARIES = new Set(
   '( [ { , : AND OR NOT WHERE ON WHEN THEN ELSE SELECT DISTINCT HAVING QUALIFY BY'.split(' '),
 );
 
-/** Call it after all other replacements within expressions, and once the script's values are known. */
-export async function speedUpIlike(site: Site): Promise<void> {
-  const { script, start, args } = site;
-  const operator = OPERATORS.get(site.name);
-  if (operator === undefined || start === undefined || !script.matches(start, operator)) return;
-  const at = start + operator.split(' ').length;
-  const pattern = script.tokens[at];
-  if (pattern?.kind !== 'string' || args[1]?.value?.value !== pattern.value) return;
-  // The verdict now rests on the pattern, and must not serve a statement with another.
-  script.values.delete(at);
-  const pieces = pattern.value.split('%').slice(1, -1).filter(Boolean);
-  // With `_`, LIKE backtracks too.
-  if (pattern.value.includes('_') || pieces.length < PIECES_MIN) return;
+interface Match {
+  readonly site: Site;
+  /** ILIKE or NOT ILIKE. */
+  readonly operator: string;
+  readonly pattern: string;
+  /** Undefined if we cannot tell where its operand and its pattern stand. */
+  readonly tokens: { readonly operand: Span; readonly pattern: number } | undefined;
+}
 
-  const operand: Span = [startOfOperand(script, start), start];
-  if (!(await spells(site, operand, args[0]!))) return;
-  const [text, like] = [script.render(operand), operator.replace('ILIKE', 'LIKE')];
+/** Call it after all other replacements within expressions, and once the script's values are known. */
+export async function speedUpIlike(sites: readonly Site[]): Promise<void> {
+  const matches: Match[] = [];
+  for (const site of sites) {
+    const [operator, pattern] = [OPERATORS.get(site.name), site.args[1]?.value?.value];
+    // `* ILIKE` picks columns by their names.
+    if (operator === undefined || typeof pattern !== 'string' || site.args[0]!.class === 'STAR') continue;
+    const at = patternToken(site, operator, pattern);
+    // The verdict now rests on the pattern, and must not serve a statement with another.
+    if (at !== undefined) site.script.values.delete(at);
+    if (isSlow(pattern)) matches.push({ site, operator, pattern, tokens: await locateOperand(site, at) });
+  }
+  // An expression in GROUP BY must stay equal to its twin in the select list.
+  const unplaced = new Set(matches.filter(({ tokens }) => !tokens).map(({ pattern }) => pattern));
+  for (const match of matches) if (!unplaced.has(match.pattern)) rewrite(match);
+}
+
+/** With `_`, LIKE backtracks too, so there is nothing to gain. */
+function isSlow(pattern: string): boolean {
+  return !pattern.includes('_') && pattern.split('%').slice(1, -1).filter(Boolean).length >= PIECES_MIN;
+}
+
+function rewrite({ site, operator, tokens }: Match): void {
+  const { operand, pattern } = tokens!;
+  const [text, literal] = [site.script.render(operand), site.script.original([pattern, pattern + 1])];
+  const like = operator.replace('ILIKE', 'LIKE');
   site.replace(
-    [operand[0], at + 1],
-    `system.main.lower(${text}) ${like} system.main.lower(${script.original([at, at + 1])})`,
+    [operand[0], pattern + 1],
+    `system.main.lower(${text}) ${like} system.main.lower(${literal})`,
     true,
   );
+}
+
+function patternToken({ script, start }: Site, operator: string, pattern: string): number | undefined {
+  if (start === undefined || !script.matches(start, operator)) return undefined;
+  const at = start + operator.split(' ').length;
+  return script.tokens[at]?.kind === 'string' && script.tokens[at].value === pattern ? at : undefined;
+}
+
+async function locateOperand(site: Site, pattern: number | undefined): Promise<Match['tokens']> {
+  if (pattern === undefined) return undefined;
+  const operand: Span = [startOfOperand(site.script, site.start!), site.start!];
+  return (await spells(site, operand, site.args[0]!)) ? { operand, pattern } : undefined;
 }
 
 function startOfOperand(script: Script, end: number): number {
