@@ -14,7 +14,7 @@ from pathlib import Path
 import duckdb
 from figures import compare, describe, report, take_turns
 from identity import Api, new_user
-from permissions import TPCH_EXTENSION, rounded, rows_of
+from permissions import TPCH_EXTENSION, rows_of, time_queries
 from server import Server
 
 SOURCES = 3
@@ -61,14 +61,7 @@ def measure_tpch_on_file(node):
             pass
         with Server(node, "--database=:memory:", load) as in_memory, Server(node, data_dir) as on_file:
             users = {"memory": new_user(in_memory, "ada", "reader"), "file": new_user(on_file, "ada", "reader")}
-            totals = dict.fromkeys(users, 0)
-            # Query by query, since the speed of shared cores changes within the seconds that all 22 take.
-            for sql in queries:
-                results = []
-                contenders = {name: lambda api=api, sql=sql: rows_of(api, sql) for name, api in users.items()}
-                for name, seconds in take_turns(contenders, results.append, rounds=5).items():
-                    totals[name] += statistics.median(seconds)
-                assert len(set(map(str, rounded(results)))) == 1
+            totals = time_queries(users, queries)
     ratio = totals["file"] / totals["memory"]
     print(f"{'TPC-H, in memory':<46}{totals['memory']:.2f} s")
     report("TPC-H, on the default file", f"{ratio:.2f}x  {totals['file']:.2f} s", "<= 1.1x", ratio <= 1.1)

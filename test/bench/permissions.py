@@ -34,6 +34,19 @@ def rounded(results):
     return [[[f"{v:.9g}" if isinstance(v, float) else v for v in row] for row in rows] for rows in results]
 
 
+def time_queries(users, queries):
+    """For each user, the sum of the queries' medians. All must get the same results."""
+    totals = dict.fromkeys(users, 0)
+    # Query by query, since the speed of shared cores changes within the seconds that all of them take.
+    for sql in queries:
+        results = []
+        contenders = {name: lambda api=api, sql=sql: rows_of(api, sql) for name, api in users.items()}
+        for name, seconds in take_turns(contenders, results.append, rounds=5).items():
+            totals[name] += statistics.median(seconds)
+        assert len(set(map(str, rounded(results)))) == 1
+    return totals
+
+
 def measure_tpch(node):
     with Server(node, f"--init-sql=LOAD '{TPCH_EXTENSION}'") as server:
         admin = new_user(server, "boss")
@@ -45,14 +58,7 @@ def measure_tpch(node):
             "granted": restricted_user(server, "granted", TABLES),
             "filtered": restricted_user(server, "filtered", TABLES, filters),
         }
-        # Query by query, since the speed of shared cores changes within the seconds that all 22 take.
-        totals = dict.fromkeys(users, 0)
-        for sql in queries:
-            results = []
-            contenders = {name: lambda api=api, sql=sql: rows_of(api, sql) for name, api in users.items()}
-            for name, seconds in take_turns(contenders, results.append, rounds=5).items():
-                totals[name] += statistics.median(seconds)
-            assert len(set(map(str, rounded(results)))) == 1
+        totals = time_queries(users, queries)
     ratios = {name: total / totals["admin"] for name, total in totals.items()}
     print(f"{'TPC-H, an administrator':<46}{totals['admin']:.2f} s")
     report("TPC-H, a user with grants", f"{ratios['granted']:.2f}x", "<= 1.05x", ratios["granted"] <= 1.05)

@@ -197,11 +197,9 @@ describe('memory that DuckDB does not count', () => {
     await expectWork(reader);
     expect(server.restarts()).toBe(0);
 
-    // The text is made before the query starts, where no interrupt reaches.
-    await answerTo(
-      reader,
-      `${RUNAWAY} AND length(repeat('x', 900_000_000)) + length(repeat('y', 900_000_000)) > 0`,
-    );
+    // The match holds its text of 1.5 GB, and notices no interrupt.
+    const text = "repeat('the cat sat on a mat ', 70_000_000 + range)";
+    await answerTo(reader, `SELECT ${text} LIKE '%the%c_t%on%mat%dog%' FROM range(1)`);
     await server.untilRestarts(1);
     await expectWork(reader);
     expect(await failuresOf(server)).toMatchObject([{ outcome: 'memory' }]);

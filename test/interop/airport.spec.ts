@@ -208,15 +208,12 @@ describe('tokens', () => {
   });
 
   it('keeps a transaction for a day, and a prepared statement for longer', async () => {
-    // With its pool sized, the server does not run again in a child, which the signal would miss.
-    const env = {
-      NODE_OPTIONS: `--import=${new URL('airport/fast-clock.js', import.meta.url)}`,
-      UV_THREADPOOL_SIZE: '128',
-    };
+    const env = { NODE_OPTIONS: `--import=${new URL('airport/fast-clock.js', import.meta.url)}` };
     const { server, rows } = await start(SHOP, [], { env });
     const skipTo = (hours: number) => {
-      server.child.kill('SIGUSR2');
-      return server.untilPrinted(new RegExp(`${hours} hours ahead`));
+      // To its process group, since the process that serves is a child of this one.
+      process.kill(-server.child.pid, 'SIGUSR2');
+      return server.untilPrinted(new RegExp(`(${hours} hours ahead\\s*){2}`));
     };
     await rows('PREPARE counting AS SELECT count(*) FROM r.orders');
     await rows('BEGIN');

@@ -127,7 +127,7 @@ it('keeps a lone server on its claim, and never runs two on it', async () => {
     readinessProbe: { httpGet: { path: '/readyz' } },
     securityContext: { readOnlyRootFilesystem: true },
   });
-  expect((await settingsOf(chart)).settings).toMatchObject({ host: '0.0.0.0', localWrites: 'warn' });
+  expect((await settingsOf(chart)).settings).toMatchObject({ host: '0.0.0.0', localWrites: undefined });
 });
 
 it('runs replicas behind an ingress that keeps each client on one, and sends nothing twice', async () => {

@@ -46,7 +46,7 @@ it('passes nginx -t, which a misspelt directive does not', async () => {
 });
 
 it('carries all four protocols, and keeps each client on one replica', async () => {
-  const replicas = await startReplicas('--trusted-proxies=127.0.0.1');
+  const replicas = await startReplicas('--trusted-proxies=127.0.0.1', '--local-writes=allow');
   const proxy = await startNginx(replicas.map(portsOf));
   const clients = new ServerClients(proxy.url, proxy.respAddress, TOKEN);
   for (const [index, replica] of replicas.entries()) await replica.rows(`CREATE VIEW me AS SELECT ${index}`);

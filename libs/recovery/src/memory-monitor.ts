@@ -7,7 +7,8 @@ const MIB = 2 ** 20;
 /** For what DuckDB allocates without counting it, and for the program itself. */
 const LIMIT_FACTOR = 1.25;
 const OVERHEAD_BYTES = 1024 * MIB;
-const RESTART_FACTOR = 1.5;
+/** A list that doubles is copied whole before an interrupt is noticed, which is no reason for a restart. */
+const RESTART_FACTOR = 3;
 
 /** Of the machine's or the container's memory, so that we act before the kernel does. */
 const INTERRUPT_SHARE = 0.9;

@@ -11,7 +11,7 @@ const TABLES = 20;
 let server: TestServer;
 
 beforeAll(async () => {
-  server = await startSharedServer(...(await lakeFlags()));
+  server = await startSharedServer(...(await lakeFlags()), '--local-writes=allow');
   const tables = Array.from({ length: TABLES }, (_, n) => `CREATE TABLE lake.t${n} AS SELECT ${n} AS n;`);
   await server.rows(`BEGIN; ${tables.join('')} COMMIT; CREATE TABLE t7 AS SELECT 'local' AS n`);
 });

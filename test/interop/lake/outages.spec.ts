@@ -10,7 +10,7 @@ import { EXTENSIONS, lakeFlags } from './servers.js';
 
 async function start(...flags: string[]) {
   const link = await breakableLink(await newDatabase());
-  const server = await startTestServer(...(await lakeFlags(link.url)), ...flags);
+  const server = await startTestServer(...(await lakeFlags(link.url)), '--local-writes=allow', ...flags);
   await server.rows('CREATE TABLE lake.t AS SELECT 1 AS n');
   const failureOf = async (sql: string, more = {}) =>
     (await server.call('POST /api/query', { sql, ...more })).body;

@@ -65,6 +65,14 @@ it('makes the lake the default with USE, and keeps the sources out of it', async
   ).toBe('memory,loaded|Shared,made');
 });
 
+it('refuses a table outside the lake where replicas may come, and names the lake', async () => {
+  const server = await startTestServer(...(await lakeFlags()));
+  await expect(server.rows('CREATE TABLE t (n INT)')).rejects.toThrow(
+    'Shared tables belong in the database lake',
+  );
+  await server.rows('USE lake; CREATE TABLE t (n INT); CREATE MACRO m() AS 1');
+});
+
 it('works with --no-external-access', async () => {
   const flags = await lakeFlags();
   const server = await startTestServer(...flags, '--no-external-access');

@@ -11,7 +11,7 @@ import { startLakeReplicas } from './servers.js';
 
 let [one, other]: TestServer[] = [];
 
-beforeAll(async () => void ([one, other] = await startLakeReplicas()));
+beforeAll(async () => void ([one, other] = await startLakeReplicas('--local-writes=warn')));
 afterAll(() => Promise.all([one.stop(), other.stop()]));
 
 const latestSnapshot = async () => (await one.rows('SELECT max(snapshot_id) FROM lake.snapshots()'))[0][0];
