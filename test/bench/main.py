@@ -63,8 +63,15 @@ def measure_fetch():
 
 
 def measure_ingest():
+    """Both sides have the same kind of storage. A file costs each of them the compression of the rows."""
+    with tempfile.TemporaryDirectory() as folder:
+        ingest_into("a file", [], f"{folder}/baseline.duckdb")
+    ingest_into("memory", ["--database=:memory:"], ":memory:")
+
+
+def ingest_into(storage, flags, baseline):
     checksum = "SELECT count(*), sum(hash(rowid, loaded)) FROM loaded"
-    with Server(NODE) as server, duckdb.connect() as db:
+    with Server(NODE, *flags) as server, duckdb.connect(baseline) as db:
         client = Adbc(server)
         # In batches that ADBC will send: it refuses any over 16 MiB.
         table = db.execute(f"FROM '{SMALL}'").to_arrow_table(65_536)
@@ -87,7 +94,7 @@ def measure_ingest():
         contenders = {"in process": in_process, client.name: over_flight}
         seconds = take_turns(contenders, lambda read: checksums.append(read().to_pylist()), tidy)
         assert checksums[0] == checksums[1]
-        compare("Ingest", seconds, {client.name: 3})
+        compare(f"Ingest into {storage}", seconds, {client.name: 3})
 
 
 def ingest_peak(path, rows, variables):
