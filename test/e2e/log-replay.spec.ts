@@ -24,6 +24,7 @@ it.each([
   'ALTER TABLE t ALTER a TYPE TEXT USING uuid()',
   'ALTER TABLE t ALTER a TYPE BIGINT USING m(a)',
   'CREATE OR REPLACE TABLE t (a INT CHECK (m(a) > 0)); INSERT INTO t VALUES (1); ALTER TABLE t ADD COLUMN b INT',
+  "CREATE OR REPLACE TABLE t AS SELECT TIMESTAMPTZ '2020-01-01 20:00:00Z' AS a; SET TimeZone = 'Asia/Tokyo'; ALTER TABLE t ALTER a TYPE DATE",
   "CREATE SCHEMA s; CREATE TYPE s.mood AS ENUM ('ok'); CREATE OR REPLACE TABLE t AS SELECT 'ok'::s.mood",
   "BEGIN; CREATE SCHEMA s; CREATE TYPE s.mood AS ENUM ('ok'); UPDATE t SET a = 2; COMMIT",
 ])('has the same rows after a crash that follows %s', async (sql) => {
@@ -43,9 +44,7 @@ describe('while an older transaction holds checkpoints up', () => {
 
   it('replays the ALTERs that DuckDB cannot replay as it opens the file, and checkpoints as soon as it can', async () => {
     const { server, holder, writer } = await start();
-    await writer.rows(
-      'ALTER TABLE t ADD COLUMN made TIMESTAMPTZ DEFAULT now(); INSERT INTO t (a) VALUES (2)',
-    );
+    await writer.rows('ALTER TABLE t ADD COLUMN made TIMESTAMP DEFAULT now(); INSERT INTO t (a) VALUES (2)');
     await server.rows(`
       CREATE TYPE digit AS ENUM ('1', '2'); ALTER TABLE t ALTER a TYPE digit USING concat(a)::digit;
       CREATE TABLE checked (n INT CHECK (m(n) > 0)); ALTER TABLE checked ADD COLUMN id INT DEFAULT nextval('q')`);
@@ -57,13 +56,14 @@ describe('while an older transaction holds checkpoints up', () => {
 
   it('refuses what no replay gets right, unless it is temporary', async () => {
     const { server, writer, holder } = await start();
-    await server.rows('CREATE SCHEMA s');
+    await server.rows('CREATE SCHEMA s; CREATE TABLE zoned (made TIMESTAMPTZ)');
     const change = 'ALTER TABLE t ALTER a TYPE TEXT USING uuid()';
     const unsafe = [
       change,
       "CREATE TYPE s.mood AS ENUM ('ok')",
       'ALTER TABLE other ADD COLUMN b INT DEFAULT m(1)',
     ];
+    unsafe.push('ALTER TABLE zoned ALTER made TYPE DATE');
     await Promise.all(
       unsafe.map((sql) => expect(server.rows(sql)).rejects.toThrow('only after a checkpoint')),
     );

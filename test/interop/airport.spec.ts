@@ -212,7 +212,7 @@ describe('tokens', () => {
     const { server, rows } = await start(SHOP, [], { env });
     const skipTo = (hours: number) => {
       // To its process group, since the process that serves is a child of this one.
-      process.kill(-server.child.pid, 'SIGUSR2');
+      process.kill(-server.child.pid!, 'SIGUSR2');
       return server.untilPrinted(new RegExp(`(${hours} hours ahead\\s*){2}`));
     };
     await rows('PREPARE counting AS SELECT count(*) FROM r.orders');

@@ -123,7 +123,10 @@ export class Execution {
       );
     const isDefinition = foreseen.some(({ kind }) => kind !== 'rows') || statement.keyword === 'COMMENT';
     if (isDefinition)
-      await transaction.planCheckpoint(await replayRiskOf(statement, foreseen, this.inspector), signal);
+      await transaction.planCheckpoint(
+        await replayRiskOf(statement, foreseen, native, this.inspector),
+        signal,
+      );
     const index = isDefinition && (await findIndexBuild(statement, this.inspector));
     if (index === 'exists') return this.wrap(await native.query('', signal), given.clearance);
     if (index)

@@ -38,7 +38,7 @@ export async function openDatabase(
     threads: threads?.toString(),
     // It keeps a copy of every file ever read until memory runs short, and can take a changed file for the old one.
     enable_external_file_cache: 'false',
-    // Splitting a deeply nested VARIANT into columns takes hours, in a checkpoint that holds up every write.
+    // Splitting a deeply nested VARIANT into columns stalls the checkpoint, which holds up every write.
     variant_minimum_shredding_size: '-1',
     home_directory: settings.dbHomeDir,
     extension_directory: settings.extensionDir,
