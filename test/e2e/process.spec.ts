@@ -182,6 +182,12 @@ describe('stopping', () => {
     expect((await server.ended).code).toBe(0);
   });
 
+  it('stops when npm start alone gets SIGTERM', async () => {
+    const server = await onceReady(launch('npm', ['start', '--', ...isolatedFlags()], { cwd: ROOT }));
+    server.child.kill('SIGTERM');
+    expect((await server.ended).stderr).toContain('"msg":"Stopped"');
+  });
+
   it('stops cleanly at Ctrl-C under npm start', async () => {
     const server = await onceReady(launch('npm', ['start', '--', ...isolatedFlags()], { cwd: ROOT }));
     process.kill(-server.child.pid!, 'SIGINT');
