@@ -21,12 +21,13 @@ const OVERDUE_RETRY_MS = 250;
  */
 export class Checkpoints {
   private holds: number = 0;
-  /** Counts the times that the log has got something which must not stay there, and how many of them are dealt with. */
+  /** How often `demand` has been called. */
   private demanded: number = 0;
+  /** How many of those calls a checkpoint has followed. */
   private met: number = 0;
   private stopRetrying: (() => Promise<void>) | undefined;
 
-  /** `withConnection` lends one whose current database is that one. */
+  /** `withConnection` lends a connection whose current database is that of --database. */
   constructor(
     private readonly withConnection: WithConnection,
     private readonly settings: Pick<Settings, 'database' | 'readonly'>,
@@ -59,7 +60,7 @@ export class Checkpoints {
     );
   }
 
-  /** Waits a few seconds for a moment with no backup and no other transaction, and then throws a conflict. */
+  /** Waits a few seconds for a moment with no backup and no other transaction. Throws a conflict if none comes. */
   async untilPossible(hasOtherTransactions: () => boolean, signal: AbortSignal): Promise<void> {
     for (
       const deadline = performance.now() + WAIT_MS_MAX;

@@ -45,7 +45,7 @@ export class DiskMonitor {
     if (this.isFull) throw diskIsFull();
   }
 
-  /** The same, but it lets writes to other databases through, and those that make room. */
+  /** Throws if the disk is full, unless the write is to a database in memory or makes room. */
   requireRoomFor({ keyword, database }: LocalWrite): void {
     if (database.path !== null && !MAKES_ROOM.has(keyword)) this.requireRoom();
   }

@@ -8,6 +8,7 @@ export interface Suspicion {
   readonly userId: string;
   /** In milliseconds since 1970. It is the same for all of one failure. */
   readonly at: number;
+  /** A digest of the statement's text. */
   readonly text: string;
   /** The same for statements that differ only in their literals. Null once one of those has succeeded. */
   readonly shape: string | null;

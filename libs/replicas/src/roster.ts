@@ -84,7 +84,7 @@ export class Roster {
     return this.others.length > 0;
   }
 
-  /** Whether there is another replica, or one that is lost and may come back. One of our name has come back as us. */
+  /** Whether there is another replica, also a lost one, which may come back. A lost one with our name is our own earlier run. */
   get hasCompany(): boolean {
     return this.others.some(({ state, name }) => state !== 'lost' || name !== this.name);
   }

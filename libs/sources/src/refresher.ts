@@ -1,5 +1,5 @@
 import { DomainError } from '#common';
-import { type ObjectName, type Workbench } from '#engine';
+import type { ObjectName, Workbench } from '#engine';
 import { EmptyFilesError, readFiles, type ReadOptions } from '#readers';
 import type { Storage } from '#storage';
 import type { Definition } from './definitions/definition.js';

@@ -73,6 +73,7 @@ export class Supervisor {
   /** The exit code, or undefined to start the server again. */
   private async decide(child: ServerChild, exit: Exit): Promise<number | undefined> {
     if (exit.code === EXIT.success) return EXIT.success;
+    // The banner is owed until a server process has been ready once.
     const hasBeenReady = !this.order.showsBanner;
     // It has said what is wrong.
     if (exit.code === EXIT.usage && !hasBeenReady) return EXIT.usage;

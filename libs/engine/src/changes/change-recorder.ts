@@ -198,16 +198,15 @@ export class ChangeRecorder {
   }
 
   /** Any other definition of that name may have dropped it. When in doubt, we tell. */
-  private noteTemporaryName({ kind, path, isTemporary }: TableChange): void {
-    if (kind !== 'definition') return;
-    const name = path.at(-1)!.toLowerCase();
-    if (!isTemporary) this.temporaryNames.delete(name);
+  private noteTemporaryName(change: TableChange): void {
+    if (change.kind !== 'definition') return;
+    const name = bareName(change);
+    if (!change.isTemporary) this.temporaryNames.delete(name);
     else if (this.temporaryNames.size < KEPT_MAX) this.temporaryNames.add(name);
   }
 
   private isOfTemporary(change: TableChange): boolean {
-    const { path } = change;
-    return saysTemporary(change) || (path.length === 1 && this.temporaryNames.has(path[0]!.toLowerCase()));
+    return saysTemporary(change) || (change.path.length === 1 && this.temporaryNames.has(bareName(change)));
   }
 }
 
