@@ -186,7 +186,7 @@ describe('a query that does not stop', () => {
 });
 
 describe('memory that DuckDB does not count', () => {
-  it('is freed by an interrupt, or else by a restart', async () => {
+  it('is freed by an interrupt', async () => {
     const server = await spawnLoneServer(['--memory-limit=256MB']);
     await makeWork(server);
     const reader = await newUser(server, ['reader']);
@@ -196,9 +196,16 @@ describe('memory that DuckDB does not count', () => {
     });
     await expectWork(reader);
     expect(server.restarts()).toBe(0);
+  });
 
-    // The match holds its text of 1.5 GB, and notices no interrupt.
-    const text = "repeat('the cat sat on a mat ', 70_000_000 + range)";
+  // On a server of its own, and far above the ceiling of 1.4 GB. If memory dips below that after the
+  // interrupt, the limit for runaway queries comes first and is recorded as the cause.
+  it('is freed by a restart if the interrupt goes unnoticed', async () => {
+    const server = await spawnLoneServer(['--memory-limit=256MB']);
+    await makeWork(server);
+    const reader = await newUser(server, ['reader']);
+    // The match holds its text of 2.1 GB, and notices no interrupt.
+    const text = "repeat('the cat sat on a mat ', 100_000_000 + range)";
     await answerTo(reader, `SELECT ${text} LIKE '%the%c_t%on%mat%dog%' FROM range(1)`);
     await server.untilRestarts(1);
     await expectWork(reader);
