@@ -84,6 +84,6 @@ buildOnce(BUILD_STAMP, [...sourcesIn(['apps/cli', 'apps/server', 'libs']), TRANS
 });
 // Under Vitest's value, Vite would bundle React's development build, and the stamp would keep that.
 process.env.NODE_ENV = 'production';
-buildOnce(CONSOLE_STAMP, sourcesIn(['apps/console', 'libs/client', 'libs/sql-text']), () =>
+buildOnce(CONSOLE_STAMP, sourcesIn(['apps/console', 'libs/client', 'libs/engine/sql']), () =>
   run('Building the console', process.execPath, [BUNDLER, 'build', 'apps/console']),
 );

@@ -2,8 +2,8 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { parse } from 'yaml';
-import { VERSION } from '#config';
-import { SETTINGS_BY_KEY } from '../../libs/config/src/settings-table.js';
+import { VERSION } from '#platform/config';
+import { SETTINGS_BY_KEY } from '../../libs/platform/config/src/settings-table.js';
 import { KEY } from '../support/server.js';
 import { CHART, helm, render, schemaFaults, settingsOf } from './deploy/chart.js';
 

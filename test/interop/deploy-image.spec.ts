@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { loadSettings } from '#config';
+import { loadSettings } from '#platform/config';
 import { newAuthority } from '../support/certificates.js';
 import { newFolder, ROOT } from '../support/folders.js';
 import { run } from '../support/processes.js';

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { parseEnv } from 'node:util';
 import { expect, it } from 'vitest';
 import { parse } from 'yaml';
-import { loadSettings } from '#config';
+import { loadSettings } from '#platform/config';
 import { newFile, ROOT } from '../support/folders.js';
 import { CLI, run } from '../support/processes.js';
 import { installCloudInit, installSystemdAnalyze } from '../tools/deploy-tools.js';

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { expect, onTestFinished, vi } from 'vitest';
-import { codeAt, importKey, timeStep } from '#otp';
+import { codeAt, importKey, timeStep } from '#identity/otp';
 import { FlightClient } from './flight-client.js';
 import type { ServerClients, TestServer } from './server.js';
 

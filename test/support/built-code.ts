@@ -3,7 +3,7 @@ import { dirname, join, relative, resolve, sep } from 'node:path';
 import type { Plugin } from 'vitest/config';
 import { ROOT } from './folders.js';
 
-const BUILT_SOURCE = /^(?:libs\/[^/]+|apps\/(?:cli|server))\/src\/.*(?<!\.spec)\.js$/;
+const BUILT_SOURCE = /^(?:libs\/[^/]+(?:\/[^/]+)?|apps\/(?:cli|server))\/src\/.*(?<!\.spec)\.js$/;
 
 /** Sends a test's import of a source file to its built form, where `#name` leads too. */
 export const builtCode: Plugin = {

@@ -3,10 +3,10 @@ import { once } from 'node:events';
 import { type ChannelCredentials, Client, credentials, Metadata } from '@grpc/grpc-js';
 import { Message, type Table, tableFromIPC, tableToIPC } from 'apache-arrow';
 import { onTestFinished } from 'vitest';
-import { encapsulate } from '#columnar';
-import { pack, unpack } from '../../libs/flight/src/wire/command.js';
-import * as flight from '../../libs/flight/src/wire/flight-messages.js';
-import * as sql from '../../libs/flight/src/wire/sql-messages.js';
+import { encapsulate } from '#engine/columnar';
+import { pack, unpack } from '../../libs/protocols/flight/src/wire/command.js';
+import * as flight from '../../libs/protocols/flight/src/wire/flight-messages.js';
+import * as sql from '../../libs/protocols/flight/src/wire/sql-messages.js';
 
 export { flight, pack, sql, unpack };
 

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { createLogger } from '#common';
-import { type Job, Jobs, type QueueOptions } from '#jobs';
-import { Metadata } from '#metadata';
+import { createLogger } from '#platform/common';
+import { type Job, Jobs, type QueueOptions } from '#platform/jobs';
+import { Metadata } from '#platform/metadata';
 
 /** A back end for one test. */
 export interface JobStore {
@@ -62,7 +62,7 @@ export async function startJobs({ metadataUrl, redisUrl }: Pick<JobStore, 'metad
   return { jobs, logs, open };
 }
 
-/** What `libs/jobs` promises on every back end. */
+/** What `libs/platform/jobs` promises on every back end. */
 export function describeJobs(backEnd: string, newStore: () => Promise<JobStore>) {
   const openQueue = async (options?: Partial<QueueOptions>) =>
     (await startJobs(await newStore())).open(options);

@@ -1,11 +1,11 @@
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { afterAll, beforeAll, expect } from 'vitest';
-import { quoteString } from '#columnar';
-import { createLogger, NEVER } from '#common';
-import { loadSettings } from '#config';
-import { Engine } from '#engine';
-import { readFiles, type ReadOptions, readOptions, type ReadRequest } from '#readers';
+import { readFiles, type ReadOptions, readOptions, type ReadRequest } from '#data/readers';
+import { quoteString } from '#engine/columnar';
+import { Engine } from '#engine/duckdb';
+import { createLogger, NEVER } from '#platform/common';
+import { loadSettings } from '#platform/config';
 import { newFolder } from './folders.js';
 
 export type Content = string | Uint8Array;
@@ -24,7 +24,8 @@ export function useEngine() {
   afterAll(() => engine.close());
 }
 
-const sql = (text: string) => engine.atWorkbench(NEVER, (bench) => bench.rows<Record<string, unknown>>(text));
+const sql = (text: string) =>
+  engine.withSystemConnection(NEVER, (bench) => bench.rows<Record<string, unknown>>(text));
 
 export function write(contents: Record<string, Content>) {
   const folder = newFolder();
@@ -38,7 +39,7 @@ export function write(contents: Record<string, Content>) {
 /** Loads the files as `t`. Values come as DuckDB's text, and only those of the last 20 rows. */
 export function load(files: string[], options: ReadOptions = {}, request: Partial<ReadRequest> = {}) {
   const scratchFolder = newFolder();
-  return engine.atWorkbench(NEVER, async (bench) => {
+  return engine.withSystemConnection(NEVER, async (bench) => {
     let attempts = 0;
     const kind = request.isInPlace ? 'VIEW' : 'TABLE';
     await bench.run("SET TimeZone = 'UTC'");

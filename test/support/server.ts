@@ -1,7 +1,7 @@
 import { onTestFinished } from 'vitest';
 import { PerigeeClient } from '#client';
-import { createLogger } from '#common';
-import { loadSettings } from '#config';
+import { createLogger } from '#platform/common';
+import { loadSettings } from '#platform/config';
 import { inPostgres, migratedDatabase, newDatabase } from './databases.js';
 import { newFolder } from './folders.js';
 import { RespClient } from './resp-client.js';

@@ -3,9 +3,9 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import pg from 'pg';
 import type { TestProject } from 'vitest/node';
-import { createLogger } from '#common';
-import { Metadata, migrate } from '#metadata';
-import { EmbeddedPostgres } from '#postgres';
+import { createLogger } from '#platform/common';
+import { EmbeddedPostgres } from '#platform/embedded-postgres';
+import { Metadata, migrate } from '#platform/metadata';
 
 /** One Postgres for the servers that run inside tests, each with a database of its own. A new one takes seconds. */
 export default async function startSharedPostgres(project: TestProject) {

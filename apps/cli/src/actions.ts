@@ -1,4 +1,4 @@
-import { didYouMean, helpLine, UsageError } from '#config';
+import { didYouMean, helpLine, UsageError } from '#platform/config';
 import { Arguments, type CommandFlag, helpPage, type Runnable } from './command-flags.js';
 import { CONNECTION_FLAGS } from './connect.js';
 import { EXIT } from './exit-codes.js';

@@ -1,5 +1,5 @@
 import { PerigeeError } from '#client';
-import { didYouMean, helpLine, UsageError, VERSION } from '#config';
+import { didYouMean, helpLine, UsageError, VERSION } from '#platform/config';
 import type { Runnable } from './command-flags.js';
 import { loginAdvice } from './connect.js';
 import { EXIT } from './exit-codes.js';

@@ -1,4 +1,12 @@
-import { type FlagSpec, helpLine, type Kind, kinds, parseCommandLine, parseValue, UsageError } from '#config';
+import {
+  type FlagSpec,
+  helpLine,
+  type Kind,
+  kinds,
+  parseCommandLine,
+  parseValue,
+  UsageError,
+} from '#platform/config';
 
 export interface Runnable {
   readonly help: (args: readonly string[]) => string;

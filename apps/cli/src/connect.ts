@@ -11,7 +11,7 @@ import {
   readVariableSources,
   UsageError,
   type VariableSource,
-} from '#config';
+} from '#platform/config';
 import type { Arguments, CommandFlag } from './command-flags.js';
 import { readLogin } from './saved-login.js';
 

@@ -1,4 +1,4 @@
-import { UsageError } from '#config';
+import { UsageError } from '#platform/config';
 import type { Arguments, CommandFlag } from './command-flags.js';
 
 export const GRANT_FLAG: CommandFlag = {

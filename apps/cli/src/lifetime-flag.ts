@@ -1,4 +1,4 @@
-import { kinds } from '#config';
+import { kinds } from '#platform/config';
 import type { Arguments, CommandFlag } from './command-flags.js';
 
 export function daysFlag(usual: number): CommandFlag {

@@ -1,5 +1,5 @@
-import { kinds } from '#config';
-import { ALGORITHMS, type ImportOptions, RANGES } from '#otp';
+import { ALGORITHMS, type ImportOptions, RANGES } from '#identity/otp';
+import { kinds } from '#platform/config';
 import type { Arguments, CommandFlag } from './command-flags.js';
 
 export const OTP_FLAGS: readonly CommandFlag[] = [

@@ -1,7 +1,7 @@
 // Passwords and codes are asked for, and not taken as flags, which other users and the shell's history can see.
 import { createInterface } from 'node:readline/promises';
 import { Writable } from 'node:stream';
-import { UsageError } from '#config';
+import { UsageError } from '#platform/config';
 import { EXIT } from './exit-codes.js';
 import { readStandardInput } from './standard-input.js';
 

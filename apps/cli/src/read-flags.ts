@@ -1,5 +1,5 @@
 // The flags that say how files are read, for a preview and for a source.
-import { type Kind, kinds } from '#config';
+import { type Kind, kinds } from '#platform/config';
 import type { Arguments, CommandFlag } from './command-flags.js';
 
 interface OptionFlag extends CommandFlag {

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { PerigeeClient } from '#client';
-import { kinds } from '#config';
+import { kinds } from '#platform/config';
 import type { Arguments, CommandFlag } from './command-flags.js';
 import { locate } from './connect.js';
 import { type Destination, standardOutput } from './output/destination.js';

@@ -1,5 +1,5 @@
 import { existsSync, rmSync } from 'node:fs';
-import { type DataFolder, readTextFile, UsageError } from '#config';
+import { type DataFolder, readTextFile, UsageError } from '#platform/config';
 
 /** What `perigee login` keeps for later commands. */
 export interface SavedLogin {

@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { describeSystemError } from '#config';
-import { lex, maskSql } from '#sql-text';
+import { lex, maskSql } from '#engine/sql';
+import { describeSystemError } from '#platform/config';
 
 export const HISTORY_ENTRIES_MAX = 1000;
 

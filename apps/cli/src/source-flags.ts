@@ -1,6 +1,6 @@
 // From flags to the fields of a source.
 import { resolve } from 'node:path';
-import { kinds, UsageError } from '#config';
+import { kinds, UsageError } from '#platform/config';
 import type { Arguments, CommandFlag } from './command-flags.js';
 import type { Fields } from './output/records.js';
 import { OPTION_FLAGS } from './read-flags.js';

@@ -1,4 +1,4 @@
-import { requireText, TEXT_FILE_BYTES_MAX, UsageError } from '#config';
+import { requireText, TEXT_FILE_BYTES_MAX, UsageError } from '#platform/config';
 
 export async function readStandardInput(): Promise<string> {
   const parts: Buffer[] = [];

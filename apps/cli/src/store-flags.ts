@@ -1,4 +1,4 @@
-import { loadSettings, readVariableSources, type Settings, UsageError } from '#config';
+import { loadSettings, readVariableSources, type Settings, UsageError } from '#platform/config';
 import type { Transfer } from '#server';
 import type { Arguments, CommandFlag } from './command-flags.js';
 import { DATA_DIR_FLAG } from './connect.js';

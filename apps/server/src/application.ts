@@ -2,21 +2,21 @@ import 'reflect-metadata';
 import type { AddressInfo } from 'node:net';
 import { NestFactory } from '@nestjs/core';
 import type { NestFastifyApplication } from '@nestjs/platform-fastify';
-import { LinksService, UsersService } from '#auth';
-import { type Logger, onAbort, type Protocol } from '#common';
-import type { FolderLock, Settings } from '#config';
-import { Engine } from '#engine';
-import { FlightTransport } from '#flight';
-import { consoleLink, consoleUrl, createHttpAdapter, serveOpenApi } from '#http';
-import { Lake, Upkeep } from '#lake';
-import type { Metadata } from '#metadata';
-import { LifecycleService } from '#query';
-import { Watchdog } from '#recovery';
-import { Roster } from '#replicas';
-import { RespTransport } from '#resp';
-import { Scheduler } from '#schedules';
-import { readDeclarations, SourceKeeper, type SourceSummary } from '#sources';
-import { WsAdapter } from '#ws';
+import { Lake, Upkeep } from '#data/lake';
+import { Scheduler } from '#data/schedules';
+import { readDeclarations, SourceReconciler, type SourceSummary } from '#data/sources';
+import { Engine } from '#engine/duckdb';
+import { LinksService, UsersService } from '#identity/auth';
+import { type Logger, onAbort, type Protocol } from '#platform/common';
+import type { FolderLock, Settings } from '#platform/config';
+import type { Metadata } from '#platform/metadata';
+import { ReplicaRegistry } from '#platform/replicas';
+import { FlightTransport } from '#protocols/flight';
+import { consoleLink, consoleUrl, createHttpAdapter, serveOpenApi } from '#protocols/http';
+import { RespTransport } from '#protocols/resp';
+import { WsAdapter } from '#protocols/ws';
+import { LifecycleService } from '#query/pipeline';
+import { Watchdog } from '#query/recovery';
 import { CheckpointHolds } from './backup/checkpoint-holds.js';
 import { type Endpoint, listening, localAddress } from './listening.js';
 import { NestLogger } from './nest-logger.js';
@@ -75,7 +75,11 @@ async function startNest(
     createHttpAdapter(settings, logger),
     { logger: nestLogger, abortOnError: false, bodyParser: false },
   );
-  const [lifecycle, keeper, roster] = [app.get(LifecycleService), app.get(SourceKeeper), app.get(Roster)];
+  const [lifecycle, keeper, replicas] = [
+    app.get(LifecycleService),
+    app.get(SourceReconciler),
+    app.get(ReplicaRegistry),
+  ];
   const shutdown = new Shutdown(app, settings);
   const isRestart = supervision?.isRestart ?? false;
 
@@ -98,7 +102,7 @@ async function startNest(
     await lifecycle.start(preloadOf(app, declarations, isRestart, signal));
     await app.get(Scheduler).start(keeper.untilTried());
     await app.get(Upkeep).start();
-    void roster.announce();
+    void replicas.announce();
     const home = consoleUrl(settings, httpUrl);
     return {
       httpUrl,

@@ -1,5 +1,5 @@
-import { type Logger, messageOf, repeat } from '#common';
-import { readTls, type Settings, type Tls } from '#config';
+import { type Logger, messageOf, repeat } from '#platform/common';
+import { readTls, type Settings, type Tls } from '#platform/config';
 
 export interface TlsListener {
   setSecureContext(tls: Tls): void;

@@ -1,6 +1,6 @@
-import type { Logger } from '#common';
+import type { Logger } from '#platform/common';
 
-export { createLogger } from '#common';
+export { createLogger } from '#platform/common';
 export type { RunningServer } from './application.js';
 export type { Progress, Transfer } from './backup/transfer.js';
 export { startServer } from './start-server.js';
@@ -17,5 +17,5 @@ export function loadPreview(): Promise<typeof import('./preview.js')> {
 
 /** For the owner of the process, once the server has loaded the engine. */
 export async function reclaimMemory(logger: Logger): Promise<() => Promise<void>> {
-  return (await import('#engine')).keepReclaiming(logger);
+  return (await import('#engine/duckdb')).keepReclaiming(logger);
 }

@@ -1,5 +1,5 @@
 import { createServer, isIPv6 } from 'node:net';
-import { describeSystemError, systemErrorCode, UsageError } from '#config';
+import { describeSystemError, systemErrorCode, UsageError } from '#platform/config';
 
 export interface Endpoint {
   readonly host: string;

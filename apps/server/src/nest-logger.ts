@@ -1,5 +1,5 @@
 import type { LoggerService } from '@nestjs/common';
-import type { Logger } from '#common';
+import type { Logger } from '#platform/common';
 
 /** Sends Nest's own messages to our log. */
 export class NestLogger implements LoggerService {

@@ -1,12 +1,12 @@
-import { ACCESS_ENTITIES } from '#access';
-import { AuditRow } from '#audit';
-import { AUTH_ENTITIES } from '#auth';
-import { type Logger, messageOf } from '#common';
-import { UsageError } from '#config';
-import { Metadata, migrate, SERVER_APPLICATION } from '#metadata';
-import { SCHEDULE_ENTITIES } from '#schedules';
-import { SourceRow } from '#sources';
-import { STORAGE_ENTITIES } from '#storage';
+import { SCHEDULE_ENTITIES } from '#data/schedules';
+import { SourceRow } from '#data/sources';
+import { STORAGE_ENTITIES } from '#data/storage';
+import { AuditRow } from '#identity/audit';
+import { AUTH_ENTITIES } from '#identity/auth';
+import { ACCESS_ENTITIES } from '#identity/rules';
+import { type Logger, messageOf } from '#platform/common';
+import { UsageError } from '#platform/config';
+import { Metadata, migrate, SERVER_APPLICATION } from '#platform/metadata';
 import type { Purpose } from './premises.js';
 
 export const ENTITIES: readonly Function[] = [

@@ -1,15 +1,15 @@
 import { statSync } from 'node:fs';
-import type { Logger } from '#common';
+import type { Logger } from '#platform/common';
 import {
   DataFolder,
   DiskReserve,
-  type FolderLock,
   folderInUse,
+  type FolderLock,
   lockFolder,
   type Settings,
   UsageError,
-} from '#config';
-import { EmbeddedPostgres } from '#postgres';
+} from '#platform/config';
+import { EmbeddedPostgres } from '#platform/embedded-postgres';
 
 export type Purpose = 'serve' | 'backup' | 'restore';
 

@@ -1,9 +1,9 @@
 import type { Server as TlsServer } from 'node:tls';
 import type { NestFastifyApplication } from '@nestjs/platform-fastify';
-import type { Logger } from '#common';
-import { DataFolder, type Settings } from '#config';
-import { FlightTransport } from '#flight';
-import { RespTransport } from '#resp';
+import type { Logger } from '#platform/common';
+import { DataFolder, type Settings } from '#platform/config';
+import { FlightTransport } from '#protocols/flight';
+import { RespTransport } from '#protocols/resp';
 import { followCertificates, type TlsListener } from './certificates.js';
 
 /** Tells this machine's clients, through the data folder, where the server is and which certificate it has now. */

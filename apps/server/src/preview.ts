@@ -1,14 +1,14 @@
 import { mkdtemp, rm, stat } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { csvEncoder, encodeAll, jsonEncoder, ndjsonEncoder } from '#columnar';
-import { createLogger, DomainError } from '#common';
-import type { Settings } from '#config';
-import { Engine, type Workbench } from '#engine';
-import { type FileFormat, type ReadOptions, tryFiles } from '#readers';
+import { type FileFormat, type ReadOptions, tryFiles } from '#data/readers';
+import { csvEncoder, encodeAll, jsonEncoder, ndjsonEncoder } from '#engine/columnar';
+import { Engine, type SystemConnection } from '#engine/duckdb';
+import { createLogger, DomainError } from '#platform/common';
+import type { Settings } from '#platform/config';
 
-export { DomainError } from '#common';
-export { FILE_FORMATS, readOptions } from '#readers';
+export { DomainError } from '#platform/common';
+export { FILE_FORMATS, readOptions } from '#data/readers';
 
 const ENCODERS = { csv: csvEncoder, json: jsonEncoder, ndjson: ndjsonEncoder } as const;
 
@@ -39,7 +39,7 @@ export async function previewFiles(
   try {
     const engine = await openEngine({ ...settings, dataDir, database: undefined, readonly: false });
     await engine
-      .atWorkbench(signal, (bench) => load(bench, request, engine.spillFolder, show))
+      .withSystemConnection(signal, (bench) => load(bench, request, engine.spillFolder, show))
       .finally(() => engine.close());
   } finally {
     await rm(dataDir, { recursive: true, force: true });
@@ -53,7 +53,7 @@ function openEngine(settings: Settings): Promise<Engine> {
 }
 
 async function load(
-  bench: Workbench,
+  bench: SystemConnection,
   { files: given, format, options, rowsMax, output }: PreviewRequest,
   scratchFolder: string,
   show: (preview: FilePreview) => Promise<void>,
@@ -69,7 +69,7 @@ async function load(
 }
 
 /** The absolute path, or the URL once DuckDB can read it. */
-async function reach(bench: Workbench, file: string): Promise<string> {
+async function reach(bench: SystemConnection, file: string): Promise<string> {
   const scheme = /^([a-z][a-z\d]+):\/\//i.exec(file)?.[1];
   if (scheme === undefined) return localPath(file);
   if (!/^https?$/i.test(scheme))

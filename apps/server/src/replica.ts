@@ -1,23 +1,23 @@
 // This server as one of several.
 import type { INestApplication } from '@nestjs/common';
-import { untilAborted } from '#common';
-import { DataFolder, dataPlacesOf, type Settings, VERSION } from '#config';
-import { Lake } from '#lake';
-import { LifecycleService, type Preload } from '#query';
-import { type ReplicaReport, Roster } from '#replicas';
-import { type Declaration, SourceKeeper } from '#sources';
-import { Storage } from '#storage';
+import { Lake } from '#data/lake';
+import { type Declaration, SourceReconciler } from '#data/sources';
+import { Storage } from '#data/storage';
+import { untilAborted } from '#platform/common';
+import { DataFolder, dataPlacesOf, type Settings, VERSION } from '#platform/config';
+import { type ReplicaReport, ReplicaRegistry } from '#platform/replicas';
+import { LifecycleService, type Preload } from '#query/pipeline';
 
 /** Takes the place of the last server in this data folder, and notes where this one keeps its data. */
 export async function joinReplicas(app: INestApplication, settings: Settings): Promise<void> {
-  const [roster, folder] = [app.get(Roster), new DataFolder(settings.dataDir)];
+  const [replicas, folder] = [app.get(ReplicaRegistry), new DataFolder(settings.dataDir)];
   const formerId = folder.readLastStart()?.replicaId;
-  folder.writeLastStart({ replicaId: roster.id, ...dataPlacesOf(settings) });
-  await roster.join(reporterOf(app), formerId);
+  folder.writeLastStart({ replicaId: replicas.id, ...dataPlacesOf(settings) });
+  await replicas.join(reporterOf(app), formerId);
 }
 
 function reporterOf(app: INestApplication): () => ReplicaReport {
-  const [lifecycle, keeper, lake] = [app.get(LifecycleService), app.get(SourceKeeper), app.get(Lake)];
+  const [lifecycle, keeper, lake] = [app.get(LifecycleService), app.get(SourceReconciler), app.get(Lake)];
   return () => {
     const runningQueries = lifecycle.running.filter(({ hasBegun }) => hasBegun).length;
     return {
@@ -44,9 +44,9 @@ export function preloadOf(
   isRestart: boolean,
   signal: AbortSignal,
 ): Preload {
-  const [storage, keeper, roster] = [app.get(Storage), app.get(SourceKeeper), app.get(Roster)];
-  const loadedElsewhere = (): SourceKeeper['all'] =>
-    roster.peers
+  const [storage, keeper, replicas] = [app.get(Storage), app.get(SourceReconciler), app.get(ReplicaRegistry)];
+  const loadedElsewhere = (): SourceReconciler['all'] =>
+    replicas.peers
       .flatMap(({ sources }) => sources)
       .flatMap(({ name, lastLoadAt }) => (lastLoadAt === null ? [] : (keeper.find(name) ?? [])));
   return {

@@ -1,15 +1,26 @@
 import { type DynamicModule, Module } from '@nestjs/common';
-import { AdminModule } from '#admin';
-import { LOGGER, type Logger, Metrics, SETTINGS, Traffic } from '#common';
-import type { Settings } from '#config';
-import { FlightModule } from '#flight';
-import { HttpModule } from '#http';
-import { type Metadata, MetadataModule } from '#metadata';
-import { RespModule } from '#resp';
-import { TelemetryModule } from '#telemetry';
-import { WsModule } from '#ws';
+import { type Logger, LOGGER, Metrics, SETTINGS, Traffic } from '#platform/common';
+import type { Settings } from '#platform/config';
+import { type Metadata, MetadataModule } from '#platform/metadata';
+import { AccountApiModule } from '#protocols/account-api';
+import { AdminApiModule } from '#protocols/admin-api';
+import { FlightModule } from '#protocols/flight';
+import { HttpModule } from '#protocols/http';
+import { TelemetryModule } from '#protocols/monitoring';
+import { RespModule } from '#protocols/resp';
+import { WsModule } from '#protocols/ws';
 
-@Module({ imports: [HttpModule, AdminModule, RespModule, FlightModule, WsModule, TelemetryModule] })
+@Module({
+  imports: [
+    HttpModule,
+    AccountApiModule,
+    AdminApiModule,
+    RespModule,
+    FlightModule,
+    WsModule,
+    TelemetryModule,
+  ],
+})
 export class ServerModule {
   static with(settings: Settings, logger: Logger, metadata: Metadata): DynamicModule {
     return {

@@ -1,12 +1,12 @@
 import type { NestFastifyApplication } from '@nestjs/platform-fastify';
-import type { Settings } from '#config';
-import { Lake, Upkeep } from '#lake';
-import { LifecycleService } from '#query';
-import { ActiveStatements, Watchdog } from '#recovery';
-import { Roster } from '#replicas';
-import { Scheduler } from '#schedules';
-import { SourceKeeper } from '#sources';
-import { Storage } from '#storage';
+import { Lake, Upkeep } from '#data/lake';
+import { Scheduler } from '#data/schedules';
+import { SourceReconciler } from '#data/sources';
+import { Storage } from '#data/storage';
+import type { Settings } from '#platform/config';
+import { ReplicaRegistry } from '#platform/replicas';
+import { LifecycleService } from '#query/pipeline';
+import { ActiveStatements, Watchdog } from '#query/recovery';
 import type { CheckpointHolds } from './backup/checkpoint-holds.js';
 import { Departure } from './departure.js';
 import type { Presence } from './presence.js';
@@ -51,7 +51,11 @@ export class Shutdown {
       this.closeDoor(departure),
       presence?.stopRenewing(),
     ]);
-    await Promise.all([app.get(Storage).stop(), app.get(Roster).leave(), this.checkpointHolds?.stop()]);
+    await Promise.all([
+      app.get(Storage).stop(),
+      app.get(ReplicaRegistry).leave(),
+      this.checkpointHolds?.stop(),
+    ]);
     presence?.withdraw();
     await app.close().finally(() => lake.stop());
     statements.close();
@@ -63,12 +67,12 @@ export class Shutdown {
     const deadline = performance.now() + (departure ? shutdownDelay : 0) + shutdownGrace;
     if (departure) {
       lifecycle.leave();
-      void this.app.get(Roster).announce();
+      void this.app.get(ReplicaRegistry).announce();
       await departure.closeAfter(shutdownDelay);
       lifecycle.admitOnly('http');
       await departure.untilQuiet(deadline);
     }
     const graceMs = Math.max(0, deadline - performance.now());
-    await Promise.all([this.app.get(SourceKeeper).stop(), lifecycle.stop(graceMs)]);
+    await Promise.all([this.app.get(SourceReconciler).stop(), lifecycle.stop(graceMs)]);
   }
 }

@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Logger } from '#common';
-import type { Settings } from '#config';
+import type { Logger } from '#platform/common';
+import type { Settings } from '#platform/config';
 import type * as Application from './application.js';
 import { takePremises } from './premises.js';
 import type { Supervision } from './supervision.js';

@@ -1,6 +1,6 @@
 import { chmodSync, chownSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { findBinaries } from '../../../libs/postgres/src/binaries.js';
+import { findBinaries } from '../../../libs/platform/embedded-postgres/src/binaries.js';
 import { inPostgres } from '../../support/databases.js';
 import { newFolder } from '../../support/folders.js';
 import { until } from '../form.js';

@@ -1,4 +1,4 @@
-import { type ArrowMessage, splitStream } from '#columnar';
+import { type ArrowMessage, splitStream } from '#engine/columnar';
 import { sharedTables } from '../../interop/upload/crafted.js';
 import { BOUNDARIES, damageBytes, littleEndian, overwrite } from '../damage-bytes.js';
 import type { Random } from '../random.js';

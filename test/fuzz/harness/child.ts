@@ -6,7 +6,7 @@ import { inspect } from 'node:util';
 import { Worker } from 'node:worker_threads';
 import { Random } from '../random.js';
 import type { Target } from '../target.js';
-import { CASE_FILE, type Job, type Tally } from './job.js';
+import { CASE_FILE, type Job, type TrafficCounts } from './job.js';
 
 const { target: name, seed, firstCase, caseCount, limits }: Job = JSON.parse(process.argv[2]);
 const target: Target = (await import(`../targets/${name}.js`)).default;
@@ -16,7 +16,7 @@ const watchdog = new Worker(new URL('watchdog.js', import.meta.url), { workerDat
 await once(watchdog, 'message');
 
 const caseFile = openSync(CASE_FILE, 'w');
-const tally: Tally = { intact: 0, accepted: 0, refused: 0 };
+const tally: TrafficCounts = { intact: 0, accepted: 0, refused: 0 };
 for (let number = firstCase; number < firstCase + caseCount; number++) {
   writeSync(caseFile, String(number), 0);
   Atomics.add(current, 0, 1);

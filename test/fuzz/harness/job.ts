@@ -16,7 +16,7 @@ export interface Job {
   readonly limits: Limits;
 }
 
-export interface Tally {
+export interface TrafficCounts {
   intact: number;
   /** These two count damaged inputs only. */
   accepted: number;

@@ -2,10 +2,10 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { newFolder } from '../../support/folders.js';
 import { launch } from '../../support/processes.js';
-import { CASE_FILE, type Job, type Tally } from './job.js';
+import { CASE_FILE, type Job, type TrafficCounts } from './job.js';
 
 /** Runs a target in a process of its own. However that fails, the error says how to replay the case. */
-export async function runJob(compiled: string, job: Job): Promise<Tally> {
+export async function runJob(compiled: string, job: Job): Promise<TrafficCounts> {
   const cwd = newFolder();
   const child = join(compiled, 'fuzz/harness/child.js');
   const args = [`--max-old-space-size=${job.limits.heapMiB}`, child, JSON.stringify(job)];

@@ -1,7 +1,11 @@
 import assert from 'node:assert/strict';
 import { encode } from '@msgpack/msgpack';
-import { DomainError } from '#common';
-import { CatalogRequest, EndpointsRequest, readRequest } from '../../../libs/flight/src/airport/requests.js';
+import { DomainError } from '#platform/common';
+import {
+  CatalogRequest,
+  EndpointsRequest,
+  readRequest,
+} from '../../../libs/protocols/flight/src/airport/requests.js';
 import { damageBytes, FLOOD_BYTES } from '../damage-bytes.js';
 import { damageTree } from '../damage-tree.js';
 import type { Random } from '../random.js';

@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
-import { fromLogicalType, quoteIdentifier, quoteString } from '#columnar';
+import { fromLogicalType, quoteIdentifier, quoteString } from '#engine/columnar';
 import {
   FILTER_NODES_MAX,
   FILTER_SQL_LENGTH_MAX,
-} from '../../../libs/flight/src/airport/filters/translator.js';
-import { whereCondition } from '../../../libs/flight/src/airport/filters/where-condition.js';
+} from '../../../libs/protocols/flight/src/airport/filters/translator.js';
+import { whereCondition } from '../../../libs/protocols/flight/src/airport/filters/where-condition.js';
 import { plainDuckDb } from '../../support/plain-duckdb.js';
 import { damageBytes } from '../damage-bytes.js';
 import { damageTree } from '../damage-tree.js';

@@ -7,7 +7,7 @@ import {
   UnsupportedValueError,
   UploadReader,
   type VectorImage,
-} from '#columnar';
+} from '#engine/columnar';
 import { anyUpload, type Upload } from '../arrow/uploads.js';
 import type { Target } from '../target.js';
 

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
-import { createLogger, DomainError, NEVER } from '#common';
-import { loadSettings } from '#config';
-import { Engine } from '../../../libs/engine/src/engine.js';
+import { createLogger, DomainError, NEVER } from '#platform/common';
+import { loadSettings } from '#platform/config';
+import { Engine } from '../../../libs/engine/duckdb/src/engine.js';
 import { anyUpload, messagesOf, type Upload } from '../arrow/uploads.js';
 import type { Target } from '../target.js';
 

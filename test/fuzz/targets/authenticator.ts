@@ -1,6 +1,15 @@
 import assert from 'node:assert/strict';
 import protobuf from 'protobufjs/minimal.js';
-import { ALGORITHMS, codeAt, importKey, OtpFormatError, type OtpKey, toBase32, toUri, USUAL } from '#otp';
+import {
+  ALGORITHMS,
+  codeAt,
+  importKey,
+  OtpFormatError,
+  type OtpKey,
+  toBase32,
+  toUri,
+  USUAL,
+} from '#identity/otp';
 import { BOUNDARIES, damageBytes } from '../damage-bytes.js';
 import type { Random } from '../random.js';
 import type { Target } from '../target.js';

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { type Frame, FrameReader, INVALID_INPUT } from '../../../libs/resp/src/frame-reader.js';
+import { type Frame, FrameReader, INVALID_INPUT } from '../../../libs/protocols/resp/src/frame-reader.js';
 import { damageBytes, FLOOD_BYTES } from '../damage-bytes.js';
 import type { Random } from '../random.js';
 import type { Target } from '../target.js';

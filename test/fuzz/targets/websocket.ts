@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
-import { DomainError } from '#common';
-import { payloadOf, readRequest } from '../../../libs/ws/src/request.js';
+import { DomainError } from '#platform/common';
+import { payloadOf, readRequest } from '../../../libs/protocols/ws/src/request.js';
 import { damageBytes } from '../damage-bytes.js';
 import { damageTree } from '../damage-tree.js';
 import type { Random } from '../random.js';

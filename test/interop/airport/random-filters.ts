@@ -1,5 +1,5 @@
 import fc from 'fast-check';
-import { quoteIdentifier, quoteString } from '../../../libs/columnar/src/sql-type.js';
+import { quoteIdentifier, quoteString } from '../../../libs/engine/columnar/src/sql-type.js';
 
 interface Column {
   name: string;

@@ -1,7 +1,7 @@
 import jsQR from 'jsqr';
 import { PNG } from 'pngjs';
 import { afterAll, beforeAll, expect, it } from 'vitest';
-import { codeAt, importKey, timeStep } from '#otp';
+import { codeAt, importKey, timeStep } from '#identity/otp';
 import { logIn, newUser, PASSWORD } from '../../support/accounts.js';
 import { newFolder } from '../../support/folders.js';
 import { perigee, spawnServer } from '../../support/processes.js';

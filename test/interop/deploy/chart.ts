@@ -2,7 +2,7 @@
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { parseAllDocuments } from 'yaml';
-import { loadSettings } from '#config';
+import { loadSettings } from '#platform/config';
 import { newAuthority } from '../../support/certificates.js';
 import { newFile, newFolder, ROOT } from '../../support/folders.js';
 import { run } from '../../support/processes.js';

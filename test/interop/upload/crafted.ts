@@ -7,7 +7,7 @@ import {
   Message,
   RecordBatch,
 } from 'apache-arrow/ipc/metadata/message';
-import type { ArrowMessage } from '#columnar';
+import type { ArrowMessage } from '#engine/columnar';
 
 /** An array's length and its number of NULLs. */
 type Node = readonly [number, number?];

@@ -2,16 +2,16 @@
 import { Message } from 'apache-arrow';
 import duckdb from '@duckdb/node-bindings';
 import fc from 'fast-check';
-import { type ArrowMessage, arrowEncoder, fromLogicalType, readChunk, Workspace } from '#columnar';
-import { DomainError } from '#common';
-import { NativeConnection } from '../../../libs/engine/src/native-connection.js';
+import { arrowEncoder, type ArrowMessage, fromLogicalType, readChunk, Workspace } from '#engine/columnar';
+import { DomainError } from '#platform/common';
+import { NativeConnection } from '../../../libs/engine/duckdb/src/native-connection.js';
 import {
   ingest,
   type IngestRequest,
   parameterRows,
   registerUploadFunction,
-} from '../../../libs/engine/src/upload/index.js';
-import { type SqlValue, toDuckDbValue } from '../../../libs/engine/src/values.js';
+} from '../../../libs/engine/duckdb/src/upload/index.js';
+import { type SqlValue, toDuckDbValue } from '../../../libs/engine/duckdb/src/values.js';
 import { plainDuckDb } from '../../support/plain-duckdb.js';
 
 export type Messages = Iterable<ArrowMessage> | AsyncIterable<ArrowMessage>;

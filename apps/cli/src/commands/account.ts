@@ -1,4 +1,4 @@
-import { kinds } from '#config';
+import { kinds } from '#platform/config';
 import { type Action, commandGroup, segment } from '../actions.js';
 import type { CommandFlag, Runnable } from '../command-flags.js';
 import { GRANT_FLAG, narrowing } from '../grant-flags.js';

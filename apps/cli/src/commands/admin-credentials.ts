@@ -1,4 +1,4 @@
-import { readTextFile, UsageError } from '#config';
+import { readTextFile, UsageError } from '#platform/config';
 import { type Action, segment } from '../actions.js';
 import type { Arguments, CommandFlag } from '../command-flags.js';
 import type { Fields } from '../output/records.js';

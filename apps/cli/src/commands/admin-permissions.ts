@@ -1,5 +1,5 @@
 import { PerigeeError } from '#client';
-import { type Kind, kinds, UsageError } from '#config';
+import { type Kind, kinds, UsageError } from '#platform/config';
 import { type Action, segment } from '../actions.js';
 import type { Arguments, CommandFlag } from '../command-flags.js';
 import { EXIT } from '../exit-codes.js';

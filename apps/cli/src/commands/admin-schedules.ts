@@ -1,4 +1,4 @@
-import { kinds, UsageError } from '#config';
+import { kinds, UsageError } from '#platform/config';
 import { type Action, segment } from '../actions.js';
 import type { Arguments, CommandFlag } from '../command-flags.js';
 import { EXIT } from '../exit-codes.js';

@@ -1,4 +1,4 @@
-import { UsageError } from '#config';
+import { UsageError } from '#platform/config';
 import { type Action, segment } from '../actions.js';
 import type { CommandFlag } from '../command-flags.js';
 import { EXIT } from '../exit-codes.js';

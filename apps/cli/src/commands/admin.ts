@@ -1,5 +1,5 @@
 import { PerigeeError } from '#client';
-import { kinds, UsageError } from '#config';
+import { kinds, UsageError } from '#platform/config';
 import { type Action, commandGroup, segment } from '../actions.js';
 import type { Arguments, CommandFlag, Runnable } from '../command-flags.js';
 import { GRANT_FLAG, narrowing, pairs } from '../grant-flags.js';

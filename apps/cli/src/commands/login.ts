@@ -1,5 +1,5 @@
 import { PerigeeError } from '#client';
-import { UsageError } from '#config';
+import { UsageError } from '#platform/config';
 import { command } from '../actions.js';
 import type { Runnable } from '../command-flags.js';
 import { dataFolder, isSameServer, locate } from '../connect.js';

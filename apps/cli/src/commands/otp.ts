@@ -1,5 +1,5 @@
-import { lookUpVariable, readVariableSources, UsageError } from '#config';
-import { codeAt, importKey, OtpFormatError, type OtpKey, timeStep } from '#otp';
+import { codeAt, importKey, OtpFormatError, type OtpKey, timeStep } from '#identity/otp';
+import { lookUpVariable, readVariableSources, UsageError } from '#platform/config';
 import { Arguments, type CommandFlag, helpPage } from '../command-flags.js';
 import { EXIT } from '../exit-codes.js';
 import { OTP_FLAGS, otpOptions } from '../otp-flags.js';

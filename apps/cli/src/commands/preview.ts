@@ -1,4 +1,4 @@
-import { kinds, loadSettings, readVariableSources, UsageError } from '#config';
+import { kinds, loadSettings, readVariableSources, UsageError } from '#platform/config';
 import { Arguments, type CommandFlag, helpPage } from '../command-flags.js';
 import { EXIT } from '../exit-codes.js';
 import { type Destination, standardOutput } from '../output/destination.js';

@@ -1,5 +1,5 @@
 import { extname } from 'node:path';
-import { kinds, readTextFile, UsageError } from '#config';
+import { kinds, readTextFile, UsageError } from '#platform/config';
 import { Arguments, type CommandFlag, helpPage } from '../command-flags.js';
 import { connect, CONNECTION_FLAGS } from '../connect.js';
 import { EXIT } from '../exit-codes.js';

@@ -1,4 +1,4 @@
-import { loadSettings, readVariableSources, serveHelp } from '#config';
+import { loadSettings, readVariableSources, serveHelp } from '#platform/config';
 import { Supervisor } from '../serve/supervisor.js';
 
 export const help: () => string = serveHelp;

@@ -1,7 +1,7 @@
 import { createInterface, type Interface } from 'node:readline';
 import { PerigeeError, type Session } from '#client';
-import { didYouMean, kinds } from '#config';
-import { endsStatement, splitStatements } from '#sql-text';
+import { endsStatement, splitStatements } from '#engine/sql';
+import { didYouMean, kinds } from '#platform/config';
 import { Arguments, type CommandFlag, helpPage } from '../command-flags.js';
 import { connect, CONNECTION_FLAGS, dataFolder } from '../connect.js';
 import { EXIT } from '../exit-codes.js';

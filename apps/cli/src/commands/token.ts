@@ -1,4 +1,4 @@
-import { UsageError } from '#config';
+import { UsageError } from '#platform/config';
 import { Arguments, helpPage } from '../command-flags.js';
 import { DATA_DIR_FLAG, dataFolder } from '../connect.js';
 import { EXIT } from '../exit-codes.js';

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { DataFolder, defaultDataDir, type Settings, VERSION } from '#config';
+import { DataFolder, defaultDataDir, type Settings, VERSION } from '#platform/config';
 import type { RunningServer } from '#server';
 import { printable } from './printable.js';
 

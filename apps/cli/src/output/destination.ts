@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { type FileHandle, open, realpath, rename, rm, stat } from 'node:fs/promises';
-import { describeSystemError, systemErrorCode, UsageError } from '#config';
+import { describeSystemError, systemErrorCode, UsageError } from '#platform/config';
 
 /** Where a result goes. */
 export interface Destination {

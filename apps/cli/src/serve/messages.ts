@@ -1,5 +1,5 @@
 // What the parent process and the server process tell each other.
-import type { LoadedSettings, Settings } from '#config';
+import type { LoadedSettings, Settings } from '#platform/config';
 
 export interface StartOrder extends LoadedSettings {
   /** Whether an earlier server process of this parent has run the start-up SQL. */

@@ -1,7 +1,7 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { once } from 'node:events';
-import type { Settings } from '#config';
-import type { Failure } from '#incidents';
+import type { Settings } from '#platform/config';
+import type { Failure } from '#platform/incidents';
 import {
   HEARTBEAT_EVERY_MS,
   type Ports,

@@ -1,7 +1,7 @@
 // The process that holds DuckDB and serves. Its parent starts it, and starts it again if it dies.
 import { once } from 'node:events';
 import { setFlagsFromString } from 'node:v8';
-import { UsageError } from '#config';
+import { UsageError } from '#platform/config';
 import type { RunningServer } from '#server';
 import { EXIT } from '../exit-codes.js';
 import { banner } from '../output/banner.js';

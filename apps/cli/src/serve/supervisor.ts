@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { DataFolder, type LoadedSettings } from '#config';
-import { type Failure, type Incident, logFieldsOf, readIncident, recordFailure } from '#incidents';
+import { DataFolder, type LoadedSettings } from '#platform/config';
+import { type Failure, type Incident, logFieldsOf, readIncident, recordFailure } from '#platform/incidents';
 import { EXIT } from '../exit-codes.js';
 import { type StartOrder, STOP_SIGNALS } from './messages.js';
 import { type Exit, ServerChild } from './server-child.js';

@@ -1,5 +1,5 @@
 // What this browser keeps of a person's work: the editor's text for the tab, and the history until they sign out.
-import { maskSql } from '#sql-text';
+import { maskSql } from '#engine/sql';
 import { SERVER_URL } from '../api/server.js';
 import type { Me } from '../api/types.js';
 

@@ -1,5 +1,5 @@
 import { lazy, type ReactNode, Suspense, useEffect, useState } from 'react';
-import { splitStatements } from '#sql-text';
+import { splitStatements } from '#engine/sql';
 import { counted, formatDuration } from '../ui/format.js';
 import { Contained, Empty, Failure, Loading, Note } from '../ui/states.js';
 import { Tabs } from '../ui/tabs.js';

@@ -1,5 +1,5 @@
 // What the console needs to know of some SQL before it sends it.
-import { changesOf, splitStatements, type Statement, TokenReader } from '#sql-text';
+import { changesOf, splitStatements, type Statement, TokenReader } from '#engine/sql';
 
 const QUERY_KEYWORDS = new Set([
   '',
@@ -18,8 +18,8 @@ const QUERY_KEYWORDS = new Set([
 const CONNECTION_KEYWORDS = new Set(['BEGIN', 'START', 'SET', 'USE', 'PREPARE']);
 
 /** Whether to run it again would only read. */
-export function isQuery({ text, keyword }: Statement): boolean {
-  return QUERY_KEYWORDS.has(keyword) && changesOf(text, () => undefined).length === 0;
+export function isQuery(statement: Statement): boolean {
+  return QUERY_KEYWORDS.has(statement.keyword) && changesOf(statement, () => undefined).length === 0;
 }
 
 /** Whether it leaves something on its connection, which later queries will expect to find. */

@@ -1,5 +1,5 @@
 import { useEffect, useState } from 'react';
-import { splitStatements } from '#sql-text';
+import { splitStatements } from '#engine/sql';
 import { useMe } from '../api/login.js';
 import { replies } from '../api/server.js';
 import type { Me } from '../api/types.js';

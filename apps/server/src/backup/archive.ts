@@ -5,8 +5,8 @@ import { pipeline } from 'node:stream/promises';
 import { constants, createGunzip, createGzip } from 'node:zlib';
 import { Header, Pax, Unpack } from 'tar';
 import { z } from 'zod';
-import { systemErrorCode } from '#config';
-import { unreadableBackup } from '#metadata';
+import { systemErrorCode } from '#platform/config';
+import { unreadableBackup } from '#platform/metadata';
 import type { Progress } from './transfer.js';
 
 export const ENTRIES = {

@@ -9,7 +9,9 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { basename, join } from 'node:path';
-import type { Logger } from '#common';
+import { builtInCatalog, hasBuiltInCatalog, writeCatalogBackup } from '#data/lake';
+import { DROPPED_FOLDER } from '#data/sources';
+import type { Logger } from '#platform/common';
 import {
   DataFolder,
   type DataPlaces,
@@ -17,10 +19,8 @@ import {
   describeSystemError,
   type Settings,
   UsageError,
-} from '#config';
-import { builtInCatalog, hasBuiltInCatalog, writeCatalogBackup } from '#lake';
-import { type Db, isBackup, type Metadata, takeLock, writeBackup } from '#metadata';
-import { DROPPED_FOLDER } from '#sources';
+} from '#platform/config';
+import { type Db, isBackup, type Metadata, takeLock, writeBackup } from '#platform/metadata';
 import type { Premises } from '../premises.js';
 import { ENTRIES, type Entry, entryOf, isArchive, type Manifest, writeArchive } from './archive.js';
 import { requestCheckpointHold } from './checkpoint-holds.js';

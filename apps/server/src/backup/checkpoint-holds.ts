@@ -4,9 +4,9 @@
 import { once } from 'node:events';
 import type { Socket } from 'node:net';
 import { createInterface } from 'node:readline';
-import { messageOf } from '#common';
-import { connectToLockHolder, type DataFolder, type FolderLock, UsageError } from '#config';
-import type { Engine } from '#engine';
+import type { Engine } from '#engine/duckdb';
+import { messageOf } from '#platform/common';
+import { connectToLockHolder, type DataFolder, type FolderLock, UsageError } from '#platform/config';
 
 const PING_EVERY_MS = 10_000;
 /** The write-ahead log grows during a hold, so a command that was suspended loses it. */

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { basename } from 'node:path';
-import { UsageError } from '#config';
+import { UsageError } from '#platform/config';
 import { ENTRIES, type Entry, entryOf } from './archive.js';
 
 /** DuckDB's write-ahead log, and the two more that a crash during a checkpoint can leave. */

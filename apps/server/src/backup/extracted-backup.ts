@@ -7,7 +7,7 @@ import {
   type Settings,
   systemErrorCode,
   UsageError,
-} from '#config';
+} from '#platform/config';
 import { ENTRIES, extractArchive, type Manifest, manifestSchema } from './archive.js';
 import { LOG_SUFFIXES } from './database-files.js';
 import type { RestoreOptions } from './restore.js';

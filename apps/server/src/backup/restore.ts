@@ -1,10 +1,10 @@
 import { existsSync } from 'node:fs';
-import { appendEvents } from '#audit';
-import { type Logger, messageOf } from '#common';
-import { DataFolder, type Settings, UsageError } from '#config';
-import { builtInCatalog, hasCatalog, readCatalogBackup } from '#lake';
-import { type Db, hasContent, type Metadata, readBackup, SERVER_APPLICATION } from '#metadata';
-import { relocateDroppedFiles } from '#sources';
+import { builtInCatalog, hasCatalog, readCatalogBackup } from '#data/lake';
+import { relocateDroppedFiles } from '#data/sources';
+import { appendEvents } from '#identity/audit';
+import { type Logger, messageOf } from '#platform/common';
+import { DataFolder, type Settings, UsageError } from '#platform/config';
+import { type Db, hasContent, type Metadata, readBackup, SERVER_APPLICATION } from '#platform/metadata';
 import { isArchive } from './archive.js';
 import { ExtractedBackup } from './extracted-backup.js';
 import { connectToCatalog, lackingKeys, type Progress, type Transfer, withMetadata } from './transfer.js';

@@ -1,9 +1,9 @@
 // What a backup and a restore have in common.
 import 'reflect-metadata';
-import { keysInUse } from '#auth';
-import type { Logger } from '#common';
-import { DataFolder, type Settings } from '#config';
-import { type Db, keyIdOf, Metadata, type RowCounts } from '#metadata';
+import { keysInUse } from '#identity/auth';
+import type { Logger } from '#platform/common';
+import { DataFolder, type Settings } from '#platform/config';
+import { type Db, keyIdOf, Metadata, type RowCounts } from '#platform/metadata';
 import { openMetadata } from '../open-metadata.js';
 import { type Premises, takePremises } from '../premises.js';
 

@@ -1,5 +1,5 @@
 // DuckDB gives an error's place only in its message: a piece of the line, and a caret under it.
-import { splitStatements } from '#sql-text';
+import { splitStatements } from '#engine/sql';
 
 const POINTER = /\n(LINE (\d+): )(.*)\n( *)\^/;
 const WORD = /^(?:"(?:[^"\n]|"")*"|'(?:[^'\n]|'')*'|[\p{L}\p{N}_$]+|.)/u;

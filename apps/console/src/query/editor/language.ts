@@ -2,7 +2,7 @@
 import type { Completion, CompletionContext, CompletionResult } from '@codemirror/autocomplete';
 import { PostgreSQL, sql, SQLDialect } from '@codemirror/lang-sql';
 import type { Extension } from '@codemirror/state';
-import { TokenReader } from '#sql-text';
+import { TokenReader } from '#engine/sql';
 import type { Catalog, CatalogTable } from '../catalog.js';
 
 const KEYWORDS = `all alter analyze and anti any as asc asof attach begin between by call cascade case cast check checkpoint

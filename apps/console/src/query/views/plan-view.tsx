@@ -1,7 +1,7 @@
 import { useQuery } from '@tanstack/react-query';
 import { type ReactNode, useState } from 'react';
 import type { Queryable } from '#client';
-import type { Statement } from '#sql-text';
+import type { Statement } from '#engine/sql';
 import { counted, formatDuration } from '../../ui/format.js';
 import { Facts } from '../../ui/layout.js';
 import { Empty, Loaded } from '../../ui/states.js';

@@ -1,9 +1,0 @@
-import { z } from 'zod';
-import { schemas } from '#http';
-
-export const sqlText = z.string().regex(/^[^\0\p{Cs}]*$/u, 'must be valid Unicode without NUL');
-
-export const byRole = z.strictObject({ role: schemas.text.optional(), ...schemas.paging(schemas.id) });
-export type ByRole = z.infer<typeof byRole>;
-
-export const stored = { id: schemas.id, role: z.string(), createdBy: z.string(), createdAt: schemas.time };

@@ -1,0 +1,16 @@
+import { Module } from '@nestjs/common';
+import { EngineModule } from '#engine/duckdb';
+import { AuditModule } from '#identity/audit';
+import { AuthModule } from '#identity/auth';
+import { JobsModule } from '#platform/jobs';
+import { QueryModule } from '#query/pipeline';
+import { Runner } from './runner.js';
+import { Scheduler } from './scheduler.js';
+import { SchedulesService } from './schedules.service.js';
+
+@Module({
+  imports: [AuditModule, AuthModule, EngineModule, JobsModule, QueryModule],
+  providers: [Runner, Scheduler, SchedulesService],
+  exports: [Scheduler, SchedulesService],
+})
+export class SchedulesModule {}

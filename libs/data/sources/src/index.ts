@@ -1,0 +1,12 @@
+export { type Declaration, readDeclarations } from './definitions/declared.js';
+export type { SourceChange } from './definitions/definition-store.js';
+export { sourceFields, sourceName } from './definitions/definition.js';
+export { SourceRow } from './definitions/source-row.entity.js';
+export { type DroppedFile, DroppedFiles } from './dropped/dropped-files.js';
+export { relocateDroppedFiles } from './dropped/relocate.js';
+export { DROPPED_FOLDER } from './dropped/shelf.js';
+export { type Preview, previewFields, type PreviewFields, Previews } from './preview/previews.js';
+export { SourceReconciler, type SourceSummary } from './source-reconciler.js';
+export { SourcesModule } from './sources.module.js';
+export { SourcesService, type SourceView } from './sources.service.js';
+export { TRIGGERS } from './status.js';

@@ -1,0 +1,233 @@
+import duckdb, { type Result, type StatementType } from '@duckdb/node-bindings';
+import { ANYTHING, type Change, changesOf, preparedBy, type Statement, type TableChange } from '#engine/sql';
+import type { ChangeLog } from './change-log.js';
+
+/** Past this many in one transaction, or on one connection, we stop telling them apart. */
+const KEPT_MAX = 10_000;
+
+/** With these options the CSV reader creates temporary tables, even from inside a SELECT. */
+const STORES_REJECTS = /store_rejects|rejects_(?:table|scan)/i;
+
+const WRITING_TYPE = /^(?:INSERT|UPDATE|DELETE|MERGE_INTO|CREATE|COPY_DATABASE)$/;
+const REWRITES_FILES = /ducklake_(?:merge|rewrite|flush)/i;
+
+/** Each goes up when the connection itself may have changed that part of the catalog. */
+export interface CatalogVersions {
+  readonly objects: number;
+  readonly routines: number;
+}
+
+/** Tells the log what one connection changes, at the moment when others can see it. */
+export class ChangeRecorder {
+  /** Goes up with each statement that may have given this connection settings or temporary objects of its own. */
+  ownStateVersion: number = 0;
+  /** False while its statements have given it nothing of its own but settings. */
+  mayHaveOwnObjects: boolean = false;
+  /** Goes up with each statement that changes more than rows. */
+  private definitionsVersion: number = 0;
+  /** Goes up with each statement that may have made or dropped a macro. */
+  private meaningsVersion: number = 0;
+  /** Whether a statement that changes something is in DuckDB now. */
+  isWriting: boolean = false;
+  private uncommitted: Map<string, Change> = new Map();
+  private readonly prepared: Map<string, readonly Change[]> = new Map();
+  private readonly temporaryNames: Set<string> = new Set();
+
+  constructor(private readonly log: ChangeLog) {}
+
+  get lake(): ChangeLog['lake'] {
+    return this.log.lake;
+  }
+
+  get catalogVersions(): CatalogVersions {
+    return { objects: this.definitionsVersion, routines: this.meaningsVersion };
+  }
+
+  get now(): number {
+    return this.log.now;
+  }
+
+  /** On all connections, this one included. */
+  get openTransactions(): number {
+    return [...this.log.snapshotHolders].filter(({ hasTransaction }) => hasTransaction).length;
+  }
+
+  /** Whether the open transaction has changed anything that is not temporary, and so can hold others' writes up. */
+  get hasUncommittedWrites(): boolean {
+    const changes = [...this.uncommitted.values()];
+    const madeTemporary = new Set(
+      changes.flatMap((change) => ('path' in change && saysTemporary(change) ? bareName(change) : [])),
+    );
+    return changes.some((change) => {
+      if ('path' in change)
+        return (
+          !this.isOfTemporary(change) && !(change.path.length === 1 && madeTemporary.has(bareName(change)))
+        );
+      return change.kind === 'object' ? !change.isTemporary : change.kind === 'anything' && change.hitsTables;
+    });
+  }
+
+  /** See `ChangeLog.mayShowDeletedRows`. */
+  mayShowDeletedRows(name: string, since?: number): boolean {
+    return this.log.mayShowDeletedRows(name, since);
+  }
+
+  /** For the `work` of `record`: whether another connection has written to its table since `time`, or is doing so. */
+  isContested([change]: readonly Change[], time: number, isInTransaction: boolean): boolean {
+    // Outside a transaction, the log counts this write too as under way.
+    return (
+      change !== undefined &&
+      'path' in change &&
+      this.log.writesSince(time, bareName(change)) > (isInTransaction ? 0 : 1)
+    );
+  }
+
+  /** From the text alone. */
+  foresee(statement: Statement): readonly Change[] {
+    return changesOf(statement, (name) => this.prepared.get(name));
+  }
+
+  /** `type` is what DuckDB makes of the statement, which checks the `changes` that were foreseen. */
+  confirm(
+    statement: Statement,
+    changes: readonly Change[],
+    type: StatementType | undefined,
+  ): readonly Change[] {
+    const { text, keyword } = statement;
+    if (keyword === 'PREPARE' || keyword === 'EXPLAIN') this.notePrepared(statement);
+    if (STORES_REJECTS.test(text)) {
+      this.ownStateVersion++;
+      this.mayHaveOwnObjects = true;
+    }
+    const typeName = type === undefined ? '' : duckdb.StatementType[type];
+    if (typeName === 'ATTACH') this.log.hasAttached = true;
+    // Many a PRAGMA is only a query.
+    if (keyword === 'PRAGMA' && typeName === 'SELECT') return [];
+    return changes.length === 0 && /^(INSERT|UPDATE|DELETE|MERGE_INTO)$/.test(typeName) ? ANYTHING : changes;
+  }
+
+  /** Any database that was attached may keep its tables as files in a store. */
+  mayWriteFiles({ text, keyword }: Statement, type: StatementType): boolean {
+    const typeName = duckdb.StatementType[type];
+    if (typeName === 'COPY' || typeName === 'EXPORT') return true;
+    if (!this.log.hasAttached) return false;
+    return WRITING_TYPE.test(typeName) || keyword === 'CHECKPOINT' || REWRITES_FILES.test(text);
+  }
+
+  /** Runs `work`, which makes the changes unless `hasChanged` says otherwise of its outcome. */
+  async record<T>(
+    changes: readonly Change[],
+    isInTransaction: boolean,
+    work: () => Promise<T>,
+    hasChanged: (outcome: T) => boolean,
+  ): Promise<T> {
+    if (changes.length === 0) return work();
+    this.noteOwnState(changes);
+    for (const change of changes)
+      if ('path' in change && change.formerName !== undefined)
+        this.log.noteRename(change.formerName, bareName(change));
+    // Settings, and what we do not know, may ignore a transaction.
+    const end = this.log.begin(isInTransaction ? changes.filter((change) => !('path' in change)) : changes);
+    let outcome: T;
+    this.isWriting = true;
+    try {
+      outcome = await work();
+    } catch (error) {
+      end(true);
+      throw error;
+    } finally {
+      this.isWriting = false;
+    }
+    const made = hasChanged(outcome) ? changes : [];
+    end(made.length > 0);
+    if (isInTransaction) this.defer(made);
+    else this.announce(made);
+    return outcome;
+  }
+
+  async recordCommit<T>(commit: () => Promise<T>): Promise<T> {
+    const changes = [...this.uncommitted.values()];
+    const end = this.log.begin(changes);
+    const outcome = await commit().finally(() => end(true));
+    this.uncommitted.clear();
+    this.announce(changes);
+    return outcome;
+  }
+
+  recordRollback(): void {
+    const changes = [...this.uncommitted.values()];
+    this.noteOwnState(changes);
+    this.log.note(changes.filter(({ kind }) => kind === 'anything'));
+    this.uncommitted.clear();
+  }
+
+  /** On a connection that is like a new one, a table is temporary only if its statement says so. */
+  private noteOwnState(changes: readonly Change[]): void {
+    const isShared = (change: Change): boolean =>
+      change.kind === 'rows' ||
+      (change.kind === 'object' && this.ownStateVersion === 0 && !change.isTemporary) ||
+      (change.kind === 'definition' && this.ownStateVersion === 0 && !saysTemporary(change));
+    const own = changes.filter((change) => !isShared(change));
+    if (own.length > 0) this.ownStateVersion++;
+    if (own.some(({ kind }) => kind !== 'settings')) this.mayHaveOwnObjects = true;
+    if (changes.some(({ kind }) => kind !== 'rows')) this.definitionsVersion++;
+    if (changes.some(({ kind }) => kind === 'anything')) this.meaningsVersion++;
+  }
+
+  private defer(changes: readonly Change[]): void {
+    for (const change of changes) this.uncommitted.set(JSON.stringify(change), change);
+    if (this.uncommitted.size > KEPT_MAX) this.uncommitted = new Map([['', ANYTHING[0]!]]);
+  }
+
+  /** A PREPARE that fails leaves the older statement of its name, so both are reckoned with. */
+  private notePrepared(statement: Statement): void {
+    const { name, changes = [] } = preparedBy(statement) ?? {};
+    if (name === undefined) return;
+    const older = this.prepared.get(name);
+    const isSame = !older || JSON.stringify(older) === JSON.stringify(changes);
+    if (older || this.prepared.size < KEPT_MAX) this.prepared.set(name, isSame ? changes : ANYTHING);
+  }
+
+  /** No one else can see a temporary table, so its changes are no news. */
+  private announce(changes: readonly Change[]): void {
+    const news: Change[] = [];
+    for (const change of changes) {
+      if ('path' in change) this.noteTemporaryName(change);
+      if (!('path' in change && this.isOfTemporary(change))) news.push(change);
+    }
+    this.log.announce(news);
+  }
+
+  /** Any other definition of that name may have dropped it. When in doubt, we tell. */
+  private noteTemporaryName(change: TableChange): void {
+    if (change.kind !== 'definition') return;
+    const name = bareName(change);
+    if (!change.isTemporary) this.temporaryNames.delete(name);
+    else if (this.temporaryNames.size < KEPT_MAX) this.temporaryNames.add(name);
+  }
+
+  private isOfTemporary(change: TableChange): boolean {
+    return saysTemporary(change) || (change.path.length === 1 && this.temporaryNames.has(bareName(change)));
+  }
+}
+
+function bareName({ path }: TableChange): string {
+  return path.at(-1)!.toLowerCase();
+}
+
+function saysTemporary({ isTemporary, path }: TableChange): boolean {
+  return isTemporary === true || (path.length > 1 && /^(pg_)?temp$/i.test(path[0]!));
+}
+
+/** False when the result shows that the statement found nothing to do. */
+export function hasMade([change]: readonly Change[], result: Result): boolean {
+  if (change?.kind === 'rows' && duckdb.result_return_type(result) === duckdb.ResultType.CHANGED_ROWS)
+    return duckdb.rows_changed(result) > 0;
+  const isCreate = duckdb.result_statement_type(result) === duckdb.StatementType.CREATE;
+  return !(
+    change?.kind === 'definition' &&
+    change.isConditional &&
+    isCreate &&
+    duckdb.row_count(result) === 0
+  );
+}

@@ -1,0 +1,103 @@
+import duckdb, { type PreparedStatement } from '@duckdb/node-bindings';
+import { fromLogicalType, type SqlField } from '#engine/columnar';
+import { codeOf, splitStatements, type Statement } from '#engine/sql';
+import type { Authorizer } from './guard/guard.js';
+import type { Inspector } from './guard/inspector.js';
+import type { NativeConnection } from './native-connection.js';
+import { type Placeholder, readPlaceholders } from './parameters.js';
+import { expandsToOthers, noStatement, rejectSyntaxErrors } from './parsing.js';
+import { rejectUnsendableSql } from './sendable.js';
+
+/** What is known of a text's last statement without running anything. */
+export interface Description {
+  readonly placeholders: readonly Placeholder[];
+  /** False when it gives only a count of changed rows, or nothing. */
+  readonly hasRows: boolean;
+  /** Absent when they depend on the parameters, on the data, or on the statements before it. */
+  readonly fields?: readonly SqlField[];
+  /** Whether the text is a single SELECT. */
+  readonly isQuery: boolean;
+}
+
+/** The first words of statements that give no rows, unless they have a RETURNING clause. */
+const WITHOUT_ROWS = new Set(
+  `ABORT ALTER ANALYZE ATTACH BEGIN CHECKPOINT COMMENT COMMIT COPY CREATE DEALLOCATE DELETE DETACH DROP END EXPORT
+   FORCE IMPORT INSERT INSTALL LOAD MERGE PREPARE RESET ROLLBACK SET START TRUNCATE UPDATE USE VACUUM`.split(
+    /\s+/,
+  ),
+);
+
+export async function describe(
+  native: NativeConnection,
+  sql: string,
+  signal: AbortSignal,
+  guarded?: { readonly guard: Authorizer; readonly inspector: Inspector },
+): Promise<Description> {
+  rejectUnsendableSql(sql);
+  const statements = splitStatements(sql);
+  const last = statements.at(-1);
+  if (!last) throw noStatement();
+  if (statements.length > 1) {
+    await (guarded?.guard.precheck(statements, guarded.inspector) ?? rejectSyntaxErrors(native, sql, signal));
+    // Binding a later statement would fail on what the earlier ones create, and could spoil a transaction.
+    return fromText(last);
+  }
+  const clearance = await guarded?.guard.authorize(last, guarded.inspector);
+  let prepared: PreparedStatement;
+  try {
+    prepared = await native.call((handle) => duckdb.prepare(handle, clearance?.text ?? last.text), signal);
+  } catch (error) {
+    if (expandsToOthers(last, error)) return fromText(last);
+    throw error;
+  }
+  try {
+    return fromPrepared(last, prepared);
+  } finally {
+    duckdb.destroy_prepare_sync(prepared);
+  }
+}
+
+function fromPrepared(statement: Statement, prepared: PreparedStatement): Description {
+  const placeholders = readPlaceholders(prepared);
+  const isQuery = duckdb.prepared_statement_type(prepared) === duckdb.StatementType.SELECT;
+  const fields = readFields(prepared);
+  if (!fields) return { placeholders, isQuery, hasRows: isQuery || readsAsRows(statement, prepared) };
+  const isStatus = fields.length === 1 && ['Count', 'Success'].includes(fields[0]!.name);
+  return { placeholders, isQuery, fields, hasRows: isQuery || !isStatus || hasReturning(statement) };
+}
+
+/** Nothing, if they depend on the parameters. */
+export function readFields(prepared: PreparedStatement): SqlField[] | undefined {
+  try {
+    return Array.from({ length: duckdb.prepared_statement_column_count(prepared) }, (_, at) => ({
+      name: duckdb.prepared_statement_column_name(prepared, at),
+      type: fromLogicalType(duckdb.prepared_statement_column_logical_type(prepared, at)),
+    }));
+  } catch {
+    // The binding has no other way to say that a type is not known yet.
+    return undefined;
+  }
+}
+
+function fromText(statement: Statement): Description {
+  const names = codeOf(statement).match(/\?|(?<![\w$])\$\w+/g) ?? [];
+  const distinct = new Set(
+    names.map((name, at) => (name === '?' ? String(at + 1) : name.slice(1).toLowerCase())),
+  );
+  return {
+    placeholders: [...distinct].map((name) => ({ name })),
+    hasRows: readsAsRows(statement),
+    isQuery: false,
+  };
+}
+
+function readsAsRows(statement: Statement, prepared?: PreparedStatement): boolean {
+  // A write may open with WITH, which only DuckDB can tell from a query.
+  const type = prepared && duckdb.StatementType[duckdb.prepared_statement_type(prepared)];
+  const isWrite = WITHOUT_ROWS.has(statement.keyword) || WITHOUT_ROWS.has(type ?? '');
+  return !isWrite || hasReturning(statement);
+}
+
+function hasReturning(statement: Statement): boolean {
+  return /\breturning\b/i.test(codeOf(statement));
+}

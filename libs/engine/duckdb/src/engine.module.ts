@@ -1,0 +1,22 @@
+import { Module, type OnApplicationShutdown } from '@nestjs/common';
+import { type Logger, LOGGER, SETTINGS } from '#platform/common';
+import type { Settings } from '#platform/config';
+import { Engine } from './engine.js';
+
+@Module({
+  providers: [
+    {
+      provide: Engine,
+      useFactory: (settings: Settings, logger: Logger): Promise<Engine> => Engine.open(settings, logger),
+      inject: [SETTINGS, LOGGER],
+    },
+  ],
+  exports: [Engine],
+})
+export class EngineModule implements OnApplicationShutdown {
+  constructor(private readonly engine: Engine) {}
+
+  onApplicationShutdown(): Promise<void> {
+    return this.engine.close();
+  }
+}

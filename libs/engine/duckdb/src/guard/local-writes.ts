@@ -1,0 +1,60 @@
+import {
+  type Change,
+  type Statement,
+  type StoredObject,
+  storedObjectOf,
+  type TableChange,
+} from '#engine/sql';
+import type { Database, ObjectName, Objects } from './catalog.js';
+import type { Inspector } from './inspector.js';
+import { resolveTarget } from './targets.js';
+
+/** What a statement names to write to. */
+export type WriteTarget = TableChange | StoredObject;
+
+/** A write to a database that no other server sees. */
+export interface LocalWrite {
+  /** The statement's first word. An upload's is INSERT. */
+  readonly keyword: string;
+  readonly target: WriteTarget;
+  readonly object: ObjectName;
+  readonly database: Database;
+}
+
+/** Told of each local write before it is made. It may throw. */
+export type LocalWriteListener = (write: LocalWrite) => void;
+
+/** `changes` are those that the statement's text tells of. What it calls temporary is left out. */
+export function writeTargetsOf(statement: Statement, changes: readonly Change[]): WriteTarget[] {
+  const tables = changes.filter((change) => 'path' in change);
+  if (tables.length > 0) return tables.filter(({ isTemporary }) => !isTemporary);
+  const other = storedObjectOf(statement);
+  return other ? [other] : [];
+}
+
+/** Undefined if DuckDB is about to say that there is no such table or schema. */
+export function locate(
+  target: WriteTarget,
+  objects: Objects,
+): Pick<LocalWrite, 'object' | 'database'> | undefined {
+  const object = resolveTarget(target, objects);
+  const database = object && objects.databases.find(({ name }) => name === object.catalog);
+  return database && { object, database };
+}
+
+export async function reportLocalWrites(
+  keyword: string,
+  targets: readonly WriteTarget[],
+  inspector: Inspector,
+  listener: LocalWriteListener,
+): Promise<void> {
+  for (const target of targets) {
+    if (target.path.length > 1 && inspector.isLake(target.path[0]!)) continue;
+    const found = locate(target, await inspector.objects());
+    if (found && isLocal(found.database)) listener({ keyword, target, ...found });
+  }
+}
+
+function isLocal({ name, isForeign, isLake }: Database): boolean {
+  return name !== 'temp' && !isForeign && !isLake;
+}

@@ -1,0 +1,54 @@
+import duckdb, { type ExtractedStatementsAndCount } from '@duckdb/node-bindings';
+import type { Statement } from '#engine/sql';
+import { DomainError } from '#platform/common';
+import { fromDuckDbError } from './duckdb-errors.js';
+import type { NativeConnection } from './native-connection.js';
+
+export function noStatement(): DomainError {
+  return new DomainError('invalid_sql', 'The SQL holds no statement.');
+}
+
+/** As in DuckDB itself, a typo in the last statement stops the first from running. */
+export async function rejectSyntaxErrors(
+  native: NativeConnection,
+  sql: string,
+  signal: AbortSignal,
+): Promise<void> {
+  try {
+    await extract(native, sql, signal);
+  } catch (error) {
+    // Other errors come from expanding a statement whose turn has not come yet.
+    if (!(error instanceof DomainError) || error.message.startsWith('Parser Error')) throw error;
+  }
+}
+
+/** Whether preparing failed only because DuckDB turns the statement into several, or into none. */
+export function expandsToOthers({ keyword }: Statement, error: unknown): boolean {
+  if (!(error instanceof DomainError)) return false;
+  const isNone = error.message.startsWith('Invalid Input Error: No statement');
+  if (isNone && keyword === '') {
+    // The binding takes words without any ASCII in them for blank space, and would report success.
+    throw new DomainError(
+      'invalid_sql',
+      'Parser Error: a statement must open with a keyword, such as SELECT.',
+    );
+  }
+  return isNone || error.message.startsWith('Invalid Input Error: Cannot prepare multiple');
+}
+
+export async function extract(
+  native: NativeConnection,
+  sql: string,
+  signal: AbortSignal,
+): Promise<ExtractedStatementsAndCount> {
+  const extracted = await native.call((handle) => duckdb.extract_statements(handle, sql), signal);
+  if (extracted.statement_count > 0) return extracted;
+  let message: string;
+  try {
+    message = duckdb.extract_statements_error(extracted.extracted_statements);
+  } catch {
+    // The binding throws when there is no error: the text expanded to nothing.
+    return extracted;
+  }
+  throw fromDuckDbError(message);
+}

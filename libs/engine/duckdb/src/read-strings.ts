@@ -1,0 +1,23 @@
+import duckdb, { type Result } from '@duckdb/node-bindings';
+import { readChunk, stringsOf, Workspace } from '#engine/columnar';
+import type { NativeConnection } from './native-connection.js';
+
+/** The VARCHAR column that is all of a small, complete result of our own SQL. */
+export function readStrings(result: Result): string[] {
+  const strings: string[] = [];
+  for (let at = 0; at < duckdb.result_chunk_count(result); at++) {
+    const batches = readChunk(
+      duckdb.result_get_chunk(result, at),
+      [{ name: '', type: { id: 'VARCHAR' } }],
+      new Workspace(),
+    );
+    for (const { columns } of batches) strings.push(...stringsOf(columns[0]!));
+  }
+  return strings;
+}
+
+/** The rows of a small query of our own, with the values that JSON gives. */
+export async function readObjects<Row>(native: NativeConnection, sql: string): Promise<Row[]> {
+  const rows = readStrings(await native.query(`SELECT system.main.to_json(found) FROM (${sql}) AS found`));
+  return rows.map((row) => JSON.parse(row) as Row);
+}

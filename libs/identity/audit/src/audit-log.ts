@@ -1,0 +1,161 @@
+import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { Inject, Injectable, type OnApplicationShutdown, type OnModuleInit } from '@nestjs/common';
+import {
+  DomainError,
+  type Logger,
+  LOGGER,
+  logDeferred,
+  repeat,
+  SETTINGS,
+  untilAborted,
+} from '#platform/common';
+import { DataFolder, type Settings } from '#platform/config';
+import { type Db, Metadata } from '#platform/metadata';
+import { AuditRow } from './audit-row.entity.js';
+import { append, type Link, readHead } from './chain.js';
+import { type AuditEvent, type Entry, toEntry } from './entry.js';
+
+const FLUSH_EVERY_MS = 250;
+const BATCH_BYTES = 2 ** 20;
+
+/** About what a waiting row takes in memory beside its SQL and details. */
+const ENTRY_BYTES = 300;
+
+/** `AuditLog.record`, for a command that runs without a server. */
+export async function appendEvents(db: Db, ...events: AuditEvent[]): Promise<void> {
+  await append(db, events.map(toEntry));
+}
+
+/** Writes the audit log. */
+@Injectable()
+export class AuditLog implements OnModuleInit, OnApplicationShutdown {
+  private readonly backlogFile: string;
+  private readonly waiting: Entry[] = [];
+  private readonly observers: ((event: AuditEvent) => void)[] = [];
+  private waitingBytes: number = 0;
+  /** The last batch, if the connection failed while it was committing. */
+  private unsure: { readonly last: Link; readonly count: number } | undefined;
+  private flushing: Promise<void> = Promise.resolve();
+  private makingRoom: Promise<void> | undefined;
+  private stopFlushing: (() => Promise<void>) | undefined;
+
+  constructor(
+    private readonly metadata: Metadata,
+    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(LOGGER) private readonly logger: Logger,
+  ) {
+    this.backlogFile = new DataFolder(settings.dataDir).auditBacklogFile;
+  }
+
+  /** For a security event, which commits with its change or not at all. Call it last in the transaction. */
+  async record(db: Db, ...events: AuditEvent[]): Promise<void> {
+    await appendEvents(db, ...events);
+    for (const event of events) for (const observer of this.observers) observer(event);
+  }
+
+  /** For what is too frequent for a commit each. Call `requireRoom` before doing it. */
+  enqueue(event: AuditEvent): void {
+    const entry = toEntry(event);
+    this.waiting.push(entry);
+    this.waitingBytes += bytesOf(entry);
+    for (const observer of this.observers) observer(event);
+  }
+
+  /** `observer` hears of each event before it is committed, with its SQL not masked. It must never throw. */
+  observe(observer: (event: AuditEvent) => void): void {
+    this.observers.push(observer);
+  }
+
+  /** What waits for Postgres. */
+  get backlog(): { readonly rows: number; readonly bytes: number } {
+    return { rows: this.waiting.length, bytes: this.waitingBytes };
+  }
+
+  get isFull(): boolean {
+    return this.waitingBytes >= this.settings.auditBacklogSize;
+  }
+
+  /** Waits for Postgres if the backlog is full, and throws if that is down: what cannot be recorded is not done. */
+  async requireRoom(): Promise<void> {
+    if (!this.isFull) return;
+    this.makingRoom ??= this.flush().finally(() => (this.makingRoom = undefined));
+    await this.makingRoom.catch(() => {
+      throw new DomainError(
+        'unavailable',
+        'The audit log cannot be written, and its backlog is full (--audit-backlog-size).',
+      );
+    });
+  }
+
+  /** Resolves when all that was enqueued before is in Postgres. */
+  flush(): Promise<void> {
+    const flushed = this.flushing.then(async () => {
+      for (let left = this.waiting.length; left > 0;) left -= await this.writeBatch();
+    });
+    this.flushing = flushed.catch(() => undefined);
+    return flushed;
+  }
+
+  async onModuleInit(): Promise<void> {
+    await this.writeKeptBacklog();
+    this.stopFlushing = repeat(
+      FLUSH_EVERY_MS,
+      () => this.flush(),
+      (error) => logDeferred(this.logger, error, 'Audit rows wait'),
+    );
+  }
+
+  async onApplicationShutdown(): Promise<void> {
+    await this.stopFlushing?.();
+    await this.flush().catch(() => this.keepBacklog());
+  }
+
+  /** For a process that is about to end. What Postgres has not taken in that time is kept for the next start. */
+  async save(waitMs: number): Promise<void> {
+    await untilAborted(this.flush(), AbortSignal.timeout(waitMs)).catch(() => this.keepBacklog());
+  }
+
+  private keepBacklog(): void {
+    writeFileSync(this.backlogFile, JSON.stringify(this.waiting), { mode: 0o600, flush: true });
+    this.logger.warn(
+      { rows: this.waiting.length, file: this.backlogFile },
+      'Audit rows are kept for the next start',
+    );
+  }
+
+  private async writeKeptBacklog(): Promise<void> {
+    if (!existsSync(this.backlogFile)) return;
+    let kept: Entry[];
+    try {
+      kept = JSON.parse(readFileSync(this.backlogFile, 'utf8')) as Entry[];
+    } catch {
+      return this.logger.error({ file: this.backlogFile }, 'The audit rows that were kept cannot be read');
+    }
+    await this.metadata.transaction((db) => append(db, kept), Infinity);
+    rmSync(this.backlogFile);
+  }
+
+  /** Returns how many rows it took from those that wait. */
+  private async writeBatch(): Promise<number> {
+    const count = await this.metadata.transaction(async (db) => {
+      if (this.unsure && (await hasCommitted(db, this.unsure.last))) return this.unsure.count;
+      let [size, bytes] = [0, 0];
+      while (size < this.waiting.length && bytes < BATCH_BYTES) bytes += bytesOf(this.waiting[size++]!);
+      this.unsure = { last: await append(db, this.waiting.slice(0, size)), count: size };
+      return size;
+    });
+    this.unsure = undefined;
+    for (const entry of this.waiting.splice(0, count)) this.waitingBytes -= bytesOf(entry);
+    return count;
+  }
+}
+
+async function hasCommitted(db: Db, last: Link): Promise<boolean> {
+  // Waits for that transaction, should it still be under way.
+  await readHead(db, 'FOR UPDATE');
+  return db.existsBy(AuditRow, last);
+}
+
+function bytesOf([, , , , , , , sql, , , details]: Entry): number {
+  return ENTRY_BYTES + (sql?.length ?? 0) + (details?.length ?? 0);
+}

@@ -1,0 +1,67 @@
+import { hash as digestOf } from 'node:crypto';
+import type { Db } from '#platform/metadata';
+import type { AuditRow } from './audit-row.entity.js';
+import type { Entry } from './entry.js';
+
+/** A place in the chain. */
+export interface Link {
+  readonly seq: number;
+  readonly hash: string;
+}
+
+export const START: Link = { seq: 0, hash: '' };
+
+const INSERT = `
+  WITH added AS (
+    INSERT INTO perigee.audit
+      (seq, hash, at, event, outcome, actor, protocol, address, target, sql, duration_ms, rows, details, actor_id, token_id)
+    SELECT (r->>0)::bigint, r->>1, (r->>2)::timestamptz, r->>3, r->>4, r->>5, r->>6, r->>7, r->>8, r->>9,
+      (r->>10)::bigint, (r->>11)::bigint, r->>12, r->>13, r->>14
+    FROM jsonb_array_elements($1) AS r
+  )
+  UPDATE perigee.audit_head SET seq = $2, hash = $3`;
+
+/** Locks the chain, on every replica, until `db`'s transaction ends. So it comes last in one, after any other lock. */
+export async function append(db: Db, entries: readonly Entry[]): Promise<Link> {
+  let link = await readHead(db, 'FOR UPDATE');
+  const rows = entries.map((entry) => {
+    const json = JSON.stringify(entry);
+    link = linkAfter(link, json);
+    return `[${link.seq},"${link.hash}",${json.slice(1)}`;
+  });
+  await db.query(INSERT, [`[${rows.join()}]`, link.seq, link.hash]);
+  return link;
+}
+
+/** The last link. It is kept apart from the rows, so that the removal of the last ones shows. */
+export async function readHead(db: Db, lock: 'FOR UPDATE' | '' = ''): Promise<Link> {
+  const [head] = await db.query<{ seq: string; hash: string }[]>(
+    `SELECT seq, hash FROM perigee.audit_head ${lock}`,
+  );
+  return head ? { seq: Number(head.seq), hash: head.hash } : START;
+}
+
+export function follows(before: Link, row: AuditRow): boolean {
+  const { at, event, outcome, actor, protocol, address, target, sql, durationMs, rows, details } = row;
+  // JSON writes a Date as `toEntry` does.
+  const entry = [
+    at,
+    event,
+    outcome,
+    actor,
+    protocol,
+    address,
+    target,
+    sql,
+    durationMs,
+    rows,
+    details,
+    row.actorId,
+    row.tokenId,
+  ];
+  return linkAfter(before, JSON.stringify(entry)).hash === row.hash;
+}
+
+function linkAfter({ seq, hash }: Link, json: string): Link {
+  return { seq: seq + 1, hash: digestOf('sha256', `${seq + 1} ${hash} ${json}`, 'hex') };
+}

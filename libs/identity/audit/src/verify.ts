@@ -1,0 +1,61 @@
+import { MoreThan } from 'typeorm';
+import type { Db } from '#platform/metadata';
+import { AuditRow } from './audit-row.entity.js';
+import { follows, type Link, readHead, START } from './chain.js';
+import { PRUNE_EVENT } from './retention.js';
+
+export interface Verdict {
+  readonly intact: boolean;
+  readonly rows: number;
+  /** `seq:hash` of the last row. Kept elsewhere and given as the anchor later, it shows a log that was rewritten whole. */
+  readonly head: string;
+  readonly problems: readonly string[];
+}
+
+const PAGE_ROWS = 1000;
+const PROBLEMS_MAX = 100;
+
+/** `db` must be a snapshot. */
+export async function verifyChain(db: Db, anchor: Link | undefined): Promise<Verdict> {
+  const problems: string[] = [];
+  const report = (problem: string): void => {
+    if (problems.length < PROBLEMS_MAX) problems.push(problem);
+  };
+  const [head, base] = [await readHead(db), await readBase(db)];
+  let [before, rows] = [base, 0];
+  let isAnchored = !anchor || (anchor.seq === base.seq && anchor.hash === base.hash);
+  for await (const row of allRows(db)) {
+    rows++;
+    if (row.seq > before.seq + 1) report(missing(before.seq + 1, row.seq - 1));
+    else if (!follows(before, row)) report(`Row ${row.seq} was changed.`);
+    isAnchored ||= row.seq === anchor?.seq && row.hash === anchor.hash;
+    before = row;
+  }
+  if (before.seq < head.seq) report(missing(before.seq + 1, head.seq));
+  else if (before.seq > head.seq || before.hash !== head.hash)
+    report('The record of the last row was changed.');
+  if (!isAnchored)
+    report(
+      `Row ${anchor!.seq} ${anchor!.seq < base.seq ? 'is past retention' : 'does not match the anchor'}.`,
+    );
+  return { intact: problems.length === 0, rows, head: `${head.seq}:${head.hash}`, problems };
+}
+
+/** Retention says, in the chain itself, where it cut. */
+async function readBase(db: Db): Promise<Link> {
+  const last = await db.findOne(AuditRow, { where: { event: PRUNE_EVENT }, order: { seq: 'DESC' } });
+  const [, seq, hash] = /^(\d+):(\w+)$/.exec(last?.target ?? '') ?? [];
+  return hash === undefined ? START : { seq: Number(seq), hash };
+}
+
+async function* allRows(db: Db): AsyncGenerator<AuditRow> {
+  for (let page: AuditRow[] | undefined; !page || page.length === PAGE_ROWS;) {
+    const where = page ? { seq: MoreThan(page.at(-1)!.seq) } : undefined;
+    page = await db.find(AuditRow, { where, order: { seq: 'ASC' }, take: PAGE_ROWS });
+    yield* page;
+  }
+}
+
+function missing(first: number, last: number): string {
+  return first === last ? `Row ${first} was removed.` : `Rows ${first} to ${last} were removed.`;
+}

@@ -1,0 +1,176 @@
+import { timingSafeEqual } from 'node:crypto';
+import { Inject, Injectable } from '@nestjs/common';
+import { AuditLog } from '#identity/audit';
+import {
+  type Caller,
+  DomainError,
+  type Logger,
+  LOGGER,
+  notAdminReason,
+  SETTINGS,
+  type ClientInfo,
+} from '#platform/common';
+import { DataFolder, type Settings } from '#platform/config';
+import { Metadata } from '#platform/metadata';
+import { RateLimits } from './limits/rate-limits.js';
+import { LinkLogins } from './links/link-logins.js';
+import { builtInCaller, linkCaller, userCaller } from './logins/callers.js';
+import { LoginsService } from './logins/logins.service.js';
+import type { Ticket } from './tickets/ticket.entity.js';
+import { TicketsService } from './tickets/tickets.service.js';
+import { LiveTokens } from './tokens/live-tokens.js';
+import { digestOf, hasFormOf, isUserToken } from './tokens/secrets.js';
+import { Token } from './tokens/token.entity.js';
+import { BUILT_IN_NAMES, type BuiltInName } from './users/names.js';
+
+/** What a connection shows when it opens. */
+export interface Credentials {
+  readonly username?: string;
+  /** A token, with any user name or none. Or the user's password, followed by a code unless `code` is given. */
+  readonly secret?: string;
+  readonly code?: string;
+}
+
+/** Says who is calling, on every protocol. */
+@Injectable()
+export class Authenticator {
+  readonly isRequired: boolean;
+  private readonly builtIn: Map<BuiltInName, Buffer> = new Map();
+  /** Callers whose login token no client has seen, and so is of no use once their connection has closed. */
+  private readonly ownLogins: WeakSet<Caller> = new WeakSet();
+
+  constructor(
+    private readonly live: LiveTokens,
+    private readonly links: LinkLogins,
+    private readonly logins: LoginsService,
+    private readonly tickets: TicketsService,
+    private readonly limits: RateLimits,
+    private readonly audit: AuditLog,
+    private readonly metadata: Metadata,
+    @Inject(SETTINGS) { noAuth, authToken, dataDir }: Settings,
+    @Inject(LOGGER) private readonly logger: Logger,
+  ) {
+    this.isRequired = !noAuth;
+    this.builtIn.set('operator', digestOf(new DataFolder(dataDir).ensureOperatorToken()));
+    if (authToken !== undefined) this.builtIn.set('static-token', digestOf(authToken));
+  }
+
+  /** The caller of a server that requires no login. */
+  anonymous(clientInfo: ClientInfo): Caller | undefined {
+    return this.isRequired ? undefined : builtInCaller(clientInfo, 'anonymous');
+  }
+
+  /** Whether it is the operator's or the static token, which may be spelled like anything. */
+  knows(token: string): boolean {
+    return this.builtInNameOf(token) !== undefined;
+  }
+
+  /** By a token. One that is in use costs no call to Postgres. */
+  async authenticate(clientInfo: ClientInfo, token: string | undefined): Promise<Caller> {
+    const known = this.anonymous(clientInfo) ?? this.recognise(clientInfo, token);
+    if (known) return known;
+    if (token === undefined)
+      throw new DomainError(
+        'unauthenticated',
+        'A token is required. Log in, or on the server run `perigee token`.',
+      );
+    await this.limits.takePublic(clientInfo);
+    const found = isUserToken(token) ? await this.live.load(token) : undefined;
+    return found ? userCaller(clientInfo, found) : this.refuse(clientInfo, 'token');
+  }
+
+  /** By the token that a cookie and its CSRF token make up, which only a login's can be. */
+  async authenticateBrowser(clientInfo: ClientInfo, token: string): Promise<Caller> {
+    if (hasFormOf('login', token)) return this.authenticate(clientInfo, token);
+    let login = this.links.cached(token);
+    if (!login) await this.limits.takePublic(clientInfo);
+    if (hasFormOf('linkLogin', token)) login ??= await this.links.load(token);
+    return login ? linkCaller(clientInfo, login) : this.refuse(clientInfo, 'cookie');
+  }
+
+  /** For a connection, which calls `release` when it closes. */
+  async connect(clientInfo: ClientInfo, { username, secret, code }: Credentials): Promise<Caller> {
+    const isToken = !username || secret === undefined || isUserToken(secret) || this.knows(secret);
+    if (isToken || !this.isRequired) return this.authenticate(clientInfo, secret);
+    const { token } = await this.logins.logInAtOnce(clientInfo, { username, password: secret, code });
+    const found = await this.live.load(token);
+    const caller = found ? userCaller(clientInfo, found) : this.refuse(clientInfo, 'token');
+    this.ownLogins.add(caller);
+    return caller;
+  }
+
+  /** The caller is the ticket's maker, and ends with the token that made it. */
+  async redeem(clientInfo: ClientInfo, ticket: string): Promise<Caller> {
+    if (!this.isRequired) return this.anonymous(clientInfo)!;
+    await this.limits.takePublic(clientInfo);
+    const maker = await this.tickets.spendLogin(ticket);
+    const caller = (maker && (await this.makerOf(clientInfo, maker))) ?? this.refuse(clientInfo, 'ticket');
+    await this.metadata.transaction((db) =>
+      this.audit.record(db, { event: 'login', by: caller, details: { by: 'ticket' } }),
+    );
+    return caller;
+  }
+
+  /** For work that was left with the server, to be done with the rights that its owner has by then. */
+  async forJob(owner: Pick<Caller, 'id' | 'name'>): Promise<Caller> {
+    const clientInfo: ClientInfo = { protocol: 'job', address: undefined };
+    const name = BUILT_IN_NAMES.find((known) => known === owner.id);
+    if (name && (name === 'anonymous' ? !this.isRequired : this.builtIn.has(name)))
+      return builtInCaller(clientInfo, name);
+    const token = name ? undefined : await this.live.loadForJob(owner.id);
+    if (token) return userCaller(clientInfo, token);
+    const reason = name
+      ? `exists only with ${name === 'anonymous' ? '--no-auth' : '--auth-token'}`
+      : 'is disabled or was deleted';
+    throw new DomainError('unauthenticated', `The owner, ${owner.name}, ${reason}.`);
+  }
+
+  /** Otherwise a pool's past connections would crowd its user's list of logins. */
+  release(caller: Caller | undefined): void {
+    if (!caller || !this.ownLogins.delete(caller)) return;
+    this.metadata
+      .use((db) => db.delete(Token, caller.token!.id))
+      .catch((error: unknown) => this.logger.debug({ err: error }, 'A login is left to expire'));
+  }
+
+  requireAdmin(caller: Caller, target: string): void {
+    if (caller.isAdmin) return;
+    if (!this.audit.isFull) this.audit.enqueue({ event: 'access', by: caller, outcome: 'forbidden', target });
+    throw new DomainError('forbidden', notAdminReason(caller));
+  }
+
+  private async makerOf(
+    clientInfo: ClientInfo,
+    { ownerId, tokenId }: Pick<Ticket, 'ownerId' | 'tokenId'>,
+  ): Promise<Caller | undefined> {
+    const name = [...this.builtIn.keys()].find((known) => known === ownerId);
+    if (tokenId === null) return name && builtInCaller(clientInfo, name);
+    if (name) {
+      const login = await this.links.loadById(tokenId);
+      return login && linkCaller(clientInfo, login);
+    }
+    const token = await this.live.loadById(tokenId);
+    return token && userCaller(clientInfo, token);
+  }
+
+  private recognise(clientInfo: ClientInfo, token: string | undefined): Caller | undefined {
+    if (token === undefined) return undefined;
+    const cached = isUserToken(token) && this.live.cached(token);
+    if (cached) return userCaller(clientInfo, cached);
+    const name = this.builtInNameOf(token);
+    return name && builtInCaller(clientInfo, name);
+  }
+
+  private builtInNameOf(token: string): BuiltInName | undefined {
+    // Digests have one length, so comparing them tells nothing about a token's.
+    const digest = digestOf(token);
+    for (const [name, known] of this.builtIn) if (timingSafeEqual(known, digest)) return name;
+    return undefined;
+  }
+
+  private refuse(by: ClientInfo, what: 'token' | 'ticket' | 'cookie'): never {
+    if (!this.audit.isFull) this.audit.enqueue({ event: 'login', by, outcome: `wrong_${what}` });
+    const subject = what === 'cookie' ? 'cookie or its CSRF token' : what;
+    throw new DomainError('unauthenticated', `The ${subject} is not valid, or has expired.`);
+  }
+}

@@ -1,0 +1,175 @@
+import { randomBytes } from 'node:crypto';
+import { Injectable } from '@nestjs/common';
+import { AuditLog } from '#identity/audit';
+import { importKey, type ImportOptions, OtpFormatError, type OtpKey, toBase32, toUri } from '#identity/otp';
+import { type Caller, DomainError } from '#platform/common';
+import { type Db, Metadata } from '#platform/metadata';
+import { Changes } from '../changes.js';
+import { Attempts, Refusal } from '../logins/attempts.js';
+import { requireLogin } from '../logins/callers.js';
+import { PasswordProofs } from '../logins/password-proofs.js';
+import { LiveTokens } from '../tokens/live-tokens.js';
+import { dropTokens } from '../tokens/token-store.js';
+import { lockByName } from '../users/find-user.js';
+import { FactorStore, type Proof } from './factor-store.js';
+import { Factor } from './factor.entity.js';
+
+export interface Enrolment extends ImportOptions {
+  readonly kind: 'totp' | 'hotp';
+  /** One to import, in any form that `importKey` reads. */
+  readonly secret?: string;
+  readonly tolerance: number;
+  /** Needed beside passkeys, since an authenticator brings new backup codes. */
+  readonly password?: string;
+}
+
+export interface Enrolled {
+  readonly secret: string;
+  readonly uri: string;
+  /** A PNG, as a data URL. */
+  readonly qr: string;
+}
+
+const ISSUER = 'Perigee';
+
+/** As long as the hash's output, which RFC 6238 advises. */
+const NEW_SECRET_BYTES = { sha1: 20, sha256: 32, sha512: 64 };
+
+/** Adding and removing a second factor. */
+@Injectable()
+export class FactorsService {
+  constructor(
+    private readonly metadata: Metadata,
+    private readonly changes: Changes,
+    private readonly audit: AuditLog,
+    private readonly store: FactorStore,
+    private readonly attempts: Attempts,
+    private readonly proofs: PasswordProofs,
+    private readonly live: LiveTokens,
+  ) {}
+
+  /** It replaces one that was never confirmed. */
+  async enrol(caller: Caller, { secret, tolerance, password, ...options }: Enrolment): Promise<Enrolled> {
+    requireLogin(caller);
+    if (password !== undefined) await this.proofs.require(caller, password);
+    const key = readKey(
+      secret ?? toBase32(randomBytes(NEW_SECRET_BYTES[options.algorithm ?? 'sha1'])),
+      options,
+    );
+    const uri = toUri(key, ISSUER, caller.name);
+    const { toDataURL } = await import('qrcode');
+    const qr = await toDataURL(uri, { scale: 6 });
+    await this.changes.by(caller, async (db) => {
+      const user = await lockByName(db, caller.name);
+      const active = await this.store.findActive(db, user.id);
+      if (active?.standIn === null)
+        throw new DomainError('already_exists', 'You have a second factor already. Remove it first.');
+      if (active && password === undefined)
+        throw new DomainError(
+          'forbidden',
+          'You have a passkey, so adding an authenticator takes your password.',
+        );
+      await this.store.savePending(db, user.id, key, tolerance);
+      const details = { kind: key.kind, imported: secret !== undefined };
+      await this.audit.record(db, { event: 'factor.enrol', by: caller, details });
+    });
+    return { secret: toBase32(key.secret), uri, qr };
+  }
+
+  /** With a first second factor other logins end, since a password alone began them. A wrong code is no failure: the caller has the secret. */
+  async confirm(caller: Caller, kind: 'totp' | 'hotp', proof: Proof): Promise<string[]> {
+    requireLogin(caller);
+    const codes = await this.changes.by(caller, async (db) => {
+      const user = await lockByName(db, caller.name);
+      const factor = await this.store.findPending(db, user.id, kind);
+      if (!factor)
+        throw new DomainError('not_found', `No ${kind.toUpperCase()} enrolment waits to be confirmed.`);
+      const event = { event: 'factor.confirm', by: caller, details: { kind } };
+      if (!(await this.store.spendOwnCode(db, factor, proof)))
+        return this.audit.record(db, { ...event, outcome: 'wrong_code' });
+      await db.update(Factor, user.id, { isConfirmed: true, standIn: null });
+      if (!factor.isConfirmed) await dropTokens(db, user, ['login'], caller.token!.id);
+      const renewed = await this.store.renewBackupCodes(db, user.id);
+      await this.audit.record(db, event);
+      return renewed;
+    });
+    if (codes) return codes;
+    throw new DomainError(
+      'invalid_request',
+      "The code is wrong. Check the authenticator's clock or counter.",
+    );
+  }
+
+  async backupCodesLeft({ id }: Caller): Promise<number> {
+    return (await this.metadata.use((db) => this.store.findActive(db, id)))?.backupDigests.length ?? 0;
+  }
+
+  replaceBackupCodes(caller: Caller, proof: Proof): Promise<string[]> {
+    return this.proven('factor.backup_codes', caller, proof, (db) =>
+      this.store.renewBackupCodes(db, caller.id),
+    );
+  }
+
+  /** For a user with only passkeys, who may have no code left to give. */
+  replaceBackupCodesByPassword(caller: Caller, password: string): Promise<string[]> {
+    return this.proofs.with('factor.backup_codes', caller, password, async (db) => {
+      if ((await this.requireActive(db, caller)).standIn === null)
+        throw new DomainError(
+          'invalid_request',
+          'You have an authenticator, so give a code and not the password.',
+        );
+      return this.store.renewBackupCodes(db, caller.id);
+    });
+  }
+
+  async remove(caller: Caller, proof: Proof): Promise<void> {
+    await this.proven('factor.remove', caller, proof, async (db, { standIn }) => {
+      if (standIn !== null)
+        throw new DomainError('not_found', 'You have no authenticator. Passkeys are removed one by one.');
+      await this.store.dropAuthenticator(db, caller.id);
+      await this.live.announce(db);
+    });
+    await this.live.recheck();
+  }
+
+  /** By an administrator, for a user who has lost it. Passkeys go too. The device may hold a login, so those end. */
+  reset(by: Caller, name: string): Promise<void> {
+    return this.changes.by(by, async (db) => {
+      const user = await lockByName(db, name);
+      if (!(await db.delete(Factor, user.id)).affected)
+        throw new DomainError('not_found', `${user.name} has no second factor.`);
+      await dropTokens(db, user, ['login', 'challenge']);
+      await this.audit.record(db, { event: 'factor.reset', by, target: user.name });
+    });
+  }
+
+  private async proven<T>(
+    event: string,
+    caller: Caller,
+    proof: Proof,
+    work: (db: Db, factor: Factor) => Promise<T>,
+  ): Promise<T> {
+    requireLogin(caller);
+    const attempt = await this.attempts.begin(event, caller);
+    return attempt.decide(caller.id, async (db) => {
+      const factor = await this.requireActive(db, caller);
+      return (await this.store.spend(db, factor, proof))
+        ? { value: await work(db, factor) }
+        : new Refusal('wrong_code');
+    });
+  }
+
+  private async requireActive(db: Db, { id }: Caller): Promise<Factor> {
+    const factor = await this.store.findActive(db, id);
+    if (!factor) throw new DomainError('not_found', 'You have no second factor.');
+    return factor;
+  }
+}
+
+function readKey(text: string, options: ImportOptions): OtpKey {
+  try {
+    return importKey(text, options);
+  } catch (error) {
+    throw error instanceof OtpFormatError ? new DomainError('invalid_request', error.message) : error;
+  }
+}

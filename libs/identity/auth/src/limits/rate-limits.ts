@@ -1,0 +1,77 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { InjectThrottlerStorage, normalizeIp, type ThrottlerStorage } from '@nestjs/throttler';
+import { type Caller, DomainError, SETTINGS, type ClientInfo } from '#platform/common';
+import type { Settings } from '#platform/config';
+import { Metadata } from '#platform/metadata';
+import { countLogin } from './login-windows.js';
+
+/** Each is named for its setting. */
+export type Tier = 'loginRate' | 'publicRate' | 'callerRate';
+
+export const WINDOW_MS = 60_000;
+
+export const TIER_NAMES: Readonly<Record<Tier, string>> = {
+  loginRate: 'logins from this address (--login-rate)',
+  publicRate: 'requests without a valid token from this address (--public-rate)',
+  callerRate: 'requests by this caller (--caller-rate)',
+};
+
+export class RateLimited extends DomainError {
+  constructor(
+    subject: string,
+    readonly retryAfterSeconds: number,
+  ) {
+    super('rate_limited', `Too many ${subject}. Try again in ${retryAfterSeconds} s.`);
+  }
+}
+
+export function keyOf(tier: Tier, tracker: string): string {
+  return `${tier} ${tracker}`;
+}
+
+/** One subscriber has a whole /64 of IPv6. */
+export function networkOf({ address }: ClientInfo): string {
+  return normalizeIp(address ?? '');
+}
+
+/** The throttler's tiers, for what is no HTTP route. They share their counts with its guard. */
+@Injectable()
+export class RateLimits {
+  constructor(
+    @InjectThrottlerStorage() private readonly storage: ThrottlerStorage,
+    private readonly metadata: Metadata,
+    @Inject(SETTINGS) private readonly settings: Settings,
+  ) {}
+
+  /** It counts across replicas. This one's own count comes first, so that a flood does not reach Postgres. */
+  async takeLogin(clientInfo: ClientInfo): Promise<void> {
+    const network = networkOf(clientInfo);
+    await this.take('loginRate', network);
+    if (this.settings.metadataUrl === undefined) return;
+    const { hits, endsAt } = await this.metadata.transaction((db) => countLogin(db, network, WINDOW_MS));
+    if (hits > this.settings.loginRate)
+      throw new RateLimited(
+        TIER_NAMES.loginRate,
+        Math.max(1, Math.ceil((endsAt.getTime() - Date.now()) / 1000)),
+      );
+  }
+
+  takePublic(clientInfo: ClientInfo): Promise<void> {
+    return this.take('publicRate', networkOf(clientInfo));
+  }
+
+  takeRequest(caller: Caller): Promise<void> {
+    return this.take('callerRate', caller.id);
+  }
+
+  private async take(tier: Tier, tracker: string): Promise<void> {
+    const count = await this.storage.increment(
+      keyOf(tier, tracker),
+      WINDOW_MS,
+      this.settings[tier],
+      WINDOW_MS,
+      tier,
+    );
+    if (count.isBlocked) throw new RateLimited(TIER_NAMES[tier], count.timeToBlockExpire);
+  }
+}

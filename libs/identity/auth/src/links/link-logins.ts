@@ -1,0 +1,91 @@
+import { setMaxListeners } from 'node:events';
+import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
+import { DomainError, type Logger, LOGGER, repeat } from '#platform/common';
+import { Metadata } from '#platform/metadata';
+import { RECHECK_EVERY_MS, TRUSTED_FOR_MS } from '../tokens/live-tokens.js';
+import { digestOf } from '../tokens/secrets.js';
+import { LinkMakers } from './link-makers.js';
+
+export interface LinkLogin {
+  readonly id: string;
+  readonly expiresAt: Date;
+  readonly ending: AbortController;
+  /** Absent until a request shows the secret here. A ticket has only the id. */
+  digest?: Buffer;
+  confirmedAt: number;
+}
+
+/** What `LiveTokens` is to users, for the few logins that links gave. */
+@Injectable()
+export class LinkLogins implements OnModuleInit, OnModuleDestroy {
+  private readonly byId: Map<string, LinkLogin> = new Map();
+  private stop: (() => Promise<void>) | undefined;
+
+  constructor(
+    private readonly metadata: Metadata,
+    private readonly makers: LinkMakers,
+    @Inject(LOGGER) private readonly logger: Logger,
+  ) {}
+
+  onModuleInit(): void {
+    this.stop = repeat(
+      RECHECK_EVERY_MS,
+      () => this.check(),
+      (error) => this.logger.debug({ err: error }, "The operator's logins were not checked"),
+    );
+  }
+
+  async onModuleDestroy(): Promise<void> {
+    await this.stop?.();
+  }
+
+  cached(secret: string): LinkLogin | undefined {
+    const [digest, now] = [digestOf(secret), Date.now()];
+    const login = [...this.byId.values()].find((known) => known.digest?.equals(digest));
+    return login && login.expiresAt.getTime() > now && now - login.confirmedAt < TRUSTED_FOR_MS
+      ? login
+      : undefined;
+  }
+
+  async load(secret: string): Promise<LinkLogin | undefined> {
+    const digest = digestOf(secret);
+    const login = await this.loadWhere('digest = $2', digest);
+    if (login) login.digest = digest;
+    return login;
+  }
+
+  loadById(id: string): Promise<LinkLogin | undefined> {
+    return this.loadWhere('id = $2', id);
+  }
+
+  /** On this replica. The others find its row gone at their next check. */
+  end(id: string): void {
+    this.byId.get(id)?.ending.abort(new DomainError('unauthenticated', "The link's login has ended."));
+    this.byId.delete(id);
+  }
+
+  private async loadWhere(condition: string, value: unknown): Promise<LinkLogin | undefined> {
+    const [row] = await this.metadata.use((db) =>
+      this.makers.standings(db, `is_login AND ${condition}`, value),
+    );
+    if (!row) return undefined;
+    const { id, expiresAt } = row;
+    const login = this.byId.get(id) ?? { id, expiresAt, ending: new AbortController(), confirmedAt: 0 };
+    setMaxListeners(0, login.ending.signal);
+    login.confirmedAt = Date.now();
+    this.byId.set(id, login);
+    return login;
+  }
+
+  private async check(): Promise<void> {
+    for (const { id, expiresAt } of this.byId.values()) if (expiresAt.getTime() <= Date.now()) this.end(id);
+    const logins = [...this.byId.values()];
+    if (logins.length === 0) return;
+    const ids = logins.map(({ id }) => id);
+    const valid = await this.metadata.use((db) => this.makers.standings(db, 'id = ANY ($2)', ids));
+    for (const login of logins) {
+      if (valid.some(({ id }) => id === login.id)) login.confirmedAt = Date.now();
+      else this.end(login.id);
+    }
+  }
+}

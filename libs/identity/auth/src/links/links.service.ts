@@ -1,0 +1,115 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { v7 as newId } from 'uuid';
+import { type Actor, AuditLog } from '#identity/audit';
+import { type Caller, DomainError, SETTINGS, type ClientInfo } from '#platform/common';
+import type { Settings } from '#platform/config';
+import { type Db, Metadata, takeLock } from '#platform/metadata';
+import { RateLimits } from '../limits/rate-limits.js';
+import type { LoggedIn } from '../logins/logins.service.js';
+import { digestOf, newSecret } from '../tokens/secrets.js';
+import { LinkLogins } from './link-logins.js';
+import { LinkMakers } from './link-makers.js';
+import { Link, type Maker } from './link.entity.js';
+
+export interface IssuedLink {
+  readonly secret: string;
+  readonly expiresAt: Date;
+}
+
+const LIFETIME_MINUTES = 10;
+
+/** Of unused links, and as many of logins. The oldest give way. */
+const KEPT_MAX = 100;
+
+/** One-time links, which sign a browser in as the operator. */
+@Injectable()
+export class LinksService {
+  constructor(
+    private readonly metadata: Metadata,
+    private readonly audit: AuditLog,
+    private readonly limits: RateLimits,
+    private readonly makers: LinkMakers,
+    private readonly logins: LinkLogins,
+    @Inject(SETTINGS) private readonly settings: Settings,
+  ) {}
+
+  /** Not for a link's own login, which could otherwise renew itself for ever. */
+  async issue(caller: Caller): Promise<IssuedLink> {
+    const { id, linkId } = caller;
+    if (linkId === undefined && (id === 'operator' || id === 'static-token')) return this.insert(caller, id);
+    if (!this.audit.isFull) this.audit.enqueue({ event: 'link.create', by: caller, outcome: 'forbidden' });
+    throw new DomainError(
+      'forbidden',
+      this.settings.noAuth
+        ? 'This server runs with --no-auth, so its console needs no link.'
+        : 'Only the operator token or the static token may make a link.',
+    );
+  }
+
+  /** For whoever started the server. */
+  issueAtStart(): Promise<IssuedLink> {
+    return this.insert({}, 'operator');
+  }
+
+  async redeem(clientInfo: ClientInfo, secret: string): Promise<LoggedIn> {
+    await this.limits.takeLogin(clientInfo);
+    const [token, expiresAt] = [newSecret('linkLogin'), new Date(Date.now() + this.settings.loginLifetime)];
+    const isAdmitted = await this.metadata.transaction(async (db) => {
+      await takeLock(db, 'links');
+      const [link] = await this.makers.standings(db, 'NOT is_login AND digest = $2', digestOf(secret));
+      if (!link) {
+        await this.audit.record(db, { event: 'login', by: clientInfo, outcome: 'wrong_link' });
+        return false;
+      }
+      await makeRoom(db, true);
+      await db.update(Link, link.id, { digest: digestOf(token), isLogin: true, expiresAt });
+      await this.audit.record(db, {
+        event: 'login',
+        by: { ...clientInfo, id: 'operator', name: 'operator' },
+        details: { by: 'link', tokenId: link.id, maker: link.maker },
+      });
+      return true;
+    });
+    if (isAdmitted) return { token, expiresAt };
+    throw new DomainError(
+      'unauthenticated',
+      `The link is wrong or used, or more than ${LIFETIME_MINUTES} minutes old. \`perigee console\` prints a new one.`,
+    );
+  }
+
+  async logOut(by: Caller, linkId: string): Promise<void> {
+    await this.metadata.transaction(async (db) => {
+      await db.delete(Link, linkId);
+      await this.audit.record(db, { event: 'logout', by, target: by.name, details: { tokenId: linkId } });
+    });
+    this.logins.end(linkId);
+  }
+
+  private async insert(by: Actor, maker: Maker): Promise<IssuedLink> {
+    const secret = newSecret('link');
+    const link: Link = {
+      id: newId(),
+      digest: digestOf(secret),
+      isLogin: false,
+      maker,
+      makerMark: (await this.makers.markOf(maker))!,
+      vouchedUntil: null,
+      expiresAt: new Date(Date.now() + LIFETIME_MINUTES * 60_000),
+    };
+    await this.metadata.transaction(async (db) => {
+      await takeLock(db, 'links');
+      await makeRoom(db, false);
+      await db.insert(Link, link);
+      await this.makers.vouch(db);
+      await this.audit.record(db, { event: 'link.create', by, target: link.id });
+    });
+    return { secret, expiresAt: link.expiresAt };
+  }
+}
+
+async function makeRoom(db: Db, isLogin: boolean): Promise<void> {
+  await db.query(
+    'DELETE FROM perigee.links WHERE id IN (SELECT id FROM perigee.links WHERE is_login = $1 ORDER BY id DESC OFFSET $2)',
+    [isLogin, KEPT_MAX - 1],
+  );
+}

@@ -1,0 +1,127 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Injectable } from '@nestjs/common';
+import { NIL } from 'uuid';
+import { type AuditEvent, AuditLog } from '#identity/audit';
+import { type Caller, DomainError, type ClientInfo } from '#platform/common';
+import { type Db, Metadata } from '#platform/metadata';
+import { RateLimits } from '../limits/rate-limits.js';
+import { lockById } from '../users/find-user.js';
+import { isLocked, User } from '../users/user.entity.js';
+
+const FAILURES_MAX = 5;
+const LOCKOUT_MS = 15 * 60_000;
+
+/** No refusal comes sooner, so that its time tells nothing of the user, the hash, or which part was wrong. */
+const REFUSAL_MS = 400;
+
+const LOCKOUT_NOTE = `${FAILURES_MAX} failures lock an account for ${LOCKOUT_MS / 60_000} minutes.`;
+
+/** Only the audit log learns the reason, unless there are `words` that tell a guesser nothing. */
+export class Refusal {
+  constructor(
+    readonly reason:
+      | 'wrong_password'
+      | 'wrong_code'
+      | 'wrong_challenge'
+      | 'unknown_user'
+      | 'disabled'
+      | 'locked'
+      | 'wrong_passkey'
+      | 'wrong_origin'
+      | 'wrong_party'
+      | 'wrong_counter'
+      | 'unverified',
+    readonly words?: string,
+  ) {}
+}
+
+export interface Success<T> {
+  readonly value: T;
+  /** For the audit row. */
+  readonly outcome?: string;
+  readonly details?: object;
+}
+
+type Check<T> = (db: Db, user: User) => Promise<Success<T> | Refusal>;
+
+export interface Attempt {
+  /** Runs `check` under the user's lock, unless the account is closed. A refusal is counted, recorded and thrown. */
+  decide<T>(userId: string | undefined, check: Check<T>, words?: string): Promise<T>;
+}
+
+/**
+ * Every try of a password, a code or a passkey, on any protocol. The verdict is given under the user's lock, so however many
+ * guesses arrive at once, on however many replicas, only five are heard.
+ */
+@Injectable()
+export class Attempts {
+  constructor(
+    private readonly metadata: Metadata,
+    private readonly audit: AuditLog,
+    private readonly limits: RateLimits,
+  ) {}
+
+  async begin(event: string, clientInfo: ClientInfo | Caller): Promise<Attempt> {
+    await this.limits.takeLogin(clientInfo);
+    const startedAt = performance.now();
+    return {
+      decide: async (userId, check, words) => {
+        const verdict = await this.metadata.transaction((db) =>
+          this.judge(db, event, clientInfo, userId, check),
+        );
+        if (!(verdict instanceof Refusal)) return verdict.value;
+        await sleep(Math.max(0, startedAt + REFUSAL_MS - performance.now()));
+        throw 'id' in clientInfo
+          ? new DomainError(
+              'forbidden',
+              `The password or code is wrong, or the account is locked. ${LOCKOUT_NOTE}`,
+            )
+          : new DomainError(
+              'unauthenticated',
+              verdict.words ??
+                words ??
+                `The user name, password, code or token is wrong, or the account is locked. ${LOCKOUT_NOTE}`,
+            );
+      },
+    };
+  }
+
+  private async judge<T>(
+    db: Db,
+    event: string,
+    clientInfo: ClientInfo,
+    userId: string | undefined,
+    check: Check<T>,
+  ): Promise<Success<T> | Refusal> {
+    const user = await lockById(db, userId ?? NIL);
+    // A name that is no user's is not recorded: it may be a password in the wrong field.
+    const by = { ...clientInfo, id: user?.id, name: user?.name };
+    const verdict = closedReason(user) ?? (await check(db, user!));
+    if (!(verdict instanceof Refusal)) {
+      await this.audit.record(db, { event, by, outcome: verdict.outcome, details: verdict.details });
+      return verdict;
+    }
+    const events: AuditEvent[] = [{ event, by, outcome: verdict.reason }];
+    const isGuess = verdict.reason === 'wrong_password' || verdict.reason === 'wrong_code';
+    if (isGuess && (await countFailure(db, user!))) events.push({ event: 'lockout', by, target: user!.name });
+    await this.audit.record(db, ...events);
+    return verdict;
+  }
+}
+
+function closedReason(user: User | null): Refusal | undefined {
+  if (!user) return new Refusal('unknown_user');
+  if (user.isDisabled) return new Refusal('disabled');
+  return isLocked(user) ? new Refusal('locked') : undefined;
+}
+
+/** Returns whether this one locked the account. */
+async function countFailure(db: Db, { id, failures }: User): Promise<boolean> {
+  const isLast = failures + 1 >= FAILURES_MAX;
+  await db.update(
+    User,
+    id,
+    isLast ? { failures: 0, lockedUntil: new Date(Date.now() + LOCKOUT_MS) } : { failures: failures + 1 },
+  );
+  return isLast;
+}

@@ -1,0 +1,42 @@
+import { type Caller, DomainError, NEVER, type ClientInfo } from '#platform/common';
+import type { LinkLogin } from '../links/link-logins.js';
+import type { LiveToken } from '../tokens/live-tokens.js';
+import type { BuiltInName } from '../users/names.js';
+
+export function builtInCaller({ protocol, address, userAgent, tag }: ClientInfo, name: BuiltInName): Caller {
+  return { protocol, address, userAgent, tag, id: name, name, isAdmin: true, ended: NEVER };
+}
+
+export function linkCaller(clientInfo: ClientInfo, { id, ending }: LinkLogin): Caller {
+  return { ...builtInCaller(clientInfo, 'operator'), ended: ending.signal, linkId: id };
+}
+
+export function userCaller({ protocol, address, userAgent, tag }: ClientInfo, token: LiveToken): Caller {
+  const { userId: id, username: name } = token.standing;
+  return {
+    protocol,
+    address,
+    userAgent,
+    tag,
+    id,
+    name,
+    isAdmin: token.isAdmin,
+    ended: token.ending.signal,
+    token,
+  };
+}
+
+export function requireUser({ token, name }: Caller): void {
+  if (!token)
+    throw new DomainError(
+      'forbidden',
+      `The caller ${name} is not a user, and has no account. Log in as one.`,
+    );
+}
+
+/** An API token that leaks must not be enough to take the account over, or to outlive its own revocation. */
+export function requireLogin(caller: Caller): void {
+  requireUser(caller);
+  if (caller.token!.kind !== 'login')
+    throw new DomainError('forbidden', 'An API token cannot do this. Log in.');
+}

@@ -1,0 +1,151 @@
+import { Inject, Injectable } from '@nestjs/common';
+import { SETTINGS, type ClientInfo } from '#platform/common';
+import type { Settings } from '#platform/config';
+import { type Db, Metadata } from '#platform/metadata';
+import { ENDS_IN_BACKUP_CODE } from '../factors/backup-codes.js';
+import { FactorStore, type Proof } from '../factors/factor-store.js';
+import type { Factor } from '../factors/factor.entity.js';
+import { Passkey } from '../passkeys/passkey.entity.js';
+import { findToken, issueToken } from '../tokens/token-store.js';
+import { Token } from '../tokens/token.entity.js';
+import { findByName } from '../users/find-user.js';
+import { Passwords } from '../users/passwords.js';
+import { User } from '../users/user.entity.js';
+import { Attempts, Refusal, type Success } from './attempts.js';
+
+export interface PasswordLogin extends Partial<Proof> {
+  readonly username: string;
+  readonly password: string;
+}
+
+export interface LoggedIn {
+  readonly token: string;
+  readonly expiresAt: Date;
+  /** Set for an administrator whose rights wait for a second factor. */
+  readonly mfaSetupRequired?: true;
+}
+
+export interface Challenged {
+  readonly mfaRequired: true;
+  readonly challenge: string;
+  /** A `code` is from an authenticator, or a backup code. */
+  readonly methods: readonly ('code' | 'passkey')[];
+}
+
+const CHALLENGE_LIFETIME_MS = 5 * 60_000;
+
+/** From a password, and a code where the user has a second factor, to a login token. */
+@Injectable()
+export class LoginsService {
+  constructor(
+    private readonly metadata: Metadata,
+    private readonly attempts: Attempts,
+    private readonly passwords: Passwords,
+    private readonly factors: FactorStore,
+    @Inject(SETTINGS) private readonly settings: Settings,
+  ) {}
+
+  /** Where a code is needed and not given, the answer is a challenge for `verify`. */
+  logIn(clientInfo: ClientInfo, login: PasswordLogin): Promise<LoggedIn | Challenged> {
+    return this.attempt(
+      clientInfo,
+      login.username,
+      () => login,
+      async (db, user, factor) => {
+        const expiresAt = new Date(Date.now() + CHALLENGE_LIFETIME_MS);
+        const { secret } = await issueToken(db, user, 'challenge', clientInfo, expiresAt);
+        const methods = await methodsOf(db, factor);
+        return { value: { mfaRequired: true as const, challenge: secret, methods }, outcome: 'challenged' };
+      },
+    );
+  }
+
+  /** For a protocol without a second step. Unless the code comes apart, it follows the password in the same field. */
+  logInAtOnce(clientInfo: ClientInfo, login: PasswordLogin): Promise<LoggedIn> {
+    const read = (factor: Factor | null): PasswordLogin =>
+      factor && login.code === undefined ? { ...login, ...splitOffCode(login.password, factor) } : login;
+    return this.attempt<never>(clientInfo, login.username, read, async () => new Refusal('wrong_code'));
+  }
+
+  /** A wrong code leaves the challenge good for another try, which the lockout bounds. */
+  async verify(clientInfo: ClientInfo, challenge: string, proof: Proof): Promise<LoggedIn> {
+    const attempt = await this.attempts.begin('login', clientInfo);
+    const found = await this.metadata.use((db) => findToken(db, 'challenge', challenge));
+    return attempt.decide(found?.userId, async (db, user) => {
+      const factor = await this.factors.findActive(db, user.id);
+      if (!factor || !(await findToken(db, 'challenge', challenge))) return new Refusal('wrong_challenge');
+      const method = await this.factors.spend(db, factor, proof);
+      if (!method) return new Refusal('wrong_code');
+      await db.delete(Token, found!.id);
+      return this.admit(db, clientInfo, user, method);
+    });
+  }
+
+  private async attempt<Other>(
+    clientInfo: ClientInfo,
+    username: string,
+    read: (factor: Factor | null) => PasswordLogin,
+    withoutCode: (db: Db, user: User, factor: Factor) => Promise<Success<Other> | Refusal>,
+  ): Promise<LoggedIn | Other> {
+    const attempt = await this.attempts.begin('login', clientInfo);
+    const [known, { password, code, nextCode }] = await this.metadata.use(async (db) => {
+      const user = await findByName(db, username);
+      return [user, read(user && (await this.factors.findActive(db, user.id)))] as const;
+    });
+    const isRight = await this.passwords.verify(known?.passwordHash, password);
+
+    const outcome = await attempt.decide<LoggedIn | Other>(known?.id, async (db, user) => {
+      if (!isRight || user.passwordVersion !== known!.passwordVersion) return new Refusal('wrong_password');
+      const factor = await this.factors.findActive(db, user.id);
+      if (!factor) return this.admit(db, clientInfo, user, undefined);
+      if (code === undefined) return withoutCode(db, user, factor);
+      const method = await this.factors.spend(db, factor, { code, nextCode });
+      return method ? this.admit(db, clientInfo, user, method) : new Refusal('wrong_code');
+    });
+    await this.learn(known!, password);
+    return outcome;
+  }
+
+  /** After the verdict, so that its time cannot show in a refusal. A hash that cannot be upgraded now can be next time. */
+  private async learn({ id, passwordHash }: User, password: string): Promise<void> {
+    this.passwords.remember(passwordHash, password);
+    const upgraded = await this.passwords.upgrade(passwordHash, password).catch(() => undefined);
+    if (upgraded)
+      await this.metadata.use((db) => db.update(User, { id, passwordHash }, { passwordHash: upgraded }));
+  }
+
+  /** Only a whole login clears the failures. If a right password did, its holder could guess codes forever. */
+  async admit(
+    db: Db,
+    clientInfo: ClientInfo,
+    user: User,
+    factor: string | undefined,
+  ): Promise<Success<LoggedIn>> {
+    const { loginLifetime, requireAdminMfa } = this.settings;
+    await db.update(User, user.id, { failures: 0, lastLoginAt: new Date() });
+    const { secret, token } = await issueToken(
+      db,
+      user,
+      'login',
+      clientInfo,
+      new Date(Date.now() + loginLifetime),
+    );
+    const lacksFactor = requireAdminMfa && user.roles.includes('admin') && factor === undefined;
+    return {
+      value: { token: secret, expiresAt: token.expiresAt, mfaSetupRequired: lacksFactor || undefined },
+      details: { tokenId: token.id, factor, userAgent: token.userAgent ?? undefined },
+    };
+  }
+}
+
+async function methodsOf(db: Db, { userId, standIn, backupDigests }: Factor): Promise<Challenged['methods']> {
+  return [
+    ...(standIn === null || backupDigests.length > 0 ? (['code'] as const) : []),
+    ...((await db.existsBy(Passkey, { userId })) ? (['passkey'] as const) : []),
+  ];
+}
+
+function splitOffCode(field: string, { digits }: Factor): { password: string; code: string } {
+  const code = ENDS_IN_BACKUP_CODE.exec(field)?.[0] ?? field.slice(-digits);
+  return { password: field.slice(0, field.length - code.length), code };
+}

@@ -1,0 +1,43 @@
+import { isIP } from 'node:net';
+import { hostname } from 'node:os';
+import { DomainError } from '#platform/common';
+import { isLoopback, type Settings } from '#platform/config';
+
+/** Keeps web pages of other sites from using a visitor's browser to reach this server. */
+export class OriginPolicy {
+  private readonly names: ReadonlySet<string>;
+  private readonly checksNames: boolean;
+
+  constructor(private readonly settings: Settings) {
+    const { host, allowedHosts, noAuth } = settings;
+    this.names = new Set(['localhost', hostname().toLowerCase(), host, ...allowedHosts]);
+    // Behind an ingress the names are not ours to know, and a page that rebinds one still lacks a token.
+    this.checksNames = isLoopback(host) || noAuth || allowedHosts.length > 0;
+  }
+
+  /** A page can point a name of its own at this server, and so become "same origin". An address it cannot. */
+  checkHost(header: string | undefined): void {
+    if (header === undefined || !this.checksNames) return;
+    const name = header
+      .toLowerCase()
+      .replace(/:\d*$/, '')
+      .replace(/^\[(.*)\]$|\.$/, '$1');
+    if (isIP(name) !== 0 || this.names.has(name) || name.endsWith('.localhost')) return;
+    throw new DomainError(
+      'forbidden',
+      `This server does not answer to the name ${name}. Add it to --allowed-hosts.`,
+    );
+  }
+
+  /** Returns whether the request comes from another origin, which then needs CORS headers. */
+  checkOrigin(origin: string | undefined, host: string | undefined): boolean {
+    if (origin === undefined) return false;
+    const { corsOrigin } = this.settings;
+    if (corsOrigin.includes(origin) || corsOrigin.includes('*')) return true;
+    if (URL.canParse(origin) && new URL(origin).host === host?.toLowerCase()) return false;
+    throw new DomainError(
+      'forbidden',
+      `Pages from ${origin} may not call this server. Add it to --cors-origin.`,
+    );
+  }
+}

@@ -1,0 +1,151 @@
+import { Injectable } from '@nestjs/common';
+import { LessThan } from 'typeorm';
+import { v7 as newId } from 'uuid';
+import { AuditLog } from '#identity/audit';
+import { type Caller, DomainError, type Page, type PageRequest, toPage } from '#platform/common';
+import { type Db, Metadata } from '#platform/metadata';
+import { Changes } from '../changes.js';
+import { FactorStore } from '../factors/factor-store.js';
+import { Refusal } from '../logins/attempts.js';
+import { requireLogin, requireUser } from '../logins/callers.js';
+import { PasswordProofs } from '../logins/password-proofs.js';
+import { dropTokens } from '../tokens/token-store.js';
+import { lockByName } from '../users/find-user.js';
+import { type Attestation, clientDataOf, staleChallenge } from './answers.js';
+import { type Ceremony, newChallenge, spendChallenge } from './challenges.js';
+import { type CreationOptions, creationOptions } from './options.js';
+import { Passkey } from './passkey.entity.js';
+import { belongsTo, type RelyingParty } from './relying-party.js';
+import { verifyAttestation } from './verification.js';
+
+export interface PasskeyView extends Pick<Passkey, 'id' | 'name' | 'createdAt' | 'lastUsedAt'> {
+  readonly backedUp: boolean;
+}
+
+export interface CreatedPasskey extends PasskeyView {
+  /** Only with a user's first second factor. */
+  readonly backupCodes?: string[];
+}
+
+const PER_USER_MAX = 20;
+
+/** Adding, naming and removing a user's own passkeys. */
+@Injectable()
+export class PasskeysService {
+  constructor(
+    private readonly metadata: Metadata,
+    private readonly changes: Changes,
+    private readonly audit: AuditLog,
+    private readonly factors: FactorStore,
+    private readonly proofs: PasswordProofs,
+  ) {}
+
+  /** Newest first. */
+  async list(caller: Caller, page: PageRequest): Promise<Page<PasskeyView>> {
+    requireUser(caller);
+    const where = { userId: caller.id, ...(page.cursor && { id: LessThan(page.cursor) }) };
+    const passkeys = await this.metadata.use((db) =>
+      db.find(Passkey, { where, order: { id: 'DESC' }, take: page.limit + 1 }),
+    );
+    return toPage(passkeys, page, ({ id }) => id, viewOf);
+  }
+
+  /** It takes the password, since a passkey would outlive a stolen login. */
+  async begin(caller: Caller, party: RelyingParty, password: string): Promise<CreationOptions> {
+    const { challenge, known } = await this.proofs.with('passkey.begin', caller, password, async (db) => ({
+      known: await withRoom(db, caller.id),
+      challenge: await newChallenge(db, caller.id, registrationBy(caller)),
+    }));
+    const here = known.filter((passkey) => belongsTo(party, passkey));
+    return creationOptions(party, challenge, caller, here);
+  }
+
+  /** With a first second factor other logins end, since a password alone began them. */
+  async create(
+    caller: Caller,
+    party: RelyingParty,
+    name: string,
+    answer: Attestation,
+  ): Promise<CreatedPasskey> {
+    requireLogin(caller);
+    const client = clientDataOf(answer);
+    const isAsked = await this.metadata.use((db) =>
+      spendChallenge(db, client.challenge, registrationBy(caller)),
+    );
+    const credential = isAsked ? await verifyAttestation(party, answer, client) : staleChallenge();
+    const event = { event: 'passkey.create', by: caller };
+    if (credential instanceof Refusal) {
+      if (!this.audit.isFull) this.audit.enqueue({ ...event, outcome: credential.reason });
+      throw new DomainError('invalid_request', credential.words!);
+    }
+    return this.changes.by(caller, async (db) => {
+      const user = await lockByName(db, caller.name);
+      await withRoom(db, user.id);
+      if (await db.existsBy(Passkey, { credentialId: credential.credentialId }))
+        throw new DomainError('already_exists', 'That passkey is registered already.');
+      const isFirst = !(await this.factors.findActive(db, user.id));
+      const backupCodes = isFirst ? await this.factors.addStandIn(db, user.id) : undefined;
+      if (isFirst) await dropTokens(db, user, ['login'], caller.token!.id);
+      const passkey: Passkey = {
+        ...credential,
+        id: newId(),
+        userId: user.id,
+        name,
+        createdAt: new Date(),
+        lastUsedAt: null,
+      };
+      await db.insert(Passkey, passkey);
+      await this.audit.record(db, { ...event, target: passkey.id, details: { name } });
+      return { ...viewOf(passkey), backupCodes };
+    });
+  }
+
+  rename(caller: Caller, id: string, name: string): Promise<PasskeyView> {
+    return this.change(caller, id, async (db, passkey) => {
+      await db.update(Passkey, id, { name });
+      await this.audit.record(db, {
+        event: 'passkey.update',
+        by: caller,
+        target: passkey.id,
+        details: { name },
+      });
+      return { ...viewOf(passkey), name };
+    });
+  }
+
+  /** It takes the password, or a stolen login could undo the second factor. The backup codes go with the last one. */
+  async remove(caller: Caller, id: string, password: string): Promise<void> {
+    await this.proofs.require(caller, password);
+    return this.change(caller, id, async (db, { id: target, name }) => {
+      await db.delete(Passkey, id);
+      if (!(await db.existsBy(Passkey, { userId: caller.id }))) await this.factors.dropStandIn(db, caller.id);
+      await this.audit.record(db, { event: 'passkey.delete', by: caller, target, details: { name } });
+    });
+  }
+
+  private change<T>(caller: Caller, id: string, work: (db: Db, passkey: Passkey) => Promise<T>): Promise<T> {
+    requireLogin(caller);
+    return this.changes.by(caller, async (db) => {
+      const user = await lockByName(db, caller.name);
+      const passkey = await db.findOneBy(Passkey, { id, userId: user.id });
+      if (!passkey) throw new DomainError('not_found', 'You have no such passkey.');
+      return work(db, passkey);
+    });
+  }
+}
+
+/** Only the login that gave the password can finish. */
+function registrationBy({ token }: Caller): Ceremony {
+  return { purpose: 'register', tokenId: token!.id };
+}
+
+/** The user's passkeys, if there is room for another. */
+async function withRoom(db: Db, userId: string): Promise<Passkey[]> {
+  const known = await db.findBy(Passkey, { userId });
+  if (known.length < PER_USER_MAX) return known;
+  throw new DomainError('constraint_violated', `A user may have ${PER_USER_MAX} passkeys. Remove one first.`);
+}
+
+function viewOf({ id, name, createdAt, lastUsedAt, isBackedUp }: Passkey): PasskeyView {
+  return { id, name, createdAt, lastUsedAt, backedUp: isBackedUp };
+}

@@ -1,0 +1,49 @@
+import { MoreThan } from 'typeorm';
+import { NIL } from 'uuid';
+import { DomainError } from '#platform/common';
+import type { Db, Keyring } from '#platform/metadata';
+import { SavedQuery } from './saved-query.entity.js';
+
+type Place = Pick<SavedQuery, 'id' | 'ownerId'>;
+
+const RESEAL_BATCH_ROWS = 200;
+
+export function sealSql(keyring: Keyring, place: Place, sql: string): string {
+  return keyring.seal(Buffer.from(sql), contextOf(place));
+}
+
+export function openSql(keyring: Keyring, row: SavedQuery): string {
+  try {
+    return keyring.open(row.sealedSecret, contextOf(row)).toString();
+  } catch (error) {
+    if (!(error instanceof DomainError)) throw error;
+    throw new DomainError(
+      error.code,
+      `${error.message} Or delete the saved query ${row.id}, which needs it.`,
+    );
+  }
+}
+
+/** Gives their count. One whose key is lost stays as it is: only its owner can delete it, and a rotation cannot wait for that. */
+export async function resealSavedQueries(db: Db, keyring: Keyring): Promise<number> {
+  let count = 0;
+  for (let after: string | undefined = NIL; after !== undefined;) {
+    const rows: SavedQuery[] = await db.find(SavedQuery, {
+      where: { id: MoreThan(after) },
+      order: { id: 'ASC' },
+      take: RESEAL_BATCH_ROWS,
+      lock: { mode: 'pessimistic_write' },
+    });
+    for (const row of rows) {
+      if (!keyring.ids.some((id) => row.sealedSecret.startsWith(`${id}.`))) continue;
+      await db.update(SavedQuery, row.id, { sealedSecret: sealSql(keyring, row, openSql(keyring, row)) });
+      count++;
+    }
+    after = rows.at(-1)?.id;
+  }
+  return count;
+}
+
+function contextOf({ id, ownerId }: Place): string {
+  return `saved query ${id} of ${ownerId}`;
+}

@@ -1,0 +1,43 @@
+import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
+import { LessThan } from 'typeorm';
+import { type Logger, LOGGER, repeat } from '#platform/common';
+import { type Db, Metadata } from '#platform/metadata';
+import { sweepLoginWindows } from './limits/login-windows.js';
+import { Link } from './links/link.entity.js';
+import { sweepChallenges } from './passkeys/challenges.js';
+import { Ticket } from './tickets/ticket.entity.js';
+import { Token } from './tokens/token.entity.js';
+import { Invite } from './users/invite.entity.js';
+
+const SWEEP_EVERY_MS = 120_000;
+
+/** Removes rows that no longer count. Nothing relies on it but the size of the tables. */
+@Injectable()
+export class Sweeper implements OnModuleInit, OnModuleDestroy {
+  private stop: (() => Promise<void>) | undefined;
+
+  constructor(
+    private readonly metadata: Metadata,
+    @Inject(LOGGER) private readonly logger: Logger,
+  ) {}
+
+  onModuleInit(): void {
+    this.stop = repeat(
+      SWEEP_EVERY_MS,
+      () => this.metadata.use(sweep),
+      (error) => this.logger.debug({ err: error }, 'Expired rows were not removed'),
+    );
+  }
+
+  async onModuleDestroy(): Promise<void> {
+    await this.stop?.();
+  }
+}
+
+export async function sweep(db: Db): Promise<void> {
+  for (const entity of [Token, Invite, Ticket, Link])
+    await db.delete(entity, { expiresAt: LessThan(new Date()) });
+  for (const entity of [Invite, Ticket]) await db.delete(entity, { usesLeft: 0 });
+  await sweepLoginWindows(db);
+  await sweepChallenges(db);
+}

@@ -1,0 +1,97 @@
+import { createHmac, randomBytes } from 'node:crypto';
+import { availableParallelism } from 'node:os';
+import { Injectable } from '@nestjs/common';
+import * as argon2 from '@node-rs/argon2';
+import * as bcrypt from '@node-rs/bcrypt';
+import { DomainError, NEVER, Semaphore } from '#platform/common';
+
+const LENGTH = { min: 12, max: 128 };
+
+/** The library's default variant is Argon2id. */
+const COST = { memoryCost: 64 * 1024, timeCost: 3, parallelism: 1 };
+const CURRENT_PREFIX = `$argon2id$v=19$m=${COST.memoryCost},t=${COST.timeCost},p=${COST.parallelism}$`;
+
+/** Matches no password, and takes as long to tell as a real one. */
+const DECOY = `${CURRENT_PREFIX}${'A'.repeat(22)}$${'A'.repeat(43)}`;
+
+/** Each step of cost doubles the time, and 14 takes about a second. */
+const BCRYPT = /^\$2[aby]\$(?:0[4-9]|1[0-4])\$[./A-Za-z0-9]{53}$/;
+
+/** Each takes 64 MiB and a core, and half the cores are left to queries. */
+const HASHES_AT_ONCE = Math.min(4, Math.ceil(availableParallelism() / 2));
+const WAITING_MAX = 256;
+const WAIT_MS = 30_000;
+const REMEMBERED_MAX = 1000;
+
+@Injectable()
+export class Passwords {
+  private readonly gate: Semaphore = new Semaphore({
+    capacity: HASHES_AT_ONCE,
+    queueMax: WAITING_MAX,
+    queueTimeout: WAIT_MS,
+  });
+  /** By stored hash, a keyed digest of the password that last logged in. A pool's hundredth connection costs no hash. */
+  private readonly remembered: Map<string, string> = new Map();
+  private readonly digestKey: Buffer = randomBytes(32);
+
+  async hash(password: string): Promise<string> {
+    const { length } = Array.from(password.normalize('NFC'));
+    if (length < LENGTH.min || length > LENGTH.max || /[\p{Cc}\p{Cs}]/u.test(password)) {
+      throw new DomainError(
+        'invalid_request',
+        `A password has ${LENGTH.min} to ${LENGTH.max} characters, and no control characters.`,
+      );
+    }
+    return this.rehash(password);
+  }
+
+  /** Without a hash, it takes the same time to say no. Every try waits its turn, so that a right one overtakes no guess. */
+  verify(stored: string | undefined, password: string): Promise<boolean> {
+    const hash = stored ?? DECOY;
+    return this.inTurn(async () => {
+      if (this.remembered.get(hash) === this.digestOf(password)) return true;
+      // From the first wrong guess on, speed must not give the right one away.
+      this.remembered.delete(hash);
+      return matches(hash, password);
+    });
+  }
+
+  /** Only after a login that succeeded. */
+  remember(hash: string, password: string): void {
+    if (this.remembered.size >= REMEMBERED_MAX) this.remembered.clear();
+    this.remembered.set(hash, this.digestOf(password));
+  }
+
+  /** A better hash of a password that has matched, if there is one. An imported password may be of any length. */
+  async upgrade(hash: string, password: string): Promise<string | undefined> {
+    return hash.startsWith(CURRENT_PREFIX) ? undefined : this.rehash(password);
+  }
+
+  private digestOf(password: string): string {
+    return createHmac('sha256', this.digestKey).update(password).digest('base64');
+  }
+
+  private rehash(password: string): Promise<string> {
+    return this.inTurn(() => argon2.hash(password.normalize('NFKC'), COST));
+  }
+
+  private async inTurn<T>(work: () => Promise<T>): Promise<T> {
+    await this.gate.acquire(NEVER).catch(() => {
+      throw new DomainError('overloaded', 'Too many passwords are being checked. Try again shortly.');
+    });
+    return work().finally(() => this.gate.release());
+  }
+}
+
+export function checkImportedHash(hash: string): string {
+  if (BCRYPT.test(hash)) return hash;
+  throw new DomainError(
+    'invalid_request',
+    'passwordHash must be a bcrypt hash ($2a$, $2b$ or $2y$) of cost 4 to 14.',
+  );
+}
+
+/** Keyboards encode the same letters differently, so ours are of a normal form. Imported ones are as they were typed. */
+function matches(hash: string, password: string): Promise<boolean> {
+  return BCRYPT.test(hash) ? bcrypt.verify(password, hash) : argon2.verify(hash, password.normalize('NFKC'));
+}

@@ -1,0 +1,68 @@
+import { Injectable } from '@nestjs/common';
+import { Keyring } from '#platform/metadata';
+
+export interface SignUpForm {
+  /** The time at which it was handed out, sealed. */
+  readonly form: string;
+  readonly minFillMs: number;
+}
+
+export interface FilledForm {
+  readonly username: string;
+  readonly password: string;
+  readonly form?: string;
+  /** A field that people do not see, and so leave empty. */
+  readonly website?: string;
+}
+
+export interface Trap {
+  /** For the audit row. */
+  readonly outcome: 'trap_field' | 'trap_time' | 'wrong_form';
+  readonly words: string;
+}
+
+const MIN_FILL_MS = 2000;
+
+/** Another replica, whose clock is a little ahead, may have sealed the time. */
+const CLOCK_SLACK_MS = 500;
+const LIFETIME_HOURS = 24;
+const CONTEXT = 'sign-up form';
+
+/** Traps for programs that fill in every form they find. The invite is what keeps strangers out. */
+@Injectable()
+export class SignUpForms {
+  constructor(private readonly keyring: Keyring) {}
+
+  issue(): SignUpForm {
+    return { form: this.keyring.seal(Buffer.from(String(Date.now())), CONTEXT), minFillMs: MIN_FILL_MS };
+  }
+
+  trippedBy({ username, password, form, website = '' }: FilledForm): Trap | undefined {
+    // A password manager may take the field for one of the other two.
+    if (!['', username, password].some((filled) => filled.trim() === website.trim()))
+      return {
+        outcome: 'trap_field',
+        words: 'The hidden field website must stay empty. Load the page again.',
+      };
+    if (form === undefined) return undefined;
+    const ageMs = this.ageOf(form);
+    if (ageMs === undefined || ageMs > LIFETIME_HOURS * 3_600_000)
+      return {
+        outcome: 'wrong_form',
+        words: `The form is not this server's, or more than ${LIFETIME_HOURS} hours old. Load the page again.`,
+      };
+    if (ageMs >= MIN_FILL_MS - CLOCK_SLACK_MS) return undefined;
+    return {
+      outcome: 'trap_time',
+      words: `The form was sent within ${MIN_FILL_MS / 1000} s of loading. Send it again.`,
+    };
+  }
+
+  private ageOf(form: string): number | undefined {
+    try {
+      return Date.now() - Number(this.keyring.open(form, CONTEXT).toString());
+    } catch {
+      return undefined;
+    }
+  }
+}

@@ -1,0 +1,36 @@
+export { AccessRuleCache } from './access-rule-cache.js';
+export { noSuch, requireRestrictable, requireRoom } from './checks.js';
+export { ACCESS_ENTITIES, type Grant, Policy } from './entities.js';
+export { GrantsService } from './grants.service.js';
+export { pageByRole, type RolePageRequest } from './page-by-role.js';
+export { QuotasService, type QuotaView } from './quotas.service.js';
+export { adminOnly, barredByPolicy, lacking, Refusal, rightsReduced } from './refusal.js';
+export { isLocal, isPattern, LOCATION_RULE, locationPath, locationText } from './rights/locations.js';
+export {
+  channelPath,
+  functionPath,
+  grantPath,
+  normaliseGrant,
+  normaliseTable,
+  spellPath,
+} from './rights/objects.js';
+export {
+  overlaps,
+  type Path,
+  type Privilege,
+  PRIVILEGES,
+  startsWith,
+  SUBJECTS,
+} from './rights/privileges.js';
+export type { Quota } from './rights/quota.js';
+export {
+  mergePolicies,
+  restrictedQuery,
+  type Restriction,
+  type Shape,
+  type Terms,
+} from './rights/restriction.js';
+export { dataPath, type Holding, isSameObject, OPEN_CATALOGS, Rights } from './rights/rights.js';
+export { RolesService, type RoleView } from './roles.service.js';
+export type { Rules } from './rules.js';
+export { Script, type Span, syntaxError, type Token, tooComplex } from './script.js';

@@ -1,0 +1,37 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { firstFailure, type Logger, messageOf } from '#platform/common';
+import { UsageError } from '#platform/config';
+import { isSetupFault } from './failures.js';
+
+/** Postgres may start a little after us, as under Docker Compose. */
+const WAIT_MS = 30_000;
+const RETRY_MS = 500;
+
+interface Wanted {
+  /** As in "Waiting for Postgres". */
+  readonly name: string;
+  /** The one that gives its URL. */
+  readonly flag: string;
+}
+
+/** Tries `connect` until it succeeds, unless waiting cannot cure its failure or has gone on for too long. */
+export async function firstConnection<T>(
+  { name, flag }: Wanted,
+  connect: () => Promise<T>,
+  logger: Logger,
+  signal?: AbortSignal,
+): Promise<T> {
+  const deadline = performance.now() + WAIT_MS;
+  for (let tries = 0; ; tries++) {
+    signal?.throwIfAborted();
+    try {
+      return await connect();
+    } catch (error) {
+      const reason = messageOf(firstFailure(error));
+      if (isSetupFault(error) || performance.now() > deadline)
+        throw new UsageError(`Cannot connect to ${name}: ${reason}. Check ${flag}.`);
+      if (tries === 0) logger.warn({ reason }, `Waiting for ${name}`);
+    }
+    await sleep(RETRY_MS);
+  }
+}

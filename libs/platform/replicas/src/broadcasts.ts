@@ -1,0 +1,123 @@
+import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
+import { coalesced, DomainError, type Logger, LOGGER, logDeferred, repeat } from '#platform/common';
+import { type Db, Metadata, Notices, takeLock } from '#platform/metadata';
+import { ReplicaRegistry } from './replica-registry.js';
+
+export type BroadcastListener = (channel: string, payload: string) => void;
+
+interface Batch {
+  readonly messages: string[];
+  readonly sent: Promise<void>;
+  characters: number;
+}
+
+const TOPIC = 'broadcasts';
+const CHECK_EVERY_MS = 1000;
+const PAGE_ROWS = 64;
+
+/** Of the messages that wait for the batch before them. */
+const WAITING_CHARACTERS_MAX = 16 * 2 ** 20;
+
+/** A replica that is cut off for longer misses some. */
+const KEPT = "interval '1 minute'";
+
+const SWEEP_EVERY_MS = 30_000;
+const SWEEP = `DELETE FROM perigee.broadcasts WHERE sent_at < now() - ${KEPT}`;
+
+const ADD = `
+  INSERT INTO perigee.broadcasts (sender, message)
+  SELECT $1, message FROM unnest($2::text[]) WITH ORDINALITY AS given (message, place) ORDER BY place`;
+
+const NEWER = `
+  SELECT seq, CASE WHEN sender != $1 AND sent_at > now() - ${KEPT} THEN message END AS message
+  FROM perigee.broadcasts WHERE seq > $2 ORDER BY seq LIMIT ${PAGE_ROWS}`;
+
+/** Carries what clients say on channels to the other replicas. A notice holds too little, and can be lost. */
+@Injectable()
+export class Broadcasts implements OnModuleInit, OnModuleDestroy {
+  private readonly listeners: BroadcastListener[] = [];
+  private lastSeq: string = '0';
+  private waiting: Batch | undefined;
+  private sending: Promise<unknown> = Promise.resolve();
+  private readonly readSoon: () => Promise<void> = coalesced(() =>
+    this.metadata.use((db) => this.read(db)).catch(this.putOff),
+  );
+  private timers: (() => Promise<void>)[] = [];
+
+  constructor(
+    private readonly replicas: ReplicaRegistry,
+    private readonly metadata: Metadata,
+    private readonly notices: Notices,
+    @Inject(LOGGER) private readonly logger: Logger,
+  ) {}
+
+  async onModuleInit(): Promise<void> {
+    if (!this.replicas.isShared) return;
+    const [{ seq }] = await this.metadata.use((db) =>
+      db.query<[{ seq: string }]>('SELECT coalesce(max(seq), 0) AS seq FROM perigee.broadcasts'),
+    );
+    this.lastSeq = seq;
+    this.notices.on(TOPIC, () => this.wake());
+    this.timers = [
+      repeat(CHECK_EVERY_MS, async () => this.wake(), this.putOff),
+      repeat(SWEEP_EVERY_MS, () => this.metadata.use((db) => db.query(SWEEP)), this.putOff),
+    ];
+  }
+
+  async onModuleDestroy(): Promise<void> {
+    await Promise.all(this.timers.map((stop) => stop()));
+  }
+
+  /** For the messages of other replicas, in the order in which each sent them. */
+  onMessage(listener: BroadcastListener): void {
+    this.listeners.push(listener);
+  }
+
+  /** Resolves once Postgres has the message. There is no promise on a server that has no one to tell. */
+  send(channel: string, payload: string): Promise<void> | undefined {
+    if (!this.replicas.mayHavePeers) return undefined;
+    const batch = (this.waiting ??= this.newBatch());
+    if (batch.characters > WAITING_CHARACTERS_MAX)
+      throw new DomainError('overloaded', 'Too many notifications wait to reach the other replicas.');
+    const message = JSON.stringify([channel, payload]);
+    batch.messages.push(message);
+    batch.characters += message.length;
+    return batch.sent;
+  }
+
+  private newBatch(): Batch {
+    const messages: string[] = [];
+    const sent = this.sending.then(() => {
+      this.waiting = undefined;
+      return this.metadata.transaction(async (db) => {
+        // So that they become visible in the order of their numbers, and no reader passes one by.
+        await takeLock(db, TOPIC);
+        await db.query(ADD, [this.replicas.id, messages]);
+        await this.notices.send(db, TOPIC);
+      });
+    });
+    this.sending = sent.catch(() => undefined);
+    return { messages, sent, characters: 0 };
+  }
+
+  private wake(): void {
+    void this.readSoon();
+  }
+
+  private async read(db: Db): Promise<void> {
+    const rows = await db.query<{ seq: string; message: string | null }[]>(NEWER, [
+      this.replicas.id,
+      this.lastSeq,
+    ]);
+    for (const { seq, message } of rows) {
+      this.lastSeq = seq;
+      if (message === null) continue;
+      const [channel, payload] = JSON.parse(message) as [string, string];
+      for (const listener of this.listeners) listener(channel, payload);
+    }
+    if (rows.length === PAGE_ROWS) this.wake();
+  }
+
+  private readonly putOff = (error: unknown): void =>
+    logDeferred(this.logger, error, 'Broadcasts were not read');
+}

@@ -1,0 +1,31 @@
+import type { ArrowMessage } from '#engine/columnar';
+import { DomainError } from '#platform/common';
+import type { FlightCall } from './flight-call.js';
+import { FlightData, type FlightDescriptor } from './flight-messages.js';
+
+/** What a DoPut sends. */
+export interface Upload {
+  readonly descriptor: FlightDescriptor;
+  readonly messages: AsyncGenerator<ArrowMessage>;
+}
+
+export async function readUpload(call: FlightCall): Promise<Upload> {
+  const takeBack = call.receiveIntoReusedMemory();
+  const first = await call.receive();
+  const descriptor = first && FlightData.decode(first).flightDescriptor;
+  if (!descriptor) throw new DomainError('invalid_request', 'An upload must open with its descriptor.');
+  call.checkRequestSize(descriptor.cmd);
+  return { descriptor, messages: arrowMessages(first, call, takeBack) };
+}
+
+async function* arrowMessages(
+  encoded: Buffer | undefined,
+  call: FlightCall,
+  takeBack: (part: Uint8Array) => void,
+): AsyncGenerator<ArrowMessage> {
+  for (; encoded; encoded = await call.receive()) {
+    const { dataHeader: metadata, dataBody: body } = FlightData.decode(encoded);
+    // A message may carry only the descriptor, or the application's own metadata.
+    if (metadata.length > 0 || body.length > 0) yield { metadata, body, release: () => takeBack(body) };
+  }
+}

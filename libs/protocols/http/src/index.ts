@@ -1,0 +1,11 @@
+export { cameByCookie, CurrentCaller, CurrentClient, Public } from './caller.guard.js';
+export { disconnectSignal } from './disconnect-signal.js';
+export { createHttpAdapter } from './http-adapter.js';
+export { HttpModule } from './http.module.js';
+export { type CookieLogin, LoginCookies } from './login-cookies.js';
+export { serveOpenApi } from './openapi.js';
+export { ResultReply } from './result-reply.js';
+export { BytesRoute, Route } from './route.js';
+export { consoleLink, consoleUrl, Site } from './site.js';
+export { StreamedBody } from './streamed-body.js';
+export { ValidBody, ValidParam, ValidQuery } from './validation.js';

@@ -1,0 +1,57 @@
+// Every CTE gets a name that no table has. If we and DuckDB ever differ on where one is in sight, the query then
+// fails, and does not read a table that we took for a CTE.
+import { foldCase, quoteIdentifier } from '#engine/columnar';
+import type { Script } from '#identity/rules';
+import { Cursor, UnknownForm } from '../sql/cursor.js';
+import { type Frame, spansOf } from '../sql/probe.js';
+import type { Reference } from '../sql/tree.js';
+import { findCteNames } from '../sql/with-clause.js';
+import type { Analysis } from './analysis.js';
+import type { Scope } from './scope.js';
+import type { Site } from './site.js';
+
+export function isCte({ parts, ctes }: Reference): boolean {
+  const [first, ...rest] = parts.map(foldCase);
+  return rest.length === 0
+    ? ctes.has(first!)
+    : rest.length === 1 && first === 'recurring' && ctes.has(rest[0]!);
+}
+
+export function renameCtes(
+  analysis: Analysis,
+  script: Script,
+  frame: Frame,
+  scope: Scope,
+  defined: ReadonlySet<string>,
+): void {
+  if (defined.size === 0) return;
+  const missed = new Set(defined);
+  for (const at of spansOf(frame).flatMap((span) => findCteNames(new Cursor(script, span)))) {
+    const name = foldCase(script.tokens[at]!.value);
+    missed.delete(name);
+    if (defined.has(name))
+      script.replace([at, at + 1], quoteIdentifier(newName(analysis, name)), mayStay(analysis, scope, name));
+  }
+  if (missed.size > 0) throw new UnknownForm('a CTE is written in an unusual way');
+}
+
+export function renameCteReference(site: Site): void {
+  const { analysis, scope, reference } = site;
+  const name = foldCase(site.name);
+  const isOptional = mayStay(analysis, scope, name) && !scope.ctes.has(name);
+  site.rename([...reference.parts.slice(0, -1), newName(analysis, name)], { keepsAlias: true, isOptional });
+}
+
+/** It has no dot or slash, or DuckDB could take it for a file. */
+function newName(analysis: Analysis, name: string): string {
+  let renamed = `${name.replace(/\W/g, (mark) => `_${mark.charCodeAt(0)}_`)}__cte`;
+  while (analysis.catalog.objects.byName.has(renamed)) renamed += '_';
+  analysis.restsOn(renamed);
+  return renamed;
+}
+
+/** Not in the caller's own text, where it would show whether a hidden table has the name. */
+function mayStay(analysis: Analysis, scope: Scope, name: string): boolean {
+  analysis.restsOn(name);
+  return scope.owner !== undefined && /^\w+$/.test(name) && !analysis.catalog.objects.byName.has(name);
+}

@@ -1,0 +1,97 @@
+// A fault of DuckDB 1.5. ILIKE backtracks at each `%`, so a pattern with several takes hours on one long text, and
+// no interrupt stops it. LIKE with a constant pattern takes linear time, and on small letters it gives the same answer.
+import type { Script, Span } from '#identity/rules';
+import { UnknownForm } from '../../sql/cursor.js';
+import { probe } from '../../sql/probe.js';
+import type { Node } from '../../sql/tree.js';
+import type { Site } from '../site.js';
+
+const OPERATORS = new Map([
+  ['~~*', 'ILIKE'],
+  ['!~~*', 'NOT ILIKE'],
+]);
+
+/** Two pieces between `%`s make the time quadratic. */
+const PIECES_MIN = 2;
+
+/** An operand of ILIKE starts after one of these, if not earlier. */
+const BOUNDARIES = new Set(
+  '( [ { , : AND OR NOT WHERE ON WHEN THEN ELSE SELECT DISTINCT HAVING QUALIFY BY'.split(' '),
+);
+
+interface Match {
+  readonly site: Site;
+  /** ILIKE or NOT ILIKE. */
+  readonly operator: string;
+  readonly pattern: string;
+  /** Undefined if we cannot tell where its operand and its pattern stand. */
+  readonly tokens: { readonly operand: Span; readonly pattern: number } | undefined;
+}
+
+/** Call it after all other replacements within expressions, and once the script's values are known. */
+export async function speedUpIlike(sites: readonly Site[]): Promise<void> {
+  const matches: Match[] = [];
+  for (const site of sites) {
+    const [operator, pattern] = [OPERATORS.get(site.name), site.args[1]?.value?.value];
+    // `* ILIKE` picks columns by their names.
+    if (operator === undefined || typeof pattern !== 'string' || site.args[0]!.class === 'STAR') continue;
+    const at = patternToken(site, operator, pattern);
+    // The verdict now rests on the pattern, and must not serve a statement with another.
+    if (at !== undefined) site.script.values.delete(at);
+    if (isSlow(pattern)) matches.push({ site, operator, pattern, tokens: await locateOperand(site, at) });
+  }
+  // An expression in GROUP BY must stay equal to its twin in the select list.
+  const unplaced = new Set(matches.filter(({ tokens }) => !tokens).map(({ pattern }) => pattern));
+  for (const match of matches) if (!unplaced.has(match.pattern)) rewrite(match);
+}
+
+/** With `_`, LIKE backtracks too, so there is nothing to gain. */
+function isSlow(pattern: string): boolean {
+  return !pattern.includes('_') && pattern.split('%').slice(1, -1).filter(Boolean).length >= PIECES_MIN;
+}
+
+function rewrite({ site, operator, tokens }: Match): void {
+  const { operand, pattern } = tokens!;
+  const [text, literal] = [site.script.render(operand), site.script.original([pattern, pattern + 1])];
+  const like = operator.replace('ILIKE', 'LIKE');
+  site.replace(
+    [operand[0], pattern + 1],
+    `system.main.lower(${text}) ${like} system.main.lower(${literal})`,
+    true,
+  );
+}
+
+function patternToken({ script, start }: Site, operator: string, pattern: string): number | undefined {
+  if (start === undefined || !script.matches(start, operator)) return undefined;
+  const at = start + operator.split(' ').length;
+  return script.tokens[at]?.kind === 'string' && script.tokens[at].value === pattern ? at : undefined;
+}
+
+async function locateOperand(site: Site, pattern: number | undefined): Promise<Match['tokens']> {
+  if (pattern === undefined) return undefined;
+  const operand: Span = [startOfOperand(site.script, site.start!), site.start!];
+  return (await spells(site, operand, site.args[0]!)) ? { operand, pattern } : undefined;
+}
+
+function startOfOperand(script: Script, end: number): number {
+  let [at, depth] = [end, 0];
+  for (; at > 0 && (depth > 0 || !BOUNDARIES.has(script.word(at - 1))); at--) {
+    const word = script.word(at - 1);
+    if ([')', ']', '}'].includes(word)) depth++;
+    else if (['(', '[', '{'].includes(word)) depth--;
+  }
+  return at;
+}
+
+/** Whether DuckDB's parser makes that node of the span. Its tree does not say where an operand starts. */
+async function spells({ script, analysis }: Site, span: Span, node: Node): Promise<boolean> {
+  const shapeOf = (tree: unknown): string =>
+    JSON.stringify(tree, (key, value: unknown) => (key === 'query_location' ? undefined : value));
+  try {
+    const { tree } = await probe(script, ['SELECT (', span, ')'], analysis.inspector);
+    return shapeOf((tree as { node: { select_list: Node[] } }).node.select_list) === shapeOf([node]);
+  } catch (error) {
+    if (error instanceof UnknownForm) return false;
+    throw error;
+  }
+}

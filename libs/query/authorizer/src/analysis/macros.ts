@@ -1,0 +1,128 @@
+import { foldCase } from '#engine/columnar';
+import type { Routine } from '#engine/duckdb';
+import { adminOnly, type Script } from '#identity/rules';
+import { UnknownForm } from '../sql/cursor.js';
+import { readScript } from '../sql/shorthands.js';
+import { findReferences, type Node, type Reference } from '../sql/tree.js';
+import { literalOf } from './literals.js';
+import { requireOn } from './names.js';
+import type { Callee } from './routines.js';
+import type { Literal, Scope } from './scope.js';
+import type { Site } from './site.js';
+
+/** A macro lends nothing: its body is checked with the caller's rights, and is written out if it must change. */
+export async function checkMacro(site: Site, { overloads, pin }: Callee): Promise<void> {
+  const { analysis, scope, reference } = site;
+  const [macro] = overloads;
+  if (scope.isPlain) throw adminOnly('a macro in this place');
+  requireOn(analysis, 'select', macro, reference.parts, scope);
+
+  // One with more parameters may have defaults. If we are inside it already, it is calling another overload.
+  const fitting = overloads.filter((overload) => {
+    const spare = overload.parameters.length - site.args.length;
+    return spare === 0 || (spare > 0 && !scope.macros?.includes(overload));
+  });
+  const expansions = fitting.map((overload) => new Expansion(site, overload));
+  for (const expansion of expansions) await expansion.examine();
+  if (scope.storedIn !== undefined || !expansions.some(({ body }) => body.isEdited)) return pin();
+
+  const whole = expansions.filter(({ isWhole }) => isWhole);
+  if (whole.length !== 1)
+    throw new UnknownForm(
+      `${site.name} must be called as ${site.name}(…), with all its arguments, and fit one overload only`,
+    );
+  if (macro.isTable) site.replaceSource(whole[0]!.render());
+  else site.replace(site.locateCall().span, whole[0]!.render());
+}
+
+/** One overload's body, with one call's arguments. */
+class Expansion {
+  readonly body: Script;
+  /** The position of the argument for each parameter, by its name in small letters. */
+  private readonly positions: Map<string, number> = new Map();
+  /** The arguments that must be evaluated outside the body, whose own tables could have columns of the same names. */
+  private readonly outside: Map<number, string> = new Map();
+  private texts: string[] | undefined;
+
+  constructor(
+    private readonly site: Site,
+    private readonly macro: Routine,
+  ) {
+    this.body = readScript(macro.body!);
+    const names = macro.parameters.map(({ name }) => foldCase(name));
+    for (const [at, { alias }] of site.args.entries())
+      this.positions.set(alias ? foldCase(alias) : names[at]!, at);
+  }
+
+  get isWhole(): boolean {
+    return (
+      this.texts !== undefined &&
+      this.macro.parameters.every(({ name }) => this.positions.has(foldCase(name)))
+    );
+  }
+
+  async examine(): Promise<void> {
+    const { site, macro, body } = this;
+    const outer = site.scope;
+    this.texts = this.argumentTexts();
+    const literals = new Map<string, Literal>();
+    for (const [name, at] of this.positions) {
+      const literal = literalOf(site.args[at], outer, macro.isTable);
+      if (literal !== undefined) literals.set(name, literal);
+    }
+    const isSystem = macro.catalog === 'system';
+    const scope: Scope = {
+      authority: isSystem ? outer.authority : 'caller',
+      path: [...outer.path, ...(isSystem ? [] : [{ catalog: macro.catalog, schema: macro.schema }])],
+      seesTemp: outer.seesTemp && !isSystem,
+      owner: outer.owner ?? `the macro ${macro.name}`,
+      ctes: site.reference.ctes,
+      literals,
+      macros: [...(outer.macros ?? []), macro],
+      substitute: (column) => this.substitute(column),
+      depth: outer.depth + 1,
+    };
+    await site.analysis.examine(body, macro.isTable ? [body.whole] : ['SELECT (', body.whole, ')'], scope);
+  }
+
+  render(): string {
+    const body = this.body.render();
+    if (this.macro.isTable) return body;
+    const columns = [...this.outside].map(([at, text]) => `${text} AS perigee_argument_${at}`);
+    return columns.length === 0 ? `(${body})` : `(SELECT ${body} FROM (SELECT ${columns.join(', ')}))`;
+  }
+
+  private substitute({ parts, depth }: Reference): string | undefined {
+    const name = foldCase(parts[0]!);
+    const at = parts.length === 1 ? this.positions.get(name) : undefined;
+    if (at === undefined || !this.texts) return undefined;
+    const { type } = this.macro.parameters.find((parameter) => foldCase(parameter.name) === name) ?? {};
+    const text = this.site.analysis.counted(
+      type ? `(CAST(${this.texts[at]} AS ${type}))` : `(${this.texts[at]})`,
+    );
+    if (this.macro.isTable || depth === 1 || !hasColumn(this.site.args[at]!)) return text;
+    this.outside.set(at, text);
+    return `perigee_argument_${at}`;
+  }
+
+  /** Nothing, if the call is written in a way that we cannot take apart. That matters only if the body must change. */
+  private argumentTexts(): string[] | undefined {
+    const { script } = this.site;
+    try {
+      const { args } = this.site.locateCall();
+      if (args.some(({ span }) => script.original(span).includes('?'))) script.numberParameters();
+      // The name and the two marks of `:=` come first.
+      return args.map(({ node, span: [from, to] }) => script.render([node.alias ? from + 3 : from, to]));
+    } catch (error) {
+      if (error instanceof UnknownForm) return undefined;
+      throw error;
+    }
+  }
+}
+
+function hasColumn(argument: Node): boolean {
+  return findReferences(argument, new Set()).references.some(
+    ({ kind, parts }) =>
+      kind === 'column' || (kind === 'function' && parts.length > 1 && parts[0] !== 'main'),
+  );
+}

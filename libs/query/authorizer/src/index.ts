@@ -1,0 +1,5 @@
+export { AccessModule } from './access.module.js';
+export { AccessService } from './access.service.js';
+export { ChannelAccess, TABLE_CHANNEL_PREFIX } from './channel-access.js';
+export { type Explanation, ExplainService } from './explain.service.js';
+export { PoliciesService } from './policies/policies.service.js';

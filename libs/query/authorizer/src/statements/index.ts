@@ -1,0 +1,115 @@
+import { adminOnly, type Script } from '#identity/rules';
+import type { Analysis } from '../analysis/analysis.js';
+import { Cursor, startsQuery } from '../sql/cursor.js';
+import { rejectSyntaxErrors } from '../sql/probe.js';
+import { readScript } from '../sql/shorthands.js';
+import { readWithClause } from '../sql/with-clause.js';
+import { alter, comment, vacuum } from './alter.js';
+import { create } from './create.js';
+import { drop } from './drop.js';
+import { pragma } from './pragmas.js';
+import type { Rule, Ruling } from './ruling.js';
+import { checkpoint, extension, set, use } from './settings.js';
+import { attach, copy, detach, exportDatabase, importDatabase } from './transfers.js';
+import { call, execute, explain, prepare, query } from './wrappers.js';
+import { changeRows, insert, merge, truncate } from './writes.js';
+
+export interface Judgement extends Ruling {
+  readonly text: string;
+  readonly kinds: readonly string[];
+  /** Where each literal starts, in the script, that could be any other. `text` ends as the script does from there. */
+  readonly freeStarts?: ReadonlySet<number>;
+}
+
+/** By the words that open a statement: its rule, and the kinds that DuckDB may take what we run for. */
+export const RULES: Readonly<Record<string, readonly [Rule, ...kinds: string[]]>> = {
+  'UPDATE EXTENSIONS': [extension, 'UPDATE_EXTENSIONS'],
+  'FORCE CHECKPOINT': [checkpoint, 'CALL'],
+  'FORCE INSTALL': [extension, 'LOAD'],
+  SELECT: [query, 'SELECT'],
+  INSERT: [insert, 'INSERT', 'MERGE_INTO'],
+  UPDATE: [changeRows, 'UPDATE'],
+  DELETE: [changeRows, 'DELETE'],
+  TRUNCATE: [truncate, 'DELETE'],
+  MERGE: [merge, 'MERGE_INTO'],
+  CREATE: [create, 'CREATE'],
+  ALTER: [alter, 'ALTER'],
+  COMMENT: [comment, 'ALTER'],
+  DROP: [drop, 'DROP'],
+  COPY: [copy, 'COPY'],
+  EXPORT: [exportDatabase, 'EXPORT'],
+  IMPORT: [importDatabase, 'CREATE', 'PRAGMA'],
+  ATTACH: [attach, 'ATTACH'],
+  DETACH: [detach, 'DETACH'],
+  EXPLAIN: [explain, 'EXPLAIN'],
+  PREPARE: [prepare, 'PREPARE'],
+  EXECUTE: [execute, 'EXECUTE', 'SELECT', 'INSERT', 'UPDATE', 'DELETE', 'MERGE_INTO', 'COPY'],
+  CALL: [call, 'SELECT'],
+  PRAGMA: [pragma, 'PRAGMA', 'SELECT', 'SET'],
+  SET: [set, 'SET'],
+  RESET: [set, 'SET'],
+  USE: [use, 'SET'],
+  CHECKPOINT: [checkpoint, 'CALL'],
+  VACUUM: [vacuum, 'VACUUM'],
+  ANALYZE: [vacuum, 'VACUUM'],
+  ANALYSE: [vacuum, 'VACUUM'],
+  INSTALL: [extension, 'LOAD'],
+  LOAD: [extension, 'LOAD'],
+};
+
+/** They touch no object. The catalog cannot be read in a transaction that has failed, and they must run there too. */
+export const FREE_STATEMENTS: Readonly<Record<string, string>> = {
+  BEGIN: 'TRANSACTION',
+  START: 'TRANSACTION',
+  COMMIT: 'TRANSACTION',
+  END: 'TRANSACTION',
+  ROLLBACK: 'TRANSACTION',
+  ABORT: 'TRANSACTION',
+  DEALLOCATE: 'DROP',
+};
+
+const OPENINGS = Object.keys(RULES);
+/** Their rules look at no value themselves. */
+const TAKE_ANY_VALUE = ['SELECT', 'INSERT', 'UPDATE', 'DELETE'];
+const AFTER_WITH = ['INSERT', 'UPDATE', 'DELETE', 'MERGE'];
+
+/** Throws unless the statement is allowed. With `verbs`, it must also be one of those. */
+export async function judge(
+  analysis: Analysis,
+  script: Script,
+  prepared: ReadonlyMap<string, string>,
+  verbs?: readonly string[],
+): Promise<Judgement> {
+  const cursor = new Cursor(script);
+  const verb = verbOf(cursor);
+  // A query is parsed whole anyway. The rules rely on the others being well formed.
+  if (verb !== 'SELECT') await rejectSyntaxErrors(script.text, analysis.inspector);
+  if (verb === undefined || verbs?.includes(verb) === false) throw adminOnly('this kind of statement');
+  const [rule, ...kinds] = RULES[verb]!;
+  const ruling = await rule({
+    analysis,
+    script,
+    cursor,
+    withClause: [0, cursor.at],
+    prepared,
+    inner: (sql, allowed) => judge(analysis, readScript(sql), prepared, allowed),
+  });
+  const isPlain = ruling.text === undefined && TAKE_ANY_VALUE.includes(verb);
+  return {
+    ...ruling,
+    text: ruling.text ?? script.render(),
+    kinds,
+    freeStarts: isPlain ? script.freeStarts() : undefined,
+  };
+}
+
+/** Leaves the cursor after a WITH clause that comes before a write. */
+function verbOf(cursor: Cursor): string | undefined {
+  if (cursor.word === 'WITH') {
+    const ahead = new Cursor(cursor.script);
+    ahead.until(...AFTER_WITH);
+    if (!ahead.isDone) readWithClause(cursor);
+    return cursor.peek(...AFTER_WITH) ?? 'SELECT';
+  }
+  return startsQuery(cursor.word) ? 'SELECT' : cursor.peek(...OPENINGS);
+}

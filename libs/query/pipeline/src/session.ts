@@ -1,0 +1,179 @@
+import { setMaxListeners } from 'node:events';
+import { v7 as newId } from 'uuid';
+import type { Connection, Engine, TemporaryTable } from '#engine/duckdb';
+import {
+  type Caller,
+  DomainError,
+  onAbort,
+  type Protocol,
+  Semaphore,
+  type SemaphoreLimits,
+} from '#platform/common';
+
+export interface SessionLimits extends Omit<SemaphoreLimits, 'capacity'> {
+  /** For a transaction that has written. 0 means no limit. */
+  readonly idleTransactionTimeout: number;
+}
+
+export interface SessionListener {
+  /** Its transaction has written, and nothing has come for `idleTransactionTimeout`. */
+  onIdleInTransaction(): void;
+  onClosed(): void;
+}
+
+/** What an administrator sees of a session. */
+export interface SessionView {
+  readonly id: string;
+  readonly username: string;
+  readonly protocol: Protocol;
+  readonly address: string | null;
+  readonly state: 'active' | 'idle';
+  readonly startedAt: Date;
+  readonly lastActiveAt: Date;
+  /** `writing` once it has changed anything that is not temporary. */
+  readonly transaction: 'none' | 'reading' | 'writing';
+  /** Null if it may have some, and cannot be asked now. */
+  readonly temporaryTables: readonly TemporaryTable[] | null;
+}
+
+/** Why the server ended a session that its client still wanted. A socket that belongs to it must close too. */
+export class SessionTerminated extends DomainError {
+  constructor(message: string) {
+    super('cancelled', message);
+  }
+}
+
+/** One DuckDB connection that lasts across queries, with its transaction, temporary tables and settings. */
+export class Session {
+  /** For administrators, in order of opening. It is no secret, and lets no one use the session. */
+  readonly id: string = newId();
+  private readonly startedAt: number = Date.now();
+  private lastActiveAt: number = this.startedAt;
+  private readonly turns: Semaphore;
+  private readonly ending: AbortController = new AbortController();
+  private readonly uses: Set<Promise<unknown>> = new Set();
+  private connection: Connection | undefined;
+  private idleTimer: NodeJS.Timeout | undefined;
+  private transactionTimer: NodeJS.Timeout | undefined;
+  /** An administrator's look at its temporary tables, which takes a turn but is no use of the session. */
+  private inspection: Promise<TemporaryTable[] | null> | undefined;
+  private closing: Promise<void> | undefined;
+
+  constructor(
+    readonly owner: Caller,
+    private readonly engine: Engine,
+    private readonly limits: SessionLimits,
+    private readonly listener: SessionListener,
+  ) {
+    // Each waiting query listens to `ended`.
+    setMaxListeners(0, this.ending.signal);
+    this.turns = new Semaphore({ ...limits, capacity: 1 });
+    this.ended.addEventListener(
+      'abort',
+      onAbort(owner.ended, () => void this.close()),
+    );
+  }
+
+  /** Aborts when the session starts to close. */
+  get ended(): AbortSignal {
+    return this.ending.signal;
+  }
+
+  get isInTransaction(): boolean {
+    return this.connection?.isInTransaction ?? false;
+  }
+
+  async view(): Promise<SessionView> {
+    const { name: username, protocol, address = null } = this.owner;
+    return {
+      id: this.id,
+      username,
+      protocol,
+      address,
+      state: this.uses.size > 0 ? 'active' : 'idle',
+      startedAt: new Date(this.startedAt),
+      lastActiveAt: new Date(this.uses.size > 0 ? Date.now() : this.lastActiveAt),
+      transaction: this.connection?.hasUncommittedWrites
+        ? 'writing'
+        : this.isInTransaction
+          ? 'reading'
+          : 'none',
+      temporaryTables: await this.temporaryTables(),
+    };
+  }
+
+  /** For the cache, in the session's turn. */
+  ownOutlook(): Promise<string | undefined> | undefined {
+    return this.connection?.ownOutlook();
+  }
+
+  /** Calls `listener` if the server ends the session against its client's will. */
+  onTerminated(listener: (reason: SessionTerminated) => void): void {
+    onAbort(this.ended, () => this.ended.reason instanceof SessionTerminated && listener(this.ended.reason));
+  }
+
+  closeWhenIdleFor(ms: number): void {
+    // A Flight client may log in during a shutdown, after all other sessions have been closed.
+    this.idleTimer = setTimeout(() => {
+      if (this.uses.size === 0) void this.close();
+    }, ms).unref();
+  }
+
+  /** Starts the idle time afresh. */
+  keepAlive(): void {
+    this.idleTimer?.refresh();
+  }
+
+  /** For the query door. Queries take turns in order of arrival. `signal` must follow `ended`. */
+  async use<T>(signal: AbortSignal, work: (connect: () => Promise<Connection>) => Promise<T>): Promise<T> {
+    clearTimeout(this.transactionTimer);
+    const use = this.turns.run(signal, () =>
+      work(async () => (this.connection ??= await this.engine.connect())),
+    );
+    this.uses.add(use);
+    try {
+      return await use;
+    } finally {
+      this.uses.delete(use);
+      this.lastActiveAt = Date.now();
+      this.keepAlive();
+      if (this.uses.size === 0) this.limitIdleTransaction();
+    }
+  }
+
+  /** Cancels its queries and rolls back its transaction. */
+  close(reason?: DomainError): Promise<void> {
+    return (this.closing ??= this.end(reason));
+  }
+
+  private limitIdleTransaction(): void {
+    const { idleTransactionTimeout: ms } = this.limits;
+    if (ms === 0 || this.ended.aborted || !this.isInTransaction) return;
+    this.transactionTimer = setTimeout(() => {
+      if (this.connection!.hasUncommittedWrites) this.listener.onIdleInTransaction();
+    }, ms).unref();
+  }
+
+  private async temporaryTables(): Promise<TemporaryTable[] | null> {
+    const { connection, ended } = this;
+    if (!connection?.mayHaveTemporaryTables) return [];
+    if (this.uses.size > 0 || ended.aborted) return null;
+    // It fails in a transaction that an error has spoiled.
+    return (this.inspection ??= this.turns
+      .run(ended, () => connection.temporaryTables())
+      .catch(() => null)
+      .finally(() => (this.inspection = undefined)));
+  }
+
+  private async end(
+    reason: DomainError = new DomainError('cancelled', 'The session was closed.'),
+  ): Promise<void> {
+    clearTimeout(this.idleTimer);
+    clearTimeout(this.transactionTimer);
+    this.idleTimer = undefined;
+    this.ending.abort(this.owner.ended.reason ?? reason);
+    await Promise.allSettled([...this.uses, this.inspection]);
+    await this.connection?.close();
+    this.listener.onClosed();
+  }
+}

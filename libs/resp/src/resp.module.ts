@@ -1,8 +1,0 @@
-import { Module } from '@nestjs/common';
-import { AuthModule } from '#auth';
-import { QueryModule } from '#query';
-import { RespController } from './resp.controller.js';
-import { RespTransport } from './resp.transport.js';
-
-@Module({ imports: [AuthModule, QueryModule], controllers: [RespController], providers: [RespTransport] })
-export class RespModule {}
