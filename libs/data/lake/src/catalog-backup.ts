@@ -1,4 +1,5 @@
-// DuckLake's catalog as a dump. The built-in Postgres comes without pg_dump, and these tables are plain enough.
+// Dumps and restores DuckLake's catalog. The built-in Postgres has no pg_dump, and these tables are simple
+// enough to do without it.
 import { z } from 'zod';
 import { type Db, DumpReader, qualified, writeDump } from '#platform/metadata';
 
@@ -12,7 +13,7 @@ const headerSchema = z.object({
 
 type Table = z.infer<typeof headerSchema>['tables'][number];
 
-/** `definition` is what stands between the brackets of CREATE TABLE. */
+/** `definition` is the column and constraint list of CREATE TABLE. */
 const TABLES = `
   SELECT relname AS name,
     concat_ws(', ',
@@ -31,7 +32,7 @@ const TABLES = `
   FROM pg_class t WHERE relnamespace = '${SCHEMA}'::regnamespace AND relkind = 'r' AND relname LIKE 'ducklake\\_%'
   ORDER BY relname`;
 
-/** `db` must be a snapshot of the catalog's database. */
+/** `db` must be in a snapshot transaction on the catalog's database. */
 export async function writeCatalogBackup(
   db: Db,
   path: string,

@@ -8,28 +8,28 @@ import { describeSystemError, type LakeSetup, type Settings, UsageError } from '
 import { Metadata } from '#platform/metadata';
 import { CatalogRelay } from './relay/catalog-relay.js';
 import { attach } from './attach.js';
-import { Catalog } from './catalog.js';
-import { destinationOf } from './destination.js';
-import { Follower } from './follower.js';
+import { CatalogClient } from './catalog-client.js';
+import { upstreamConfigOf } from './catalog-database.js';
+import { SnapshotPoller } from './snapshot-poller.js';
 import { readPosition } from './snapshots.js';
 
 export interface LakeState {
   readonly name: string;
   readonly place: string;
-  /** The last that this replica has heard of. */
+  /** The latest snapshot that this replica has seen. */
   readonly snapshot: number;
   readonly isReachable: boolean;
 }
 
-/** For table channels. The cache and the checks ask whenever they rest on the lake. */
+/** Only table channels depend on the interval. The cache and the authorizer poll on demand. */
 const POLL_EVERY_MS = 500;
 
 /** The server's DuckLake, if it has one. */
 @Injectable()
 export class Lake {
   private relay: CatalogRelay | undefined;
-  private catalog: Catalog | undefined;
-  private follower: Follower | undefined;
+  private catalog: CatalogClient | undefined;
+  private poller: SnapshotPoller | undefined;
   private stopPolling: (() => Promise<void>) | undefined;
 
   constructor(
@@ -53,46 +53,46 @@ export class Lake {
   }
 
   get state(): LakeState | undefined {
-    if (!this.follower) return undefined;
-    const { name, place, position } = this.follower;
+    if (!this.poller) return undefined;
+    const { name, place, position } = this.poller;
     return { name, place, snapshot: position.id, isReachable: this.catalog!.isReachable };
   }
 
-  /** Before the start-up SQL, which may use the lake. */
+  /** Call it before the start-up SQL, which may use the lake. */
   async start(signal: AbortSignal): Promise<void> {
     const { settings, engine, logger } = this;
     const setup = settings.lakeSetup;
     if (!setup) return;
-    this.relay = await CatalogRelay.start(await destinationOf(setup, this.metadata), logger);
+    this.relay = await CatalogRelay.start(await upstreamConfigOf(setup, this.metadata), logger);
     const relayFolder = this.relay.folder;
-    const catalog = (this.catalog = new Catalog(relayFolder, logger));
+    const catalog = (this.catalog = new CatalogClient(relayFolder, logger));
     const hiddenName = LAKE_CATALOG_PREFIX + randomBytes(16).toString('hex');
     try {
-      await engine.withSystemConnection(signal, async (bench) => {
-        for (const extension of ['postgres_scanner', 'ducklake']) await bench.needExtension(extension);
-        await this.openPlace(bench, setup);
+      await engine.withSystemConnection(signal, async (connection) => {
+        for (const extension of ['postgres_scanner', 'ducklake']) await connection.needExtension(extension);
+        await this.prepareDataPath(connection, setup);
         await catalog.waitUntilUp(signal);
-        await attach(bench, { setup, settings, catalog, relayFolder, hiddenName });
+        await attach(connection, { setup, settings, catalog, relayFolder, hiddenName });
       });
       const position = await readPosition(catalog);
-      this.follower = new Follower(setup, hiddenName, relayFolder, catalog, engine.changes, position);
+      this.poller = new SnapshotPoller(setup, hiddenName, relayFolder, catalog, engine.changes, position);
     } catch (error) {
       throw error instanceof DomainError ? new UsageError(`--lake: ${error.message}`) : error;
     }
-    const follower = (engine.changes.lake = this.follower);
+    const poller = (engine.changes.lake = this.poller);
     this.stopPolling = repeat(
       POLL_EVERY_MS,
-      () => follower.catchUp(),
+      () => poller.catchUp(),
       (error) => logDeferred(logger, error, 'The lake was not read'),
     );
   }
 
-  /** See `Catalog.alone`. */
-  alone<T>(name: string, work: () => Promise<T>): Promise<{ value: T } | undefined> {
-    return this.catalog!.alone(name, work);
+  /** See `CatalogClient.tryWithLock`. */
+  tryWithLock<T>(name: string, work: () => Promise<T>): Promise<{ value: T } | undefined> {
+    return this.catalog!.tryWithLock(name, work);
   }
 
-  /** After the engine has closed, which ends its transactions in the catalog. */
+  /** Call it after the engine has closed, since closing ends DuckDB's transactions in the catalog. */
   async stop(): Promise<void> {
     const polled = this.stopPolling?.();
     const closed = this.catalog?.close();
@@ -100,8 +100,8 @@ export class Lake {
     await Promise.all([polled, closed]);
   }
 
-  private async openPlace(bench: SystemConnection, { place }: LakeSetup): Promise<void> {
-    if (isUrl(place)) return this.storage.start().then(() => this.storage.open(bench, place));
+  private async prepareDataPath(connection: SystemConnection, { place }: LakeSetup): Promise<void> {
+    if (isUrl(place)) return this.storage.start().then(() => this.storage.open(connection, place));
     try {
       if (!this.settings.readonly) mkdirSync(place, { recursive: true });
     } catch (error) {

@@ -22,11 +22,11 @@ export interface UpkeepReport {
   readonly filesRewritten: number;
   readonly snapshotsExpired: number;
   readonly filesDeleted: number;
-  /** Of the steps that failed. The others have run all the same. */
+  /** One message for each step that failed. The remaining steps still ran. */
   readonly errors: readonly string[];
 }
 
-/** A query that began before a file was replaced may still read it. */
+/** A grace period: a query that began before a file was replaced may still be reading it. */
 const REPLACED_FILES_KEPT_DAYS = 1;
 const DAY_MS = 86_400_000;
 const CONFLICT_RETRIES = 3;
@@ -60,7 +60,7 @@ export class Upkeep {
     }
   }
 
-  /** Absent if it runs only on request. */
+  /** Undefined if upkeep runs only on request. */
   get cron(): string | undefined {
     const { lakeSetup, lakeUpkeep, readonly } = this.settings;
     return lakeSetup && !readonly && lakeUpkeep.trim().toLowerCase() !== 'never' ? lakeUpkeep : undefined;
@@ -91,8 +91,10 @@ export class Upkeep {
     signal.throwIfAborted();
     if (!this.lake.state) throw noLake();
     const startedAt = performance.now();
-    const run = this.lake.alone('upkeep', () =>
-      this.engine.withSystemConnection(signal, (bench) => tidy(bench, this.settings.lakeSetup!)),
+    const run = this.lake.tryWithLock('upkeep', () =>
+      this.engine.withSystemConnection(signal, (connection) =>
+        runSteps(connection, this.settings.lakeSetup!),
+      ),
     );
     this.runs.add(run);
     const done = await run
@@ -121,18 +123,21 @@ export function noLake(): DomainError {
   return new DomainError('not_found', 'This server has no lake (--lake), or is still attaching it.');
 }
 
-/** Table by table, so that one that is busy with deletes does not undo the work on the others. */
-async function tidy(bench: SystemConnection, { name, historyDays }: LakeSetup): Promise<UpkeepReport> {
+/** Compacts each table in its own transaction, so that a conflict on one does not roll back the others. */
+async function runSteps(
+  connection: SystemConnection,
+  { name, historyDays }: LakeSetup,
+): Promise<UpkeepReport> {
   const errors: string[] = [];
   const step = (count: string, call: string, ...args: string[]): Promise<number> =>
-    retryingConflicts(CONFLICT_RETRIES, bench.signal, async () => {
+    retryingConflicts(CONFLICT_RETRIES, connection.signal, async () => {
       const from = `system.main.ducklake_${call}(${[quoteString(name), ...args].join(', ')})`;
-      const [row] = await bench.atomically(() =>
-        bench.rows<{ n: number | null }>(`SELECT ${count}::DOUBLE AS n FROM ${from}`),
+      const [row] = await connection.atomically(() =>
+        connection.rows<{ n: number | null }>(`SELECT ${count}::DOUBLE AS n FROM ${from}`),
       );
       return row!.n ?? 0;
     }).catch((error: unknown) => {
-      if (!(error instanceof DomainError) || bench.signal.aborted || error.code === 'unavailable')
+      if (!(error instanceof DomainError) || connection.signal.aborted || error.code === 'unavailable')
         throw error;
       errors.push(`${call}: ${error.message}`);
       return 0;
@@ -140,10 +145,10 @@ async function tidy(bench: SystemConnection, { name, historyDays }: LakeSetup): 
   const olderThan = (days: number): string =>
     `older_than => TIMESTAMPTZ '${new Date(Date.now() - days * DAY_MS).toISOString()}'`;
 
-  // Another program may keep rows in the catalog.
+  // We never inline rows in the catalog, but another program may.
   await step('count(*)', 'flush_inlined_data');
   let [filesMerged, filesRewritten] = [0, 0];
-  for (const table of await bench.rows<{ schema: string; name: string }>(
+  for (const table of await connection.rows<{ schema: string; name: string }>(
     `SELECT schema_name AS schema, table_name AS name FROM system.main.duckdb_tables() WHERE database_name = ${quoteString(name)}`,
   )) {
     const args = [quoteString(table.name), `schema => ${quoteString(table.schema)}`];

@@ -1,18 +1,18 @@
 import type { BackendFactory, IQueueBackend } from 'bullmq';
 
-/** The longest wait for one answer of a back end. */
-export const ANSWER_WAIT_MS = 5000;
+/** The timeout of one request to Postgres or Redis. */
+export const REQUEST_TIMEOUT_MS = 5000;
 
-/** One queue's connections to Postgres or Redis, and the few things that BullMQ has no call for. */
+/** One queue's connections to Postgres or Redis, plus the operations that BullMQ has no API for. */
 export interface Backend {
   readonly createBackend: BackendFactory<IQueueBackend, unknown>;
   readonly options: { readonly connection: unknown; readonly prefix?: string };
-  /** Whether a job waits for the end of the one that runs under this deduplication id. */
+  /** Whether a follow-up job is waiting for the active job with this deduplication id to end. */
   hasSuccessor(queue: string, id: string): Promise<boolean>;
-  /** A replica's own queue is removed once its lease has run out. */
+  /** A replica-scoped queue is removed once its lease has expired. */
   renewLease(queue: string, until: number): Promise<unknown>;
   endLease(queue: string): Promise<unknown>;
   expiredLeases(now: number, limit: number): Promise<string[]>;
-  /** Without waiting: a server that hangs would never say goodbye. */
-  hangUp(): void;
+  /** Closes the sockets without a handshake, which a hung server would never complete. */
+  disconnect(): void;
 }

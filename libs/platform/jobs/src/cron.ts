@@ -1,13 +1,14 @@
-// cron-parser reads the expression and steps along a clock without changes. Time zones are handled here: given one, the
-// parser skips or doubles a time near a change of the clocks, depending on when it is asked.
+// cron-parser parses the expression and steps through wall-clock time as if it were UTC. Time zones are
+// handled here, because near a daylight saving change the parser skips or repeats a time, depending on when
+// it is asked.
 import { createRequire } from 'node:module';
 import type * as CronParser from 'cron-parser';
 
-/** A zone's clocks change at most once in twice this time, and by no more than it. */
+/** A zone's offset changes at most once in two days, and by at most one day. */
 const DAY_MS = 86_400_000;
 const HOURS_IN_A_DAY = 24;
 
-/** Milliseconds ahead of UTC at an instant. */
+/** A zone's offset from UTC at an instant, in milliseconds. */
 type Offsets = (instant: number) => number;
 
 interface ClockChange {
@@ -17,25 +18,26 @@ interface ClockChange {
 }
 
 /**
- * A time that the clocks jump over comes at the jump, and one that they repeat comes the first time only. An expression
- * for every hour keeps its pace instead.
+ * The first matching time later than `after`. A time that daylight saving skips fires at the moment of the
+ * change, and a time that it repeats fires only once. An expression that matches every hour keeps its regular
+ * interval instead.
  */
 export function nextCronTime(cron: string, timeZone: string, after: number): number {
-  // Loaded here, so that a server without cron does not wait for it at its start.
+  // Loaded lazily, so that a server without cron expressions starts faster.
   const { CronExpressionParser } = createRequire(import.meta.url)('cron-parser') as typeof CronParser;
   const expression = CronExpressionParser.parse(cron.trim(), { tz: 'UTC' });
   const isForEveryHour = expression.fields.hour.values.length === HOURS_IN_A_DAY;
-  const nextOnClock = (reading: number): number => {
-    expression.reset(new Date(reading));
+  const nextOnClock = (wallTime: number): number => {
+    expression.reset(new Date(wallTime));
     return expression.next().getTime();
   };
   const offsetAt = offsetsOf(timeZone);
 
-  const instantOf = (reading: number): number => {
-    const change = changeNear(reading, offsetAt);
-    if (!change) return reading - offsetAt(reading);
-    if (reading - change.before < change.at) return reading - change.before;
-    if (reading - change.after >= change.at) return reading - change.after;
+  const instantOf = (wallTime: number): number => {
+    const change = changeNear(wallTime, offsetAt);
+    if (!change) return wallTime - offsetAt(wallTime);
+    if (wallTime - change.before < change.at) return wallTime - change.before;
+    if (wallTime - change.after >= change.at) return wallTime - change.after;
     return isForEveryHour ? instantOf(nextOnClock(change.at + change.after - 1)) : change.at;
   };
 

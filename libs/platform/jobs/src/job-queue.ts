@@ -2,22 +2,24 @@ import type { Timing } from './timing.js';
 
 export interface QueueOptions {
   readonly name: string;
-  /** A replica's queue is its own, and starts empty. A job in the cluster's queue runs on any one replica. */
+  /**
+   * A `replica` queue is private to this process and starts empty. A `cluster` job runs on any one replica.
+   */
   readonly scope: 'replica' | 'cluster';
   readonly attempts: number;
   /** Doubles with each attempt. */
   readonly backoffMs: number;
-  /** How long after its last sign of life a replica is taken for dead, and its jobs and queues are taken from it. */
+  /** How long after its last heartbeat a replica counts as dead, and loses its jobs and queues. */
   readonly leaseMs?: number;
 }
 
 export interface Job<Data> {
   readonly data: Data;
-  /** From 1. */
+  /** Starts at 1. */
   readonly attempt: number;
   /** Aborts when the queue is closed. */
   readonly signal: AbortSignal;
-  /** From 0 to 1. */
+  /** Reports progress, from 0 to 1. */
   readonly report: (progress: number) => void;
 }
 
@@ -26,19 +28,21 @@ export type Work<Data> = (job: Job<Data>) => Promise<void>;
 /** A job runs at least once: after a crash or an outage, it may run again. `Data` goes through JSON. */
 export interface JobQueue<Data> {
   /**
-   * Of one key, one job waits at most. One that is added while another runs comes after it. A backoff is cut short.
-   * In a replica's queue, the job that waits takes the latest data.
+   * At most one job waits for each key. A job that is added while another of its key runs starts after it,
+   * and cuts any backoff short. In a replica-scoped queue, the waiting job gets the latest data.
    *
-   * Throws `unavailable` while the back end is down. A replica's queue keeps the job all the same, and runs it later.
+   * Throws `unavailable` while the back end is down. A replica-scoped queue still keeps the job, and runs it
+   * later.
    */
   add(key: string, data: Data): Promise<void>;
   /**
-   * Replaces the key's timing, or ends it. A time at which a job of the key waits, runs or backs off adds none.
-   * The timing lives in this replica. In the cluster's queue, replicas that have the same one share each job.
+   * Sets or clears the key's schedule. A tick is skipped while a job of the key is waiting, running or
+   * backing off. The schedule is held in this process. In a cluster queue, replicas with the same schedule
+   * produce one job per tick between them.
    */
   repeat(key: string, timing: Timing | undefined, data: Data): Promise<void>;
-  /** What the key's job last reported. Undefined if the key has no job. */
+  /** The progress that the key's job last reported. Undefined if the key has no job. */
   progress(key: string): Promise<number | undefined>;
-  /** Aborts the jobs that run, and waits for them. */
+  /** Aborts the running jobs, and waits for them to end. */
   close(): Promise<void>;
 }

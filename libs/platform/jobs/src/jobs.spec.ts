@@ -9,8 +9,8 @@ describeJobs('Postgres', async () => {
   const store: JobStore = {
     metadataUrl,
     async breakable() {
-      const link = await breakableLink(metadataUrl);
-      return { store: { ...store, metadataUrl: link.url }, set: (state) => link.set(state) };
+      const bull = await breakableLink(metadataUrl);
+      return { store: { ...store, metadataUrl: bull.url }, set: (state) => bull.set(state) };
     },
     async wipe() {
       const tables = ['job', 'dedup', 'dedup_next', 'meta', 'leases'];

@@ -11,17 +11,17 @@ import { Metadata } from '#platform/metadata';
 import type { Backend } from './backend.js';
 import type { JobQueue, QueueOptions, Work } from './job-queue.js';
 import { KeyedQueue } from './keyed-queue.js';
-import { Outages } from './outages.js';
+import { OutageLog } from './outage-log.js';
 import { checkRedisUrl } from './redis-url.js';
 
-/** Late enough not to slow the start. */
-const REDIS_TRIAL_AFTER_MS = 1000;
+/** Delayed so that it does not slow down start-up. */
+const REDIS_PROBE_DELAY_MS = 1000;
 
 @Injectable()
 export class Jobs implements OnApplicationBootstrap, BeforeApplicationShutdown {
   private readonly queues: Pick<JobQueue<unknown>, 'close'>[] = [];
-  private readonly outages: Outages;
-  private trial: NodeJS.Timeout | undefined;
+  private readonly outages: OutageLog;
+  private probeTimer: NodeJS.Timeout | undefined;
 
   constructor(
     @Inject(SETTINGS) private readonly settings: Pick<Settings, 'maxConcurrentJobs' | 'redisUrl'>,
@@ -29,10 +29,10 @@ export class Jobs implements OnApplicationBootstrap, BeforeApplicationShutdown {
     @Inject(LOGGER) private readonly logger: Logger,
   ) {
     if (settings.redisUrl !== undefined) checkRedisUrl(settings.redisUrl);
-    this.outages = new Outages(settings.redisUrl, logger);
+    this.outages = new OutageLog(settings.redisUrl, logger);
   }
 
-  /** Costs nothing until the queue is first used. A job that throws is tried again. */
+  /** Connects only when the queue is first used. A job that throws is retried. */
   open<Data>(options: QueueOptions, work: Work<Data>): JobQueue<Data> {
     const queue = new KeyedQueue(options, work, {
       concurrency: this.settings.maxConcurrentJobs,
@@ -44,20 +44,20 @@ export class Jobs implements OnApplicationBootstrap, BeforeApplicationShutdown {
     return queue;
   }
 
-  /** An operator should learn of a wrong URL now, and not with the first job. */
+  /** Probes Redis, so that an operator learns of a wrong URL at start-up and not at the first job. */
   onApplicationBootstrap(): void {
     const { redisUrl } = this.settings;
     if (redisUrl === undefined) return;
-    const onError = (error: unknown): void => void this.outages.noteFailure(error);
-    const tryRedis = async (): Promise<void> => {
+    const onError = (error: unknown): void => void this.outages.recordFailure(error);
+    const probeRedis = async (): Promise<void> => {
       const { connectToRedis } = await import('./redis-client.js');
       (await connectToRedis(redisUrl, onError)).disconnect();
     };
-    this.trial = setTimeout(() => void tryRedis().catch(onError), REDIS_TRIAL_AFTER_MS).unref();
+    this.probeTimer = setTimeout(() => void probeRedis().catch(onError), REDIS_PROBE_DELAY_MS).unref();
   }
 
   async beforeApplicationShutdown(): Promise<void> {
-    clearTimeout(this.trial);
+    clearTimeout(this.probeTimer);
     await Promise.all(this.queues.map((queue) => queue.close()));
   }
 
@@ -65,7 +65,7 @@ export class Jobs implements OnApplicationBootstrap, BeforeApplicationShutdown {
     const { redisUrl } = this.settings;
     if (redisUrl === undefined) return (await import('./postgres-backend.js')).openPostgres(this.metadata);
     const { openRedis } = await import('./redis-backend.js');
-    return openRedis(redisUrl, this.metadata, (error) => this.outages.noteFailure(error));
+    return openRedis(redisUrl, this.metadata, (error) => this.outages.recordFailure(error));
   }
 }
 

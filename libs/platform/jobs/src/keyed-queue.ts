@@ -3,44 +3,49 @@ import { setMaxListeners } from 'node:events';
 import { DomainError, type Logger, messageOf, repeat, untilAborted } from '#platform/common';
 import type { Backend } from './backend.js';
 import type { JobQueue, QueueOptions, Work } from './job-queue.js';
-import { Line } from './line.js';
-import type { Delivery, Link, Outcome } from './link.js';
-import type { Outages } from './outages.js';
+import { SerialCalls } from './serial-calls.js';
+import type { BullQueue, Delivery, Outcome } from './bull-queue.js';
+import type { OutageLog } from './outage-log.js';
 import { startTicker } from './ticker.js';
 import { checkTiming, type Timing } from './timing.js';
 
-export interface Surroundings {
+export interface Dependencies {
   readonly concurrency: number;
   readonly openBackend: () => Promise<Backend>;
-  readonly outages: Outages;
+  readonly outages: OutageLog;
   readonly logger: Logger;
 }
 
 const LEASE_MS = 30_000;
 const RECOVER_EVERY_MS = 1000;
 
-/** What a replica knows of a queue that BullMQ may not: the jobs that it is owed, those that run, and the timings. */
+/**
+ * A `JobQueue` on BullMQ. It keeps unfinished jobs, running jobs and schedules in memory too, so that it can
+ * recover when the back end is down or has lost its data.
+ */
 export class KeyedQueue<Data> implements JobQueue<Data> {
   private readonly options: Required<QueueOptions>;
   private readonly closed: AbortController = new AbortController();
-  /** In a replica's queue, the last job added for each key until it has ended. A back end can lose it, or be down. */
-  private readonly owed: Map<string, { readonly json: string; readonly addedAt: number }> = new Map();
+  /**
+   * In a replica-scoped queue, the latest job of each key until it ends. It is added again if it gets lost.
+   */
+  private readonly unfinished: Map<string, { readonly json: string; readonly addedAt: number }> = new Map();
   private readonly running: Map<string, Promise<unknown>> = new Map();
   private readonly tickers: Map<string, () => void> = new Map();
-  private readonly line: Line = new Line();
-  /** The keys whose time has come, and whose job is on its way. */
+  private readonly calls: SerialCalls = new SerialCalls();
+  /** The keys whose scheduled job is being added right now. */
   private readonly ticking: Set<string> = new Set();
-  /** The add of each key that still waits for its turn, which later ones join. */
+  /** For each key, the add that has not reached the back end yet. Later adds are merged into it. */
   private readonly unsent: Map<string, { json: string; readonly sent: Promise<void> }> = new Map();
-  private opening: Promise<Link> | undefined;
-  private link: Link | undefined;
-  private chores: (() => Promise<void>)[] | undefined;
+  private opening: Promise<BullQueue> | undefined;
+  private bull: BullQueue | undefined;
+  private maintenanceLoops: (() => Promise<void>)[] | undefined;
   private closing: Promise<void> | undefined;
 
   constructor(
     options: QueueOptions,
     private readonly work: Work<Data>,
-    private readonly around: Surroundings,
+    private readonly dependencies: Dependencies,
   ) {
     const name = options.scope === 'replica' ? `${options.name}-${randomUUID()}` : options.name;
     this.options = { ...options, name, leaseMs: options.leaseMs ?? LEASE_MS };
@@ -50,14 +55,14 @@ export class KeyedQueue<Data> implements JobQueue<Data> {
   async add(key: string, data: Data): Promise<void> {
     this.closed.signal.throwIfAborted();
     const json = toJson(data);
-    if (this.options.scope === 'replica') this.owed.set(key, { json, addedAt: performance.now() });
+    if (this.options.scope === 'replica') this.unfinished.set(key, { json, addedAt: performance.now() });
     const waiting = this.unsent.get(key);
     if (waiting) return Object.assign(waiting, { json }).sent;
-    const leave = (): unknown => this.unsent.get(key) === unsent && this.unsent.delete(key);
-    const sent: Promise<void> = this.callInTurn((link) => {
-      leave();
-      return link.add(key, unsent.json);
-    }).finally(leave);
+    const forget = (): unknown => this.unsent.get(key) === unsent && this.unsent.delete(key);
+    const sent: Promise<void> = this.callSerially((bull) => {
+      forget();
+      return bull.add(key, unsent.json);
+    }).finally(forget);
     const unsent = { json, sent };
     this.unsent.set(key, unsent);
     return sent;
@@ -76,7 +81,7 @@ export class KeyedQueue<Data> implements JobQueue<Data> {
   }
 
   progress(key: string): Promise<number | undefined> {
-    return this.call((link) => link.progress(key));
+    return this.call((bull) => bull.progress(key));
   }
 
   close(): Promise<void> {
@@ -86,17 +91,17 @@ export class KeyedQueue<Data> implements JobQueue<Data> {
   private async shutDown(): Promise<void> {
     this.closed.abort(new DomainError('unavailable', 'The server is shutting down.'));
     for (const stop of this.tickers.values()) stop();
-    for (const stop of this.chores ?? []) void stop();
-    await this.link?.close(Promise.allSettled(this.running.values()));
+    for (const stop of this.maintenanceLoops ?? []) void stop();
+    await this.bull?.close(Promise.allSettled(this.running.values()));
   }
 
   private async deliver({ key, json, attempt, report }: Delivery): Promise<Outcome> {
     const { signal } = this.closed;
     if (signal.aborted) return 'interrupted';
-    // Only a back end that has lost track of a job hands out another of its key.
+    // This happens only if the back end has lost track of the running job.
     if (this.running.has(key)) return 'busy';
-    const owed = this.owed.get(key);
-    const { data } = JSON.parse(owed?.json ?? json) as { data: Data };
+    const unfinished = this.unfinished.get(key);
+    const { data } = JSON.parse(unfinished?.json ?? json) as { data: Data };
     const run = Promise.resolve().then(() => this.work({ data, attempt, signal, report }));
     this.running.set(key, run);
     let outcome: Outcome = 'done';
@@ -104,22 +109,29 @@ export class KeyedQueue<Data> implements JobQueue<Data> {
       await run;
     } catch (error) {
       outcome = signal.aborted ? 'interrupted' : 'failed';
-      this.around.logger.debug({ queue: this.options.name, key, reason: messageOf(error) }, 'A job failed');
+      this.dependencies.logger.debug(
+        { queue: this.options.name, key, reason: messageOf(error) },
+        'A job failed',
+      );
     }
     this.running.delete(key);
     const hasEnded = outcome === 'done' || attempt >= this.options.attempts;
-    if (hasEnded && this.owed.get(key) === owed) this.owed.delete(key);
+    if (hasEnded && this.unfinished.get(key) === unfinished) this.unfinished.delete(key);
     return outcome;
   }
 
-  /** With a slot free, a job that is owed and does not run is either backing off or lost. */
+  /**
+   * Adds lost jobs again. While a worker slot is free, an unfinished job that is not running is either
+   * backing off or lost.
+   */
   private async recover(): Promise<void> {
-    if (this.running.size >= this.around.concurrency) return;
+    if (this.running.size >= this.dependencies.concurrency) return;
     const overdue = performance.now() - RECOVER_EVERY_MS;
-    for (const [key, owed] of this.owed) {
-      if (owed.addedAt > overdue || this.running.has(key) || this.unsent.has(key)) continue;
-      await this.callInTurn(async (link) => {
-        if (this.owed.get(key) === owed && !this.running.has(key)) await link.offer(key, owed.json);
+    for (const [key, unfinished] of this.unfinished) {
+      if (unfinished.addedAt > overdue || this.running.has(key) || this.unsent.has(key)) continue;
+      await this.callSerially(async (bull) => {
+        if (this.unfinished.get(key) === unfinished && !this.running.has(key))
+          await bull.addIfAbsent(key, unfinished.json);
       });
     }
   }
@@ -127,48 +139,48 @@ export class KeyedQueue<Data> implements JobQueue<Data> {
   private tick(key: string, json: string, nextAt: number): void {
     if (this.ticking.has(key)) return;
     this.ticking.add(key);
-    void this.callInTurn((link) =>
+    void this.callSerially((bull) =>
       this.options.scope === 'replica'
-        ? link.offer(key, json)
-        : link.offerOnce(key, json, (nextAt - Date.now()) / 2),
+        ? bull.addIfAbsent(key, json)
+        : bull.addOncePerWindow(key, json, (nextAt - Date.now()) / 2),
     )
       .catch(ignore)
       .finally(() => this.ticking.delete(key));
   }
 
-  private callInTurn(use: (link: Link) => Promise<void>): Promise<void> {
-    return this.line.join(() => this.call(use));
+  private callSerially(use: (bull: BullQueue) => Promise<void>): Promise<void> {
+    return this.calls.run(() => this.call(use));
   }
 
-  private async call<T>(use: (link: Link) => Promise<T>): Promise<T> {
+  private async call<T>(use: (bull: BullQueue) => Promise<T>): Promise<T> {
     const { signal } = this.closed;
     signal.throwIfAborted();
-    this.chores ??= [
+    this.maintenanceLoops ??= [
       repeat(RECOVER_EVERY_MS, () => this.recover(), ignore),
-      repeat(this.options.leaseMs / 6, () => this.call((link) => link.maintain()), ignore),
+      repeat(this.options.leaseMs / 6, () => this.call((bull) => bull.maintain()), ignore),
     ];
     try {
-      this.opening ??= this.openLink();
+      this.opening ??= this.openBullQueue();
       const outcome = await untilAborted(this.opening.then(use), signal);
-      this.around.outages.noteSuccess();
+      this.dependencies.outages.recordSuccess();
       return outcome;
     } catch (error) {
-      throw this.around.outages.noteFailure(error);
+      throw this.dependencies.outages.recordFailure(error);
     }
   }
 
-  private async openLink(): Promise<Link> {
-    const { concurrency, openBackend, outages } = this.around;
+  private async openBullQueue(): Promise<BullQueue> {
+    const { concurrency, openBackend, outages } = this.dependencies;
     try {
-      const { Link } = await import('./link.js');
-      const link = await Link.open(await openBackend(), {
+      const { BullQueue } = await import('./bull-queue.js');
+      const bull = await BullQueue.open(await openBackend(), {
         ...this.options,
         concurrency,
         deliver: (delivery) => this.deliver(delivery),
-        onError: (error) => outages.noteFailure(error),
+        onError: (error) => outages.recordFailure(error),
       });
-      if (this.closed.signal.aborted) await link.close(Promise.resolve());
-      return (this.link = link);
+      if (this.closed.signal.aborted) await bull.close(Promise.resolve());
+      return (this.bull = bull);
     } catch (error) {
       this.opening = undefined;
       throw error;
@@ -176,10 +188,10 @@ export class KeyedQueue<Data> implements JobQueue<Data> {
   }
 }
 
-/** Wrapped, so that `undefined` comes back as it went. */
+/** Wraps the data in an object, so that `undefined` survives the round trip. */
 function toJson(data: unknown): string {
   return JSON.stringify({ data });
 }
 
-/** For failures that `Outages` has logged. */
+/** For failures that `OutageLog` has already logged. */
 function ignore(): void {}

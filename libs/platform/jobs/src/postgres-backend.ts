@@ -2,30 +2,30 @@ import { Socket } from 'node:net';
 import { createPostgresBackend, type PgQueryable, runMigrations } from 'bullmq';
 import type { QueryResult } from 'pg';
 import { type Db, type Metadata, SERVER_APPLICATION, takeLock } from '#platform/metadata';
-import { ANSWER_WAIT_MS, type Backend } from './backend.js';
+import { REQUEST_TIMEOUT_MS, type Backend } from './backend.js';
 
-/** Apart from the metadata's schema: nothing in it is the truth, so no backup holds it. */
+/** Separate from the metadata's schema. Its contents can be rebuilt, so backups leave it out. */
 const SCHEMA = 'perigee_jobs';
 
-/** For each queue, beside the connection that listens. */
+/** Per queue, in addition to the LISTEN connection. */
 const POOL_SIZE = 2;
 
 export async function openPostgres(metadata: Metadata): Promise<Backend> {
-  await metadata.transaction(makeSchema);
+  await metadata.transaction(createSchema);
   await metadata.use(migrateBullMq);
   const sockets = new Set<Socket>();
   const query = <Row>(sql: string, values: unknown[]): Promise<Row[]> =>
-    metadata.use((db) => db.query<Row[]>(sql, values), ANSWER_WAIT_MS);
+    metadata.use((db) => db.query<Row[]>(sql, values), REQUEST_TIMEOUT_MS);
   const { url, options } = splitOptions(metadata.url);
   const connection = {
     connectionString: url,
     schema: SCHEMA,
-    // A job that a crash of Postgres loses is added again, so none needs to wait for the disk.
+    // A job that is lost in a Postgres crash is added again, so commits need not wait for the disk.
     options: `${options} -c synchronous_commit=off`,
     application_name: SERVER_APPLICATION,
     max: POOL_SIZE,
-    connectionTimeoutMillis: ANSWER_WAIT_MS,
-    query_timeout: ANSWER_WAIT_MS,
+    connectionTimeoutMillis: REQUEST_TIMEOUT_MS,
+    query_timeout: REQUEST_TIMEOUT_MS,
     keepAlive: true,
     stream: (): Socket => {
       const socket = new Socket().once('close', () => sockets.delete(socket));
@@ -52,13 +52,13 @@ export async function openPostgres(metadata: Metadata): Promise<Backend> {
           limit,
         ])
       ).map(({ queue }) => queue),
-    hangUp: () => {
+    disconnect: () => {
       for (const socket of sockets) socket.destroy();
     },
   };
 }
 
-async function makeSchema(db: Db): Promise<void> {
+async function createSchema(db: Db): Promise<void> {
   await takeLock(db, 'jobs');
   if (!(await db.queryRunner!.hasSchema(SCHEMA))) await db.queryRunner!.createSchema(SCHEMA);
   await db.query(
@@ -67,14 +67,14 @@ async function makeSchema(db: Db): Promise<void> {
 }
 
 async function migrateBullMq(db: Db): Promise<void> {
-  // BullMQ's CREATE SCHEMA IF NOT EXISTS would need the right to create one even when it is there.
+  // BullMQ's CREATE SCHEMA IF NOT EXISTS needs the CREATE privilege even when the schema exists.
   const query = async (sql: string, values?: unknown[]): Promise<Pick<QueryResult, 'rows'>> => ({
     rows: sql.startsWith('CREATE SCHEMA') ? [] : await db.query(sql, values),
   });
   await runMigrations({ query } as PgQueryable, SCHEMA);
 }
 
-/** The URL's own `options` would replace ours, and with them BullMQ's search path. */
+/** Takes `options` out of the URL, where it would override ours and BullMQ's search path. */
 function splitOptions(metadataUrl: string): { url: string; options: string } {
   const [address, ...query] = metadataUrl.split('?');
   const parameters = new URLSearchParams(query.join('?'));

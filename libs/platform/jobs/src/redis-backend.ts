@@ -8,15 +8,15 @@ export async function openRedis(
   metadata: Metadata,
   onError: (error: unknown) => void,
 ): Promise<Backend> {
-  const prefix = `perigee:${await metadata.use(installationOf)}`;
+  const prefix = `perigee:${await metadata.use(installationId)}`;
   const leases = `${prefix}:leases`;
   const redis = await connectToRedis(url, onError);
-  // BullMQ waits for jobs on a duplicate. It can neither close one that is reconnecting, nor does it need it to:
-  // it connects again before its next wait.
-  const waiting = redis
+  // BullMQ blocks on a duplicate of the client, and cannot close it while it reconnects. So it gets one that
+  // never reconnects by itself. BullMQ connects it again before the next blocking call.
+  const blocking = redis
     .duplicate({ retryStrategy: () => null, maxRetriesPerRequest: null })
     .on('error', () => undefined);
-  Object.assign(redis, { duplicate: () => waiting });
+  Object.assign(redis, { duplicate: () => blocking });
   return {
     createBackend: createRedisBackend as Backend['createBackend'],
     options: { connection: redis, prefix },
@@ -24,12 +24,15 @@ export async function openRedis(
     renewLease: (queue, until) => redis.zadd(leases, until, queue),
     endLease: (queue) => redis.zrem(leases, queue),
     expiredLeases: (now, limit) => redis.zrangebyscore(leases, 0, now, 'LIMIT', 0, limit),
-    hangUp: () => [redis, waiting].forEach((client) => client.disconnect()),
+    disconnect: () => [redis, blocking].forEach((client) => client.disconnect()),
   };
 }
 
-/** Replicas are servers of one database. No backup holds this name, so a restored copy has queues of its own. */
-async function installationOf(db: Db): Promise<string> {
+/**
+ * Identifies the metadata database, which all replicas share. Backups do not contain this id, so a restored
+ * copy gets its own queues.
+ */
+async function installationId(db: Db): Promise<string> {
   const [{ name }] = await db.query<[{ name: string }]>(
     `SELECT to_hex(system_identifier) || '-' || oid AS name
      FROM pg_control_system(), pg_database WHERE datname = current_database()`,

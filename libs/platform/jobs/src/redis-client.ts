@@ -1,22 +1,25 @@
 import { Redis } from 'ioredis';
-import { ANSWER_WAIT_MS } from './backend.js';
+import { REQUEST_TIMEOUT_MS } from './backend.js';
 
 const RECONNECT_MS = 500;
 
-/** Fails if Redis cannot be used now. Later, the client reconnects by itself, and commands fail in the meantime. */
+/**
+ * Throws if Redis is unreachable now. Afterwards the client reconnects by itself, and commands fail while it
+ * does.
+ */
 export async function connectToRedis(url: string, onError: (error: unknown) => void): Promise<Redis> {
   const redis = new Redis(url, {
     lazyConnect: true,
     enableOfflineQueue: false,
     maxRetriesPerRequest: 0,
     retryStrategy: () => RECONNECT_MS,
-    connectTimeout: ANSWER_WAIT_MS,
-    commandTimeout: ANSWER_WAIT_MS,
+    connectTimeout: REQUEST_TIMEOUT_MS,
+    commandTimeout: REQUEST_TIMEOUT_MS,
     disconnectTimeout: 0,
-    // A replica of Redis that was the primary must be left for the new one.
+    // After a failover, reconnect to reach the new primary.
     reconnectOnError: ({ message }) => message.startsWith('READONLY'),
   });
-  // The event has the cause, where `connect` says only that the connection is closed.
+  // The error event carries the cause. `connect` only reports that the connection is closed.
   let cause: unknown;
   const remember = (error: unknown): void => void (cause ??= error);
   redis.on('error', remember);

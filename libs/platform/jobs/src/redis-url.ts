@@ -9,7 +9,7 @@ export function checkRedisUrl(url: string): void {
   );
 }
 
-/** Redis repeats the arguments of a command that it does not know. */
+/** Redis echoes the arguments of an unknown command, which may include the password. */
 export function withoutPassword(text: string, url: string): string {
   const password = passwordOf(url);
   return password ? text.replaceAll(password, '***') : text;

@@ -5,9 +5,9 @@ export type Timing = { readonly everyMs: number } | { readonly cron: string; rea
 
 const INTERVAL_MIN_MS = 10;
 const CRON_LENGTH_MAX = 200;
-const WORDS = ['@hourly', '@daily', '@weekly', '@monthly', '@yearly', '@annually'];
+const ALIASES = ['@hourly', '@daily', '@weekly', '@monthly', '@yearly', '@annually'];
 
-/** Throws `invalid_request` for a wrong expression or time zone. */
+/** Throws `invalid_request` for an invalid expression, interval or time zone. */
 export function checkTiming(timing: Timing): void {
   if ('everyMs' in timing) {
     if (timing.everyMs >= INTERVAL_MIN_MS && Number.isFinite(timing.everyMs)) return;
@@ -16,23 +16,26 @@ export function checkTiming(timing: Timing): void {
   checkTimeZone(timing.timeZone);
   if (timing.cron.length > CRON_LENGTH_MAX)
     throw new DomainError('invalid_request', `A cron expression has at most ${CRON_LENGTH_MAX} characters.`);
-  const wrong = (reason: string): DomainError =>
+  const invalid = (reason: string): DomainError =>
     new DomainError('invalid_request', `The cron expression "${timing.cron}" is wrong: ${reason}.`);
-  // The parser would make up the missing fields, and pick a random value for H.
+  // cron-parser would fill in missing fields, and pick a random value for H.
   const fields = timing.cron.trim().split(/\s+/);
-  if (WORDS.includes(timing.cron.trim())) return;
-  if (fields[0]!.startsWith('@')) throw wrong(`the words are ${WORDS.join(', ')}`);
+  if (ALIASES.includes(timing.cron.trim())) return;
+  if (fields[0]!.startsWith('@')) throw invalid(`the words are ${ALIASES.join(', ')}`);
   if (fields.length < 5 || fields.length > 6)
-    throw wrong('it needs five fields (minute, hour, day, month, weekday), or six with the second first');
-  if (/(?<![a-z])h/i.test(timing.cron)) throw wrong('H is not supported');
+    throw invalid('it needs five fields (minute, hour, day, month, weekday), or six with the second first');
+  if (/(?<![a-z])h/i.test(timing.cron)) throw invalid('H is not supported');
   try {
     nextTime(timing, Date.now());
   } catch (error) {
-    throw wrong(messageOf(error).replace(/\.$/, ''));
+    throw invalid(messageOf(error).replace(/\.$/, ''));
   }
 }
 
-/** The first time later than `after`, both in milliseconds since 1970. Intervals count from then, so replicas agree. */
+/**
+ * The first time later than `after`, in epoch milliseconds. Intervals are aligned to the epoch, so replicas
+ * agree.
+ */
 export function nextTime(timing: Timing, after: number): number {
   if ('everyMs' in timing) return (Math.floor(after / timing.everyMs) + 1) * timing.everyMs;
   return nextCronTime(timing.cron, timing.timeZone ?? 'UTC', after);

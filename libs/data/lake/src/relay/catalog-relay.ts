@@ -5,38 +5,40 @@ import { dirname, join } from 'node:path';
 import { Worker } from 'node:worker_threads';
 import type { Logger } from '#platform/common';
 import { newSocketFolder } from '#platform/config';
-import type { Destination } from './upstream.js';
+import type { UpstreamConfig } from './upstream.js';
 
-export interface RelayOrder {
-  readonly destination: Destination;
+export interface RelayWorkerData {
+  readonly config: UpstreamConfig;
   readonly socketPath: string;
 }
 
-/** For the log. */
-export interface RelayNews {
+/** A warning that the worker sends to the main thread's logger. */
+export interface RelayLogEntry {
   readonly fields: object;
   readonly message: string;
 }
 
 /**
- * Stands between DuckDB and the lake's Postgres, on a private socket. When the answer to a COMMIT is lost, DuckLake
- * deletes the files that it wrote, though the catalog may now list them, and the table can no longer be read. The
- * relay finds out what happened before it answers. It also keeps the password out of DuckDB, fetches Azure's tokens,
- * and ends a wait for a Postgres that hangs.
+ * A Postgres proxy between DuckDB and the lake's catalog, on a private Unix socket.
  *
- * It has a thread of its own, since the binding may end a transaction while it holds the main one.
+ * When the reply to a COMMIT is lost, DuckLake deletes the files that it wrote. If the commit did succeed,
+ * the catalog lists those files and the table becomes unreadable. So the relay finds out the outcome before
+ * it replies. It also keeps the password out of DuckDB, fetches Azure tokens, and closes connections to a
+ * Postgres that hangs.
+ *
+ * It runs in a worker thread, because the binding may end a transaction while it blocks the main thread.
  */
 export class CatalogRelay {
   private constructor(
-    /** The `host` to connect to. Any user and database will do. */
+    /** The socket's folder, to be used as the Postgres `host`. The user and database names are ignored. */
     readonly folder: string,
     private readonly worker: Worker,
   ) {}
 
-  static async start(destination: Destination, logger: Logger): Promise<CatalogRelay> {
+  static async start(config: UpstreamConfig, logger: Logger): Promise<CatalogRelay> {
     const folder = newSocketFolder();
-    const workerData: RelayOrder = { destination, socketPath: join(folder, '.s.PGSQL.5432') };
-    // The built file, also where tests run the source.
+    const workerData: RelayWorkerData = { config, socketPath: join(folder, '.s.PGSQL.5432') };
+    // A worker needs the compiled file, even when tests run the TypeScript source.
     const root = dirname(createRequire(import.meta.url).resolve('#package.json'));
     const relay = new CatalogRelay(
       folder,
@@ -49,7 +51,7 @@ export class CatalogRelay {
       throw error;
     }
     relay.worker
-      .on('message', ({ fields, message }: RelayNews) => logger.warn(fields, message))
+      .on('message', ({ fields, message }: RelayLogEntry) => logger.warn(fields, message))
       .on('error', (error) => logger.fatal({ err: error }, "The way to the lake's catalog has failed"));
     return relay;
   }

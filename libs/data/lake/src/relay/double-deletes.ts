@@ -1,15 +1,16 @@
-// DuckLake misses the conflict between two deletes from a file that has had a delete before. Both commit, the file then
-// has two delete files, and a scan reads it once for each: its rows are doubled, and the deleted ones are back.
+// DuckLake misses the conflict between two concurrent deletes from a data file that already has a delete
+// file. Both commit, which leaves two live delete files. A scan then reads the data file once for each, so
+// rows are duplicated and deleted rows reappear.
 import { escapeLiteral } from 'pg';
 
-/** It must not say "conflict", on which DuckLake would send the same commit again. */
+/** This must not contain the word "conflict", or DuckLake would retry the same commit. */
 export const DOUBLE_DELETE = 'Another transaction has deleted from the same file';
 
 export function addsDeleteFile(statements: Buffer): boolean {
   return statements.includes('.ducklake_delete_file VALUES');
 }
 
-/** Fails, and so spoils the transaction, if that has given a file a second delete file. */
+/** SQL that raises an error, and so aborts the transaction, if it gave a data file a second delete file. */
 export function doubleDeleteCheck(snapshotTable: string): string {
   const table = snapshotTable.replace(/snapshot$/, 'delete_file');
   return `DO ${escapeLiteral(`BEGIN

@@ -2,19 +2,19 @@
 
 const HEADER_BYTES = 5;
 
-/** One or more whole messages. A scan has one for each row, so they are cut apart only where they are read. */
+/** One or more complete messages. A scan has one message per row, so a batch is split only on demand. */
 export interface Batch {
   readonly bytes: Buffer;
   readonly last: Buffer;
 }
 
-/** Cuts a stream at the ends of messages. */
+/** Splits a byte stream at message boundaries. */
 export class MessageReader {
   private pieces: Buffer[] = [];
   private size: number = 0;
   private needed: number = HEADER_BYTES;
 
-  /** A client's first message has no type. */
+  /** Pass 0 for a client's stream: its start-up message has no type byte. */
   constructor(private typeBytes: 0 | 1) {}
 
   read(piece: Buffer): Batch | undefined {
@@ -32,7 +32,7 @@ export class MessageReader {
   }
 }
 
-/** Of the message that starts there, or the least that it can have. */
+/** The size of the message at `start`, or the minimum size if its header is incomplete. */
 function sizeAt(bytes: Buffer, start: number, typeBytes: 0 | 1): number {
   if (bytes.length < start + HEADER_BYTES) return HEADER_BYTES;
   return Math.max(HEADER_BYTES, typeBytes + bytes.readUInt32BE(start + typeBytes));
@@ -49,17 +49,17 @@ export function typeOf(message: Buffer): string {
   return String.fromCharCode(message[0]!);
 }
 
-/** Of a simple query. Nothing for any other message. */
+/** The first bytes of a simple query's SQL. Empty for any other message. */
 export function sqlStart(message: Buffer, bytes: number): string {
   return typeOf(message) === 'Q' ? message.toString('utf8', HEADER_BYTES, HEADER_BYTES + bytes) : '';
 }
 
-/** Of a simple query. */
+/** The SQL of a simple query. */
 export function sqlOf(query: Buffer): string {
   return query.toString('utf8', HEADER_BYTES, query.length - 1);
 }
 
-/** Of a row with one column. */
+/** The value in a DataRow with one column. */
 export function valueOf(row: Buffer): string {
   return row.toString('utf8', HEADER_BYTES + 6);
 }
@@ -76,8 +76,8 @@ export function query(sql: string): Buffer {
   return message('Q', `${sql}\0`);
 }
 
-/** Logged in, and ready for a query. */
-export function welcome(parameters: ReadonlyMap<string, string>): Buffer {
+/** AuthenticationOk, the server's parameters, and ReadyForQuery. */
+export function loginReply(parameters: ReadonlyMap<string, string>): Buffer {
   const settings = [...parameters].map(([name, value]) => message('S', `${name}\0${value}\0`));
   return Buffer.concat([message('R', '\0\0\0\0'), ...settings, message('Z', 'I')]);
 }

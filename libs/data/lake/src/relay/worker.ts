@@ -1,49 +1,52 @@
-// The relay's thread.
+// The entry point of the relay's worker thread.
 import { existsSync, mkdirSync } from 'node:fs';
 import { createServer, type Server } from 'node:net';
 import { dirname } from 'node:path';
 import { parentPort, workerData } from 'node:worker_threads';
-import type { RelayNews, RelayOrder } from './catalog-relay.js';
-import { Link } from './link.js';
-import { RightOfWay } from './right-of-way.js';
+import type { RelayLogEntry, RelayWorkerData } from './catalog-relay.js';
+import { RelayConnection } from './relay-connection.js';
+import { CommitPriorityLock } from './commit-priority-lock.js';
 import { Upstream } from './upstream.js';
 
 const CHECK_EVERY_MS = 1000;
 
-/** After this long without an answer, Postgres is asked whether it still works on one. */
-const PATIENCE_MS = 5000;
+/** After this long without a reply, the relay asks Postgres whether the statement is still running. */
+const SILENCE_MAX_MS = 5000;
 
-const { destination, socketPath } = workerData as RelayOrder;
-const upstream = new Upstream(destination);
-const rightOfWay = new RightOfWay(upstream);
-const links = new Set<Link>();
+const { config, socketPath } = workerData as RelayWorkerData;
+const upstream = new Upstream(config);
+const priorityLock = new CommitPriorityLock(upstream);
+const connections = new Set<RelayConnection>();
 
 function listen(): Server {
   return createServer((duckdb) => {
-    const link = new Link(duckdb, upstream, rightOfWay, (news: RelayNews) => parentPort!.postMessage(news));
-    links.add(link);
-    duckdb.once('close', () => links.delete(link));
+    const connection = new RelayConnection(duckdb, upstream, priorityLock, (entry: RelayLogEntry) =>
+      parentPort!.postMessage(entry),
+    );
+    connections.add(connection);
+    duckdb.once('close', () => connections.delete(connection));
   }).listen(socketPath);
 }
 
-/** DuckDB notices no interrupt while it waits for Postgres. */
-async function cutSilentLinks(): Promise<void> {
-  const silent = [...links].filter((link) => link.silentMs > PATIENCE_MS);
+/** DuckDB ignores interrupts while it waits for Postgres, so only closing the connection ends the wait. */
+async function closeHungConnections(): Promise<void> {
+  const silent = [...connections].filter((connection) => connection.silentMs > SILENCE_MAX_MS);
   if (silent.length === 0) return;
-  const working = await upstream.workingBackends().catch((): string[] => []);
-  for (const link of silent) if (link.silentMs > PATIENCE_MS && !working.includes(link.backend)) link.cut();
+  const active = await upstream.activeBackends().catch((): string[] => []);
+  for (const connection of silent)
+    if (connection.silentMs > SILENCE_MAX_MS && !active.includes(connection.backend)) connection.destroy();
 }
 
 let server = listen().once('listening', () => parentPort!.postMessage('listening'));
 
 async function check(): Promise<void> {
-  // A cleaner of temporary files may take the socket away.
+  // A cleaner of temporary files may have deleted the socket.
   if (!existsSync(socketPath)) {
     server.close();
     mkdirSync(dirname(socketPath), { recursive: true, mode: 0o700 });
     server = listen();
   }
-  await cutSilentLinks();
+  await closeHungConnections();
   setTimeout(() => void check(), CHECK_EVERY_MS);
 }
 

@@ -1,8 +1,8 @@
 import { DomainError, firstFailure, type Logger, messageOf } from '#platform/common';
 import { withoutPassword } from './redis-url.js';
 
-/** Logs when the queues' back end stops working and when it works again, and not each failure between. */
-export class Outages {
+/** Logs the start and the end of a back-end outage, rather than every failure during it. */
+export class OutageLog {
   private isDown: boolean = false;
 
   constructor(
@@ -10,9 +10,9 @@ export class Outages {
     private readonly logger: Logger,
   ) {}
 
-  /** Returns what a caller may be told. */
-  noteFailure(error: unknown): DomainError {
-    // The metadata has told of its own.
+  /** Returns an error that is safe to show to a client. */
+  recordFailure(error: unknown): DomainError {
+    // It comes from `Metadata`, which logs its own outages.
     if (error instanceof DomainError) return error;
     const text = messageOf(firstFailure(error));
     const reason = this.redisUrl === undefined ? text : withoutPassword(text, this.redisUrl);
@@ -22,7 +22,7 @@ export class Outages {
     return new DomainError('unavailable', `${subject}. The server's log says why.`);
   }
 
-  noteSuccess(): void {
+  recordSuccess(): void {
     if (this.isDown) this.logger.info('The job queues are back');
     this.isDown = false;
   }

@@ -10,7 +10,7 @@ import {
 } from 'bullmq';
 import type { Backend } from './backend.js';
 import type { QueueOptions } from './job-queue.js';
-import { PatientWorker, POLL_SECONDS, RETRY_MS, type StoredJob } from './patient-worker.js';
+import { POLL_SECONDS, ResilientWorker, RETRY_MS, type StoredJob } from './resilient-worker.js';
 
 export interface Delivery {
   readonly key: string;
@@ -19,39 +19,39 @@ export interface Delivery {
   readonly report: (progress: number) => void;
 }
 
-/** A job that is `busy` or `interrupted` goes back into the queue, and the attempt does not count. */
+/** A `busy` or `interrupted` job returns to the queue without using up an attempt. */
 export type Outcome = 'done' | 'failed' | 'busy' | 'interrupted';
 
-export interface LinkOptions extends Required<QueueOptions> {
+export interface BullQueueOptions extends Required<QueueOptions> {
   readonly concurrency: number;
   readonly deliver: (delivery: Delivery) => Promise<Outcome>;
   readonly onError: (error: unknown) => void;
 }
 
-type BullQueue = Queue<string, void, string, string, void, string, IQueueBackend, unknown>;
+type TextQueue = Queue<string, void, string, string, void, string, IQueueBackend, unknown>;
 
-/** No one reads BullMQ's log of events, which cannot be turned off. */
+/** BullMQ's event stream is unused, but cannot be turned off. */
 const EVENTS_KEPT = 100;
 const PROGRESS_EVERY_MS = 250;
-const GOODBYE_WAIT_MS = 1500;
-const SWEPT_AT_ONCE = 20;
+const CLOSE_WAIT_MS = 1500;
+const EXPIRED_LEASES_BATCH = 20;
 
-/** A job is dropped when it has been on this many replicas as they died: it may be what kills them. */
-const DEATHS_MAX = 3;
+/** A job is dropped after this many replicas have died while running it, since it may be the cause. */
+const STALLS_MAX = 3;
 
 /** One queue in BullMQ, with its worker. A job's key is its deduplication id, which BullMQ holds until the job ends. */
-export class Link {
-  private readonly worker: PatientWorker;
-  private readonly queue: BullQueue;
+export class BullQueue {
+  private readonly worker: ResilientWorker;
+  private readonly queue: TextQueue;
   private isClosing: boolean = false;
-  private hasHungUp: boolean = false;
+  private isDisconnected: boolean = false;
 
   private constructor(
     private readonly backend: Backend,
-    private readonly options: LinkOptions,
+    private readonly options: BullQueueOptions,
   ) {
     const { name, attempts, backoffMs, leaseMs, concurrency } = options;
-    this.worker = new PatientWorker(
+    this.worker = new ResilientWorker(
       name,
       (job) => this.process(job),
       {
@@ -64,7 +64,7 @@ export class Link {
         // `maintain` looks for stalled jobs. BullMQ's own timer would outlive `close` during an outage.
         skipStalledCheck: true,
         stalledInterval: Math.ceil(leaseMs / 4),
-        maxStalledCount: DEATHS_MAX - 1,
+        maxStalledCount: STALLS_MAX - 1,
       },
       backend.createBackend,
     );
@@ -88,31 +88,31 @@ export class Link {
     this.queue.on('error', (error) => this.onError(error));
   }
 
-  static async open(backend: Backend, options: LinkOptions): Promise<Link> {
-    const link = new Link(backend, options);
+  static async open(backend: Backend, options: BullQueueOptions): Promise<BullQueue> {
+    const bull = new BullQueue(backend, options);
     try {
-      await link.worker.waitUntilReady();
-      await link.renew();
+      await bull.worker.waitUntilReady();
+      await bull.renew();
     } catch (error) {
-      await link.disconnect(link.worker.close(true));
+      await bull.disconnect(bull.worker.close(true));
       throw error;
     }
-    link.worker.run().catch((error: unknown) => link.onError(error));
-    return link;
+    bull.worker.run().catch((error: unknown) => bull.onError(error));
+    return bull;
   }
 
-  /** As `JobQueue.add`. */
+  /** See `JobQueue.add`. */
   async add(key: string, json: string): Promise<void> {
     await this.store(key, json, { id: idOf(key), replace: true, keepLastIfActive: true });
   }
 
-  /** Adds nothing if the key has a job. */
-  async offer(key: string, json: string): Promise<void> {
+  /** Adds a job unless the key already has one. */
+  async addIfAbsent(key: string, json: string): Promise<void> {
     await this.store(key, json, { id: idOf(key) });
   }
 
-  /** Of all replicas' offers of this key within `windowMs`, one counts. */
-  async offerOnce(key: string, json: string, windowMs: number): Promise<void> {
+  /** Like `addIfAbsent`, but only the first call from any replica within `windowMs` has an effect. */
+  async addOncePerWindow(key: string, json: string, windowMs: number): Promise<void> {
     await this.store(key, json, { id: `tick-${idOf(key)}`, ttl: Math.max(1, Math.floor(windowMs)) });
   }
 
@@ -121,18 +121,20 @@ export class Link {
     return (id ? await this.queue.getJob(id) : undefined)?.progress as number | undefined;
   }
 
-  /** Shows that this replica lives, and clears up after those that do not. */
+  /** Renews this replica's lease, and cleans up after dead replicas. */
   async maintain(): Promise<void> {
     await this.renew();
-    // A replica that took this one for dead pauses its queue to remove it, and may have got no further.
+    // A replica that wrongly took this one for dead pauses the queue before removing it, and may have stopped
+    // there.
     if (this.options.scope === 'replica' && (await this.queue.isPaused())) await this.queue.resume();
     await this.worker.getBackend().moveStalledJobsToWait();
-    // Of two that remove one queue, the slower fails. Any other failure leaves the lease for the next round.
-    for (const name of await this.backend.expiredLeases(Date.now(), SWEPT_AT_ONCE))
+    // If two replicas remove the same queue, the slower one fails. After any other failure, the lease remains
+    // and the next round tries again.
+    for (const name of await this.backend.expiredLeases(Date.now(), EXPIRED_LEASES_BATCH))
       await this.remove(name).catch(() => undefined);
   }
 
-  /** `idle` tells when the jobs under way have ended. */
+  /** `idle` resolves when the running jobs have ended. */
   async close(idle: Promise<unknown>): Promise<void> {
     this.isClosing = true;
     const closing = this.worker.close();
@@ -142,7 +144,7 @@ export class Link {
   }
 
   private async process(job: StoredJob): Promise<void> {
-    if (job.deduplicationId !== idOf(job.name)) return this.offer(job.name, job.data);
+    if (job.deduplicationId !== idOf(job.name)) return this.addIfAbsent(job.name, job.data);
     const outcome = await this.options.deliver({
       key: job.name,
       json: job.data,
@@ -158,18 +160,19 @@ export class Link {
       throw new WaitingError();
     }
     if (outcome === 'failed') {
-      // The successor would have to sit out every backoff of this job.
+      // Do not retry if a follow-up job exists: it would have to wait out every backoff of this one.
       const isSuperseded = await this.backend.hasSuccessor(this.options.name, idOf(job.name));
       throw isSuperseded ? new UnrecoverableError('superseded') : new Error('failed');
     }
   }
 
   private store(key: string, json: string, deduplication: JobsOptions['deduplication']): Promise<unknown> {
-    // BullMQ's own ids start over when Redis loses its data, while a job that has one may still run.
+    // BullMQ's sequential ids restart when Redis loses its data, and could collide with a job that is still
+    // running.
     return this.queue.add(key, json, { jobId: randomUUID(), deduplication });
   }
 
-  /** Both are written anew each time, since Redis may have lost them. */
+  /** Rewrites the lease and the queue's metadata each time, since Redis may have lost them. */
   private async renew(): Promise<void> {
     const { name, scope, leaseMs } = this.options;
     if (scope === 'replica') await this.backend.renewLease(name, Date.now() + leaseMs);
@@ -177,7 +180,7 @@ export class Link {
   }
 
   private async remove(name: string): Promise<void> {
-    if (this.hasHungUp) return;
+    if (this.isDisconnected) return;
     const { options, createBackend } = this.backend;
     const queue = new Queue(name, { ...options, skipMetasUpdate: true }, createBackend);
     queue.on('error', (error) => this.onError(error));
@@ -189,12 +192,12 @@ export class Link {
     }
   }
 
-  private async disconnect(goodbye: Promise<void>): Promise<void> {
+  private async disconnect(closing: Promise<void>): Promise<void> {
     this.isClosing = true;
-    await Promise.race([goodbye.catch(() => undefined), sleep(GOODBYE_WAIT_MS, undefined, { ref: false })]);
-    this.hasHungUp = true;
-    await this.worker.halt();
-    this.backend.hangUp();
+    await Promise.race([closing.catch(() => undefined), sleep(CLOSE_WAIT_MS, undefined, { ref: false })]);
+    this.isDisconnected = true;
+    await this.worker.stopLockRenewal();
+    this.backend.disconnect();
   }
 
   private onError(error: unknown): void {
@@ -202,7 +205,7 @@ export class Link {
   }
 }
 
-/** A key may be empty, or hold what has a meaning in Redis's keys. */
+/** Encodes a key, which may be empty or contain characters that are special in Redis keys. */
 function idOf(key: string): string {
   return `key-${encodeURIComponent(key)}`;
 }
@@ -212,7 +215,7 @@ function progressReporter(job: StoredJob): (progress: number) => void {
   return (progress) => {
     if (performance.now() - reportedAt < PROGRESS_EVERY_MS) return;
     reportedAt = performance.now();
-    // The job may have ended by the time that this arrives.
+    // The job may have ended by the time the update arrives.
     job.updateProgress(progress).catch(() => undefined);
   };
 }

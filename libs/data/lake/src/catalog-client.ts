@@ -5,15 +5,15 @@ import { firstConnection } from '#platform/metadata';
 
 const WAIT_MS = 10_000;
 
-/** For the polls, a lock, and look-ups. */
+/** Enough for polling, an advisory lock, and look-ups. */
 const POOL_SIZE = 4;
 
-export function catalogIsAway(): DomainError {
+export function catalogUnavailable(): DomainError {
   return new DomainError('unavailable', "The lake's catalog does not answer. Try again shortly.");
 }
 
-/** Our own way to DuckLake's tables in Postgres. */
-export class Catalog {
+/** Queries DuckLake's tables in Postgres through the relay, without going through DuckDB. */
+export class CatalogClient {
   isReachable: boolean = true;
   private readonly pool: Pool;
 
@@ -33,7 +33,7 @@ export class Catalog {
     this.pool.on('error', () => undefined).on('connect', (client) => client.on('error', () => undefined));
   }
 
-  /** Throws unless it is a database that the lake may have. */
+  /** Waits for the first connection. Throws if the database is the one that holds the server's metadata. */
   async waitUntilUp(signal: AbortSignal): Promise<void> {
     const findMetadata = "SELECT FROM pg_tables WHERE schemaname = 'perigee' AND tablename = 'audit_head'";
     const { rowCount } = await firstConnection(
@@ -57,8 +57,8 @@ export class Catalog {
     }
   }
 
-  /** Runs `work` unless another replica holds the lock of that name, and then gives nothing. */
-  async alone<T>(name: string, work: () => Promise<T>): Promise<{ value: T } | undefined> {
+  /** Runs `work` under the advisory lock `name`. Returns undefined if another session holds the lock. */
+  async tryWithLock<T>(name: string, work: () => Promise<T>): Promise<{ value: T } | undefined> {
     const client = await this.pool.connect().catch((error: unknown) => Promise.reject(this.outage(error)));
     try {
       const { rows } = await client
@@ -81,6 +81,6 @@ export class Catalog {
     if (this.isReachable)
       this.logger.error({ reason: messageOf(error) }, "The lake's catalog does not answer");
     this.isReachable = false;
-    return catalogIsAway();
+    return catalogUnavailable();
   }
 }

@@ -6,21 +6,24 @@ export type StoredJob = Job<string, void, string, number>;
 
 export const RETRY_MS = 500;
 
-/** A notice of a new job can be lost with its connection. */
+/** The worker also polls, since the notification of a new job is lost if its connection drops. */
 export const POLL_SECONDS = 2;
 
-/** BullMQ's worker, made to sit out an outage and to stop during one. */
-export class PatientWorker extends Worker<string, void, string, IQueueBackend, number, unknown> {
+/** A BullMQ worker that survives a back-end outage, and can be stopped during one. */
+export class ResilientWorker extends Worker<string, void, string, IQueueBackend, number, unknown> {
   override get maximumBlockTimeout(): number {
     return POLL_SECONDS;
   }
 
-  /** Ends the timers that `close` ends only once the back end has answered. */
-  async halt(): Promise<void> {
+  /** Stops the lock renewal timer, which `close` stops only after the back end has replied. */
+  async stopLockRenewal(): Promise<void> {
     await this.lockManager.close();
   }
 
-  /** BullMQ pauses after a few kinds of error only. After any other, it would ask again without end or rest. */
+  /**
+   * BullMQ pauses only after connection errors that it recognises. After any other error, it would retry in a
+   * busy loop.
+   */
   protected override async moveToActive(token: string, name?: string): Promise<StoredJob> {
     try {
       return await super.moveToActive(token, name);

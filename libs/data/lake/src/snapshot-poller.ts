@@ -1,12 +1,15 @@
 import type { AttachedLake, Engine, TableHistory } from '#engine/duckdb';
 import { coalesced, type DomainError } from '#platform/common';
 import type { LakeSetup } from '#platform/config';
-import type { Catalog } from './catalog.js';
+import type { CatalogClient } from './catalog-client.js';
 import { explainError } from './errors.js';
-import { type Position, readHistory, readNews } from './snapshots.js';
+import { type SnapshotPosition, readHistory, readNewSnapshots } from './snapshots.js';
 
-/** Brings what anyone commits to the lake into this replica's change log, and so to its cache, checks and channels. */
-export class Follower implements AttachedLake {
+/**
+ * Feeds the lake's new snapshots, whoever committed them, into this replica's change log. The result cache,
+ * the authorizer and table channels all follow that log.
+ */
+export class SnapshotPoller implements AttachedLake {
   readonly name: string;
   readonly place: string;
   readonly catchUp: () => Promise<void> = coalesced(() => this.read());
@@ -15,9 +18,9 @@ export class Follower implements AttachedLake {
     { name, place }: LakeSetup,
     readonly hiddenName: string,
     private readonly relayFolder: string,
-    private readonly catalog: Catalog,
+    private readonly catalog: CatalogClient,
     private readonly log: Engine['changes'],
-    public position: Position,
+    public position: SnapshotPosition,
   ) {
     [this.name, this.place] = [name, place];
   }
@@ -35,10 +38,10 @@ export class Follower implements AttachedLake {
   }
 
   private async read(): Promise<void> {
-    const news = await readNews(this.catalog, this.name, this.position);
-    if (!news) return;
-    this.log.note([...news.changes, ...news.tidyings]);
-    this.position = news.position;
-    this.log.announce(news.changes);
+    const update = await readNewSnapshots(this.catalog, this.name, this.position);
+    if (!update) return;
+    this.log.note([...update.changes, ...update.compactions]);
+    this.position = update.position;
+    this.log.announce(update.changes);
   }
 }
