@@ -5,7 +5,7 @@ import { DomainError, repeat } from '#platform/common';
 import type { Settings } from '#platform/config';
 import { IS_LAKE } from './attached-lake.js';
 import { readStrings } from './read-strings.js';
-import type { WithConnection } from './reads/source-finder.js';
+import type { WithConnection } from './native-connection.js';
 
 const OTHER_DATABASES = `
   SELECT database_name FROM system.main.duckdb_databases()

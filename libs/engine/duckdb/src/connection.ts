@@ -8,15 +8,15 @@ import type { Checkpoints } from './checkpoints.js';
 import { describe, type Description } from './describe.js';
 import { fromColumnarError } from './duckdb-errors.js';
 import { Execution, type Guarded, type SqlRequest } from './execution.js';
-import type { CatalogSource } from './guard/catalog-source.js';
-import { Inspector } from './guard/inspector.js';
+import type { CatalogCache } from './catalog/catalog-cache.js';
+import { Inspector } from './catalog/inspector.js';
 import { keeping } from './guard/invariant.js';
-import { reportLocalWrites } from './guard/local-writes.js';
+import { reportLocalWrites } from './catalog/local-writes.js';
 import type { NativeConnection } from './native-connection.js';
 import type { Parameters } from './parameters.js';
 import { readObjects } from './read-strings.js';
-import { Kept } from './reads/kept.js';
-import { hasTemporaryObjects, readOutlook } from './reads/outlook.js';
+import { InvalidatingCache } from './changes/invalidating-cache.js';
+import { hasTemporaryObjects, readSettingsFingerprint } from './reads/settings-fingerprint.js';
 import type { Result } from './result.js';
 import { type CommitMode, Transaction } from './transaction.js';
 import { ingest, type IngestRequest } from './upload/index.js';
@@ -44,22 +44,22 @@ export class Connection {
   private ownInspector: Inspector | undefined;
   private tracksProgress: boolean = false;
 
-  private readonly outlook: Kept<string | undefined>;
+  private readonly outlook: InvalidatingCache<string | undefined>;
   private temporary: { readonly version: number; readonly exist: boolean } | undefined;
 
   constructor(
     private readonly native: NativeConnection,
     private readonly log: ChangeLog,
-    private readonly sharedCatalog: CatalogSource,
+    private readonly sharedCatalog: CatalogCache,
     checkpoints: Checkpoints,
     conflictRetries: number,
   ) {
     this.transaction = new Transaction(native, new ChangeRecorder(log), checkpoints, conflictRetries);
-    this.outlook = new Kept(log, [SETTINGS], () => readOutlook(native));
+    this.outlook = new InvalidatingCache(log, [SETTINGS], () => readSettingsFingerprint(native));
     log.snapshotHolders.add(this);
   }
 
-  /** See `readOutlook`. It is nothing with temporary objects. There is no promise while this connection is like a new one. */
+  /** See `readSettingsFingerprint`. It is nothing with temporary objects. There is no promise while this connection is like a new one. */
   ownOutlook(): Promise<string | undefined> | undefined {
     const { changes } = this.transaction;
     const version = changes.ownStateVersion;
@@ -99,7 +99,7 @@ export class Connection {
 
   /** Whether DuckDB is committing or rolling back, which is never interrupted. */
   get isEndingTransaction(): boolean {
-    return this.native.isShielded;
+    return this.native.areInterruptsBlocked;
   }
 
   /** Unlike `isInTransaction`, also one that we have begun for a single statement. */

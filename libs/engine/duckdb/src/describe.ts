@@ -1,11 +1,12 @@
 import duckdb, { type PreparedStatement } from '@duckdb/node-bindings';
-import { fromLogicalType, type SqlField } from '#engine/columnar';
+import { type SqlField } from '#engine/columnar';
 import { codeOf, splitStatements, type Statement } from '#engine/sql';
 import type { Authorizer } from './guard/guard.js';
-import type { Inspector } from './guard/inspector.js';
+import type { Inspector } from './catalog/inspector.js';
 import type { NativeConnection } from './native-connection.js';
 import { type Placeholder, readPlaceholders } from './parameters.js';
 import { expandsToOthers, noStatement, rejectSyntaxErrors } from './parsing.js';
+import { readFields } from './prepared-fields.js';
 import { rejectUnsendableSql } from './sendable.js';
 
 /** What is known of a text's last statement without running anything. */
@@ -64,19 +65,6 @@ function fromPrepared(statement: Statement, prepared: PreparedStatement): Descri
   if (!fields) return { placeholders, isQuery, hasRows: isQuery || readsAsRows(statement, prepared) };
   const isStatus = fields.length === 1 && ['Count', 'Success'].includes(fields[0]!.name);
   return { placeholders, isQuery, fields, hasRows: isQuery || !isStatus || hasReturning(statement) };
-}
-
-/** Nothing, if they depend on the parameters. */
-export function readFields(prepared: PreparedStatement): SqlField[] | undefined {
-  try {
-    return Array.from({ length: duckdb.prepared_statement_column_count(prepared) }, (_, at) => ({
-      name: duckdb.prepared_statement_column_name(prepared, at),
-      type: fromLogicalType(duckdb.prepared_statement_column_logical_type(prepared, at)),
-    }));
-  } catch {
-    // The binding has no other way to say that a type is not known yet.
-    return undefined;
-  }
 }
 
 function fromText(statement: Statement): Description {

@@ -10,16 +10,16 @@ import { ChangeLog, SETTINGS } from './changes/change-log.js';
 import { Checkpoints } from './checkpoints.js';
 import { Connection } from './connection.js';
 import { loadExtension } from './extensions.js';
-import { readSearchPath, type SchemaName } from './guard/catalog.js';
-import { CatalogSource } from './guard/catalog-source.js';
+import { readSearchPath, type SchemaName } from './catalog/catalog.js';
+import { type CatalogCache, createCatalogCache } from './catalog/catalog-cache.js';
 import { NativeConnection } from './native-connection.js';
 import { openDatabase } from './open-database.js';
 import { toParquet } from './parquet.js';
 import { dropPreAggregates } from './pre-aggregates.js';
 import type { Result } from './result.js';
 import { readObjects, readStrings } from './read-strings.js';
-import { Kept } from './reads/kept.js';
-import { readOutlook } from './reads/outlook.js';
+import { InvalidatingCache } from './changes/invalidating-cache.js';
+import { readSettingsFingerprint } from './reads/settings-fingerprint.js';
 import { type Mention, SourceFinder } from './reads/source-finder.js';
 import { StartupSqlRunner } from './startup-sql.js';
 import { registerUploadFunction } from './upload/index.js';
@@ -48,14 +48,16 @@ export class Engine {
   startingPath: readonly SchemaName[] | undefined;
   /** Where sources' tables go: the first schema on that path that is not the lake's. */
   localSchema: SchemaName | undefined;
-  private readonly catalog: CatalogSource = new CatalogSource(this.changes, (use) => this.aside(use));
+  private readonly catalog: CatalogCache = createCatalogCache(this.changes, (use) => this.aside(use));
   private readonly sources: SourceFinder = new SourceFinder(
     this.changes,
     (use) => this.aside(use),
-    this.catalog.kept.routines,
+    this.catalog.routines,
   );
-  private readonly defaultOutlook: Kept<string | undefined> = new Kept(this.changes, [SETTINGS], () =>
-    this.aside(readOutlook),
+  private readonly defaultOutlook: InvalidatingCache<string | undefined> = new InvalidatingCache(
+    this.changes,
+    [SETTINGS],
+    () => this.aside(readSettingsFingerprint),
   );
   /** Our own look-ups, one at a time, so that they never take more than one thread. */
   private asides: Promise<unknown> = Promise.resolve();
@@ -177,14 +179,14 @@ export class Engine {
     return row?.bytes ?? 0;
   }
 
-  /** That of a new connection: see `readOutlook`. */
+  /** That of a new connection: see `readSettingsFingerprint`. */
   outlook(): Promise<string | undefined> {
     return this.defaultOutlook.get();
   }
 
   /** Differs whenever any macro does. */
   async macrosDigest(): Promise<string> {
-    const { byName } = await this.catalog.get('routines').value;
+    const { byName } = await this.catalog.routines.get();
     const macros = [...byName.values()].flat().filter(({ catalog }) => catalog !== 'system');
     return hash(
       'sha256',

@@ -5,7 +5,7 @@ import duckdb, {
 } from '@duckdb/node-bindings';
 import { type Change, splitStatements, type Statement } from '#engine/sql';
 import { DomainError } from '#platform/common';
-import { hasMade } from './changes/change-recorder.js';
+import { hasChangedAnything } from './changes/change-recorder.js';
 import { narrowDroppedSchema } from './changes/dropped-schema.js';
 import { isDuplicateInUpsert, LostRaceForKey, retryingConflicts } from './conflicts.js';
 import { fromDuckDbError } from './duckdb-errors.js';
@@ -13,8 +13,8 @@ import { buildingIndexSafely, findIndexBuild } from './faults/index-over-deleted
 import { replayRiskOf } from './faults/log-replay.js';
 import type { AuthorizationResult, Authorizer } from './guard/guard.js';
 import { GuardedRun } from './guard/guarded-run.js';
-import type { Inspector } from './guard/inspector.js';
-import { type LocalWriteListener, reportLocalWrites, writeTargetsOf } from './guard/local-writes.js';
+import type { Inspector } from './catalog/inspector.js';
+import { type LocalWriteListener, reportLocalWrites, writeTargetsOf } from './catalog/local-writes.js';
 import { addingNoMisfits, lakeTableOf, withFittingColumns } from './lake-columns.js';
 import { checkLakeDefinition } from './lake-definitions.js';
 import type { NativeConnection } from './native-connection.js';
@@ -105,12 +105,12 @@ export class Execution {
   async runAsIs(statement: Statement, parameters: Parameters, given: Manner = {}): Promise<Result> {
     const { native, transaction, signal } = this;
     const { onLocalWrite } = this.request;
-    const foreseen = transaction.changes.foresee(statement);
-    const manner = { foreseen, ...given };
+    const expectedChanges = transaction.changes.changesOf(statement);
+    const manner = { expectedChanges, ...given };
     if (onLocalWrite)
       await reportLocalWrites(
         statement.keyword,
-        writeTargetsOf(statement, foreseen),
+        writeTargetsOf(statement, expectedChanges),
         this.inspector(),
         onLocalWrite,
       );
@@ -121,10 +121,11 @@ export class Execution {
         'transaction_conflict',
         'A backup is running, and all queries would wait for it behind this checkpoint.',
       );
-    const isDefinition = foreseen.some(({ kind }) => kind !== 'rows') || statement.keyword === 'COMMENT';
+    const isDefinition =
+      expectedChanges.some(({ kind }) => kind !== 'rows') || statement.keyword === 'COMMENT';
     if (isDefinition)
       await transaction.planCheckpoint(
-        await replayRiskOf(statement, foreseen, native, this.inspector),
+        await replayRiskOf(statement, expectedChanges, native, this.inspector),
         signal,
       );
     const index = isDefinition && (await findIndexBuild(statement, this.inspector));
@@ -135,7 +136,7 @@ export class Execution {
           this.prepareAndRun(statement, parameters, manner),
         ),
       );
-    const table = lake && (await lakeTableOf(statement, foreseen, native, this.inspector()));
+    const table = lake && (await lakeTableOf(statement, expectedChanges, native, this.inspector()));
     const fitted = table ? await withFittingColumns(statement, native, signal) : statement;
     if (fitted) return this.prepareAndRun(fitted, parameters, manner);
     return retryingConflicts(this.conflictRetries, signal, () =>
@@ -203,21 +204,25 @@ export class Execution {
   private async recorded(
     statement: Statement,
     type: StatementType | undefined,
-    { isWhole, foreseen }: Plan,
+    { isWhole, expectedChanges }: Plan,
     execute: (delivery: Delivery) => Promise<ResultHandle>,
   ): Promise<ResultHandle> {
     const { changes: recorder, isOpen } = this.transaction;
-    const changes = await narrowDroppedSchema(this.native, recorder.confirm(statement, foreseen, type));
+    const changes = await narrowDroppedSchema(
+      this.native,
+      recorder.confirm(statement, expectedChanges, type),
+    );
     const snapshotTime = isOpen ? this.transaction.beganAt : recorder.now;
     const write = (): Promise<ResultHandle> =>
       execute('whole').catch((error: unknown) => {
         const isLostRace =
-          isDuplicateInUpsert(error, statement.text) && recorder.isContested(changes, snapshotTime, isOpen);
+          isDuplicateInUpsert(error, statement.text) &&
+          recorder.hasConcurrentWrite(changes, snapshotTime, isOpen);
         throw isLostRace ? new LostRaceForKey(error.code, error.message) : error;
       });
     const work =
       changes.length > 0 ? write : (): Promise<ResultHandle> => execute(isWhole ? 'whole' : 'streamed');
-    return recorder.record(changes, isOpen, work, (handle) => hasMade(changes, handle));
+    return recorder.record(changes, isOpen, work, (handle) => hasChangedAnything(changes, handle));
   }
 
   /** DuckDB turns PIVOT, IMPORT DATABASE and some ALTERs into several statements, at times in a transaction. */
@@ -328,5 +333,5 @@ interface Manner {
 
 interface Plan extends Manner {
   /** What the statement's text says that it changes. */
-  readonly foreseen: readonly Change[];
+  readonly expectedChanges: readonly Change[];
 }

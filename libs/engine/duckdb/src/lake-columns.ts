@@ -12,10 +12,10 @@ import {
 import { type Change, Statement, TokenReader } from '#engine/sql';
 import { DomainError } from '#platform/common';
 import { rejectPlaceholder } from './attached-lake.js';
-import { readFields } from './describe.js';
-import type { ObjectName } from './guard/catalog.js';
-import type { Inspector } from './guard/inspector.js';
-import { resolveLakeTarget } from './guard/targets.js';
+import { readFields } from './prepared-fields.js';
+import type { ObjectName } from './catalog/catalog.js';
+import type { Inspector } from './catalog/inspector.js';
+import { resolveLakeTarget } from './catalog/targets.js';
 import type { NativeConnection } from './native-connection.js';
 import { expandsToOthers } from './parsing.js';
 import { readObjects } from './read-strings.js';

@@ -1,7 +1,7 @@
 import { type Statement, TokenReader } from '#engine/sql';
 import { holdsPlaceholder, rejectPlaceholder } from './attached-lake.js';
-import type { Inspector } from './guard/inspector.js';
-import { resolveLakeTarget } from './guard/targets.js';
+import type { Inspector } from './catalog/inspector.js';
+import { resolveLakeTarget } from './catalog/targets.js';
 import type { NativeConnection } from './native-connection.js';
 
 const KINDS = [

@@ -9,12 +9,15 @@ import { fromDuckDbError } from './duckdb-errors.js';
 /** An interrupt that arrives before its statement has started is lost, so it is repeated. */
 const INTERRUPT_EVERY_MS = 10;
 
+/** Runs `use` on a connection that no client has touched. */
+export type WithConnection = <T>(use: (native: NativeConnection) => Promise<T>) => Promise<T>;
+
 /** A connection of the binding, with its errors given codes and its interrupts made reliable. */
 export class NativeConnection {
   /** Counts what may have spoiled a transaction: each call that failed, and each stream, which can fail unseen. */
-  doubts: number = 0;
+  possibleFailureCount: number = 0;
   /** Whether interrupts are being held back. */
-  isShielded: boolean = false;
+  areInterruptsBlocked: boolean = false;
   private firstInterruptAt: number | undefined;
 
   constructor(
@@ -34,14 +37,32 @@ export class NativeConnection {
     try {
       return await start(this.handle);
     } catch (error) {
-      this.doubts++;
+      this.possibleFailureCount++;
       signal?.throwIfAborted();
       throw this.onError(fromDuckDbError(error));
     }
   }
 
+  /** The caller must destroy it: left to the garbage collector, it would keep the connection and its transaction alive. */
+  prepare(sql: string, signal?: AbortSignal): Promise<PreparedStatement> {
+    return this.call((handle) => duckdb.prepare(handle, sql), signal);
+  }
+
+  async withPrepared<T>(
+    sql: string,
+    signal: AbortSignal | undefined,
+    use: (prepared: PreparedStatement) => T | Promise<T>,
+  ): Promise<T> {
+    const prepared = await this.prepare(sql, signal);
+    try {
+      return await use(prepared);
+    } finally {
+      duckdb.destroy_prepare_sync(prepared);
+    }
+  }
+
   stream(prepared: PreparedStatement, signal: AbortSignal): Promise<Result> {
-    this.doubts++;
+    this.possibleFailureCount++;
     return this.call(() => duckdb.execute_prepared_streaming(prepared), signal);
   }
 
@@ -66,7 +87,7 @@ export class NativeConnection {
   ): Promise<T> {
     let timer: NodeJS.Timeout | undefined;
     const interrupt = (): void => {
-      if (!this.isShielded) duckdb.interrupt(this.handle);
+      if (!this.areInterruptsBlocked) duckdb.interrupt(this.handle);
       this.firstInterruptAt ??= performance.now();
       timer ??= setInterval(interrupt, INTERRUPT_EVERY_MS);
     };
@@ -94,12 +115,12 @@ export class NativeConnection {
   }
 
   /** Holds interrupts back while `work` runs. */
-  async shielded<T>(work: () => Promise<T>): Promise<T> {
-    this.isShielded = true;
+  async withoutInterrupts<T>(work: () => Promise<T>): Promise<T> {
+    this.areInterruptsBlocked = true;
     try {
       return await work();
     } finally {
-      this.isShielded = false;
+      this.areInterruptsBlocked = false;
     }
   }
 

@@ -2,8 +2,8 @@ import { type Change, changesOf, codeOf, preparedBy, splitStatements, type State
 import { DomainError, type Logger } from '#platform/common';
 import { UsageError } from '#platform/config';
 import type { Connection } from './connection.js';
-import type { Inspector } from './guard/inspector.js';
-import { locate, writeTargetsOf } from './guard/local-writes.js';
+import type { Inspector } from './catalog/inspector.js';
+import { locate, writeTargetsOf } from './catalog/local-writes.js';
 
 export interface StartupSql {
   /** The flag that gave it, for messages. */

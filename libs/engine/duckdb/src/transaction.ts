@@ -43,7 +43,7 @@ export class Transaction {
 
   /** Wraps the execution of a BEGIN, COMMIT or ROLLBACK. */
   async track<T>(keyword: string, execute: () => Promise<T>): Promise<T> {
-    if (COMMITS.has(keyword) && this.isOpen) await this.checkUnspoiled();
+    if (COMMITS.has(keyword) && this.isOpen) await this.rejectIfAborted();
     return this.follow(keyword, execute);
   }
 
@@ -51,7 +51,7 @@ export class Transaction {
     if (!this.isOpen) [this.beganAt, this.versionsAtBegin] = [this.changes.now, this.changes.catalogVersions];
     try {
       // A COMMIT that is interrupted takes effect, and reports failure.
-      const whole = (): Promise<T> => this.native.shielded(execute);
+      const whole = (): Promise<T> => this.native.withoutInterrupts(execute);
       const outcome = await (COMMITS.has(keyword) ? this.changes.recordCommit(whole) : whole());
       this.isOpen = BEGINS.has(keyword);
       if (this.isOpen) this.serial++;
@@ -94,13 +94,13 @@ export class Transaction {
   async atomically<T>({ isManualCommit }: CommitMode, work: (onWrite: () => void) => Promise<T>): Promise<T> {
     const isOwn = !this.isOpen && !isManualCommit;
     if (!this.isOpen) await this.begin();
-    const { doubts } = this.native;
+    const { possibleFailureCount } = this.native;
     let hasWritten = false;
     try {
       const outcome = await work(() => (hasWritten = true));
       if (!isOwn) return outcome;
       // The check takes a sixth of a small write's time.
-      if (this.native.doubts > doubts) await this.checkUnspoiled();
+      if (this.native.possibleFailureCount > possibleFailureCount) await this.rejectIfAborted();
       await this.run('COMMIT');
       return outcome;
     } catch (error) {
@@ -111,7 +111,7 @@ export class Transaction {
   }
 
   /** DuckDB would answer the COMMIT of a spoiled transaction with success, and commit nothing. */
-  private async checkUnspoiled(): Promise<void> {
+  private async rejectIfAborted(): Promise<void> {
     try {
       await this.native.query('SELECT 1');
     } catch (error) {
@@ -132,7 +132,7 @@ export class Transaction {
   /** Does no harm when there is no transaction. */
   async rollBack(): Promise<void> {
     this.isOpen = false;
-    await this.native.shielded(() => this.native.succeeds('ROLLBACK'));
+    await this.native.withoutInterrupts(() => this.native.succeeds('ROLLBACK'));
     this.changes.recordRollback();
   }
 }

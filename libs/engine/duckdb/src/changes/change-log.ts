@@ -34,19 +34,19 @@ export class ChangeLog {
   hasAttached: boolean = false;
   readonly snapshotHolders: Set<SnapshotHolder> = new Set();
   private readonly changedAt: Map<Subject, number> = new Map();
-  private readonly underWay: Map<Subject, number> = new Map();
+  private readonly inProgress: Map<Subject, number> = new Map();
   private readonly listeners: Set<TableListener> = new Set();
 
   /** Whether no change has ended since `time`. One may be under way, and DuckDB may show it already. */
-  noneEndedSince(time: number, subjects: readonly Subject[]): boolean {
+  noChangeEndedSince(time: number, subjects: readonly Subject[]): boolean {
     return [ANYTHING, ...subjects].every((subject) => (this.changedAt.get(subject) ?? 0) <= time);
   }
 
   /** Whether what was read from `time` on is certain to be what a read would give now. */
   isUnchangedSince(time: number, subjects: readonly Subject[]): boolean {
     return (
-      this.noneEndedSince(time, subjects) &&
-      ![ANYTHING, ...subjects].some((subject) => this.underWay.has(subject))
+      this.noChangeEndedSince(time, subjects) &&
+      ![ANYTHING, ...subjects].some((subject) => this.inProgress.has(subject))
     );
   }
 
@@ -59,13 +59,13 @@ export class ChangeLog {
 
   /** The writes to a table that are under way, and one more if any has ended since `time`. */
   writesSince(time: number, name: string): number {
-    return (this.underWay.get(name) ?? 0) + Number((this.changedAt.get(name) ?? 0) > time);
+    return (this.inProgress.get(name) ?? 0) + Number((this.changedAt.get(name) ?? 0) > time);
   }
 
   /** Whether a snapshot of that time, or else any open one, may hold rows since deleted from a table of this bare name. */
   mayShowDeletedRows(name: string, oldest: number = this.oldestSnapshotTime()): boolean {
     return [ANY_DELETION, deletionsFrom(name)].some(
-      (subject) => this.underWay.has(subject) || (this.changedAt.get(subject) ?? 0) > oldest,
+      (subject) => this.inProgress.has(subject) || (this.changedAt.get(subject) ?? 0) > oldest,
     );
   }
 
@@ -84,7 +84,7 @@ export class ChangeLog {
   /** Call it before DuckDB can make the changes visible, and what it returns once it no longer can. */
   begin(changes: readonly Change[]): (hasChanged: boolean) => void {
     const subjects = new Set(changes.flatMap(subjectsOf));
-    for (const subject of subjects) this.underWay.set(subject, (this.underWay.get(subject) ?? 0) + 1);
+    for (const subject of subjects) this.inProgress.set(subject, (this.inProgress.get(subject) ?? 0) + 1);
     return (hasChanged) => {
       if (this.changedAt.size > NAMES_KEPT_MAX) {
         this.changedAt.clear();
@@ -92,9 +92,9 @@ export class ChangeLog {
       }
       for (const subject of subjects) {
         if (hasChanged) this.changedAt.set(subject, ++this.now);
-        const left = this.underWay.get(subject)! - 1;
-        if (left > 0) this.underWay.set(subject, left);
-        else this.underWay.delete(subject);
+        const left = this.inProgress.get(subject)! - 1;
+        if (left > 0) this.inProgress.set(subject, left);
+        else this.inProgress.delete(subject);
       }
     };
   }

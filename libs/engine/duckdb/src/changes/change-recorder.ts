@@ -73,7 +73,7 @@ export class ChangeRecorder {
   }
 
   /** For the `work` of `record`: whether another connection has written to its table since `time`, or is doing so. */
-  isContested([change]: readonly Change[], time: number, isInTransaction: boolean): boolean {
+  hasConcurrentWrite([change]: readonly Change[], time: number, isInTransaction: boolean): boolean {
     // Outside a transaction, the log counts this write too as under way.
     return (
       change !== undefined &&
@@ -83,11 +83,11 @@ export class ChangeRecorder {
   }
 
   /** From the text alone. */
-  foresee(statement: Statement): readonly Change[] {
+  changesOf(statement: Statement): readonly Change[] {
     return changesOf(statement, (name) => this.prepared.get(name));
   }
 
-  /** `type` is what DuckDB makes of the statement, which checks the `changes` that were foreseen. */
+  /** `type` is what DuckDB makes of the statement, which checks the `changes` that were expectedChanges. */
   confirm(
     statement: Statement,
     changes: readonly Change[],
@@ -220,7 +220,7 @@ function saysTemporary({ isTemporary, path }: TableChange): boolean {
 }
 
 /** False when the result shows that the statement found nothing to do. */
-export function hasMade([change]: readonly Change[], result: Result): boolean {
+export function hasChangedAnything([change]: readonly Change[], result: Result): boolean {
   if (change?.kind === 'rows' && duckdb.result_return_type(result) === duckdb.ResultType.CHANGED_ROWS)
     return duckdb.rows_changed(result) > 0;
   const isCreate = duckdb.result_statement_type(result) === duckdb.StatementType.CREATE;

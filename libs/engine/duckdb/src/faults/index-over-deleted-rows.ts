@@ -3,9 +3,9 @@
 import { foldCase, qualifiedName, quoteString } from '#engine/columnar';
 import { type Statement, storedObjectOf } from '#engine/sql';
 import { DomainError } from '#platform/common';
-import type { ObjectName } from '../guard/catalog.js';
-import type { Inspector } from '../guard/inspector.js';
-import { locate } from '../guard/local-writes.js';
+import type { ObjectName } from '../catalog/catalog.js';
+import type { Inspector } from '../catalog/inspector.js';
+import { locate } from '../catalog/local-writes.js';
 import type { NativeConnection } from '../native-connection.js';
 import { readObjects } from '../read-strings.js';
 import type { Transaction } from '../transaction.js';

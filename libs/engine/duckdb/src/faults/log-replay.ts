@@ -6,9 +6,9 @@ import { basename, join } from 'node:path';
 import duckdb, { type Config } from '@duckdb/node-bindings';
 import { foldCase, qualifiedName, quoteIdentifier, quoteString } from '#engine/columnar';
 import { type Change, codeOf, type Statement } from '#engine/sql';
-import type { ObjectName } from '../guard/catalog.js';
-import type { Inspector } from '../guard/inspector.js';
-import { locate, writeTargetsOf } from '../guard/local-writes.js';
+import type { ObjectName } from '../catalog/catalog.js';
+import type { Inspector } from '../catalog/inspector.js';
+import { locate, writeTargetsOf } from '../catalog/local-writes.js';
 import type { NativeConnection } from '../native-connection.js';
 import { readStrings } from '../read-strings.js';
 

@@ -1,7 +1,7 @@
 import type { Statement } from '#engine/sql';
 import type { DomainError } from '#platform/common';
 import type { TableName, Target } from '../upload/index.js';
-import type { Inspector } from './inspector.js';
+import type { Inspector } from '../catalog/inspector.js';
 
 /** Decides what may run for a caller who may not run everything. Each method throws to refuse. */
 export interface Authorizer {

@@ -7,8 +7,8 @@ import type { NativeConnection } from '../native-connection.js';
 import { NO_PARAMETERS, type Parameters } from '../parameters.js';
 import type { Result } from '../result.js';
 import type { Transaction } from '../transaction.js';
+import type { Inspector } from '../catalog/inspector.js';
 import type { AuthorizationResult, Authorizer } from './guard.js';
-import type { Inspector } from './inspector.js';
 import { keeping } from './invariant.js';
 
 /**

@@ -1,10 +1,10 @@
 // What names stand for, as far as it decides whether a result can be kept.
 import { isString, literalsOf, TokenReader } from '#engine/sql';
 import { IS_LAKE } from '../attached-lake.js';
-import type { Routine, Routines } from '../guard/catalog.js';
+import type { Routine, Routines } from '../catalog/catalog.js';
 import type { NativeConnection } from '../native-connection.js';
 import { readObjects } from '../read-strings.js';
-import { type ByName, byName } from './by-name.js';
+import { type ByName, byName } from '../catalog/by-name.js';
 
 /** One thing that goes by a name. */
 export interface Definition {

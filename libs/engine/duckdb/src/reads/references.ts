@@ -1,5 +1,5 @@
 import type { NativeConnection } from '../native-connection.js';
-import { serialize } from './syntax-tree.js';
+import { serialize } from '../catalog/syntax-tree.js';
 
 /** The names that a query mentions, in small letters. */
 export interface References {

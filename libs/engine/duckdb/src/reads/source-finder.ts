@@ -1,8 +1,9 @@
 import { isString, literalsOf, shapeOf } from '#engine/sql';
 import { LAKE_SOURCE } from '../attached-lake.js';
 import { type ChangeLog, DEFINITIONS } from '../changes/change-log.js';
-import type { Routines } from '../guard/catalog.js';
-import type { NativeConnection } from '../native-connection.js';
+import type { Routines } from '../catalog/catalog.js';
+import type { WithConnection } from '../native-connection.js';
+import { InvalidatingCache } from '../changes/invalidating-cache.js';
 import {
   type Definition,
   type Functions,
@@ -10,11 +11,7 @@ import {
   readRelations,
   type Relations,
 } from './definitions.js';
-import { Kept } from './kept.js';
 import { findReferences, type References } from './references.js';
-
-/** Lends a connection that no client has touched. */
-export type WithConnection = <T>(use: (native: NativeConnection) => Promise<T>) => Promise<T>;
 
 /** The name of a table or view in a query, in small letters. */
 export interface Mention {
@@ -35,16 +32,16 @@ const BODIES_MAX = 1000;
  * the clock.
  */
 export class SourceFinder {
-  private readonly relations: Kept<Relations>;
+  private readonly relations: InvalidatingCache<Relations>;
   private readonly parsed: WeakMap<Definition, References | undefined> = new WeakMap();
   private readonly shapes: Map<string, Definition> = new Map();
 
   constructor(
     private readonly log: ChangeLog,
     private readonly withConnection: WithConnection,
-    private readonly routines: Kept<Routines>,
+    private readonly routines: InvalidatingCache<Routines>,
   ) {
-    this.relations = new Kept(log, [DEFINITIONS], () => withConnection(readRelations));
+    this.relations = new InvalidatingCache(log, [DEFINITIONS], () => withConnection(readRelations));
   }
 
   /** Their bare names. Nothing, if the result can change while they do not, or if we cannot tell. */

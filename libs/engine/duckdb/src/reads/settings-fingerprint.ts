@@ -24,7 +24,7 @@ const TEMPORARY_OBJECTS = `
  * Equal for two connections without temporary objects if a query means the same on both: a digest of every
  * setting. Nothing, if this one looks for tables in a database that others can change.
  */
-export async function readOutlook(native: NativeConnection): Promise<string | undefined> {
+export async function readSettingsFingerprint(native: NativeConnection): Promise<string | undefined> {
   const [outlook] = await readObjects<{ looksElsewhere: boolean }>(native, OUTLOOK);
   return outlook!.looksElsewhere
     ? undefined

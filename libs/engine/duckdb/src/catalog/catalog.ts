@@ -4,7 +4,7 @@ import { foldCase } from '#engine/columnar';
 import { IS_LAKE } from '../attached-lake.js';
 import { NativeConnection } from '../native-connection.js';
 import { readObjects } from '../read-strings.js';
-import { type ByName, byName } from '../reads/by-name.js';
+import { type ByName, byName } from './by-name.js';
 
 export interface SchemaName {
   readonly catalog: string;
