@@ -1,4 +1,5 @@
 import type { Batch } from './column.js';
+import { TextBuffer } from './text/text-buffer.js';
 
 /** Turns one result into the bytes of one format. */
 export interface Encoder {
@@ -21,6 +22,18 @@ export async function* encodeAll(
   yield encoder.begin();
   for await (const batch of batches) yield encoder.encode(batch);
   yield encoder.end();
+}
+
+/**
+ * Encodes a result that is already in memory. Nothing overwrites the returned bytes. They may be a view of a larger
+ * buffer, such as Node's pool, so copy them before keeping them for long.
+ */
+export function encodeWhole(encoder: Encoder, batches: Iterable<Batch>): Buffer {
+  const out = new TextBuffer();
+  out.bytes(encoder.begin());
+  for (const batch of batches) out.bytes(encoder.encode(batch));
+  out.bytes(encoder.end());
+  return out.finish();
 }
 
 /** An opening quote that is never closed, and why. Neither JSON nor CSV may end like this. */

@@ -4,7 +4,7 @@ export { batchMessage, type IpcMessage, schemaMessage, writeBody } from './arrow
 export { toArrowField, toArrowSchema } from './arrow/schema.js';
 export { arrowEncoder, encapsulate } from './arrow/stream.js';
 export type { Batch, Column } from './column.js';
-export { encodeAll, type Encoder } from './encoder.js';
+export { encodeAll, type Encoder, encodeWhole } from './encoder.js';
 export { joinBatches } from './join-batches.js';
 export { type BatchLayout, packBatch, unpackBatch } from './packed-batch.js';
 export { fromLogicalType, toLogicalType } from './logical-type.js';

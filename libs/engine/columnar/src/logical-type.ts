@@ -12,6 +12,10 @@ const { Type } = duckdb;
 /** Ids that stand for "not known yet", or for a type that the C API cannot describe. */
 const UNREADABLE = new Set([Type.INVALID, Type.ANY, Type.STRING_LITERAL, Type.INTEGER_LITERAL]);
 
+/** One shared object for each type without parameters, and for each DECIMAL's width and scale. */
+const plainTypes = new Map<number, SqlType>();
+const decimalTypes = new Map<number, SqlType>();
+
 export function fromLogicalType(logical: LogicalType): SqlType {
   const type = readShape(logical);
   const alias = duckdb.logical_type_get_alias(logical);
@@ -24,7 +28,7 @@ function readShape(logical: LogicalType): SqlType {
     case Type.SQLNULL:
       return { id: 'NULL' };
     case Type.DECIMAL:
-      return { id: 'DECIMAL', width: duckdb.decimal_width(logical), scale: duckdb.decimal_scale(logical) };
+      return decimalType(duckdb.decimal_width(logical), duckdb.decimal_scale(logical));
     case Type.ENUM:
       return {
         id: 'ENUM',
@@ -65,10 +69,23 @@ function readShape(logical: LogicalType): SqlType {
         })),
       };
     default:
-      if (UNREADABLE.has(id))
-        throw new UnsupportedValueError('its type is internal to DuckDB; cast it to VARCHAR');
-      return { id: Type[id] } as TypeOf<PlainTypeId>;
+      return plainTypes.get(id) ?? addPlainType(id);
   }
+}
+
+function addPlainType(id: ReturnType<typeof duckdb.get_type_id>): SqlType {
+  if (UNREADABLE.has(id))
+    throw new UnsupportedValueError('its type is internal to DuckDB; cast it to VARCHAR');
+  const type = { id: Type[id] } as TypeOf<PlainTypeId>;
+  plainTypes.set(id, type);
+  return type;
+}
+
+function decimalType(width: number, scale: number): SqlType {
+  const key = width * 100 + scale;
+  let type = decimalTypes.get(key);
+  if (!type) decimalTypes.set(key, (type = { id: 'DECIMAL', width, scale }));
+  return type;
 }
 
 export function toLogicalType(type: SqlType): LogicalType {

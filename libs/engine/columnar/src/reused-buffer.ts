@@ -1,6 +1,8 @@
+const EMPTY = Buffer.alloc(0);
+
 /** One buffer for message after message. */
 export class ReusedBuffer {
-  private buffer: Buffer = Buffer.alloc(0);
+  private buffer: Buffer = EMPTY;
 
   take(size: number): Buffer {
     // The spare eighth saves growing again for a batch that is only a little larger.

@@ -23,6 +23,7 @@ export function encapsulate(message: IpcMessage, space?: ReusedBuffer): Buffer {
 
 const messageOf = (metadata: Uint8Array): Buffer => encapsulate({ metadata, buffers: [], bodyBytes: 0 });
 
+const END_OF_STREAM = messageOf(new Uint8Array());
 const schemaOf = byFields(toArrowSchema);
 
 export function arrowEncoder(fields: readonly SqlField[], schema: Schema = schemaOf(fields)): Encoder {
@@ -30,7 +31,7 @@ export function arrowEncoder(fields: readonly SqlField[], schema: Schema = schem
   return {
     begin: () => encapsulate(schemaMessage(schema)),
     encode: (batch) => encapsulate(batchMessage(fields, batch), reused),
-    end: () => messageOf(new Uint8Array()),
+    end: () => END_OF_STREAM,
     // Readers take an end between two messages for the end of the stream, so stop inside one.
     breakOff: (reason) => messageOf(Buffer.from(`INCOMPLETE RESULT: ${reason} `)).subarray(0, -1),
   };

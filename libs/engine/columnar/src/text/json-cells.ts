@@ -53,9 +53,7 @@ export function jsonObject(
   style: JsonStyle = PLAIN_JSON,
 ): CellWriter {
   const cells = fields.map(({ type }, at) => jsonCell(type, columns[at]!, style));
-  const keys = fields.map(({ name }, at) =>
-    style.spelling.phrase(`${at === 0 ? '' : ','}${JSON.stringify(name)}:`),
-  );
+  const keys = fields.map(({ name }, at) => style.spelling.memberKey(name, at === 0));
   return (out, row) => {
     out.byte(OPEN_OBJECT);
     for (let at = 0; at < cells.length; at++) {

@@ -1,7 +1,9 @@
+import { LRUCache } from 'lru-cache';
 import { type Column, dataViewOf } from '../column.js';
 import { type CellWriter, Phrase, type TextBuffer } from './text-buffer.js';
 
 const BACKSLASH = 0x5c;
+const CACHED_KEY_BYTES_MAX = 2 ** 16;
 
 /** One for each byte that a JSON string cannot hold as it is. DuckDB guarantees UTF-8, so all are ASCII. */
 const NEEDS_ESCAPE = Uint8Array.from({ length: 256 }, (_, code) =>
@@ -17,8 +19,12 @@ function needsEscaping(utf8: Uint8Array, view: DataView): boolean {
       (word - 0x2020_2020) | ((word ^ 0x2222_2222) - 0x0101_0101) | ((word ^ 0x5c5c_5c5c) - 0x0101_0101);
     if ((smaller & ~word & 0x8080_8080) !== 0) return true;
   }
-  return utf8.subarray(wordsEnd).some((code) => NEEDS_ESCAPE[code] === 1);
+  for (let at = wordsEnd; at < utf8.length; at++) if (NEEDS_ESCAPE[utf8[at]!] === 1) return true;
+  return false;
 }
+
+const newKeyCache = (): LRUCache<string, Phrase> =>
+  new LRUCache({ maxSize: CACHED_KEY_BYTES_MAX, sizeCalculation: ({ length }) => length });
 
 const escaped = (text: string): string => JSON.stringify(text).slice(1, -1);
 
@@ -29,6 +35,8 @@ export class Spelling {
 
   readonly quote: Phrase;
   private readonly escapes: readonly Phrase[];
+  private readonly firstKeys: LRUCache<string, Phrase> = newKeyCache();
+  private readonly laterKeys: LRUCache<string, Phrase> = newKeyCache();
 
   private constructor(readonly spell: (json: string) => string) {
     this.quote = this.phrase('"');
@@ -39,6 +47,14 @@ export class Spelling {
 
   phrase(json: string): Phrase {
     return new Phrase(this.spell(json));
+  }
+
+  /** An object's key and colon, after a comma unless it is the first. */
+  memberKey(name: string, isFirst: boolean): Phrase {
+    const cache = isFirst ? this.firstKeys : this.laterKeys;
+    let key = cache.get(name);
+    if (!key) cache.set(name, (key = this.phrase(`${isFirst ? '' : ','}${JSON.stringify(name)}:`)));
+    return key;
   }
 
   /** Most columns hold nothing to escape, which one pass over all their bytes shows. */

@@ -1,3 +1,4 @@
+import { byFields } from '../arrow/by-fields.js';
 import type { Batch } from '../column.js';
 import { type Encoder, unclosedString } from '../encoder.js';
 import { type SqlField, typeName } from '../sql-type.js';
@@ -6,16 +7,26 @@ import { TextBuffer } from './text-buffer.js';
 
 const NEWLINE = 0x0a;
 const NOTHING = new Uint8Array();
+const END_WITHOUT_ROWS = Buffer.from(']}\n');
+const END_AFTER_ROWS = Buffer.from('\n]}\n');
 
 /** An object with the members of `head`, then `rows`. Each row is an array on a line of its own. */
 export function jsonRowsEncoder(fields: readonly SqlField[], head: object, dialect?: JsonDialect): Encoder {
+  return rowsEncoder(fields, () => openingOf(head), dialect);
+}
+
+function openingOf(head: object): Buffer {
+  return Buffer.from(JSON.stringify({ ...head, rows: [] }).slice(0, -']}'.length));
+}
+
+function rowsEncoder(fields: readonly SqlField[], begin: () => Uint8Array, dialect?: JsonDialect): Encoder {
   const out = new TextBuffer();
   let separator = '\n';
   return {
-    begin: () => Buffer.from(JSON.stringify({ ...head, rows: [] }).slice(0, -']}'.length)),
+    begin,
     encode(batch: Batch): Uint8Array {
       out.length = 0;
-      const writeRow = jsonArray(fields, batch.columns, { ...PLAIN_JSON, dialect });
+      const writeRow = jsonArray(fields, batch.columns, { spelling: PLAIN_JSON.spelling, dialect });
       for (let row = 0; row < batch.rowCount; row++) {
         out.text(separator);
         writeRow(out, row);
@@ -23,20 +34,29 @@ export function jsonRowsEncoder(fields: readonly SqlField[], head: object, diale
       }
       return out.finish();
     },
-    end: () => Buffer.from(separator === '\n' ? ']}\n' : '\n]}\n'),
+    end: () => (separator === '\n' ? END_WITHOUT_ROWS : END_AFTER_ROWS),
     breakOff: (reason) => Buffer.concat([Buffer.from(separator), unclosedString(reason)]),
   };
 }
 
+/** Copied out of Node's buffer pool, of which a cached view would keep a whole slab alive. */
+const columnsOpening = byFields(
+  (fields) =>
+    new Uint8Array(openingOf({ columns: fields.map(({ name, type }) => ({ name, type: typeName(type) })) })),
+);
+
 export function jsonEncoder(fields: readonly SqlField[]): Encoder {
-  return jsonRowsEncoder(fields, {
-    columns: fields.map(({ name, type }) => ({ name, type: typeName(type) })),
-  });
+  return rowsEncoder(fields, () => columnsOpening(fields));
 }
+
+/** `withDistinctNames`, memoised. */
+export const distinctFields: (fields: readonly SqlField[]) => readonly SqlField[] = byFields((fields) =>
+  withDistinctNames(fields),
+);
 
 /** One object a line. */
 export function ndjsonEncoder(fields: readonly SqlField[]): Encoder {
-  const distinct = withDistinctNames(fields);
+  const distinct = distinctFields(fields);
   const out = new TextBuffer();
   return {
     begin: () => NOTHING,

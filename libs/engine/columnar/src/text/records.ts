@@ -2,11 +2,14 @@ import { type Column, viewAs } from '../column.js';
 import { type Encoder, unclosedString } from '../encoder.js';
 import type { SqlField, SqlType } from '../sql-type.js';
 import { jsonObject } from './json-cells.js';
-import { withDistinctNames } from './json.js';
+import { distinctFields } from './json.js';
 import { Spelling } from './json-strings.js';
 import { floatText, writeInteger } from './numbers.js';
 import { scalarOf, wideIntegers } from './scalars.js';
 import { type CellWriter, Phrase, TextBuffer } from './text-buffer.js';
+
+const OPENING = Buffer.from('[');
+const CLOSING = Buffer.from(']');
 
 const MS_PER_DAY = 86_400_000;
 /** Up to this many days, their milliseconds are a safe integer. */
@@ -27,11 +30,11 @@ const TICKS_PER_SECOND: Partial<Record<SqlType['id'], bigint>> = {
 
 /** An array of row objects, as the Python servers of SQLRooms and Mosaic have pandas write it. */
 export function recordsEncoder(fields: readonly SqlField[], spelling: Spelling = Spelling.PLAIN): Encoder {
-  const distinct = withDistinctNames(fields);
+  const distinct = distinctFields(fields);
   const out = new TextBuffer();
   let separator = '';
   return {
-    begin: () => Buffer.from('['),
+    begin: () => OPENING,
     encode({ rowCount, columns }): Uint8Array {
       out.length = 0;
       const writeRow = jsonObject(distinct, columns, { dialect: asPandas, spelling });
@@ -42,7 +45,7 @@ export function recordsEncoder(fields: readonly SqlField[], spelling: Spelling =
       }
       return out.finish();
     },
-    end: () => Buffer.from(']'),
+    end: () => CLOSING,
     breakOff: (reason) => Buffer.concat([Buffer.from(separator), unclosedString(reason)]),
   };
 }

@@ -53,7 +53,8 @@ export class TextBuffer {
   bytes(source: Uint8Array, start: number = 0, end: number = source.length): void {
     this.reserve(end - start);
     const { buffer } = this;
-    if (end - start > SHORT_BYTES_MAX) buffer.set(source.subarray(start, end), this.length);
+    if (end - start > SHORT_BYTES_MAX)
+      buffer.set(end - start === source.length ? source : source.subarray(start, end), this.length);
     else for (let from = start, to = this.length; from < end;) buffer[to++] = source[from++]!;
     this.length += end - start;
   }

@@ -1,12 +1,16 @@
 /** Thrown to abandon a batch that has grown too large, so that it is read again with fewer rows. */
 export class OverBudget extends Error {}
 
+/** Small enough to come from Node's buffer pool, so a small result allocates no memory of its own. */
+const FIRST_SLAB_BYTES = 512;
+const NO_SLAB = new Uint8Array();
+
 /**
  * The memory of one batch at a time, and the bytes that it may still take. Reusing it keeps the processor's
  * caches warm and the garbage collector idle.
  */
 export class Workspace {
-  private slab: ArrayBufferLike = new ArrayBuffer(0);
+  private slab: Uint8Array = NO_SLAB;
   private used: number = 0;
   private bytesLeft: number = 0;
 
@@ -25,23 +29,24 @@ export class Workspace {
   /** Holds leftovers of earlier batches: write every byte that is kept. */
   bytes(count: number): Uint8Array {
     const start = this.claim(count);
-    return new Uint8Array(this.slab, start, count);
+    return new Uint8Array(this.slab.buffer, start, count);
   }
 
   /** Holds leftovers too. */
   words(count: number): Int32Array {
     const start = this.claim(count * 4);
-    return new Int32Array(this.slab, start, count);
+    return new Int32Array(this.slab.buffer, start, count);
   }
 
+  /** Returns an offset into the slab's ArrayBuffer. Node aligns pooled buffers to eight bytes. */
   private claim(bytes: number): number {
     const aligned = Math.ceil(bytes / 8) * 8;
     if (this.used + aligned > this.slab.byteLength) {
       // What was handed out keeps the old slab alive for as long as it is needed.
-      this.slab = Buffer.allocUnsafeSlow(this.slab.byteLength + aligned).buffer;
+      this.slab = Buffer.allocUnsafe(Math.max(this.slab.byteLength + aligned, FIRST_SLAB_BYTES));
       this.used = 0;
     }
     this.used += aligned;
-    return this.used - aligned;
+    return this.slab.byteOffset + this.used - aligned;
   }
 }
