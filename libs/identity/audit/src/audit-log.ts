@@ -1,5 +1,6 @@
 import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { Inject, Injectable, type OnApplicationShutdown, type OnModuleInit } from '@nestjs/common';
+import { Mutex } from 'async-mutex';
 import {
   DomainError,
   type Logger,
@@ -35,7 +36,7 @@ export class AuditLog implements OnModuleInit, OnApplicationShutdown {
   private waitingBytes: number = 0;
   /** The last batch, if the connection failed while it was committing. */
   private unsure: { readonly last: Link; readonly count: number } | undefined;
-  private flushing: Promise<void> = Promise.resolve();
+  private readonly flushing: Mutex = new Mutex();
   private makingRoom: Promise<void> | undefined;
   private stopFlushing: (() => Promise<void>) | undefined;
 
@@ -89,11 +90,9 @@ export class AuditLog implements OnModuleInit, OnApplicationShutdown {
 
   /** Resolves when all that was enqueued before is in Postgres. */
   flush(): Promise<void> {
-    const flushed = this.flushing.then(async () => {
+    return this.flushing.runExclusive(async () => {
       for (let left = this.waiting.length; left > 0;) left -= await this.writeBatch();
     });
-    this.flushing = flushed.catch(() => undefined);
-    return flushed;
   }
 
   async onModuleInit(): Promise<void> {
@@ -156,6 +155,6 @@ async function hasCommitted(db: Db, last: Link): Promise<boolean> {
   return db.existsBy(AuditRow, last);
 }
 
-function bytesOf([, , , , , , , sql, , , details]: Entry): number {
+function bytesOf({ 7: sql, 10: details }: Entry): number {
   return ENTRY_BYTES + (sql?.length ?? 0) + (details?.length ?? 0);
 }

@@ -1,6 +1,7 @@
 import { maskAndCut } from '#engine/sql';
 import type { Caller, RequestTag, ClientInfo } from '#platform/common';
 import { packDetails } from './details.js';
+import { isoTime } from './iso-time.js';
 
 /** Who did it. It is empty for the server itself, and has no name for someone who did not get in. */
 export type Actor = Partial<ClientInfo & Pick<Caller, 'id' | 'name' | 'token' | 'linkId'>>;
@@ -53,7 +54,7 @@ export function toEntry({
   details,
 }: AuditEvent): Entry {
   return [
-    new Date(Date.now() - (durationMs ?? 0)).toISOString(),
+    isoTime(Date.now() - (durationMs ?? 0)),
     event,
     outcome,
     storable(by.name),
@@ -72,5 +73,6 @@ export function toEntry({
 
 /** Postgres holds neither NUL nor half a surrogate pair, and the hash must be of what it holds. */
 function storable(text: string | undefined): string | null {
-  return text === undefined ? null : text.toWellFormed().replaceAll('\0', '\uFFFD');
+  if (text === undefined) return null;
+  return (text.includes('\0') ? text.replaceAll('\0', '\uFFFD') : text).toWellFormed();
 }

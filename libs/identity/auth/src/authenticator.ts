@@ -65,9 +65,22 @@ export class Authenticator {
     return this.builtInNameOf(token) !== undefined;
   }
 
-  /** By a token. One that is in use costs no call to Postgres. */
+  /**
+   * The synchronous part of `authenticate`: --no-auth, a cached user token, or a built-in token. If it returns
+   * undefined, call `authenticate`, which looks the token up in Postgres or refuses it.
+   */
+  recognise(clientInfo: ClientInfo, token: string | undefined): Caller | undefined {
+    if (!this.isRequired) return builtInCaller(clientInfo, 'anonymous');
+    if (token === undefined) return undefined;
+    const cached = isUserToken(token) && this.live.cached(token);
+    if (cached) return userCaller(clientInfo, cached);
+    const name = this.builtInNameOf(token);
+    return name && builtInCaller(clientInfo, name);
+  }
+
+  /** Authenticates a bearer token. A token that is cached costs no call to Postgres. */
   async authenticate(clientInfo: ClientInfo, token: string | undefined): Promise<Caller> {
-    const known = this.anonymous(clientInfo) ?? this.recognise(clientInfo, token);
+    const known = this.recognise(clientInfo, token);
     if (known) return known;
     if (token === undefined)
       throw new DomainError(
@@ -151,14 +164,6 @@ export class Authenticator {
     }
     const token = await this.live.loadById(tokenId);
     return token && userCaller(clientInfo, token);
-  }
-
-  private recognise(clientInfo: ClientInfo, token: string | undefined): Caller | undefined {
-    if (token === undefined) return undefined;
-    const cached = isUserToken(token) && this.live.cached(token);
-    if (cached) return userCaller(clientInfo, cached);
-    const name = this.builtInNameOf(token);
-    return name && builtInCaller(clientInfo, name);
   }
 
   private builtInNameOf(token: string): BuiltInName | undefined {

@@ -7,6 +7,8 @@ import { isLoopback, type Settings } from '#platform/config';
 export class OriginPolicy {
   private readonly names: ReadonlySet<string>;
   private readonly checksNames: boolean;
+  /** Nearly every request has the same Host header as the one before. */
+  private lastAllowedHost: string | undefined;
 
   constructor(private readonly settings: Settings) {
     const { host, allowedHosts, noAuth } = settings;
@@ -17,16 +19,17 @@ export class OriginPolicy {
 
   /** A page can point a name of its own at this server, and so become "same origin". An address it cannot. */
   checkHost(header: string | undefined): void {
-    if (header === undefined || !this.checksNames) return;
+    if (header === undefined || header === this.lastAllowedHost || !this.checksNames) return;
     const name = header
       .toLowerCase()
       .replace(/:\d*$/, '')
       .replace(/^\[(.*)\]$|\.$/, '$1');
-    if (isIP(name) !== 0 || this.names.has(name) || name.endsWith('.localhost')) return;
-    throw new DomainError(
-      'forbidden',
-      `This server does not answer to the name ${name}. Add it to --allowed-hosts.`,
-    );
+    if (isIP(name) === 0 && !this.names.has(name) && !name.endsWith('.localhost'))
+      throw new DomainError(
+        'forbidden',
+        `This server does not answer to the name ${name}. Add it to --allowed-hosts.`,
+      );
+    this.lastAllowedHost = header;
   }
 
   /** Returns whether the request comes from another origin, which then needs CORS headers. */

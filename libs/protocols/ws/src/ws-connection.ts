@@ -128,7 +128,12 @@ export class WsConnection {
   private async answer(exchange: Exchange, refusal?: unknown): Promise<void> {
     const { type = '', fault } = exchange.request;
     const handler = this.handlers.get(type);
-    const limited = await this.around.limits.takeRequest(this.caller!).catch((error: unknown) => error);
+    let limited: unknown;
+    try {
+      this.around.limits.takeRequest(this.caller!);
+    } catch (error) {
+      limited = error;
+    }
     const reason: unknown = refusal ?? exchange.signal.reason ?? limited;
     if (reason || !handler) this.fail(exchange, reason ?? invalid(fault ?? INVALID_MESSAGE));
     else await handler(exchange);

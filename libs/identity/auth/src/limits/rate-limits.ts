@@ -1,9 +1,10 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { InjectThrottlerStorage, normalizeIp, type ThrottlerStorage } from '@nestjs/throttler';
+import { InjectThrottlerStorage, normalizeIp } from '@nestjs/throttler';
 import { type Caller, DomainError, SETTINGS, type ClientInfo } from '#platform/common';
 import type { Settings } from '#platform/config';
 import { Metadata } from '#platform/metadata';
 import { countLogin } from './login-windows.js';
+import { secondsUntil, type WindowStorage } from './window-storage.js';
 
 /** Each is named for its setting. */
 export type Tier = 'loginRate' | 'publicRate' | 'callerRate';
@@ -38,7 +39,7 @@ export function networkOf({ address }: ClientInfo): string {
 @Injectable()
 export class RateLimits {
   constructor(
-    @InjectThrottlerStorage() private readonly storage: ThrottlerStorage,
+    @InjectThrottlerStorage() private readonly storage: WindowStorage,
     private readonly metadata: Metadata,
     @Inject(SETTINGS) private readonly settings: Settings,
   ) {}
@@ -46,32 +47,24 @@ export class RateLimits {
   /** It counts across replicas. This one's own count comes first, so that a flood does not reach Postgres. */
   async takeLogin(clientInfo: ClientInfo): Promise<void> {
     const network = networkOf(clientInfo);
-    await this.take('loginRate', network);
+    this.take('loginRate', network);
     if (this.settings.metadataUrl === undefined) return;
     const { hits, endsAt } = await this.metadata.transaction((db) => countLogin(db, network, WINDOW_MS));
     if (hits > this.settings.loginRate)
-      throw new RateLimited(
-        TIER_NAMES.loginRate,
-        Math.max(1, Math.ceil((endsAt.getTime() - Date.now()) / 1000)),
-      );
+      throw new RateLimited(TIER_NAMES.loginRate, secondsUntil(endsAt.getTime()));
   }
 
-  takePublic(clientInfo: ClientInfo): Promise<void> {
-    return this.take('publicRate', networkOf(clientInfo));
+  async takePublic(clientInfo: ClientInfo): Promise<void> {
+    this.take('publicRate', networkOf(clientInfo));
   }
 
-  takeRequest(caller: Caller): Promise<void> {
-    return this.take('callerRate', caller.id);
+  /** Counts one request of the caller, and throws `RateLimited` if it is over the limit. */
+  takeRequest(caller: Caller): void {
+    this.take('callerRate', caller.id);
   }
 
-  private async take(tier: Tier, tracker: string): Promise<void> {
-    const count = await this.storage.increment(
-      keyOf(tier, tracker),
-      WINDOW_MS,
-      this.settings[tier],
-      WINDOW_MS,
-      tier,
-    );
-    if (count.isBlocked) throw new RateLimited(TIER_NAMES[tier], count.timeToBlockExpire);
+  private take(tier: Tier, tracker: string): void {
+    const { hits, endsAt } = this.storage.hit(keyOf(tier, tracker), WINDOW_MS);
+    if (hits > this.settings[tier]) throw new RateLimited(TIER_NAMES[tier], secondsUntil(endsAt));
   }
 }

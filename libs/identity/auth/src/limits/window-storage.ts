@@ -1,31 +1,44 @@
 import type { ThrottlerStorage } from '@nestjs/throttler';
+import { LRUCache } from 'lru-cache';
 
-type Count = Awaited<ReturnType<ThrottlerStorage['increment']>>;
+type ThrottlerRecord = Awaited<ReturnType<ThrottlerStorage['increment']>>;
+
+interface Window {
+  hits: number;
+  readonly endsAt: number;
+}
 
 const KEYS_MAX = 100_000;
 
-/** Counts in fixed windows. The stock storage keeps the time of every hit, which costs a busy caller half its rate. */
+/**
+ * Counts hits in fixed windows. The throttler's default storage keeps a timestamp for every hit, which halves the
+ * throughput of a busy caller.
+ */
 export class WindowStorage implements ThrottlerStorage {
-  /** Oldest first. */
-  private readonly windows: Map<string, { hits: number; readonly endsAt: number }> = new Map();
+  // With `max` in place of `maxSize`, the cache would allocate room for every key at start-up.
+  private readonly windows: LRUCache<string, Window> = new LRUCache({
+    maxSize: KEYS_MAX,
+    sizeCalculation: () => 1,
+  });
 
-  async increment(key: string, ttl: number, limit: number): Promise<Count> {
+  /** Counts one hit, and returns the key's current window. */
+  hit(key: string, windowMs: number): Readonly<Window> {
     const now = Date.now();
     let window = this.windows.get(key);
-    if (!window || window.endsAt <= now) {
-      this.windows.delete(key);
-      for (const [oldKey, { endsAt }] of this.windows) {
-        if (endsAt > now && this.windows.size < KEYS_MAX) break;
-        this.windows.delete(oldKey);
-      }
-      this.windows.set(key, (window = { hits: 0, endsAt: now + ttl }));
-    }
-    const seconds = Math.ceil((window.endsAt - now) / 1000);
-    return {
-      totalHits: ++window.hits,
-      timeToExpire: seconds,
-      isBlocked: window.hits > limit,
-      timeToBlockExpire: seconds,
-    };
+    if (!window || window.endsAt <= now)
+      this.windows.set(key, (window = { hits: 0, endsAt: now + windowMs }));
+    window.hits++;
+    return window;
   }
+
+  async increment(key: string, ttl: number, limit: number): Promise<ThrottlerRecord> {
+    const { hits, endsAt } = this.hit(key, ttl);
+    const seconds = secondsUntil(endsAt);
+    return { totalHits: hits, timeToExpire: seconds, isBlocked: hits > limit, timeToBlockExpire: seconds };
+  }
+}
+
+/** The value for `Retry-After`: whole seconds, and at least one. */
+export function secondsUntil(time: number): number {
+  return Math.max(1, Math.ceil((time - Date.now()) / 1000));
 }

@@ -7,8 +7,22 @@ export function builtInCaller({ protocol, address, userAgent, tag }: ClientInfo,
   return { protocol, address, userAgent, tag, id: name, name, isAdmin: true, ended: NEVER };
 }
 
-export function linkCaller(clientInfo: ClientInfo, { id, ending }: LinkLogin): Caller {
-  return { ...builtInCaller(clientInfo, 'operator'), ended: ending.signal, linkId: id };
+export function linkCaller(
+  { protocol, address, userAgent, tag }: ClientInfo,
+  { id, ending }: LinkLogin,
+): Caller {
+  const name = 'operator';
+  return {
+    protocol,
+    address,
+    userAgent,
+    tag,
+    id: name,
+    name,
+    isAdmin: true,
+    ended: ending.signal,
+    linkId: id,
+  };
 }
 
 export function userCaller({ protocol, address, userAgent, tag }: ClientInfo, token: LiveToken): Caller {

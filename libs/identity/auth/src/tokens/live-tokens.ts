@@ -1,10 +1,12 @@
 import { setMaxListeners } from 'node:events';
 import { isDeepStrictEqual } from 'node:util';
 import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
+import { Mutex } from 'async-mutex';
+import { LRUCache } from 'lru-cache';
 import { type CallerToken, DomainError, type Logger, LOGGER, type Profile, SETTINGS } from '#platform/common';
 import type { Settings } from '#platform/config';
 import { type Db, Metadata, Notices } from '#platform/metadata';
-import { digestOf } from './secrets.js';
+import { digestKeyOf, digestOf } from './secrets.js';
 
 /** What Postgres says of a token that is valid. */
 interface Standing extends Profile {
@@ -45,6 +47,8 @@ export class LiveToken implements CallerToken {
   readonly kind: 'login' | 'api';
   readonly lacksFactor: boolean;
   readonly isAdmin: boolean;
+  /** In milliseconds since the epoch. */
+  readonly expiresAt: number;
   readonly ending: AbortController = new AbortController();
   profile: Profile;
   confirmedAt: number = Date.now();
@@ -56,22 +60,19 @@ export class LiveToken implements CallerToken {
   ) {
     ({ id: this.id, kind: this.kind } = standing);
     ({ isAdmin: this.isAdmin, lacksFactor: this.lacksFactor } = rightsOf(standing, settings));
+    this.expiresAt = standing.expiresAt.getTime();
     this.profile = profileOf(standing);
     setMaxListeners(0, this.ending.signal);
-  }
-
-  get isExpired(): boolean {
-    return this.standing.expiresAt.getTime() <= Date.now();
   }
 }
 
 /** Answers for tokens without asking Postgres each time, and ends those that Postgres no longer vouches for. */
 @Injectable()
 export class LiveTokens implements OnModuleInit, OnModuleDestroy {
-  private readonly byDigest: Map<string, LiveToken> = new Map();
+  private readonly byDigest: LRUCache<string, LiveToken> = new LRUCache({ max: KEPT_MAX });
   /** Weak, so that a token is watched for just as long as the cache above, a connection or a query holds it. */
   private readonly watched: Map<string, WeakRef<LiveToken>> = new Map();
-  private checking: Promise<void> = Promise.resolve();
+  private readonly checking: Mutex = new Mutex();
   private nextCheck: Promise<void> | undefined;
   private timer: NodeJS.Timeout | undefined;
 
@@ -89,21 +90,20 @@ export class LiveTokens implements OnModuleInit, OnModuleDestroy {
 
   onModuleDestroy(): Promise<void> {
     clearInterval(this.timer);
-    return this.checking;
+    return this.checking.runExclusive(() => undefined);
   }
 
   cached(secret: string): LiveToken | undefined {
-    const token = this.byDigest.get(digestOf(secret).toString('base64'));
-    if (!token || token.ending.signal.aborted || token.isExpired) return undefined;
-    token.usedAt = Date.now();
-    return token.usedAt - token.confirmedAt < TRUSTED_FOR_MS ? token : undefined;
+    const token = this.byDigest.get(digestKeyOf(secret));
+    const now = Date.now();
+    if (!token || token.ending.signal.aborted || token.expiresAt <= now) return undefined;
+    token.usedAt = now;
+    return now - token.confirmedAt < TRUSTED_FOR_MS ? token : undefined;
   }
 
   async load(secret: string): Promise<LiveToken | undefined> {
-    const digest = digestOf(secret);
-    const token = await this.loadWhere('t.digest = $2', digest);
-    if (this.byDigest.size >= KEPT_MAX) this.byDigest.delete(this.byDigest.keys().next().value!);
-    if (token) this.byDigest.set(digest.toString('base64'), token);
+    const token = await this.loadWhere('t.digest = $2', digestOf(secret));
+    if (token) this.byDigest.set(digestKeyOf(secret), token);
     return token;
   }
 
@@ -128,18 +128,18 @@ export class LiveTokens implements OnModuleInit, OnModuleDestroy {
 
   /** Resolves after a check that began after this call. It never throws. */
   recheck(): Promise<void> {
-    for (const token of this.allWatched()) if (token.isExpired) this.end(token, 'The token has expired.');
-    return (this.nextCheck ??= this.checking =
-      this.checking.then(() => {
-        this.nextCheck = undefined;
-        return this.check().catch((error: unknown) =>
-          this.logger.debug({ err: error }, 'Tokens were not checked'),
-        );
-      }));
+    for (const token of this.allWatched())
+      if (token.expiresAt <= Date.now()) this.end(token, 'The token has expired.');
+    return (this.nextCheck ??= this.checking.runExclusive(() => {
+      this.nextCheck = undefined;
+      return this.check().catch((error: unknown) =>
+        this.logger.debug({ err: error }, 'Tokens were not checked'),
+      );
+    }));
   }
 
   private async check(): Promise<void> {
-    for (const [digest, { usedAt, ending }] of this.byDigest)
+    for (const [digest, { usedAt, ending }] of Array.from(this.byDigest))
       if (ending.signal.aborted || Date.now() - usedAt > KEPT_UNUSED_MS) this.byDigest.delete(digest);
     const tokens = this.allWatched();
     if (tokens.length === 0) return;

@@ -28,3 +28,8 @@ export function hasFormOf(kind: keyof typeof PREFIXES, text: string): boolean {
 export function digestOf(secret: string | Uint8Array): Buffer {
   return hash('sha256', secret, 'buffer');
 }
+
+/** The same digest as a map key. It allocates no Buffer, which would cost more than the hash. */
+export function digestKeyOf(secret: string): string {
+  return hash('sha256', secret, 'base64');
+}

@@ -3,6 +3,7 @@ import { availableParallelism } from 'node:os';
 import { Injectable } from '@nestjs/common';
 import * as argon2 from '@node-rs/argon2';
 import * as bcrypt from '@node-rs/bcrypt';
+import { LRUCache } from 'lru-cache';
 import { DomainError, NEVER, Semaphore } from '#platform/common';
 
 const LENGTH = { min: 12, max: 128 };
@@ -31,7 +32,7 @@ export class Passwords {
     queueTimeout: WAIT_MS,
   });
   /** By stored hash, a keyed digest of the password that last logged in. A pool's hundredth connection costs no hash. */
-  private readonly remembered: Map<string, string> = new Map();
+  private readonly remembered: LRUCache<string, string> = new LRUCache({ max: REMEMBERED_MAX });
   private readonly digestKey: Buffer = randomBytes(32);
 
   async hash(password: string): Promise<string> {
@@ -58,7 +59,6 @@ export class Passwords {
 
   /** Only after a login that succeeded. */
   remember(hash: string, password: string): void {
-    if (this.remembered.size >= REMEMBERED_MAX) this.remembered.clear();
     this.remembered.set(hash, this.digestOf(password));
   }
 
