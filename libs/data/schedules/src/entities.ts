@@ -16,7 +16,7 @@ export class Schedule {
   @Column('text', { nullable: true }) cron!: string | null;
   @Column('text', { nullable: true }) timeZone!: string | null;
   @Column('text') ifMissed!: IfMissed;
-  /** As `Caller.id`. A new user with a deleted owner's name inherits nothing. */
+  /** The owner's `Caller.id`. A new user who takes a deleted owner's name does not inherit the schedule. */
   @Column('text') ownerId!: string;
   @Column('text') ownerName!: string;
   @Column('boolean') isPaused!: boolean;
@@ -32,10 +32,10 @@ export class Run {
   @Column('uuid') scheduleId!: string;
   @Column('text') state!: RunState;
   @Column('timestamptz') plannedAt!: Date;
-  /** Who asked for it, if it was not planned. */
+  /** Who started it manually. Null for a scheduled run. */
   @Column('text', { nullable: true }) requestedBy!: string | null;
   @Column('timestamptz', { nullable: true }) startedAt!: Date | null;
-  /** The last sign of life of the replica that runs it, by Postgres's clock. */
+  /** The last heartbeat of the replica that runs it, by Postgres's clock. */
   @Column('timestamptz', { nullable: true }) aliveAt!: Date | null;
   @Column('timestamptz', { nullable: true }) finishedAt!: Date | null;
   @Column('bigint', { nullable: true, transformer: AS_NUMBER }) rows!: number | null;

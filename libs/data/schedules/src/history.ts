@@ -1,9 +1,9 @@
-// The rows of runs. Whoever adds one holds the lock on its schedule's row.
+// Reads and writes the rows of runs. To add a run, the caller must hold the lock on its schedule's row.
 import { In } from 'typeorm';
 import { v7 as newId } from 'uuid';
 import type { Db } from '#platform/metadata';
 import { Run, Schedule } from './entities.js';
-import { turnOf } from './plan.js';
+import { resolveDueTimes } from './plan.js';
 
 export interface Claim {
   readonly schedule: Schedule;
@@ -12,10 +12,10 @@ export interface Claim {
 
 export const SCHEDULE_LOCK = { mode: 'for_no_key_update' } as const;
 
-/** For each schedule. */
+/** Per schedule. */
 const RUNS_KEPT = 200;
 
-export const CUT_OFF: NonNullable<Run['error']> = {
+export const INTERRUPTED_ERROR: NonNullable<Run['error']> = {
   code: 'unavailable',
   message: 'The server stopped during the run, which may or may not have taken effect. It is not repeated.',
 };
@@ -42,7 +42,10 @@ export async function addRun(
   return run;
 }
 
-/** Starts the run that is due, if one is. It commits before the SQL runs, so no crash can bring the run a second time. */
+/**
+ * Marks the due run as running, if there is one. The claim commits before the SQL runs, so a crash can never
+ * cause a second execution.
+ */
 export async function claimRun(db: Db, scheduleId: string): Promise<Claim | undefined> {
   const schedule = await db.findOne(Schedule, { where: { id: scheduleId }, lock: SCHEDULE_LOCK });
   if (!schedule) return undefined;
@@ -57,7 +60,7 @@ export async function claimRun(db: Db, scheduleId: string): Promise<Claim | unde
   return { schedule, run };
 }
 
-/** Returns those of `ids` that still have a row. */
+/** Records a heartbeat for each run. Returns the ids whose rows still exist. */
 export async function keepAlive(db: Db, ids: readonly string[]): Promise<string[]> {
   const [rows] = await db.query<[{ id: string }[]]>(
     'UPDATE perigee.schedule_runs SET alive_at = now() WHERE id = ANY ($1) RETURNING id',
@@ -66,13 +69,13 @@ export async function keepAlive(db: Db, ids: readonly string[]): Promise<string[
   return rows.map(({ id }) => id);
 }
 
-/** Ends the runs whose replicas have been silent for `silentMs`. Returns the names of their schedules. */
-export async function settleAbandoned(db: Db, silentMs: number): Promise<string[]> {
+/** Marks runs without a heartbeat for `silentMs` as interrupted. Returns the names of their schedules. */
+export async function interruptAbandonedRuns(db: Db, silentMs: number): Promise<string[]> {
   const [rows] = await db.query<[{ name: string }[]]>(
     `UPDATE perigee.schedule_runs r SET state = 'interrupted', error = $2 FROM perigee.schedules s
      WHERE s.id = r.schedule_id AND r.state = 'running' AND r.alive_at <= now() - $1 * interval '1 ms'
      RETURNING s.name`,
-    [silentMs, CUT_OFF],
+    [silentMs, INTERRUPTED_ERROR],
   );
   return rows.map(({ name }) => name);
 }
@@ -80,7 +83,7 @@ export async function settleAbandoned(db: Db, silentMs: number): Promise<string[
 async function queueDueRun(db: Db, schedule: Schedule): Promise<Run | undefined> {
   const [{ id: scheduleId, isPaused, nextRunAt: dueAt }, now] = [schedule, Date.now()];
   if (isPaused || dueAt === null || dueAt.getTime() > now) return undefined;
-  const { skipped, plannedAt, nextRunAt } = turnOf(schedule, now);
+  const { skipped, plannedAt, nextRunAt } = resolveDueTimes(schedule, now);
   await db.update(Schedule, scheduleId, { nextRunAt });
   if (skipped) {
     const [first, last] = [skipped.first.toISOString(), skipped.last.toISOString()];

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { turnOf } from './plan.js';
+import { resolveDueTimes } from './plan.js';
 
 const time = (text: string) => new Date(`2027-${text}Z`);
 const daily = { at: null, cron: '0 3 * * *', timeZone: 'UTC', nextRunAt: time('03-01T03:00') };
@@ -13,7 +13,7 @@ it.each([
   ['skip', '03-01T03:02', '03-01T03:00', undefined, '03-02T03:00'],
   ['skip', '03-04T03:00:30', '03-03T03:00', '03-04T03:00', '03-05T03:00'],
 ] as const)('with %s at %s, skips up to %s and runs %s', (ifMissed, now, lastSkipped, planned, next) => {
-  expect(turnOf({ ...daily, ifMissed }, time(now).getTime())).toEqual({
+  expect(resolveDueTimes({ ...daily, ifMissed }, time(now).getTime())).toEqual({
     skipped: lastSkipped && { first: daily.nextRunAt, last: time(lastSkipped) },
     plannedAt: planned && time(planned),
     nextRunAt: time(next),
@@ -21,11 +21,11 @@ it.each([
 });
 
 it('finds the last of millions of missed times', () => {
-  const turn = turnOf(
+  const due = resolveDueTimes(
     { ...daily, cron: '* * * * * *', ifMissed: 'run-last' },
     time('12-01T00:00:00.5').getTime(),
   );
-  expect(turn).toMatchObject({ skipped: { last: time('11-30T23:59:59') }, plannedAt: time('12-01T00:00') });
+  expect(due).toMatchObject({ skipped: { last: time('11-30T23:59:59') }, plannedAt: time('12-01T00:00') });
 });
 
 it.each([
@@ -34,11 +34,11 @@ it.each([
   ['skip', false],
 ] as const)('with %s, whether a single time runs months late is %s', (ifMissed, runs) => {
   const at = daily.nextRunAt;
-  const turn = turnOf(
+  const due = resolveDueTimes(
     { at, cron: null, timeZone: null, nextRunAt: at, ifMissed },
     time('09-01T00:00').getTime(),
   );
-  expect(turn).toEqual({
+  expect(due).toEqual({
     ...(runs ? { plannedAt: at } : { skipped: { first: at, last: at } }),
     nextRunAt: null,
   });

@@ -2,7 +2,7 @@ import { DomainError } from '#platform/common';
 import { checkTiming, nextTime } from '#platform/jobs';
 import type { Schedule } from './entities.js';
 
-export interface When {
+export interface ScheduleTiming {
   readonly at?: Date;
   readonly afterSeconds?: number;
   readonly cron?: string;
@@ -11,21 +11,25 @@ export interface When {
 
 export type Plan = Pick<Schedule, 'at' | 'cron' | 'timeZone' | 'nextRunAt'>;
 
-/** What becomes of the planned times that have come. */
-export interface Turn {
+/** Of the planned times that are due, which are skipped and which one runs now. */
+export interface DueTimes {
   readonly skipped?: { readonly first: Date; readonly last: Date };
   readonly plannedAt?: Date;
   readonly nextRunAt: Date | null;
 }
 
-/** A run that cannot start within this time is missed. */
+/** A run that cannot start within this time counts as missed. */
 const LATE_MS = 60_000;
 
 /** How far back `run-all` goes. */
 const CATCH_UP_MS = 31 * 86_400_000;
 
-/** `current` stays, as far as `when` does not replace it. */
-export function planOf({ at, afterSeconds, cron, timeZone }: When, now: number, current?: Plan): Plan {
+/** Applies `when` to the `current` plan. Whatever `when` leaves out stays as it is. */
+export function planOf(
+  { at, afterSeconds, cron, timeZone }: ScheduleTiming,
+  now: number,
+  current?: Plan,
+): Plan {
   const count = [at, afterSeconds, cron].filter((given) => given !== undefined).length;
   if (count > 1 || (count === 0 && !current))
     throw new DomainError('invalid_request', 'Give one of at, afterSeconds and cron.');
@@ -38,7 +42,7 @@ export function planOf({ at, afterSeconds, cron, timeZone }: When, now: number, 
   }
   if (timeZone !== undefined)
     throw new DomainError('invalid_request', 'timeZone goes with cron only. A time has its own offset.');
-  // The time that it has already must not bring a second run.
+  // Setting the same time again must not cause a second run.
   if (count === 0 || (at && at.getTime() === current?.at?.getTime())) return current!;
   const time = at ?? new Date(now + afterSeconds! * 1000);
   if (time.getTime() < now - LATE_MS)
@@ -46,13 +50,13 @@ export function planOf({ at, afterSeconds, cron, timeZone }: When, now: number, 
   return { at: time, cron: null, timeZone: null, nextRunAt: time };
 }
 
-/** The times of a cron schedule that fell into a pause are dropped. A single time is kept, and counts as missed. */
+/** Drops the cron times that passed during a pause. A one-off time is kept, and counts as missed. */
 export function resumed(plan: Plan, now: number): Plan {
   return plan.cron === null ? plan : { ...plan, nextRunAt: new Date(timeAfter(plan, now)) };
 }
 
-/** For a schedule whose `nextRunAt` has come. */
-export function turnOf(schedule: Plan & Pick<Schedule, 'ifMissed'>, now: number): Turn {
+/** Applies the `ifMissed` policy to a schedule whose `nextRunAt` has passed. */
+export function resolveDueTimes(schedule: Plan & Pick<Schedule, 'ifMissed'>, now: number): DueTimes {
   const { ifMissed } = schedule;
   const first = schedule.nextRunAt!.getTime();
   const last = lastTimeUpTo(schedule, now);
@@ -80,7 +84,9 @@ function timeAfter({ cron, timeZone }: Plan, time: number): number {
   return cron === null ? Infinity : nextTime({ cron, timeZone: timeZone! }, time);
 }
 
-/** By halving, since a long stop can leave millions of times. */
+/**
+ * The last planned time up to `limit`. A binary search, since a long downtime can leave millions of times.
+ */
 function lastTimeUpTo(plan: Plan, limit: number): number {
   let [last, noneAfter] = [plan.nextRunAt!.getTime(), limit];
   while (timeAfter(plan, last) <= limit) {

@@ -4,13 +4,13 @@ import { AuditModule } from '#identity/audit';
 import { AuthModule } from '#identity/auth';
 import { JobsModule } from '#platform/jobs';
 import { QueryModule } from '#query/pipeline';
-import { Runner } from './runner.js';
+import { ScheduleRunner } from './schedule-runner.js';
 import { Scheduler } from './scheduler.js';
 import { SchedulesService } from './schedules.service.js';
 
 @Module({
   imports: [AuditModule, AuthModule, EngineModule, JobsModule, QueryModule],
-  providers: [Runner, Scheduler, SchedulesService],
+  providers: [ScheduleRunner, Scheduler, SchedulesService],
   exports: [Scheduler, SchedulesService],
 })
 export class SchedulesModule {}

@@ -9,12 +9,12 @@ import { type Db, Metadata, type Work } from '#platform/metadata';
 import { LifecycleService } from '#query/pipeline';
 import { type IfMissed, Run, Schedule } from './entities.js';
 import { addRun, SCHEDULE_LOCK } from './history.js';
-import { planOf, resumed, type When } from './plan.js';
+import { planOf, resumed, type ScheduleTiming } from './plan.js';
 import { Scheduler } from './scheduler.js';
 import { checkSyntax } from './statement.js';
 import { runView, type RunView, type ScheduleView, scheduleViewer } from './views.js';
 
-export interface ScheduleChange extends When {
+export interface ScheduleChange extends ScheduleTiming {
   readonly sql?: string;
   readonly ifMissed?: IfMissed;
   readonly owner?: string;
@@ -77,7 +77,7 @@ export class SchedulesService {
 
   async update(by: Caller, name: string, given: ScheduleChange): Promise<ScheduleView> {
     const { sql, ifMissed, owner, paused } = given;
-    // A client may send back what it was shown, which must not put the mask in a credential's place.
+    // A client may send back the masked SQL that it was shown. That must not overwrite the real credentials.
     const isNewSql = sql !== undefined && sql !== (await this.get(name)).sql;
     if (isNewSql) await this.checkSql(sql);
     return this.change(by, async (db) => {
@@ -106,7 +106,7 @@ export class SchedulesService {
     });
   }
 
-  /** Also while it is paused. A run that is queued already stands for this one. */
+  /** Works on a paused schedule too. If a run is already queued, that one is returned. */
   runNow(by: Caller, name: string): Promise<RunView> {
     return this.change(by, async (db) => {
       const schedule = await lock(db, name);
@@ -157,7 +157,7 @@ export class SchedulesService {
   }
 }
 
-/** A built-in caller can own only what it sets up itself. */
+/** A built-in caller has no user row, so it can own only schedules that it assigns to itself. */
 async function ownerNamed(
   db: Db,
   name: string,

@@ -6,7 +6,10 @@ import { DomainError } from '#platform/common';
 const PLANNED_AT = /(?<![\p{L}\p{N}_$])\$planned_at(?![\p{L}\p{N}_$])/giu;
 const PARSE_WAIT_MS = 10_000;
 
-/** A real parameter would reach only the last statement, and no view or PIVOT. */
+/**
+ * Substitutes a literal for `$planned_at`. A bound parameter would reach only the last statement, and is not
+ * allowed in a view or a PIVOT.
+ */
 export function withPlannedTime(sql: string, plannedAt: Date): string {
   const literal = `(TIMESTAMPTZ '${plannedAt.toISOString()}')`;
   return Array.from(lex(sql), ({ kind, start, end }) => {
@@ -15,13 +18,13 @@ export function withPlannedTime(sql: string, plannedAt: Date): string {
   }).join('');
 }
 
-/** Only parses, and so opens nothing: what the SQL names may not exist until it runs. */
+/** Parses without binding, since the objects that the SQL names may not exist until it runs. */
 export async function checkSyntax(engine: Engine, sql: string): Promise<void> {
   if (splitStatements(sql).length === 0) throw new DomainError('invalid_sql', 'The SQL holds no statement.');
   if (holdsMask(sql)) throw new DomainError('invalid_request', MASK_REFUSAL);
   const text = quoteString(withPlannedTime(sql, new Date()));
-  const [failure] = await engine.withSystemConnection(AbortSignal.timeout(PARSE_WAIT_MS), (bench) =>
-    bench.rows<{ message: string }>(
+  const [failure] = await engine.withSystemConnection(AbortSignal.timeout(PARSE_WAIT_MS), (connection) =>
+    connection.rows<{ message: string }>(
       `SELECT tree ->> 'error_message' AS message FROM (SELECT system.main.json_serialize_sql(${text}) AS tree)
        WHERE (tree ->> 'error_type') = 'parser'`,
     ),

@@ -3,10 +3,17 @@ import { Injectable } from '@nestjs/common';
 import { Engine, type SystemConnection } from '#engine/duckdb';
 import { DomainError, onAbort, untilAborted } from '#platform/common';
 
-/** Each holds one of the few spare threads. Past this, a caller stays until its work has ended. */
+/**
+ * Each abandoned call occupies one of the few spare threads. Past this limit, a caller waits for its call to
+ * end.
+ */
 const ABANDONED_MAX = 4;
 
-/** DuckDB notices no interrupt while it waits for a store. On a connection of its own, such work can be left behind. */
+/**
+ * Runs work that talks to an object store on a connection of its own. DuckDB ignores interrupts while it
+ * waits for a store, so on a timeout or abort the caller returns and the work is left to finish in the
+ * background.
+ */
 @Injectable()
 export class BackgroundConnections {
   private readonly stopping: AbortController = new AbortController();
@@ -20,7 +27,7 @@ export class BackgroundConnections {
   async run<T>(
     waitMs: number,
     signal: AbortSignal,
-    work: (bench: SystemConnection) => Promise<T>,
+    work: (connection: SystemConnection) => Promise<T>,
   ): Promise<T> {
     this.stopping.signal.throwIfAborted();
     signal.throwIfAborted();

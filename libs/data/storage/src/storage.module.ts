@@ -3,13 +3,13 @@ import { EngineModule } from '#engine/duckdb';
 import { AuditModule } from '#identity/audit';
 import { AuthModule } from '#identity/auth';
 import { CredentialsService } from './credentials/credentials.service.js';
-import { SecretKeeper } from './secrets/secret-keeper.js';
+import { SecretReconciler } from './secrets/secret-reconciler.js';
 import { BackgroundConnections } from './background-connections.js';
 import { Storage } from './storage.js';
 
 @Module({
   imports: [AuditModule, AuthModule, EngineModule],
-  providers: [CredentialsService, SecretKeeper, BackgroundConnections, Storage],
+  providers: [CredentialsService, SecretReconciler, BackgroundConnections, Storage],
   exports: [CredentialsService, BackgroundConnections, Storage],
 })
 export class StorageModule {}

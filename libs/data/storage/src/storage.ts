@@ -2,69 +2,71 @@ import { Injectable } from '@nestjs/common';
 import type { SystemConnection } from '#engine/duckdb';
 import { DomainError } from '#platform/common';
 import { findLakeTable } from './lakes/find-lake-table.js';
-import { localFolders } from './lakes/folders.js';
+import { localTableFiles } from './lakes/table-files.js';
 import { isIcebergMetadata } from './lakes/iceberg.js';
 import { IcebergLocations } from './lakes/iceberg-locations.js';
 import type { LakeFormat, LakeTable } from './lakes/lake-table.js';
-import { explainFailure, isRefusal } from './listing/failures.js';
+import { explainFailure, isAccessDenied } from './listing/failures.js';
 import { RemoteFiles } from './listing/remote-files.js';
-import { Settling } from './listing/settling.js';
+import { TimestampBarrier } from './listing/timestamp-barrier.js';
 import { type StoredFile, toStoredFile } from './listing/stored-file.js';
-import { checkUrl, extensionOf, isUrl, storeOf } from './places.js';
-import type { Access } from './secrets/access.js';
-import { SecretKeeper } from './secrets/secret-keeper.js';
+import { checkUrl, extensionOf, isUrl, storeOf } from './urls.js';
+import type { UrlAccess } from './secrets/url-access.js';
+import { SecretReconciler } from './secrets/secret-reconciler.js';
 import { BackgroundConnections } from './background-connections.js';
 
-/** For all the pages of one listing. */
-const LOOK_WAIT_MS = 300_000;
+/** Covers all pages of one listing. */
+const LISTING_TIMEOUT_MS = 300_000;
 
-/** Finds out what is in remote places and lake tables, and makes DuckDB able to read it. */
+/** Lists remote files, finds Iceberg and Delta tables, and gives DuckDB the credentials to read them. */
 @Injectable()
 export class Storage {
-  private readonly settling: Settling = new Settling();
+  private readonly timestampBarrier: TimestampBarrier = new TimestampBarrier();
   private readonly locations: IcebergLocations = new IcebergLocations();
 
   constructor(
-    private readonly secrets: SecretKeeper,
-    private readonly benches: BackgroundConnections,
+    private readonly secrets: SecretReconciler,
+    private readonly connections: BackgroundConnections,
   ) {}
 
-  /** Call it once the start-up SQL has run, unless that needs them. From then on, DuckDB has the stored credentials. */
+  /**
+   * Installs the stored credentials in DuckDB. Call it after the start-up SQL, unless that SQL needs them.
+   */
   start(): Promise<void> {
     return this.secrets.start();
   }
 
   /** Ends all use of the engine. */
   async stop(): Promise<void> {
-    await Promise.all([this.secrets.stop(), this.benches.stop()]);
+    await Promise.all([this.secrets.stop(), this.connections.stop()]);
   }
 
-  /** Tells `listener` when DuckDB's credentials have changed. */
+  /** Calls `listener` whenever DuckDB's credentials have changed. */
   onCredentialsChange(listener: () => void): void {
     this.secrets.onChange(listener);
   }
 
-  /** Sees to it that DuckDB has the extension and the credential for all under a URL. It asks the store nothing. */
-  async open(bench: SystemConnection, url: string): Promise<void> {
+  /** Makes sure that DuckDB has the extension and the credential for a URL, without contacting the store. */
+  async open(connection: SystemConnection, url: string): Promise<void> {
     checkUrl(url);
-    await bench.needExtension(extensionOf(storeOf(url)));
-    await this.secrets.prepare(bench, url);
+    await connection.needExtension(extensionOf(storeOf(url)));
+    await this.secrets.prepare(connection, url);
   }
 
-  /** The object, the matches of a pattern, or all under a prefix, in order. It reads no data. */
+  /** Lists the object at `url`, the matches of a pattern, or everything under a prefix, sorted by path. */
   async list({ signal }: SystemConnection, url: string): Promise<StoredFile[]> {
-    const found = await this.look(signal, url, (files) => files.at(url));
-    await this.settling.wait(url, found, signal);
+    const found = await this.withRemoteFiles(signal, url, (files) => files.at(url));
+    await this.timestampBarrier.wait(url, found, signal);
     return found.map(toStoredFile);
   }
 
-  /** The table at a URL or a local path. Without a format it looks for either, and may find none. */
+  /** The table at a URL or a local path. Without a `format`, it tries both and may return undefined. */
   async findLakeTable(
-    bench: SystemConnection,
+    connection: SystemConnection,
     uri: string,
     format?: LakeFormat,
   ): Promise<LakeTable | undefined> {
-    if (!isUrl(uri)) return findLakeTable(bench, localFolders, this.locations, uri, format);
+    if (!isUrl(uri)) return findLakeTable(connection, localTableFiles, this.locations, uri, format);
     const isMetadata = isIcebergMetadata(uri);
     if (storeOf(uri) === 'http' && !isMetadata) {
       if (format === undefined) return undefined;
@@ -73,34 +75,34 @@ export class Storage {
         "A web server has no listing, so a table's folder cannot be read from it. For Iceberg, give the URL of a metadata.json.",
       );
     }
-    return this.look(bench.signal, uri, async (files) => {
+    return this.withRemoteFiles(connection.signal, uri, async (files) => {
       try {
-        return await findLakeTable(files.bench, files, this.locations, uri, format);
+        return await findLakeTable(files.connection, files, this.locations, uri, format);
       } catch (error) {
-        // One may be allowed to read an object, and not to list.
-        if (format === undefined && !isMetadata && isRefusal(error) && (await files.find(uri)))
+        // A credential may allow reading an object but not listing.
+        if (format === undefined && !isMetadata && isAccessDenied(error) && (await files.find(uri)))
           return undefined;
         throw error;
       }
     });
   }
 
-  private async look<T>(
+  private async withRemoteFiles<T>(
     signal: AbortSignal,
     url: string,
     work: (files: RemoteFiles) => Promise<T>,
   ): Promise<T> {
     checkUrl(url);
-    let access: Access | undefined;
+    let access: UrlAccess | undefined;
     try {
-      return await this.benches.run(LOOK_WAIT_MS, signal, async (bench) => {
-        await bench.needExtension(extensionOf(storeOf(url)));
-        access = await this.secrets.prepare(bench, url);
+      return await this.connections.run(LISTING_TIMEOUT_MS, signal, async (connection) => {
+        await connection.needExtension(extensionOf(storeOf(url)));
+        access = await this.secrets.prepare(connection, url);
         try {
-          return await work(new RemoteFiles(bench, access));
+          return await work(new RemoteFiles(connection, access));
         } catch (error) {
-          if (!isRefusal(error) || !(await access.renew())) throw error;
-          return work(new RemoteFiles(bench, access));
+          if (!isAccessDenied(error) || !(await access.renew())) throw error;
+          return work(new RemoteFiles(connection, access));
         }
       });
     } catch (error) {

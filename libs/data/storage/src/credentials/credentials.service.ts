@@ -5,18 +5,25 @@ import { AuditLog } from '#identity/audit';
 import { Changes } from '#identity/auth';
 import { type Caller, DomainError, type Page, type PageRequest, toPage } from '#platform/common';
 import { type Db, Keyring, Metadata } from '#platform/metadata';
-import { normaliseScope, type Store, storeOf } from '../places.js';
-import { SecretKeeper } from '../secrets/secret-keeper.js';
+import { normaliseScope, type Store, storeOf } from '../urls.js';
+import { SecretReconciler } from '../secrets/secret-reconciler.js';
 import { Credential, openSecrets, sealSecrets } from './credential.entity.js';
-import { type Method, methodOf, type Options, SECRET_FIELDS, splitTerms, type Terms } from './terms.js';
+import {
+  type CredentialFields,
+  type Method,
+  methodOf,
+  type PublicFields,
+  SECRET_FIELDS,
+  splitFields,
+} from './fields.js';
 
-/** Every replica reads them all every few seconds, and DuckDB searches them for each file. */
+/** Every replica reads all credentials every few seconds, and DuckDB searches them for each file. */
 const CREDENTIALS_MAX = 1000;
 
-/** With the scope, they decide where a secret is sent. */
+/** Together with the scope, these fields decide where a secret is sent. */
 const DESTINATION = ['endpoint', 'account'] as const;
 
-export interface CredentialView extends Options {
+export interface CredentialView extends PublicFields {
   readonly name: string;
   readonly scope: string;
   readonly store: Store;
@@ -28,9 +35,9 @@ export interface CredentialView extends Options {
   readonly updatedAt: Date;
 }
 
-/** Null takes a field away. */
+/** Null removes a field. */
 export type CredentialChange = { readonly scope?: string } & {
-  readonly [Field in keyof Terms]?: Terms[Field] | null;
+  readonly [Field in keyof CredentialFields]?: CredentialFields[Field] | null;
 };
 
 @Injectable()
@@ -40,7 +47,7 @@ export class CredentialsService {
     private readonly keyring: Keyring,
     private readonly changes: Changes,
     private readonly audit: AuditLog,
-    private readonly keeper: SecretKeeper,
+    private readonly reconciler: SecretReconciler,
   ) {}
 
   async list(page: PageRequest): Promise<Page<CredentialView>> {
@@ -62,7 +69,7 @@ export class CredentialsService {
 
   create(
     by: Caller,
-    { name, scope, ...terms }: { name: string; scope: string } & Terms,
+    { name, scope, ...fields }: { name: string; scope: string } & CredentialFields,
   ): Promise<CredentialView> {
     return this.change(by, 'create', async (db) => {
       if (await db.existsBy(Credential, { name }))
@@ -70,14 +77,14 @@ export class CredentialsService {
       if ((await db.count(Credential)) >= CREDENTIALS_MAX)
         throw new DomainError('too_large', `There may be ${CREDENTIALS_MAX} credentials. Delete one first.`);
       const id = newId();
-      const content = await this.contentOf(db, id, normaliseScope(scope), terms);
+      const content = await this.contentOf(db, id, normaliseScope(scope), fields);
       const row = { id, name, createdBy: by.name, createdAt: content.updatedAt, ...content };
       await db.insert(Credential, row);
       return row;
     });
   }
 
-  /** A new secret field replaces them all. Null alone takes away just the one. */
+  /** Setting any secret field replaces all the old ones. Setting one to null removes only that field. */
   update(
     by: Caller,
     name: string,
@@ -87,17 +94,17 @@ export class CredentialsService {
       const old = await find(db, name);
       const scope = normaliseScope(givenScope ?? old.scope);
       const keepsSecrets = old.sealedSecret !== null && !SECRET_FIELDS.some((field) => change[field]);
-      const terms = { ...old.options, ...(keepsSecrets && openSecrets(this.keyring, old)), ...change };
+      const fields = { ...old.options, ...(keepsSecrets && openSecrets(this.keyring, old)), ...change };
       const isRedirected =
         scope !== old.scope ||
-        DESTINATION.some((field) => (terms[field] ?? undefined) !== old.options[field]);
-      // Otherwise one could have a secret that one does not know sent to a server of one's own.
-      if (keepsSecrets && isRedirected && SECRET_FIELDS.some((field) => terms[field]))
+        DESTINATION.some((field) => (fields[field] ?? undefined) !== old.options[field]);
+      // Otherwise a caller could have a secret that they do not know sent to a server that they control.
+      if (keepsSecrets && isRedirected && SECRET_FIELDS.some((field) => fields[field]))
         throw new DomainError(
           'invalid_request',
           'To change the scope, the endpoint or the account, give the secret again.',
         );
-      const content = await this.contentOf(db, old.id, scope, terms);
+      const content = await this.contentOf(db, old.id, scope, fields);
       await db.update(Credential, old.id, content);
       return Object.assign(old, content);
     });
@@ -111,14 +118,16 @@ export class CredentialsService {
     });
   }
 
-  /** Seals each one under the first key, as part of a rotation. Returns their number. */
+  /**
+   * Re-encrypts every secret under the current key, as part of a key rotation. Returns how many there were.
+   */
   async reseal(db: Db): Promise<number> {
     const rows = await db.findBy(Credential, { sealedSecret: Not(IsNull()) });
     for (const row of rows) {
       const sealedSecret = sealSecrets(this.keyring, row.id, openSecrets(this.keyring, row));
       await db.update(Credential, row.id, { sealedSecret });
     }
-    await this.keeper.announce(db);
+    await this.reconciler.announce(db);
     return rows.length;
   }
 
@@ -128,12 +137,14 @@ export class CredentialsService {
     scope: string,
     given: CredentialChange,
   ): Promise<Omit<Credential, 'id' | 'name' | 'createdBy' | 'createdAt'>> {
-    const terms: Terms = Object.fromEntries(Object.entries(given).filter(([, value]) => Boolean(value)));
-    const method = methodOf(storeOf(scope), terms);
-    const rival = await db.findOneBy(Credential, { scope, id: Not(id) });
-    if (rival)
-      throw new DomainError('already_exists', `The credential ${rival.name} has this scope already.`);
-    const { options, secrets } = splitTerms(terms);
+    const fields: CredentialFields = Object.fromEntries(
+      Object.entries(given).filter(([, value]) => Boolean(value)),
+    );
+    const method = methodOf(storeOf(scope), fields);
+    const duplicate = await db.findOneBy(Credential, { scope, id: Not(id) });
+    if (duplicate)
+      throw new DomainError('already_exists', `The credential ${duplicate.name} has this scope already.`);
+    const { options, secrets } = splitFields(fields);
     const sealedSecret = sealSecrets(this.keyring, id, secrets);
     return { scope, method, options, sealedSecret, revision: newId(), updatedAt: new Date() };
   }
@@ -146,7 +157,7 @@ export class CredentialsService {
     const changed = await this.changes.by(by, async (db) => {
       const row = await work(db);
       const { name, scope, method, options } = row;
-      await this.keeper.announce(db);
+      await this.reconciler.announce(db);
       await this.audit.record(db, {
         event: `credential.${verb}`,
         by,
@@ -155,13 +166,13 @@ export class CredentialsService {
       });
       return row;
     });
-    await this.keeper.catchUp(verb !== 'delete' && changed.method === 'chain');
+    await this.reconciler.catchUp(verb !== 'delete' && changed.method === 'chain');
     return this.viewOf(changed);
   }
 
   private viewOf(row: Credential): CredentialView {
     const { name, scope, method, options, createdBy, createdAt, updatedAt } = row;
-    const error = this.keeper.problemOf(row) ?? null;
+    const error = this.reconciler.problemOf(row) ?? null;
     return { name, scope, store: storeOf(scope), method, ...options, error, createdBy, createdAt, updatedAt };
   }
 }

@@ -1,8 +1,8 @@
 import type { SystemConnection } from '#engine/duckdb';
 import { DomainError } from '#platform/common';
-import { asFolder } from '../places.js';
+import { asFolder } from '../urls.js';
 import { findDeltaTable } from './delta.js';
-import type { Folders } from './folders.js';
+import type { TableFiles } from './table-files.js';
 import { findIcebergMetadata, isIcebergMetadata, openIcebergTable } from './iceberg.js';
 import type { IcebergLocations } from './iceberg-locations.js';
 import type { LakeFormat, LakeTable } from './lake-table.js';
@@ -12,20 +12,24 @@ const MISSING: Readonly<Record<LakeFormat, string>> = {
   iceberg: 'There is no Iceberg table here: the folder metadata is missing, or has no metadata.json.',
 };
 
-/** With a format, a table that is missing is an error. Delta comes first: it may keep Iceberg metadata that lags behind. */
+/**
+ * With a `format`, a missing table is an error. Delta is tried first, since a Delta table may also carry
+ * Iceberg metadata that lags behind.
+ */
 export async function findLakeTable(
-  bench: SystemConnection,
-  folders: Folders,
+  connection: SystemConnection,
+  tableFiles: TableFiles,
   locations: IcebergLocations,
   uri: string,
   format: LakeFormat | undefined,
 ): Promise<LakeTable | undefined> {
-  if (format !== 'delta' && isIcebergMetadata(uri)) return openIcebergTable(bench, folders, locations, uri);
+  if (format !== 'delta' && isIcebergMetadata(uri))
+    return openIcebergTable(connection, tableFiles, locations, uri);
   const folder = asFolder(uri);
-  const delta = format === 'iceberg' ? undefined : await findDeltaTable(bench, folders, folder);
+  const delta = format === 'iceberg' ? undefined : await findDeltaTable(connection, tableFiles, folder);
   if (delta) return delta;
-  const metadata = format === 'delta' ? undefined : await findIcebergMetadata(bench, folders, folder);
-  if (metadata !== undefined) return openIcebergTable(bench, folders, locations, metadata);
+  const metadata = format === 'delta' ? undefined : await findIcebergMetadata(connection, tableFiles, folder);
+  if (metadata !== undefined) return openIcebergTable(connection, tableFiles, locations, metadata);
   if (format !== undefined) throw new DomainError('not_found', MISSING[format]);
   return undefined;
 }

@@ -1,10 +1,13 @@
-// How to address an Azure storage account, and to sign a request to it.
+// Addressing of an Azure storage account, and request signing.
 import { createHmac } from 'node:crypto';
 import { connectionStringOf } from '../secrets/azure.js';
-import type { Recipe } from '../secrets/recipe.js';
+import type { PlainCredential } from '../secrets/plain-credential.js';
 
 const API_VERSION = '2021-12-02';
-/** Those from Content-Encoding to Range, each of which has its line in what is signed. A listing sends none. */
+/**
+ * The signed string has one line for each header from Content-Encoding to Range. A listing sends none of
+ * them.
+ */
 const STANDARD_HEADERS = 11;
 
 export interface AzureAccount {
@@ -14,23 +17,23 @@ export interface AzureAccount {
   readonly sasToken: string | undefined;
 }
 
-/** Nothing for an identity, whose tokens only DuckDB's extension has. */
-export function accountOf(recipe: Recipe): AzureAccount | undefined {
-  if (recipe.method === 'chain' || recipe.method === 'service_principal') return undefined;
-  if (recipe.account === undefined && recipe.connectionString === undefined) return undefined;
+/** Undefined for a credential that uses an identity, since only DuckDB's extension has its tokens. */
+export function accountOf(credential: PlainCredential): AzureAccount | undefined {
+  if (credential.method === 'chain' || credential.method === 'service_principal') return undefined;
+  if (credential.account === undefined && credential.connectionString === undefined) return undefined;
   const parts = new Map(
-    connectionStringOf(recipe)
+    connectionStringOf(credential)
       .split(';')
       .map((part) => [part.split('=')[0], part.slice(part.indexOf('=') + 1)]),
   );
   const name = parts.get('AccountName');
-  const usual = `${parts.get('DefaultEndpointsProtocol') ?? 'https'}://${name}.blob.${parts.get('EndpointSuffix') ?? 'core.windows.net'}`;
-  const endpoint = (parts.get('BlobEndpoint') ?? usual).replace(/\/$/, '');
+  const defaultEndpoint = `${parts.get('DefaultEndpointsProtocol') ?? 'https'}://${name}.blob.${parts.get('EndpointSuffix') ?? 'core.windows.net'}`;
+  const endpoint = (parts.get('BlobEndpoint') ?? defaultEndpoint).replace(/\/$/, '');
   if (!URL.canParse(endpoint)) return undefined;
   return { name, endpoint, key: parts.get('AccountKey'), sasToken: parts.get('SharedAccessSignature') };
 }
 
-/** A GET of the container. */
+/** The URL and headers of a GET request for the container. */
 export function signedRequest(
   { name, endpoint, key, sasToken }: AzureAccount,
   container: string,

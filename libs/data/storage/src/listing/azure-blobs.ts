@@ -1,9 +1,9 @@
-// We list Azure's containers ourselves where we can, since DuckDB follows its listing with a request for each blob.
+// Lists Azure containers directly where possible, since DuckDB follows its listing with one request per blob.
 import picomatch from 'picomatch';
 import { DomainError } from '#platform/common';
-import { ask } from './ask.js';
+import { httpRequest } from './http-request.js';
 import { type AzureAccount, signedRequest } from './azure-account.js';
-import { OBJECTS_MAX, type Sighting } from './stored-file.js';
+import { OBJECTS_MAX, type ObjectStat } from './stored-file.js';
 
 /** The account's host may come before the container. */
 const BLOB_URL = /^((?:az|azure):\/\/(?:[^/]*\.[^/]*\/)?([^/.]+)\/)(.*)$/s;
@@ -11,7 +11,7 @@ const BLOB_URL = /^((?:az|azure):\/\/(?:[^/]*\.[^/]*\/)?([^/.]+)\/)(.*)$/s;
 /** A page has 5,000 blobs at most, of about 2 KiB with the longest name. */
 const PAGE_BYTES_MAX = 64 * 2 ** 20;
 
-/** As DuckDB reads a pattern. */
+/** These options make picomatch read a pattern as DuckDB does. */
 const PATTERN_RULES = { dot: true, nobrace: true, noextglob: true, nonegate: true, posix: true };
 
 const ENTITIES: Readonly<Record<string, string>> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" };
@@ -20,16 +20,16 @@ export function isBlobUrl(url: string): boolean {
   return BLOB_URL.test(url);
 }
 
-/** It stops once it has more than `OBJECTS_MAX`. */
-export async function sightBlobs(
+/** Stops once it has found more than `OBJECTS_MAX` blobs. */
+export async function listBlobs(
   account: AzureAccount,
   url: string,
   signal: AbortSignal,
-): Promise<Sighting[]> {
+): Promise<ObjectStat[]> {
   const [, root, container, pattern] = BLOB_URL.exec(url) as unknown as [string, string, string, string];
   const matches = picomatch(pattern.replace(/[()|"+]/g, String.raw`\$&`), PATTERN_RULES);
   const prefix = pattern.split(/[*[\\]/)[0]!;
-  const found: Sighting[] = [];
+  const found: ObjectStat[] = [];
   let marker: string | undefined;
   do {
     const query = {
@@ -39,7 +39,7 @@ export async function sightBlobs(
       ...(marker && { marker }),
     };
     const { url: pageUrl, headers } = signedRequest(account, container, query);
-    const page = await ask(pageUrl, { headers, redirect: 'error' }, signal, readPage);
+    const page = await httpRequest(pageUrl, { headers, redirect: 'error' }, signal, readPage);
     for (const [blob] of page.matchAll(/<Blob>.*?<\/Blob>/gs)) {
       const name = textOf(blob, 'Name') ?? '';
       if (matches(name))
@@ -65,7 +65,7 @@ async function readPage(reply: Response): Promise<string> {
   const page = Buffer.concat(parts).toString();
   if (!reply.ok)
     fail(`The store answered with HTTP ${reply.status} (${textOf(page, 'Code') ?? reply.statusText}).`);
-  // Some other server's page must not pass for an empty container.
+  // A page from some other server must not be mistaken for an empty container.
   if (!page.includes('</EnumerationResults>')) fail("The answer is not Azure's listing. Check the endpoint.");
   return page;
 }

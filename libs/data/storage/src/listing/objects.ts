@@ -1,15 +1,18 @@
-// DuckDB lists, so that a listing and a read use the same secrets, endpoints and proxy.
+// Lists objects through DuckDB, so that a listing and a read use the same secrets, endpoints and proxy.
 import { randomUUID } from 'node:crypto';
 import { quoteString } from '#engine/columnar';
 import type { SystemConnection } from '#engine/duckdb';
 import { DomainError, messageOf } from '#platform/common';
-import { storeOf } from '../places.js';
+import { storeOf } from '../urls.js';
 import { statusOf } from './failures.js';
-import { OBJECTS_MAX, type Sighting } from './stored-file.js';
+import { OBJECTS_MAX, type ObjectStat } from './stored-file.js';
 
-/** Without the column `content`, DuckDB opens only the empty objects. It stops once it has more than `OBJECTS_MAX`. */
-export async function sightObjects(bench: SystemConnection, pattern: string): Promise<Sighting[]> {
-  const rows = await bench
+/**
+ * Stops once it has more than `OBJECTS_MAX`. Since `content` is not selected, DuckDB opens only empty
+ * objects.
+ */
+export async function listObjects(connection: SystemConnection, pattern: string): Promise<ObjectStat[]> {
+  const rows = await connection
     .rows<{ path: string; size: number; modifiedMs: number | null }>(
       `SELECT filename AS path, size::DOUBLE AS size, epoch_ms(last_modified)::DOUBLE AS "modifiedMs"
       FROM system.main.read_blob(${quoteString(pattern)}) LIMIT ${OBJECTS_MAX + 1}`,
@@ -25,18 +28,18 @@ export async function sightObjects(bench: SystemConnection, pattern: string): Pr
   }));
 }
 
-/** The same, where the paths are enough. */
-export async function objectPaths(bench: SystemConnection, pattern: string): Promise<string[]> {
-  const rows = await bench.rows<{ file: string }>(
+/** Like `listObjects`, but returns only the paths. */
+export async function objectPaths(connection: SystemConnection, pattern: string): Promise<string[]> {
+  const rows = await connection.rows<{ file: string }>(
     `FROM system.main.glob(${quoteString(pattern)}) LIMIT ${OBJECTS_MAX + 1}`,
   );
   return rows.map(({ file }) => file);
 }
 
-/** Nothing for an empty object in Azure either, which keeps such a one for each folder. */
-export async function findObject(bench: SystemConnection, url: string): Promise<Sighting | undefined> {
+/** Also undefined for an empty object in Azure, which stores one for each folder. */
+export async function findObject(connection: SystemConnection, url: string): Promise<ObjectStat | undefined> {
   try {
-    const [found] = await sightObjects(bench, url);
+    const [found] = await listObjects(connection, url);
     return found?.size === 0 && storeOf(url) === 'azure' ? undefined : found;
   } catch (error) {
     if (statusOf(error) === 404) return undefined;
@@ -44,15 +47,21 @@ export async function findObject(bench: SystemConnection, url: string): Promise<
   }
 }
 
-/** DuckDB takes any page, such as a proxy's or a store's console, for an empty listing. Such a server has every object too. */
-export async function requireStore(bench: SystemConnection, pattern: string): Promise<void> {
+/**
+ * Throws if the server is not an object store. DuckDB takes any web page, such as a proxy's or a store's
+ * console, for an empty listing. Such a server gives itself away by also answering for a random object name.
+ */
+export async function requireStore(connection: SystemConnection, pattern: string): Promise<void> {
   const fixed = pattern.split(/[*[]/)[0]!;
-  const madeUp = fixed.slice(0, fixed.lastIndexOf('/') + 1) + randomUUID();
-  if (await findObject(bench, madeUp).catch(() => undefined))
+  const randomUrl = fixed.slice(0, fixed.lastIndexOf('/') + 1) + randomUUID();
+  if (await findObject(connection, randomUrl).catch(() => undefined))
     throw new DomainError('query_failed', "The answer is not a store's listing. Check the endpoint.");
 }
 
-/** In S3 and GCS, DuckDB takes what follows a ? for options, which can send its signed request to another endpoint. */
+/**
+ * In S3 and GCS URLs, DuckDB reads what follows a `?` as options, which could redirect its signed request to
+ * another endpoint.
+ */
 export function checkNames(paths: readonly string[]): void {
   if (paths.some((path) => path.includes('?'))) throw badName();
 }

@@ -1,28 +1,28 @@
 import type { SystemConnection } from '#engine/duckdb';
 import { DomainError } from '#platform/common';
-import type { Folders } from '../lakes/folders.js';
-import { asFolder, isFolder, isPattern, storeOf } from '../places.js';
-import type { Access } from '../secrets/access.js';
-import { canAskDirectly } from './ask.js';
+import type { TableFiles } from '../lakes/table-files.js';
+import { asFolder, isFolder, isPattern, storeOf } from '../urls.js';
+import type { UrlAccess } from '../secrets/url-access.js';
+import { canRequestDirectly } from './http-request.js';
 import { accountOf, type AzureAccount } from './azure-account.js';
-import { isBlobUrl, sightBlobs } from './azure-blobs.js';
-import { isRefusal } from './failures.js';
-import { checkNames, findObject, objectPaths, requireStore, sightObjects } from './objects.js';
-import { OBJECTS_MAX, type Sighting } from './stored-file.js';
+import { isBlobUrl, listBlobs } from './azure-blobs.js';
+import { isAccessDenied } from './failures.js';
+import { checkNames, findObject, objectPaths, requireStore, listObjects } from './objects.js';
+import { OBJECTS_MAX, type ObjectStat } from './stored-file.js';
 import { findWebFile } from './web.js';
 
-/** One look at what is at or under a URL. It picks the cheapest way to ask. */
-export class RemoteFiles implements Folders {
-  /** What a listing has told is not asked again. */
-  private readonly listed: Map<string, Sighting> = new Map();
+/** Lists and stats the files at a URL by the cheapest available method. An instance serves one listing. */
+export class RemoteFiles implements TableFiles {
+  /** Files seen in a listing, which `find` need not request again. */
+  private readonly listed: Map<string, ObjectStat> = new Map();
 
   constructor(
-    readonly bench: SystemConnection,
-    private readonly access: Access,
+    readonly connection: SystemConnection,
+    private readonly access: UrlAccess,
   ) {}
 
-  /** The object, the matches of a pattern, or all under a prefix. */
-  async at(url: string): Promise<Sighting[]> {
+  /** The object at `url`, the matches of a pattern, or everything under a prefix. */
+  async at(url: string): Promise<ObjectStat[]> {
     const store = storeOf(url);
     const isWeb = store === 'http';
     const pattern = isPattern(url) ? url : `${asFolder(url)}**`;
@@ -32,25 +32,26 @@ export class RemoteFiles implements Folders {
         if (file || isWeb) return file ? [file] : [];
       } catch (error) {
         // A policy for `folder/*` does not cover an object named `folder`.
-        const under = !isWeb && isRefusal(error) ? await this.list(pattern).catch(() => []) : [];
+        const under = !isWeb && isAccessDenied(error) ? await this.list(pattern).catch(() => []) : [];
         if (under.length === 0) throw error;
         return under;
       }
     }
     const found = await this.list(pattern);
-    if (found.length === 0 && store !== 'azure') await requireStore(this.bench, pattern);
+    if (found.length === 0 && store !== 'azure') await requireStore(this.connection, pattern);
     return found;
   }
 
-  /** In order, without the empty objects that stand for folders. */
-  private async list(pattern: string): Promise<Sighting[]> {
-    // A signature is of no use elsewhere, but Google's token is. That is worth a second listing, which opens nothing.
+  /** Sorted by path, without the empty objects that mark folders. */
+  private async list(pattern: string): Promise<ObjectStat[]> {
+    // A leaked signature is useless elsewhere, but Google's bearer token is not. So check the names first,
+    // with an extra listing that opens no object.
     if (storeOf(pattern) === 'gcs' && (this.access.open()?.method ?? 'chain') === 'chain')
-      checkNames(await objectPaths(this.bench, pattern));
+      checkNames(await objectPaths(this.connection, pattern));
     const account = await this.azureAccountFor(pattern);
     const found = await (account
-      ? sightBlobs(account, pattern, this.bench.signal)
-      : sightObjects(this.bench, pattern));
+      ? listBlobs(account, pattern, this.connection.signal)
+      : listObjects(this.connection, pattern));
     const folders = new Set(limited(found).map(({ path }) => path.slice(0, path.lastIndexOf('/'))));
     return found
       .filter(({ path, size }) => !path.endsWith('/') && (size > 0 || !folders.has(path)))
@@ -60,30 +61,30 @@ export class RemoteFiles implements Folders {
   async names(folder: string): Promise<string[]> {
     const pattern = `${folder}*`;
     if (storeOf(folder) === 'azure' && !(await this.azureAccountFor(pattern)))
-      return limited(await objectPaths(this.bench, pattern)).map(nameOf);
+      return limited(await objectPaths(this.connection, pattern)).map(nameOf);
     const found = await this.list(pattern);
     for (const file of found) this.listed.set(file.path, file);
     return found.map(({ path }) => nameOf(path));
   }
 
-  async find(url: string): Promise<Sighting | undefined> {
-    const { bench, access } = this;
+  async find(url: string): Promise<ObjectStat | undefined> {
+    const { connection, access } = this;
     if (storeOf(url) !== 'http')
       return (
         this.listed.get(url) ??
-        (isFolder(url) || url === access.folderOnly ? undefined : findObject(bench, url))
+        (isFolder(url) || url === access.folderOnly ? undefined : findObject(connection, url))
       );
-    if (access.isOurs && (await canAskDirectly(bench)))
-      return findWebFile(url, access.open()?.bearerToken, bench.signal);
-    return findObject(bench, url);
+    if (access.isManaged && (await canRequestDirectly(connection)))
+      return findWebFile(url, access.open()?.bearerToken, connection.signal);
+    return findObject(connection, url);
   }
 
   private async azureAccountFor(pattern: string): Promise<AzureAccount | undefined> {
-    const recipe = isBlobUrl(pattern) ? this.access.open() : undefined;
-    const account = recipe && accountOf(recipe);
+    const credential = isBlobUrl(pattern) ? this.access.open() : undefined;
+    const account = credential && accountOf(credential);
     const [, host] = /^\w+:\/\/([^/]*\.[^/]*)/.exec(pattern) ?? [];
     const isItsHost = account && (host === undefined || host === new URL(account.endpoint).host);
-    return isItsHost && (await canAskDirectly(this.bench)) ? account : undefined;
+    return isItsHost && (await canRequestDirectly(this.connection)) ? account : undefined;
   }
 }
 

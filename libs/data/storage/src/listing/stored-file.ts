@@ -1,22 +1,22 @@
-/** A listing is held in memory, and compared with the last one. */
+/** Bounded because a listing is held in memory, to be compared with the previous one. */
 export const OBJECTS_MAX = 100_000;
 
 export interface StoredFile {
   readonly path: string;
-  /** It is 0 too if a web server does not tell. */
+  /** Also 0 if a web server does not report it. */
   readonly size: number;
-  /** Differs whenever the content does. Absent if the server does not tell. */
+  /** Changes whenever the content does. Undefined if the server reports neither an ETag nor a time. */
   readonly version: string | undefined;
 }
 
-/** What a store says of a file. */
-export interface Sighting {
+/** A file's metadata, as its store reports it. */
+export interface ObjectStat {
   readonly path: string;
   readonly size: number;
   readonly modifiedMs?: number;
   readonly etag?: string;
 }
 
-export function toStoredFile({ path, size, modifiedMs, etag }: Sighting): StoredFile {
+export function toStoredFile({ path, size, modifiedMs, etag }: ObjectStat): StoredFile {
   return { path, size, version: etag ?? (modifiedMs === undefined ? undefined : `${modifiedMs}-${size}`) };
 }

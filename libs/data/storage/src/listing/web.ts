@@ -1,21 +1,23 @@
-// We ask web servers ourselves, since DuckDB does not show an ETag, and downloads a file whose size it is not told.
+// Requests web files directly, since DuckDB does not expose ETags, and downloads a file whose size is not
+// reported.
 import { DomainError } from '#platform/common';
-import { ask } from './ask.js';
-import type { Sighting } from './stored-file.js';
+import { httpRequest } from './http-request.js';
+import type { ObjectStat } from './stored-file.js';
 
 export async function findWebFile(
   url: string,
   bearerToken: string | undefined,
   signal: AbortSignal,
-): Promise<Sighting | undefined> {
+): Promise<ObjectStat | undefined> {
   const headers = {
     'accept-encoding': 'identity',
     'cache-control': 'no-cache',
     ...(bearerToken !== undefined && { authorization: `Bearer ${bearerToken}` }),
   };
-  let reply = await ask(url, { method: 'HEAD', headers }, signal, hangUp);
-  // A signed URL is good for GET alone, and some servers know no HEAD.
-  if (!reply.ok) reply = await ask(url, { headers: { ...headers, range: 'bytes=0-0' } }, signal, hangUp);
+  let reply = await httpRequest(url, { method: 'HEAD', headers }, signal, discardBody);
+  // A signed URL is valid only for GET, and some servers do not support HEAD.
+  if (!reply.ok)
+    reply = await httpRequest(url, { headers: { ...headers, range: 'bytes=0-0' } }, signal, discardBody);
   if (reply.status === 404 || reply.status === 410) return undefined;
   // An empty file has no first byte.
   if (reply.status === 416) return { path: url, size: 0, etag: 'empty' };
@@ -32,7 +34,7 @@ export async function findWebFile(
   };
 }
 
-async function hangUp(reply: Response): Promise<Response> {
+async function discardBody(reply: Response): Promise<Response> {
   await reply.body?.cancel();
   return reply;
 }

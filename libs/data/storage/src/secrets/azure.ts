@@ -2,11 +2,14 @@ import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { DomainError } from '#platform/common';
-import { checkConnectionString } from '../credentials/terms.js';
-import type { Recipe, SecretOptions } from './recipe.js';
+import { checkConnectionString } from '../credentials/fields.js';
+import type { PlainCredential, SecretOptions } from './plain-credential.js';
 
-/** Azure's chain fails where it finds no identity, even for a public container. So it is used only on a sign of one. */
-export function azureFromEnvironment(env: NodeJS.ProcessEnv): Recipe {
+/**
+ * Azure's credential chain fails if it finds no identity, even for a public container. So it is used only if
+ * the environment suggests that there is one.
+ */
+export function azureFromEnvironment(env: NodeJS.ProcessEnv): PlainCredential {
   const store = 'azure';
   const account = env.AZURE_STORAGE_ACCOUNT || env.AZURE_STORAGE_ACCOUNT_NAME || undefined;
   const accountKey = env.AZURE_STORAGE_KEY || env.AZURE_STORAGE_ACCOUNT_KEY;
@@ -22,8 +25,8 @@ export function azureFromEnvironment(env: NodeJS.ProcessEnv): Recipe {
   return { store, method: hasIdentity ? 'chain' : 'anonymous', account };
 }
 
-/** DuckDB's own error speaks of the keys of a secret that the user never made. */
-export function requireAccount({ account, connectionString }: Recipe, url: string): void {
+/** DuckDB's own error would refer to the options of a secret that the user never created. */
+export function requireAccount({ account, connectionString }: PlainCredential, url: string): void {
   if (account !== undefined || connectionString !== undefined || /^\w+:\/\/[^/]*\./.test(url)) return;
   throw new DomainError(
     'query_failed',
@@ -31,8 +34,8 @@ export function requireAccount({ account, connectionString }: Recipe, url: strin
   );
 }
 
-export function azureOptions(recipe: Recipe): SecretOptions {
-  const { method, account, tenantId, clientId, clientSecret } = recipe;
+export function azureOptions(credential: PlainCredential): SecretOptions {
+  const { method, account, tenantId, clientId, clientSecret } = credential;
   const base = { type: 'azure', account_name: account };
   if (method === 'chain') return { ...base, provider: 'credential_chain', chain: 'default' };
   if (method === 'service_principal')
@@ -43,9 +46,9 @@ export function azureOptions(recipe: Recipe): SecretOptions {
       client_id: clientId,
       client_secret: clientSecret,
     };
-  if (method === 'anonymous' && recipe.endpoint === undefined) return base;
-  // Given an account's name, DuckDB would use one of its secrets for all its containers within a query.
-  return { type: 'azure', connection_string: connectionStringOf(recipe) };
+  if (method === 'anonymous' && credential.endpoint === undefined) return base;
+  // With `account_name`, DuckDB would use one secret for all of the account's containers within a query.
+  return { type: 'azure', connection_string: connectionStringOf(credential) };
 }
 
 export function connectionStringOf({
@@ -54,7 +57,7 @@ export function connectionStringOf({
   accountKey,
   sasToken,
   endpoint,
-}: Recipe): string {
+}: PlainCredential): string {
   if (connectionString !== undefined) return connectionString;
   const parts = {
     AccountName: account,

@@ -1,14 +1,14 @@
-// The secrets that DuckDB has, ours and others', and which of them it takes for a URL.
+// Finds which of DuckDB's secrets applies to a URL, including those that users created with SQL.
 import { quoteString } from '#engine/columnar';
 import type { SystemConnection } from '#engine/duckdb';
-import type { Store } from '../places.js';
+import type { Store } from '../urls.js';
 import type { ManagedSecret } from './managed-secret.js';
 
-const OUR_NAME = /^perigee_(?:[\da-f]{32}|default_(?:s3|gcs|azure))$/;
+const MANAGED_NAME = /^perigee_(?:[\da-f]{32}|default_(?:s3|gcs|azure))$/;
 
-export interface Cover {
+export interface MatchingSecret {
   readonly name: string;
-  /** Of its scope. */
+  /** The length of the matching scope. */
   readonly length: number;
   readonly persistent: boolean;
 }
@@ -18,22 +18,28 @@ export function secretName(id: string): string {
 }
 
 /** In DuckDB's order of preference. */
-export function secretsCovering(bench: SystemConnection, store: Store, url: string): Promise<Cover[]> {
-  return bench.rows(`
+export function secretsCovering(
+  connection: SystemConnection,
+  store: Store,
+  url: string,
+): Promise<MatchingSecret[]> {
+  return connection.rows(`
     SELECT name, length(prefix)::INTEGER AS length, persistent
     FROM (SELECT *, unnest(if(scope = [], [''], scope)) AS prefix FROM system.main.duckdb_secrets())
     WHERE type = '${store}' AND starts_with(${quoteString(url)}, prefix) ORDER BY length DESC, persistent, name`);
 }
 
-/** One that was made with SQL, if DuckDB prefers it to that of the stored credential. */
-export function foreignWinner(
-  present: readonly Cover[],
+/** The secret created with SQL that DuckDB would prefer to the stored credential, if there is one. */
+export function overridingSecret(
+  present: readonly MatchingSecret[],
   url: string,
   stored: ManagedSecret | undefined,
-): Cover | undefined {
-  const foreign = present.find(({ name }) => !OUR_NAME.test(name));
+): MatchingSecret | undefined {
+  const unmanaged = present.find(({ name }) => !MANAGED_NAME.test(name));
   const scope = stored?.definition.scopes.find((one) => url.startsWith(one));
-  if (!foreign || scope === undefined) return foreign;
-  const winsTie = !foreign.persistent && foreign.name < stored!.name;
-  return foreign.length > scope.length || (foreign.length === scope.length && winsTie) ? foreign : undefined;
+  if (!unmanaged || scope === undefined) return unmanaged;
+  const winsTie = !unmanaged.persistent && unmanaged.name < stored!.name;
+  return unmanaged.length > scope.length || (unmanaged.length === scope.length && winsTie)
+    ? unmanaged
+    : undefined;
 }

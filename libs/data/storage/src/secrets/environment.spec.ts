@@ -1,4 +1,4 @@
-// What the environment adds to a secret. The only server that is asked is one of our own.
+// What the environment adds to a secret. Requests go only to a server that the test starts.
 import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';

@@ -1,6 +1,9 @@
-import { checkEndpoint } from '../credentials/terms.js';
+import { checkEndpoint } from '../credentials/fields.js';
 
-/** As in the clouds' own tools, it holds for every credential that names no endpoint. */
+/**
+ * Reads an endpoint from the environment. As in the cloud vendors' tools, it applies to every credential that
+ * names none.
+ */
 export function endpointIn(
   env: NodeJS.ProcessEnv,
   variable: string,

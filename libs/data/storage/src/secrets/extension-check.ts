@@ -1,13 +1,16 @@
 import { messageOf, NEVER } from '#platform/common';
 import type { Settings } from '#platform/config';
-import { extensionOf, type Store } from '../places.js';
+import { extensionOf, type Store } from '../urls.js';
 import type { BackgroundConnections } from '../background-connections.js';
 
 const EXTENSION_WAIT_MS = 120_000;
 
-/** Says why a store's extension cannot be had. It tries each once, since a try may wait for a network. */
+/**
+ * Returns a function that says why a store's extension cannot be loaded, or undefined if it can. Each
+ * extension is tried once, since an attempt may wait for the network.
+ */
 export function extensionCheck(
-  benches: BackgroundConnections,
+  connections: BackgroundConnections,
   { noExternalAccess }: Settings,
 ): (store: Store) => Promise<string | undefined> {
   if (noExternalAccess) return () => Promise.resolve('With --no-external-access, the server reads no URLs.');
@@ -15,7 +18,9 @@ export function extensionCheck(
   return (store) => {
     const name = extensionOf(store);
     if (!tries.has(name)) {
-      const loading = benches.run(EXTENSION_WAIT_MS, NEVER, (bench) => bench.needExtension(name));
+      const loading = connections.run(EXTENSION_WAIT_MS, NEVER, (connection) =>
+        connection.needExtension(name),
+      );
       tries.set(
         name,
         loading.then(() => undefined, messageOf),

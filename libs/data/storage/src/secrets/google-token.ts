@@ -12,7 +12,7 @@ const TOKEN_URL = 'https://oauth2.googleapis.com/token';
 const STORAGE_SCOPE = 'https://www.googleapis.com/auth/devstorage.read_write';
 const ASSERTION_SECONDS = 3600;
 const TOKEN_WAIT_MS = 15_000;
-/** It is next door if it is there at all. */
+/** Short, since the metadata server is either local or absent. */
 const METADATA_WAIT_MS = 3000;
 
 const tokenUri = z.url().default(TOKEN_URL);
@@ -30,12 +30,12 @@ const user = z.object({
   token_uri: tokenUri,
 });
 const keyFile = z.discriminatedUnion('type', [serviceAccount, user]);
-/** Of an error only the code is taken, such as `invalid_grant`. */
+/** Only the code of an error is read, such as `invalid_grant`. */
 const tokenReply = z
   .object({ access_token: z.string().min(1), error: z.string().regex(/^\w{1,64}$/) })
   .partial();
 
-/** From the named file, or that of gcloud's login, or the machine's own identity. */
+/** Tries the file in GOOGLE_APPLICATION_CREDENTIALS, then gcloud's login, then the machine's identity. */
 export async function fetchGoogleToken(env: NodeJS.ProcessEnv, signal: AbortSignal): Promise<string> {
   const login = join(
     env.CLOUDSDK_CONFIG || join(homedir(), '.config', 'gcloud'),
@@ -45,7 +45,7 @@ export async function fetchGoogleToken(env: NodeJS.ProcessEnv, signal: AbortSign
   if (path !== undefined) {
     const { url, fields } = await grantIn(path);
     return untilAborted(
-      askForToken(url, { method: 'POST', body: new URLSearchParams(fields) }, TOKEN_WAIT_MS),
+      requestToken(url, { method: 'POST', body: new URLSearchParams(fields) }, TOKEN_WAIT_MS),
       signal,
     );
   }
@@ -53,12 +53,12 @@ export async function fetchGoogleToken(env: NodeJS.ProcessEnv, signal: AbortSign
   const host = env.GCE_METADATA_HOST || 'metadata.google.internal';
   const url = `http://${host}/computeMetadata/v1/instance/service-accounts/default/token`;
   return untilAborted(
-    askForToken(url, { headers: { 'metadata-flavor': 'Google' } }, METADATA_WAIT_MS),
+    requestToken(url, { headers: { 'metadata-flavor': 'Google' } }, METADATA_WAIT_MS),
     signal,
   );
 }
 
-/** The causes of its errors are left out, since they may quote the key. */
+/** Reads an OAuth grant from a key file. The cause of an error is dropped, since it may quote the key. */
 async function grantIn(path: string): Promise<{ url: string; fields: Record<string, string> }> {
   try {
     const key = keyFile.parse(JSON.parse(await readFile(path, 'utf8')));
@@ -94,7 +94,7 @@ function assertionOf(key: z.infer<typeof serviceAccount>): string {
   return `${signed}.${createSign('RSA-SHA256').update(signed).sign(key.private_key, 'base64url')}`;
 }
 
-async function askForToken(url: string, request: RequestInit, waitMs: number): Promise<string> {
+async function requestToken(url: string, request: RequestInit, waitMs: number): Promise<string> {
   const { host } = new URL(url);
   const reply = await fetch(url, { ...request, signal: AbortSignal.timeout(waitMs) }).catch(
     (error: unknown) => fail(`${host} gave no token: ${networkReason(error)}.`),

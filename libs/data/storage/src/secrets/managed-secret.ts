@@ -1,124 +1,132 @@
+import { Mutex } from 'async-mutex';
 import { messageOf, NEVER } from '#platform/common';
-import { extensionOf, type Store } from '../places.js';
+import { extensionOf, type Store } from '../urls.js';
 import type { BackgroundConnections } from '../background-connections.js';
 import { createSecret, dropSecret } from './create-secret.js';
-import type { Recipe } from './recipe.js';
+import type { PlainCredential } from './plain-credential.js';
 
-/** A chain may ask several servers in turn. */
+/** A credential chain may query several servers in turn. */
 const INSTALL_WAIT_MS = 60_000;
 
-export interface Definition {
+export interface SecretDefinition {
   readonly store: Store;
   readonly scopes: readonly string[];
-  /** It is opened for each use, so that the keeper holds no secret in the clear. */
-  readonly open: () => Recipe;
-  /** What DuckDB gets while there are no keys. With nothing, it would take a wider secret, or turn to the cloud itself. */
-  readonly keyless: () => Recipe;
-  /** Whether a source may go on without keys if a chain finds none. */
+  /** Decrypts the credential on each use, so that no plaintext secret stays in memory here. */
+  readonly open: () => PlainCredential;
+  /**
+   * The placeholder that DuckDB gets while there are no keys. Without it, DuckDB would fall back to a secret
+   * with a wider scope, or to the public cloud endpoint.
+   */
+  readonly keyless: () => PlainCredential;
+  /** Whether a source may continue anonymously if a credential chain finds no keys. */
   readonly mayBeAnonymous: boolean;
 }
 
-/** One of DuckDB's secrets that is ours to make, renew and drop. It does one of these at a time, and none throws. */
+/**
+ * A DuckDB secret that the server creates, renews and drops. Operations run one at a time, and never throw.
+ */
 export class ManagedSecret {
-  /** Why the last try failed. */
+  /** Why the last attempt failed. */
   problem: string | undefined;
-  /** What came of the last try. */
+  /** The result of the last attempt. */
   state: 'unusable' | 'anonymous' | 'keyed' = 'unusable';
   /** Whether its keys can expire, or be found later. */
   isRenewable: boolean = true;
-  private tried: Definition | undefined;
-  private turn: Promise<void> = Promise.resolve();
+  private attempted: SecretDefinition | undefined;
+  private readonly mutex: Mutex = new Mutex();
   private isDropped: boolean = false;
   private isInDuckDb: boolean = false;
 
   constructor(
     readonly name: string,
-    /** Each try takes the newest, so the order of tries does not matter. */
-    public definition: Definition,
-    private readonly benches: BackgroundConnections,
+    /** Each attempt uses the latest definition, so the order of attempts does not matter. */
+    public definition: SecretDefinition,
+    private readonly connections: BackgroundConnections,
   ) {}
 
   get isPending(): boolean {
-    return this.tried !== this.definition;
+    return this.attempted !== this.definition;
   }
 
-  /** Unless it has been put right while this waited for its turn. */
+  /** Installs the secret, unless an earlier operation has already done so. */
   ensure(): Promise<void> {
-    return this.inTurn(async () => {
+    return this.runExclusive(async () => {
       if (this.isPending || this.state === 'unusable') await this.install();
     });
   }
 
   renew(): Promise<void> {
-    return this.inTurn(() => this.install());
+    return this.runExclusive(() => this.install());
   }
 
-  /** Holds the scope of a new one until its keys have come. */
+  /** Installs the placeholder, which holds the scope of a new secret until its keys arrive. */
   async reserve(): Promise<void> {
     if (this.isInDuckDb) return;
-    await this.inTurn(async () => {
+    await this.runExclusive(async () => {
       if (!this.isInDuckDb) await this.create(this.definition, this.definition.keyless());
     });
   }
 
   /** For a definition that is known to fail, as without its extension. */
-  giveUp(problem: string): Promise<void> {
+  markUnusable(problem: string): Promise<void> {
     const { definition } = this;
-    return this.inTurn(async () => {
-      [this.tried, this.state, this.problem] = [definition, 'unusable', problem];
-      await this.takeOut();
+    return this.runExclusive(async () => {
+      [this.attempted, this.state, this.problem] = [definition, 'unusable', problem];
+      await this.removeFromDuckDb();
     });
   }
 
-  /** False if DuckDB still has it. */
+  /** Returns false if DuckDB still has the secret. */
   async drop(): Promise<boolean> {
     this.isDropped = true;
-    await this.inTurn(() => this.takeOut());
+    await this.runExclusive(() => this.removeFromDuckDb());
     return !this.isInDuckDb;
   }
 
-  private inTurn(work: () => Promise<void>): Promise<void> {
-    return (this.turn = this.turn.then(work).catch((error: unknown) => {
-      this.problem = messageOf(error);
-    }));
+  private runExclusive(work: () => Promise<void>): Promise<void> {
+    return this.mutex.runExclusive(() =>
+      work().catch((error: unknown) => {
+        this.problem = messageOf(error);
+      }),
+    );
   }
 
   private async install(): Promise<void> {
     const { definition, isPending } = this;
-    let recipe: Recipe | undefined;
+    let credential: PlainCredential | undefined;
     try {
-      recipe = definition.open();
-      await this.create(definition, recipe);
-      [this.state, this.problem] = [recipe.method === 'anonymous' ? 'anonymous' : 'keyed', undefined];
-      this.isRenewable = recipe.method === 'chain';
+      credential = definition.open();
+      await this.create(definition, credential);
+      [this.state, this.problem] = [credential.method === 'anonymous' ? 'anonymous' : 'keyed', undefined];
+      this.isRenewable = credential.method === 'chain';
     } catch (error) {
       [this.problem, this.isRenewable] = [messageOf(error), true];
-      // Keys from the last renewal may still be good.
+      // The keys from the last renewal may still be valid.
       if (!isPending && this.state !== 'unusable') return;
       this.state = 'unusable';
       try {
         await this.create(definition, definition.keyless());
-        if (definition.mayBeAnonymous && recipe?.method === 'chain') this.state = 'anonymous';
+        if (definition.mayBeAnonymous && credential?.method === 'chain') this.state = 'anonymous';
       } catch {
-        await this.takeOut();
+        await this.removeFromDuckDb();
       }
     } finally {
-      this.tried = definition;
+      this.attempted = definition;
     }
   }
 
-  private async create({ store, scopes }: Definition, recipe: Recipe): Promise<void> {
+  private async create({ store, scopes }: SecretDefinition, credential: PlainCredential): Promise<void> {
     if (this.isDropped) return;
-    await this.benches.run(INSTALL_WAIT_MS, NEVER, async (bench) => {
-      await bench.needExtension(extensionOf(store));
+    await this.connections.run(INSTALL_WAIT_MS, NEVER, async (connection) => {
+      await connection.needExtension(extensionOf(store));
       this.isInDuckDb = true;
-      await createSecret(bench, this.name, scopes, recipe);
+      await createSecret(connection, this.name, scopes, credential);
     });
   }
 
-  private async takeOut(): Promise<void> {
+  private async removeFromDuckDb(): Promise<void> {
     if (this.isInDuckDb)
-      await this.benches.run(INSTALL_WAIT_MS, NEVER, (bench) => dropSecret(bench, this.name));
+      await this.connections.run(INSTALL_WAIT_MS, NEVER, (connection) => dropSecret(connection, this.name));
     this.isInDuckDb = false;
   }
 }

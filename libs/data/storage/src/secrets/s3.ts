@@ -1,45 +1,51 @@
 import { endpointIn } from './environment.js';
-import type { Recipe, SecretOptions } from './recipe.js';
+import type { PlainCredential, SecretOptions } from './plain-credential.js';
 
-/** Those that read files on this machine, or follow what the files say. */
+/** The providers that read local files, or follow what those files say. */
 const PROFILE_CHAIN = 'config;process;sso';
 
-export function s3Options(recipe: Recipe, env: NodeJS.ProcessEnv): SecretOptions {
-  const { method, profile } = recipe;
-  const region = recipe.region ?? (env.AWS_REGION || env.AWS_DEFAULT_REGION || undefined);
+export function s3Options(credential: PlainCredential, env: NodeJS.ProcessEnv): SecretOptions {
+  const { method, profile } = credential;
+  const region = credential.region ?? (env.AWS_REGION || env.AWS_DEFAULT_REGION || undefined);
   const endpoint =
-    recipe.endpoint ?? endpointIn(env, 'AWS_ENDPOINT_URL_S3') ?? endpointIn(env, 'AWS_ENDPOINT_URL');
-  const place = { type: 's3', ...endpointOptions(endpoint, recipe.urlStyle), region };
-  // Delta's reader has no region of its own to fall back on.
-  const fixed = { ...place, region: region ?? 'us-east-1' };
-  if (method !== 'chain') return { ...fixed, ...keyOptions(recipe) };
+    credential.endpoint ?? endpointIn(env, 'AWS_ENDPOINT_URL_S3') ?? endpointIn(env, 'AWS_ENDPOINT_URL');
+  const location = { type: 's3', ...endpointOptions(endpoint, credential.urlStyle), region };
+  // The Delta reader has no default region.
+  const withRegion = { ...location, region: region ?? 'us-east-1' };
+  if (method !== 'chain') return { ...withRegion, ...keyOptions(credential) };
   if (profile === undefined && env.AWS_ACCESS_KEY_ID && env.AWS_SECRET_ACCESS_KEY)
     return {
-      ...fixed,
+      ...withRegion,
       key_id: env.AWS_ACCESS_KEY_ID,
       secret: env.AWS_SECRET_ACCESS_KEY,
       session_token: env.AWS_SESSION_TOKEN ?? '',
     };
   const named = profile ?? (env.AWS_PROFILE || undefined);
   return {
-    ...place,
+    ...location,
     provider: 'credential_chain',
-    // The SDK's own chain, which no name stands for, is the only one that knows containers.
+    // Only the SDK's default chain supports container credentials, and it cannot be selected by name.
     chain: named !== undefined || !mayHaveIdentity(env) ? PROFILE_CHAIN : undefined,
     profile: named,
     refresh: 'auto',
-    // DuckDB's check would refuse a profile that only the file of credentials has.
+    // DuckDB's validation would refuse a profile that appears only in the credentials file.
     validation: 'none',
   };
 }
 
-/** None is left out, or DuckDB would fill it from its settings, which hold the keys of the environment. */
-export function keyOptions({ keyId = '', secret = '', sessionToken = '' }: Recipe): SecretOptions {
+/**
+ * Sets all three options. DuckDB would fill a missing one from its settings, which hold the environment's
+ * keys.
+ */
+export function keyOptions({ keyId = '', secret = '', sessionToken = '' }: PlainCredential): SecretOptions {
   return { key_id: keyId, secret, session_token: sessionToken };
 }
 
-/** Stores other than Amazon's seldom have a host name for each bucket. */
-export function endpointOptions(endpoint: string | undefined, urlStyle?: Recipe['urlStyle']): SecretOptions {
+/** Defaults to path style, since stores other than Amazon's seldom have a host name for each bucket. */
+export function endpointOptions(
+  endpoint: string | undefined,
+  urlStyle?: PlainCredential['urlStyle'],
+): SecretOptions {
   if (endpoint === undefined) return { url_style: urlStyle };
   const { protocol, host, pathname } = new URL(endpoint);
   return {

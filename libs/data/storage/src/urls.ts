@@ -1,10 +1,10 @@
-// What a URL says about where its data is.
+// Parses and validates the URLs of object stores and web servers.
 import { DomainError } from '#platform/common';
 
 export const STORES = ['s3', 'gcs', 'azure', 'http'] as const;
 export type Store = (typeof STORES)[number];
 
-/** The schemes in one row spell the same place. */
+/** The schemes in one row are aliases. */
 const SCHEMES: readonly (readonly [Store, readonly string[]])[] = [
   ['s3', ['s3', 's3a', 's3n']],
   ['gcs', ['gs', 'gcs']],
@@ -32,13 +32,13 @@ export function extensionOf(store: Store): string {
   return store === 'azure' ? 'azure' : 'httpfs';
 }
 
-/** The URL under each scheme that means the same, the usual one first. */
-export function spellingsOf(url: string): string[] {
+/** The URL under each alias of its scheme, the canonical one first. */
+export function aliasesOf(url: string): string[] {
   const { schemes, rest } = partsOf(url);
   return schemes.map((scheme) => `${scheme}://${rest}`);
 }
 
-/** A bucket, or a URL that ends with a slash. Any other may be a folder too. */
+/** True for a bucket, or a URL that ends with a slash. Any other URL may still turn out to be a folder. */
 export function isFolder(url: string): boolean {
   return url.endsWith('/') || !partsOf(url).rest.includes('/');
 }
@@ -47,18 +47,18 @@ export function asFolder(uri: string): string {
   return uri.endsWith('/') ? uri : `${uri}/`;
 }
 
-/** A query string may hold a signature. */
+/** Removes the query strings of all URLs in `text`, since they may contain signatures. */
 export function withoutQueries(text: string): string {
   return text.replace(/(:\/\/[^\s?]*)\?[^\s'"]*/g, '$1');
 }
 
-/** Throws `invalid_request` for a URL whose scheme or form no store has. It never quotes the URL. */
+/** Throws `invalid_request` for an unsupported or malformed URL. The message never quotes the URL. */
 export function checkUrl(url: string): void {
   const { store, schemes, rest } = partsOf(url);
   if (url.length > URL_LENGTH_MAX) refuse(`A URL may have ${URL_LENGTH_MAX} characters.`);
   if (/[\p{Cc}\p{Cs}]/u.test(url)) refuse('A URL may have no control characters.');
   const host = /^[^/?#]*/.exec(rest)![0];
-  // Azure's Data Lake URLs have the container in the user's place.
+  // Azure Data Lake URLs have the container where other URLs have the user name.
   if (schemes[0] === 'abfss' ? /:.*@/.test(host) : host.includes('@'))
     refuse('A URL may have no user or password. Store a credential for it instead.');
   if (store === 'http') {
@@ -77,7 +77,10 @@ export function checkUrl(url: string): void {
   }
 }
 
-/** A scope is a folder, since DuckDB compares mere text: `s3://data` would cover `s3://data-2`. */
+/**
+ * Ends the scope with a slash, since DuckDB compares plain prefixes: `s3://data` would also cover
+ * `s3://data-2`.
+ */
 export function normaliseScope(scope: string): string {
   const { store, schemes, rest } = partsOf(scope);
   if (rest === '' && store !== 'http') return `${schemes[0]}://`;
@@ -91,7 +94,7 @@ function partsOf(url: string): { store: Store; schemes: readonly string[]; rest:
   const [, scheme = '', rest = ''] = /^([^:/]*):\/\/(.*)$/s.exec(url) ?? [];
   const [store, schemes] =
     SCHEMES.find(([, known]) => known.includes(scheme)) ??
-    refuse(`A URL must start with one of ${SCHEMES.map(([, [usual]]) => `${usual}://`).join(', ')}.`);
+    refuse(`A URL must start with one of ${SCHEMES.map(([, [canonical]]) => `${canonical}://`).join(', ')}.`);
   return { store, schemes, rest };
 }
 

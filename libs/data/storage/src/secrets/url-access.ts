@@ -1,40 +1,40 @@
 import { DomainError, untilAborted } from '#platform/common';
 import { requireAccount } from './azure.js';
 import type { ManagedSecret } from './managed-secret.js';
-import type { Recipe } from './recipe.js';
+import type { PlainCredential } from './plain-credential.js';
 
-/** How a URL will be reached. */
-export interface Access {
-  /** False for a secret that someone made with SQL. */
-  readonly isOurs: boolean;
-  /** The URL, if the credential covers what is under it and not an object of that name. */
+/** The credential with which a URL will be read. */
+export interface UrlAccess {
+  /** False for a secret that someone created with SQL. */
+  readonly isManaged: boolean;
+  /** Set to the URL if the credential covers only what is under it, and not an object of that name. */
   readonly folderOnly?: string;
-  /** For requests of our own. */
-  open(): Recipe | undefined;
+  /** Decrypts the credential, for requests that do not go through DuckDB. */
+  open(): PlainCredential | undefined;
   /** Completes "It was asked with …". */
   describe(): string;
-  /** Fetches keys anew, in case they have expired. False if there are none to fetch. */
+  /** Fetches new keys, in case they have expired. Returns false if there are none to fetch. */
   renew(): Promise<boolean>;
 }
 
-export const NO_CREDENTIAL: Access = {
-  isOurs: true,
+export const NO_CREDENTIAL: UrlAccess = {
+  isManaged: true,
   open: () => undefined,
   describe: () => 'no credential',
   renew: () => Promise.resolve(false),
 };
 
-export function foreignAccess(secretName: string, folderOnly: string | undefined): Access {
-  return { ...NO_CREDENTIAL, isOurs: false, folderOnly, describe: () => `DuckDB's secret ${secretName}` };
+export function unmanagedAccess(secretName: string, folderOnly: string | undefined): UrlAccess {
+  return { ...NO_CREDENTIAL, isManaged: false, folderOnly, describe: () => `DuckDB's secret ${secretName}` };
 }
 
-/** Without a credential's name, the secret is that of the environment. Throws if DuckDB lacks it. */
+/** `credentialName` is undefined for the environment's credentials. Throws if the secret is unusable. */
 export function managedAccess(
   secret: ManagedSecret,
   credentialName: string | undefined,
   url: string,
   signal: AbortSignal,
-): Access {
+): UrlAccess {
   const subject =
     credentialName === undefined ? "the environment's credentials" : `the credential ${credentialName}`;
   if (secret.state === 'unusable')
@@ -42,7 +42,7 @@ export function managedAccess(
   const { store, scopes, open } = secret.definition;
   if (store === 'azure') requireAccount(open(), url);
   return {
-    isOurs: true,
+    isManaged: true,
     folderOnly: scopes.includes(`${url}/`) ? url : undefined,
     open,
     describe() {
