@@ -1,6 +1,6 @@
 // What a statement can change, read from its first words. What is not recognised counts as changing anything.
 import { Statement } from './statements.js';
-import { tokenize, type TokenReader } from './tokens.js';
+import type { TokenReader } from './tokens.js';
 
 export interface TableChange {
   /** `definition` is for creating, altering or dropping a table or view. */
@@ -8,7 +8,7 @@ export interface TableChange {
   /** As it was written: the name, after none, one or two qualifiers. */
   readonly path: readonly string[];
   readonly isTemporary?: boolean;
-  /** For a CREATE, whose table goes where new ones do, whatever else has its name. */
+  /** For a CREATE. Its table goes into the default schema, even if the search path has another of that name. */
   readonly isNew?: boolean;
   /** For CREATE TABLE IF NOT EXISTS … AS, whose result tells whether it did anything. */
   readonly isConditional?: boolean;
@@ -23,7 +23,7 @@ export type Change =
   | { readonly kind: 'settings' }
   /** A schema, sequence or index, none of which changes a result. */
   | { readonly kind: 'object'; readonly isTemporary: boolean }
-  /** Any result may differ afterwards. Only with `hitsTables` can a table's own content. */
+  /** Any query's result may differ afterwards. The content of tables can have changed only if `hitsTables` is set. */
   | { readonly kind: 'anything'; readonly hitsTables: boolean; readonly droppedSchema?: string };
 
 const NONE: readonly Change[] = [];
@@ -50,7 +50,7 @@ export function changesOf(
   statement: Statement,
   prepared: (name: string) => readonly Change[] | undefined,
 ): readonly Change[] {
-  if (callsWritingFunction(statement.text)) return ANYTHING;
+  if (callsWritingFunction(statement)) return ANYTHING;
   const reader = statement.reader();
   // A plain EXPLAIN runs nothing.
   if (reader.accept('EXPLAIN') && !skipAnalyze(reader)) return NONE;
@@ -69,11 +69,12 @@ export function preparedBy(statement: Statement): { name: string; changes: reado
     : undefined;
 }
 
-/** Strings count only beside `query()`, which runs them. */
-function callsWritingFunction(sql: string): boolean {
-  if (!WRITING_NAME.test(sql)) return false;
-  let before = '';
-  for (const { kind, text } of tokenize(sql)) {
+/** A name inside a string counts only if the statement calls `query()`, which runs strings. */
+function callsWritingFunction(statement: Statement): boolean {
+  if (!WRITING_NAME.test(statement.text)) return false;
+  const reader = statement.reader();
+  for (let before = '', token; (token = reader.next());) {
+    const { kind, text } = token;
     if (kind === 'mark' && text === '(' && WRITING_FUNCTION.test(before)) return true;
     before = kind === 'string' ? '' : text;
   }

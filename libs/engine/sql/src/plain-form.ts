@@ -1,19 +1,22 @@
-import { lex } from './lexer.js';
+import { lex } from './pieces.js';
 
-/** Text that DuckDB would refuse, or might read otherwise than we do. */
+/** Text that DuckDB would refuse, or might read differently than we do. */
 export class UnreadableSqlError extends Error {}
 
 /** DuckDB takes these for spaces, as they come with text copied from web pages. */
 const WIDE_SPACE = /[\u00a0\u2000-\u200f\u202f\u205f\u2060\u3000\ufeff]/g;
 const DOLLAR_QUOTE = /\$[\w\x80-\uffff]*\$/;
+/** A text without any of these is in plain form already. */
+const MAY_NEED_CHANGE = new RegExp(String.raw`--|/\*|\$|[eE]'|${WIDE_SPACE.source}`);
 const ESCAPE = /\\(?:[0-7]{1,3}|x[\da-fA-F]{1,2}|[^])|''|'\s+'/g;
 const ESCAPED: Readonly<Record<string, string>> = { b: '\b', f: '\f', n: '\n', r: '\r', t: '\t' };
 
 /**
- * The same SQL with no comments, and no quotes but '…' and "…". Where a string or a name ends is then beyond
- * doubt, so DuckDB sees the brackets and words that we see. Lines keep their numbers.
+ * The same SQL with no comments, and no quotes but '…' and "…". There is then no doubt where a string or a name
+ * ends, so DuckDB sees the same brackets and words as we do. Lines keep their numbers.
  */
 export function plainForm(sql: string): string {
+  if (!MAY_NEED_CHANGE.test(sql)) return sql;
   let [plain, endsInE] = ['', false];
   for (const { kind, start, end } of lex(sql)) {
     const piece = sql.slice(start, end);

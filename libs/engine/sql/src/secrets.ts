@@ -1,4 +1,4 @@
-import { lex } from './lexer.js';
+import { lex } from './pieces.js';
 
 const MASK = '***';
 
@@ -26,7 +26,7 @@ const BARE_OPTION = new RegExp(
   'gi',
 );
 
-/** Credentials inside URLs and connection strings. Each pattern is what stays, and then what goes. */
+/** Credentials inside URLs and connection strings. Each pattern has two groups: the text to keep, then the secret. */
 const EMBEDDED = new RegExp(
   [
     // A password after a user, unless it is a web server's port and a path. Or a token in the user's place.
@@ -49,11 +49,11 @@ const NAME_REACH = 120;
 const SECRET_LENGTH_MIN = 4;
 const SECRETS_MASKED_MAX = 100;
 
-/** Whether a credential's place holds the mask, as in SQL that was copied from a reply. */
+/** Whether the SQL has the mask where a credential belongs, as in SQL that was copied from a reply. */
 export function holdsMask(sql: string): boolean {
-  const standIn = '*mask*';
-  const marked = sql.replaceAll(MASK, standIn);
-  return marked !== sql && maskSql(marked).split(standIn).length < marked.split(standIn).length;
+  const marker = '*mask*';
+  const marked = sql.replaceAll(MASK, marker);
+  return marked !== sql && maskSql(marked).split(marker).length < marked.split(marker).length;
 }
 
 /** SQL that is fit for a log. */
@@ -61,11 +61,11 @@ export function maskSql(sql: string): string {
   return findSecrets(sql).masked;
 }
 
-/** The same, for a text of any length: masking a huge one would hold the event loop. */
+/** Like `maskSql`, but cuts a long text first, since masking a huge one would block the event loop. */
 export function maskAndCut(sql: string, lengthMax: number = RECORD_LENGTH_MAX): string {
   if (sql.length <= lengthMax) return maskSql(sql);
   const kept = maskSql(sql.slice(0, lengthMax + CUT_MARGIN)).slice(0, -CUT_MARGIN);
-  // The copy lets go of the whole text, which a slice would keep in memory.
+  // Copied, because a slice would keep the whole text in memory.
   return Buffer.from(`${kept}… (cut from ${sql.length} characters)`).toString();
 }
 
@@ -73,7 +73,7 @@ export function maskAndCut(sql: string, lengthMax: number = RECORD_LENGTH_MAX): 
 export function maskMessage(message: string, sql: string): string {
   const { masked, secrets } = findSecrets(sql);
   if (masked === sql) return message;
-  // DuckDB's excerpt may cut a secret anywhere, so it goes whole. The kind of error that opens the message stays.
+  // DuckDB's excerpt of the SQL may cut through a secret, so all of it is dropped. The error's kind is kept.
   const kind = /^[\w ]{1,40} Error: /.exec(message)?.[0] ?? '';
   let safe = message
     .slice(kind.length)
@@ -118,10 +118,12 @@ function findSecrets(sql: string, isComment: boolean = false): { masked: string;
     if (kind === 'code') isSecretStatement ||= SECRET_STATEMENT.test(before + text);
 
     // Two strings with a line break between them are one.
-    const goesOn: boolean = wasHidden && before.trim() === '';
+    const isContinuation: boolean = wasHidden && before.trim() === '';
     if (isQuoted)
       wasHidden =
-        isSecretStatement || goesOn || ((kind === 'string' || hasOptions === true) && isAssigned(before));
+        isSecretStatement ||
+        isContinuation ||
+        ((kind === 'string' || hasOptions === true) && isAssigned(before));
     if (isQuoted && wasHidden) parts.push(`'${hide('', text)}'`);
     else if (kind === 'comment' && !isComment) parts.push(hideInComment(text));
     else if (kind !== 'code') parts.push(hideEmbedded(text));

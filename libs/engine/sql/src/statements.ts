@@ -1,36 +1,52 @@
-import { lex } from './lexer.js';
 import { type Literal, literalsOf, shapeOf } from './literals.js';
-import { type Token, tokenize, TokenReader } from './tokens.js';
+import { lex } from './pieces.js';
+import { type Token, tokenize, Tokenizer, TokenReader } from './tokens.js';
+
+/** Tokens take some twenty times the memory of their text, so those of a longer text are made only on demand. */
+const TOKENIZED_LENGTH_MAX = 16_384;
+
+/** DuckDB also accepts the zero-width spaces that come with text copied from web pages. */
+const FIRST_WORD = /([a-z]+)|[^\s\u200b-\u200f\u2060]/i;
+const NOT_SPACE = /\S/g;
+const COMMENT_OPENER = /--|\/\*/;
 
 /** One SQL statement. What is read from its text is computed on first use, and shared by all who ask. */
 export class Statement {
-  private scanned: readonly Token[] | undefined;
-  private knownLiterals: readonly Literal[] | undefined;
-  private knownShape: string | undefined;
+  #tokens: readonly Token[] | undefined;
+  #literals: readonly Literal[] | undefined;
+  #shape: string | undefined;
 
-  /** Without `keyword`, the text must not start with a comment. */
+  /** Without `keyword`, the text must not start with a comment. `tokens` are those of the text, if it has been scanned. */
   constructor(
     readonly text: string,
     /** The first word, in capitals. Empty when the statement opens with something else. */
     readonly keyword: string = firstWord(text) ?? '',
-  ) {}
+    tokens?: readonly Token[],
+  ) {
+    this.#tokens = tokens;
+  }
 
-  /** All of them. To read only the start of a statement that may be huge, use `reader`. */
+  /** Whether `tokens` costs nothing. */
+  get isTokenized(): boolean {
+    return this.#tokens !== undefined;
+  }
+
+  /** All of them, without comments. To read a statement that may be huge, use `reader`. */
   get tokens(): readonly Token[] {
-    return (this.scanned ??= [...tokenize(this.text)]);
+    return (this.#tokens ??= tokenize(this.text));
   }
 
   get literals(): readonly Literal[] {
-    return (this.knownLiterals ??= literalsOf(this.text));
+    return (this.#literals ??= literalsOf(this.text, this.#tokens));
   }
 
   /** Equal for statements that differ only in the values of their literals. */
   get shape(): string {
-    return (this.knownShape ??= shapeOf(this.text, this.literals));
+    return (this.#shape ??= shapeOf(this.text, this.literals));
   }
 
   reader(): TokenReader {
-    return new TokenReader(this.text);
+    return new TokenReader(this.#tokens ?? this.text);
   }
 }
 
@@ -40,33 +56,64 @@ export class Statement {
  */
 export function splitStatements(sql: string): Statement[] {
   const statements: Statement[] = [];
-  let from = 0;
-  let keyword: string | undefined;
-  const close = (end: number): void => {
-    if (keyword !== undefined) statements.push(new Statement(sql.slice(from, end).trim(), keyword));
-    [from, keyword] = [end + 1, undefined];
-  };
-  for (const { kind, start, end } of lex(sql)) {
-    if (kind === 'semicolon') close(start);
-    else if (kind !== 'comment') keyword ??= firstWord(sql.slice(start, end));
+  const tokenizer = new Tokenizer(sql);
+  const keepsTokens = sql.length <= TOKENIZED_LENGTH_MAX;
+  for (let from = 0; from < sql.length;) {
+    NOT_SPACE.lastIndex = from;
+    if (!NOT_SPACE.test(sql)) break;
+    const start = NOT_SPACE.lastIndex - 1;
+    tokenizer.restartAt(start);
+
+    const tokens: Token[] = [];
+    let keyword: string | undefined;
+    let end = sql.length;
+    for (let token; (token = tokenizer.nextToken());) {
+      if (token.kind === 'mark' && token.text === ';') {
+        end = tokenizer.start;
+        break;
+      }
+      keyword ??= token.kind === 'name' ? '' : firstWord(token.text);
+      if (keepsTokens) tokens.push(token);
+      else if (keyword !== undefined) {
+        end = nextSemicolon(tokenizer);
+        break;
+      }
+    }
+    from = end + 1;
+    if (keyword === undefined) continue;
+    const text = sql.slice(start, end).trimEnd();
+    // Trimming can cut into the last token, if that is a wide space or an unclosed string.
+    const areTokensValid = keepsTokens && tokens[tokens.length - 1]!.end <= text.length;
+    statements.push(new Statement(text, keyword, areTokensValid ? tokens : undefined));
   }
-  close(sql.length);
   return statements;
 }
 
-function firstWord(text: string): string | undefined {
-  // DuckDB also takes the zero-width spaces that come with text copied from web pages.
-  return /[^\s\u200b-\u200f\u2060][a-z]*/i
-    .exec(text)?.[0]
-    .replace(/^[^a-z].*/is, '')
-    .toUpperCase();
+/** The end of the text, if there is none. */
+function nextSemicolon(tokenizer: Tokenizer): number {
+  for (let kind; (kind = tokenizer.nextDelimiter());) if (kind === 'semicolon') return tokenizer.start;
+  return tokenizer.sql.length;
 }
 
-/** The statement with a space in place of each string, quoted name and comment. */
-export function codeOf({ text }: Statement): string {
-  return [...lex(text)]
-    .map(({ kind, start, end }) => (kind === 'code' ? text.slice(start, end) : ' '))
-    .join('');
+/** Empty if the text opens with something other than a letter, and undefined if it is blank. */
+function firstWord(text: string): string | undefined {
+  const found = FIRST_WORD.exec(text);
+  return found ? (found[1]?.toUpperCase() ?? '') : undefined;
+}
+
+/** The statement with a space in place of each string, quoted name, comment and semicolon. */
+export function codeOf(statement: Statement): string {
+  const { text } = statement;
+  const canUseTokens = statement.isTokenized && !COMMENT_OPENER.test(text) && !text.includes(';');
+  const parts: string[] = [];
+  let position = 0;
+  for (const { kind, start, end } of canUseTokens ? statement.tokens : lex(text)) {
+    if (kind !== 'string' && kind !== 'name' && kind !== 'comment' && kind !== 'semicolon') continue;
+    parts.push(text.slice(position, start));
+    position = end;
+  }
+  parts.push(text.slice(position));
+  return parts.join(' ');
 }
 
 /** Whether the text ends a statement, so that a shell need not wait for another line. */

@@ -1,6 +1,7 @@
-// Where a statement stores something other than a table, a view or rows, which `changesOf` tells of.
+// Finds where a statement stores a macro, type, sequence, index, schema or comment. Tables, views and rows are
+// covered by `changesOf`.
 import type { Statement } from './statements.js';
-import { tokenize, type TokenReader } from './tokens.js';
+import type { TokenReader } from './tokens.js';
 
 export interface StoredObject {
   /** As it was written. It ends in `*` for a statement that fills a whole schema or database. */
@@ -28,7 +29,7 @@ export function storedObjectOf(statement: Statement): StoredObject | undefined {
     const database = reader.seek('TO') && reader.next()?.text;
     return named(database === undefined ? undefined : [database, 'main', '*']);
   }
-  return callsGenerator(statement.text) ? CURRENT_DATABASE : undefined;
+  return callsGenerator(statement) ? CURRENT_DATABASE : undefined;
 }
 
 function readDefinition(reader: TokenReader, isCreate: boolean): StoredObject | undefined {
@@ -53,7 +54,7 @@ function readDefinition(reader: TokenReader, isCreate: boolean): StoredObject | 
   const path = reader.path();
   if (type === 'TABLE') return !isCreate && reader.seek('PRIMARY') ? indexOn(path) : undefined;
   if (type !== 'SCHEMA') return named(path);
-  // Its `main` stands for the database, since the schema itself may not exist.
+  // The schema itself may not exist yet, so the path names the database by its `main` schema.
   return path && { path: path.length > 1 ? [path[0]!, 'main', '*'] : ['*'], isNew: true, kind: 'schema' };
 }
 
@@ -65,10 +66,13 @@ function readComment(reader: TokenReader): StoredObject | undefined {
 }
 
 /** The functions of the extensions tpch and tpcds that create their tables. */
-function callsGenerator(sql: string): boolean {
-  if (!/dbgen|dsdgen/i.test(sql)) return false;
-  const tokens = [...tokenize(sql)];
-  return tokens.some(({ text }, at) => GENERATOR.test(text) && tokens[at + 1]?.text === '(');
+function callsGenerator(statement: Statement): boolean {
+  if (!/dbgen|dsdgen/i.test(statement.text)) return false;
+  const reader = statement.reader();
+  for (let token; (token = reader.next());) {
+    if (GENERATOR.test(token.text) && reader.peek()?.text === '(') return true;
+  }
+  return false;
 }
 
 function named(path: readonly string[] | undefined, isNew: boolean = true): StoredObject | undefined {

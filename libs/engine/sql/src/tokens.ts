@@ -1,74 +1,107 @@
-import { lex } from './lexer.js';
+import { Scanner, type TokenKind } from './scanner.js';
 
 export interface Token {
-  /** A `mark` is any other single character. */
-  readonly kind: 'word' | 'name' | 'string' | 'mark';
-  /** For a quoted name, without its quotes. */
+  readonly kind: TokenKind;
+  /** A quoted name has lost its quotes. A string keeps them. */
   readonly text: string;
-  /** How many brackets are open around it. A bracket counts as outside itself. */
+  /** How many round brackets are open around it. A bracket counts as outside itself. */
   readonly depth: number;
+  readonly start: number;
   readonly end: number;
 }
 
-/** A space that is not ASCII becomes a mark, so that readers give up rather than split where DuckDB does not. */
-const WORD_OR_MARK = /([\w$\p{L}\p{N}\p{M}]+)|[^ \t\n\r\f]/gu;
+/** Makes a token of each thing that the scanner finds, and skips comments. */
+export class Tokenizer extends Scanner {
+  private depth: number = 0;
+  private origin: number = 0;
 
-/** Lazy, so that reading the head of a huge statement costs little. */
-export function* tokenize(sql: string): Generator<Token, undefined> {
-  let depth = 0;
-  for (const { kind, start, end } of lex(sql)) {
-    const text = sql.slice(start, end);
-    if (kind === 'name') yield { kind, text: text.slice(1, -1).replaceAll('""', '"'), depth, end };
-    else if (kind === 'string') yield { kind, text, depth, end };
-    else if (kind !== 'comment') {
-      for (const { 0: found, 1: word, index } of text.matchAll(WORD_OR_MARK)) {
-        if (found === ')') depth--;
-        yield { kind: word ? 'word' : 'mark', text: found, depth, end: start + index + found.length };
-        if (found === '(') depth++;
-      }
-    }
+  nextToken(): Token | undefined {
+    let kind = this.next();
+    while (kind === 'comment') kind = this.next();
+    if (kind === undefined) return undefined;
+    const { sql, start, end, origin } = this;
+    const text =
+      kind === 'name' ? sql.slice(start + 1, end - 1).replaceAll('""', '"') : sql.slice(start, end);
+    if (kind === 'mark' && text === ')') this.depth--;
+    const token = { kind, text, depth: this.depth, start: start - origin, end: end - origin };
+    if (kind === 'mark' && text === '(') this.depth++;
+    return token;
+  }
+
+  /** Goes on at the start of a statement. Places and depths count from there. */
+  restartAt(origin: number): void {
+    this.depth = 0;
+    this.origin = this.end = origin;
   }
 }
 
-/** Reads a statement from its start, a few words at a time. */
-export class TokenReader {
-  private readonly source: Generator<Token, undefined>;
-  private readonly ahead: (Token | undefined)[] = [];
+export function tokenize(sql: string): Token[] {
+  const tokenizer = new Tokenizer(sql);
+  const tokens: Token[] = [];
+  for (let token; (token = tokenizer.nextToken());) tokens.push(token);
+  return tokens;
+}
 
-  constructor(sql: string) {
-    this.source = tokenize(sql);
+/** Reads a statement from its start. Given a text, it scans only as far as it is asked to, so a huge one costs little. */
+export class TokenReader {
+  private readonly tokenizer: Tokenizer | undefined;
+  /** With a tokenizer, only those that have been peeked at. */
+  private tokens: readonly Token[];
+  private at: number = 0;
+  /** The next token's keyword, since most steps ask for it several times. Null until one does. */
+  private nextKeyword: string | undefined | null = null;
+
+  constructor(source: string | readonly Token[]) {
+    this.tokenizer = typeof source === 'string' ? new Tokenizer(source) : undefined;
+    this.tokens = typeof source === 'string' ? [] : source;
   }
 
   peek(offset: number = 0): Token | undefined {
-    while (this.ahead.length <= offset) this.ahead.push(this.source.next().value);
-    return this.ahead[offset];
+    while (this.at + offset >= this.tokens.length) {
+      const token = this.tokenizer?.nextToken();
+      if (!token) return undefined;
+      this.tokens = this.at === this.tokens.length ? [token] : [...this.tokens.slice(this.at), token];
+      this.at = 0;
+    }
+    return this.tokens[this.at + offset];
   }
 
   next(): Token | undefined {
-    this.peek();
-    return this.ahead.shift();
+    const token = this.peek();
+    if (token) this.skip(1);
+    return token;
   }
 
-  /** The next token in capitals, if it is a word or a mark. */
+  /** The next token in capitals, unless it is a string or a quoted name. */
   keyword(offset: number = 0): string | undefined {
-    const token = this.peek(offset);
-    return token?.kind === 'word' || token?.kind === 'mark' ? token.text.toUpperCase() : undefined;
+    if (offset > 0) return keywordOf(this.peek(offset));
+    if (this.nextKeyword === null) this.nextKeyword = keywordOf(this.peek());
+    return this.nextKeyword;
   }
 
   /** Takes the first of the phrases that comes next, and returns it. */
   accept(...phrases: string[]): string | undefined {
-    const found = phrases.find((phrase) => phrase.split(' ').every((word, at) => this.keyword(at) === word));
-    this.ahead.splice(0, found?.split(' ').length ?? 0);
-    return found;
+    const first = this.keyword();
+    if (first === undefined) return undefined;
+    for (const phrase of phrases) {
+      if (!phrase.startsWith(first)) continue;
+      const words = phrase === first ? [first] : phrase.split(' ');
+      if (!words.every((word, at) => this.keyword(at) === word)) continue;
+      this.skip(words.length);
+      return phrase;
+    }
+    return undefined;
   }
 
   /** Moves past the next of these words that stands outside all brackets, and returns the token. */
   seek(...words: string[]): Token | undefined {
-    while (this.peek() && !(this.peek()!.depth === 0 && words.includes(this.keyword() ?? ''))) this.next();
+    for (let token; (token = this.peek()); this.skip(1)) {
+      if (token.depth === 0 && words.includes(this.keyword() ?? '')) break;
+    }
     return this.next();
   }
 
-  /** A name with its qualifiers. Nothing, if it is written in a way that we do not read. */
+  /** A name with its qualifiers. Undefined if it is written in a form that we do not read. */
   path(): string[] | undefined {
     const parts: string[] = [];
     do {
@@ -79,4 +112,14 @@ export class TokenReader {
     const after = this.peek();
     return !after || after.kind === 'word' || after.kind === 'name' || after.text === '(' ? parts : undefined;
   }
+
+  private skip(count: number): void {
+    this.at += count;
+    this.nextKeyword = null;
+  }
+}
+
+function keywordOf(token: Token | undefined): string | undefined {
+  if (!token || token.kind === 'string' || token.kind === 'name') return undefined;
+  return token.text.toUpperCase();
 }

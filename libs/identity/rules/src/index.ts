@@ -3,6 +3,7 @@ export { noSuch, requireRestrictable, requireRoom } from './checks.js';
 export { ACCESS_ENTITIES, type Grant, Policy } from './entities.js';
 export { GrantsService } from './grants.service.js';
 export { pageByRole, type RolePageRequest } from './page-by-role.js';
+export { parseScript, syntaxError, tooComplex } from './parse-script.js';
 export { QuotasService, type QuotaView } from './quotas.service.js';
 export { adminOnly, barredByPolicy, lacking, Refusal, rightsReduced } from './refusal.js';
 export { isLocal, isPattern, LOCATION_RULE, locationPath, locationText } from './rights/locations.js';
@@ -33,4 +34,3 @@ export {
 export { dataPath, type Holding, isSameObject, OPEN_CATALOGS, Rights } from './rights/rights.js';
 export { RolesService, type RoleView } from './roles.service.js';
 export type { Rules } from './rules.js';
-export { Script, type Span, syntaxError, type Token, tooComplex } from './script.js';

@@ -1,6 +1,6 @@
 import { foldCase, quoteIdentifier, quoteString } from '#engine/columnar';
 import type { Attributes } from '#platform/common';
-import { Script } from '../script.js';
+import { parseScript } from '../parse-script.js';
 import type { Path } from './privileges.js';
 
 /** What one policy says. */
@@ -39,7 +39,7 @@ export function mergePolicies(path: Path, policies: readonly Terms[], person: Pe
 
 /** Puts literals in the place of `current_user`, `user_attribute('k')` and `user_attributes('k')`. */
 export function personalise(expression: string, { name, attributes }: Person): string {
-  const script = new Script(expression);
+  const script = parseScript(expression);
   for (const [at, { word }] of script.tokens.entries()) {
     if (word === 'CURRENT_USER' || word === 'SESSION_USER')
       script.replace([at, at + (script.matches(at + 1, '( )') ? 3 : 1)], quoteString(name));

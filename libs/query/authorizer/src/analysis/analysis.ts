@@ -1,5 +1,6 @@
 import { foldCase } from '#engine/columnar';
 import type { AttachedLake, Catalog, Inspector, SchemaName } from '#engine/duckdb';
+import type { Script } from '#engine/sql';
 import {
   type Holding,
   lacking,
@@ -7,7 +8,6 @@ import {
   type Privilege,
   type Restriction,
   type Rights,
-  type Script,
   tooComplex,
 } from '#identity/rules';
 import type { Frame } from '../sql/probe.js';

@@ -1,7 +1,7 @@
 // DuckDB names a column after its expression, which our replacements change. A policy's SQL would show there.
 import { quoteIdentifier } from '#engine/columnar';
 import type { Inspector } from '#engine/duckdb';
-import type { Script, Span } from '#identity/rules';
+import type { Script, Span } from '#engine/sql';
 import { Cursor } from '../sql/cursor.js';
 import { type Frame, probe, spansOf } from '../sql/probe.js';
 import { findReferences, type Node } from '../sql/tree.js';

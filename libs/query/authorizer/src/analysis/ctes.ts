@@ -1,7 +1,7 @@
 // Every CTE gets a name that no table has. If we and DuckDB ever differ on where one is in sight, the query then
 // fails, and does not read a table that we took for a CTE.
 import { foldCase, quoteIdentifier } from '#engine/columnar';
-import type { Script } from '#identity/rules';
+import type { Script } from '#engine/sql';
 import { Cursor, UnknownForm } from '../sql/cursor.js';
 import { type Frame, spansOf } from '../sql/probe.js';
 import type { Reference } from '../sql/tree.js';

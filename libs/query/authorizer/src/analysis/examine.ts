@@ -1,5 +1,6 @@
 import { foldCase } from '#engine/columnar';
-import { adminOnly, type Script, type Span } from '#identity/rules';
+import type { Script, Span } from '#engine/sql';
+import { adminOnly } from '#identity/rules';
 import { type Frame, type Probe, probe, spansOf } from '../sql/probe.js';
 import { type Findings, findReferences, type Reference } from '../sql/tree.js';
 import type { Analysis } from './analysis.js';
@@ -52,7 +53,7 @@ export async function examine(
   noteValues(script, parsed, findings);
   if (isRunNow) await speedUpIlike(sites.filter(({ isPlainCall }) => isPlainCall));
   await keepColumnNames(script, frame, analysis.inspector);
-  script.restsOnValues ||= sites.some(({ restsOnValues }) => restsOnValues);
+  script.dependsOnValues ||= sites.some(({ restsOnValues }) => restsOnValues);
   return findings;
 }
 

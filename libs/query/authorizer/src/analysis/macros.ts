@@ -1,6 +1,7 @@
 import { foldCase } from '#engine/columnar';
 import type { Routine } from '#engine/duckdb';
-import { adminOnly, type Script } from '#identity/rules';
+import type { Script } from '#engine/sql';
+import { adminOnly } from '#identity/rules';
 import { UnknownForm } from '../sql/cursor.js';
 import { readScript } from '../sql/shorthands.js';
 import { findReferences, type Node, type Reference } from '../sql/tree.js';

@@ -1,5 +1,13 @@
 import { quoteIdentifier } from '#engine/columnar';
-import { Refusal, restrictedQuery, type Restriction, Script, type Shape, spellPath } from '#identity/rules';
+import type { Script } from '#engine/sql';
+import {
+  parseScript,
+  Refusal,
+  restrictedQuery,
+  type Restriction,
+  type Shape,
+  spellPath,
+} from '#identity/rules';
 import { DomainError } from '#platform/common';
 import { UnknownForm } from '../sql/cursor.js';
 import { readScript } from '../sql/shorthands.js';
@@ -88,7 +96,7 @@ async function keptFromFailing(
       await bindAlone(analysis, `SELECT ${expression} FROM ${path.map(quoteIdentifier).join('.')}`),
     );
   // Left bare, a comparison lets DuckDB skip blocks of rows.
-  const ordered = role === 'filter' ? asOrderings(new Script(sql)) : undefined;
+  const ordered = role === 'filter' ? asOrderings(parseScript(sql)) : undefined;
   if (ordered !== undefined && (await binds(ordered))) return sql;
   const tried = role === 'filter' ? `TRY(CAST((${sql}) AS BOOLEAN))` : `TRY((${sql}))`;
   if (await binds(tried)) return tried;

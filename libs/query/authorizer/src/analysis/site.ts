@@ -1,6 +1,6 @@
 import { foldCase, quoteIdentifier } from '#engine/columnar';
 import type { ObjectName } from '#engine/duckdb';
-import type { Script, Span } from '#identity/rules';
+import type { Script, Span } from '#engine/sql';
 import { Cursor, type Named, UnknownForm } from '../sql/cursor.js';
 import type { Probe } from '../sql/probe.js';
 import type { Node, Reference } from '../sql/tree.js';

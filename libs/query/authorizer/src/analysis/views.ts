@@ -1,6 +1,6 @@
 import { quoteIdentifier } from '#engine/columnar';
 import type { CatalogObject } from '#engine/duckdb';
-import type { Script } from '#identity/rules';
+import type { Script } from '#engine/sql';
 import { DomainError } from '#platform/common';
 import { Cursor } from '../sql/cursor.js';
 import { readScript } from '../sql/shorthands.js';

@@ -1,7 +1,7 @@
 import { foldCase } from '#engine/columnar';
 import type { AuthorizationResult, Authorizer, Inspector, Target, UploadAuthorization } from '#engine/duckdb';
 import type { Statement } from '#engine/sql';
-import { Refusal, type Rights, Script, tooComplex } from '#identity/rules';
+import { parseScript, Refusal, type Rights, tooComplex } from '#identity/rules';
 import { DomainError } from '#platform/common';
 import { Analysis, type Premises } from '../analysis/analysis.js';
 import { UnknownForm } from '../sql/cursor.js';
@@ -165,7 +165,7 @@ function secrecyOf({ hasSecretErrors, hasSecretConstraints }: Analysis, isRewrit
 }
 
 function clearFree({ text, keyword }: Statement, { prepared }: Inspector): AuthorizationResult {
-  const script = new Script(text);
+  const script = parseScript(text);
   return {
     text: script.text,
     kinds: [FREE_STATEMENTS[keyword]!],

@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { grantPath, mergePolicies, PRIVILEGES, Rights, Script, type Terms } from '#identity/rules';
+import { grantPath, mergePolicies, parseScript, PRIVILEGES, Rights, type Terms } from '#identity/rules';
 import { DomainError, NEVER } from '#platform/common';
 import { AccessService } from '../access.service.js';
 import { Analysis } from '../analysis/analysis.js';
@@ -28,7 +28,7 @@ export class PolicyCheck {
       await this.access.inspect(NEVER, async (inspector) => {
         const analysis = new Analysis(ALL_RIGHTS, inspector, await inspector.catalog(), premises);
         for (const sql of [restriction.filter ?? 'true', ...restriction.masks.map(([, mask]) => mask)]) {
-          const script = new Script(`SELECT (${sql})`);
+          const script = parseScript(`SELECT (${sql})`);
           await probe(script, [script.whole], inspector);
         }
         if (find(analysis, path, RELATIONS, analysis.topScope)) await fitPolicy(analysis, restriction);

@@ -1,4 +1,4 @@
-import type { Script, Span, Token } from '#identity/rules';
+import type { Script, Span, ScriptToken } from '#engine/sql';
 
 /** SQL in a form that we do not read, and so cannot allow. */
 export class UnknownForm extends Error {}
@@ -25,7 +25,7 @@ export class Cursor {
     return this.at >= this.to;
   }
 
-  get token(): Token | undefined {
+  get token(): ScriptToken | undefined {
     return this.isDone ? undefined : this.script.tokens[this.at];
   }
 
@@ -127,7 +127,7 @@ export class Cursor {
     );
   }
 
-  private take(...kinds: Token['kind'][]): string {
+  private take(...kinds: ScriptToken['kind'][]): string {
     const { token } = this;
     if (!token || !kinds.includes(token.kind)) this.fail();
     this.at++;

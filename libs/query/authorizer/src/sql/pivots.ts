@@ -1,4 +1,4 @@
-import type { Script, Span } from '#identity/rules';
+import type { Script, Span } from '#engine/sql';
 import { Cursor, startsQuery } from './cursor.js';
 
 type Piece = string | Span;

@@ -1,6 +1,7 @@
 // DuckDB gives us the tree of a SELECT only. So the queries and expressions of other statements are set in one.
 import type { Inspector } from '#engine/duckdb';
-import { type Script, type Span, syntaxError, tooComplex } from '#identity/rules';
+import type { Script, Span } from '#engine/sql';
+import { syntaxError, tooComplex } from '#identity/rules';
 import { UnknownForm } from './cursor.js';
 import { pivotDisguise } from './pivots.js';
 import type { Node } from './tree.js';
@@ -26,7 +27,7 @@ const PARSED_TOKENS_MAX = 250_000;
 
 export async function probe(script: Script, frame: Frame, inspector: Inspector): Promise<Probe> {
   if (spansOf(frame).reduce((sum, [from, to]) => sum + to - from, 0) > PARSED_TOKENS_MAX)
-    throw tooComplex(`more than ${PARSED_TOKENS_MAX} words and marks outside a list of plain VALUES`);
+    throw tooComplex(`more than ${PARSED_TOKENS_MAX} tokens outside a list of plain VALUES`);
   let { sql, tokens } = assemble(script, frame);
   let parsed = (await inspector.parse(sql)) as Parsed;
   if (parsed.error_type === 'not implemented') {

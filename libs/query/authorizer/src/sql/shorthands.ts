@@ -1,6 +1,7 @@
 // SHOW and its kin list the catalog in ways that no tree shows. They become queries, which are checked like any other.
 import { foldCase, quoteString } from '#engine/columnar';
-import { Script } from '#identity/rules';
+import type { Script } from '#engine/sql';
+import { parseScript } from '#identity/rules';
 import { Cursor, startsQuery } from './cursor.js';
 
 const RELATIONS = `(
@@ -26,11 +27,11 @@ const BEFORE_QUERY = new Set(['(', 'EXPLAIN', 'ANALYZE', 'AS']);
 
 /** The script with its shorthands written out. */
 export function readScript(sql: string): Script {
-  const script = new Script(sql);
+  const script = parseScript(sql);
   for (const [at, { word }] of script.tokens.entries()) {
     if (VERBS.has(word) && (at === 0 || BEFORE_QUERY.has(script.word(at - 1)))) writeOut(script, at);
   }
-  return script.isEdited ? new Script(script.render()) : script;
+  return script.isEdited ? parseScript(script.render()) : script;
 }
 
 function writeOut(script: Script, at: number): void {

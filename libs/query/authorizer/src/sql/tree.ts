@@ -1,5 +1,6 @@
 // What a query refers to, found in the tree that DuckDB's parser makes of it.
 import { foldCase } from '#engine/columnar';
+import { walkTree } from '#engine/sql';
 import { UnknownForm } from './cursor.js';
 
 /** The members that we read. A node has only some, and none that would be empty. */
@@ -63,6 +64,14 @@ export interface Findings {
 
 type Position = Pick<Reference, 'ctes' | 'depth'>;
 
+/** A node on the walk, with what its parent knows of it. */
+interface Visit {
+  readonly node: Node;
+  /** A `source` is something that FROM reads. */
+  readonly role: 'query' | 'source' | 'other';
+  readonly position: Position;
+}
+
 const QUERY_NODES = new Set(['SELECT_NODE', 'SET_OPERATION_NODE', 'RECURSIVE_CTE_NODE']);
 const PLAIN_SOURCES = new Set(['JOIN', 'SUBQUERY', 'EXPRESSION_LIST', 'EMPTY', 'PIVOT']);
 
@@ -75,79 +84,88 @@ export function findReferences(tree: unknown, ctes: ReadonlySet<string>): Findin
     starDepths: new Set(),
     constants: [],
   };
-
-  function note(
-    kind: Reference['kind'],
-    node: Node,
-    parts: readonly (string | undefined)[],
-    position: Position,
-  ): void {
-    findings.references.push({ kind, node, parts: parts.filter((part) => part !== undefined), ...position });
+  const visits = [...walkTree(visitOf(tree as Node, { ctes, depth: 0 }), childrenOf)];
+  for (const visit of visits.reverse()) {
+    if (visit.role === 'query') recordQuery(findings, visit);
+    else if (visit.role === 'source') recordSource(findings, visit);
+    else recordExpression(findings, visit);
   }
-
-  /** Every member is visited, whatever its name, so that nothing can hide in one that we do not know. */
-  function visitMembers(node: Node, position: Position, skipped?: string): void {
-    for (const [key, member] of Object.entries(node)) {
-      if (typeof member !== 'object' || member === null || key === skipped) continue;
-      if (key === 'right' && node.type === 'RECURSIVE_CTE_NODE')
-        visit(member as Node, withCte(position, node.cte_name!));
-      else if (
-        key === 'from_table' ||
-        key === 'source' ||
-        (node.type === 'JOIN' && (key === 'left' || key === 'right'))
-      )
-        visitSource(member as Node, position);
-      else visit(member as Node, position);
-    }
-  }
-
-  function visitQuery(node: Node, outer: Position): void {
-    if (!QUERY_NODES.has(node.type!)) throw new UnknownForm(`it holds a ${node.type}`);
-    let position = { ...outer, depth: outer.depth + 1 };
-    for (const { key, value } of node.cte_map?.map ?? []) {
-      findings.definedCtes.add(foldCase(key));
-      visit(value, position);
-      position = withCte(position, key);
-    }
-    visitMembers(node, position, 'cte_map');
-  }
-
-  function visitSource(node: Node, position: Position): void {
-    if (node.alias) findings.aliases.add(foldCase(node.alias));
-    if (node.type === 'TABLE_FUNCTION') {
-      const call = node.function!;
-      visitMembers(call, position);
-      visitMembers(node, position, 'function');
-      return note('table function', node, [call.catalog, call.schema, call.function_name], position);
-    }
-    if (node.show_type === 'DESCRIBE' && node.query?.from_table)
-      findings.described.add(node.query.from_table);
-    visitMembers(node, position);
-    if (node.type === 'BASE_TABLE')
-      note('table', node, [node.catalog_name, node.schema_name, node.table_name ?? ''], position);
-    else if (!PLAIN_SOURCES.has(node.type!) && !(node.type === 'SHOW_REF' && node.query))
-      throw new UnknownForm(`it reads from a ${node.type}`);
-  }
-
-  function visit(node: Node, position: Position): void {
-    const { type } = node;
-    if (typeof type === 'string' && type.endsWith('_NODE')) return visitQuery(node, position);
-    if (type === 'BASE_TABLE' || type === 'TABLE_FUNCTION' || type === 'SHOW_REF')
-      return visitSource(node, position);
-    visitMembers(node, position);
-    if (node.class === 'FUNCTION' || type === 'WINDOW_AGGREGATE')
-      note('function', node, [node.catalog, node.schema, node.function_name ?? ''], position);
-    else if (node.class === 'COLUMN_REF') note('column', node, node.column_names!, position);
-    else if (node.class === 'CONSTANT') findings.constants.push(node);
-    else if (node.class === 'STAR' || node.class === 'POSITIONAL_REFERENCE')
-      findings.starDepths.add(position.depth);
-    else if (type === 'UNBOUND_TYPE_INFO')
-      note('type', node, [node.catalog, node.schema, node.name ?? ''], position);
-    else if (node.pivot_enum !== undefined) note('type', node, [node.pivot_enum], position);
-  }
-
-  visit(tree as Node, { ctes, depth: 0 });
   return findings;
+}
+
+function visitOf(node: Node, position: Position): Visit {
+  const { type } = node;
+  const isSource = type === 'BASE_TABLE' || type === 'TABLE_FUNCTION' || type === 'SHOW_REF';
+  const isQuery = typeof type === 'string' && type.endsWith('_NODE');
+  return { node, role: isQuery ? 'query' : isSource ? 'source' : 'other', position };
+}
+
+function* childrenOf({ node, role, position }: Visit): Generator<Visit> {
+  if (role === 'query') {
+    let inner = { ...position, depth: position.depth + 1 };
+    for (const { key, value } of node.cte_map?.map ?? []) {
+      yield visitOf(value, inner);
+      inner = withCte(inner, key);
+    }
+    yield* membersOf(node, inner, 'cte_map');
+  } else if (role === 'source' && node.type === 'TABLE_FUNCTION') {
+    // The call itself is skipped, or it would count as a scalar function.
+    yield* membersOf(node.function!, position);
+    yield* membersOf(node, position, 'function');
+  } else yield* membersOf(node, position);
+}
+
+/** Every member is visited, whatever its name, so that nothing can hide in one that we do not know. */
+function* membersOf(parent: Node, position: Position, skipped?: string): Generator<Visit> {
+  for (const [key, member] of Object.entries(parent)) {
+    if (typeof member !== 'object' || member === null || key === skipped) continue;
+    const node = member as Node;
+    const isJoined = parent.type === 'JOIN' && (key === 'left' || key === 'right');
+    if (key === 'right' && parent.type === 'RECURSIVE_CTE_NODE')
+      yield visitOf(node, withCte(position, parent.cte_name!));
+    else if (key === 'from_table' || key === 'source' || isJoined) yield { node, role: 'source', position };
+    else yield visitOf(node, position);
+  }
+}
+
+function recordQuery(findings: Findings, { node }: Visit): void {
+  if (!QUERY_NODES.has(node.type!)) throw new UnknownForm(`it holds a ${node.type}`);
+  for (const { key } of node.cte_map?.map ?? []) findings.definedCtes.add(foldCase(key));
+}
+
+function recordSource(findings: Findings, visit: Visit): void {
+  const { node } = visit;
+  if (node.alias) findings.aliases.add(foldCase(node.alias));
+  if (node.show_type === 'DESCRIBE' && node.query?.from_table) findings.described.add(node.query.from_table);
+  if (node.type === 'TABLE_FUNCTION') {
+    const call = node.function!;
+    addReference(findings, 'table function', visit, [call.catalog, call.schema, call.function_name]);
+  } else if (node.type === 'BASE_TABLE')
+    addReference(findings, 'table', visit, [node.catalog_name, node.schema_name, node.table_name ?? '']);
+  else if (!PLAIN_SOURCES.has(node.type!) && !(node.type === 'SHOW_REF' && node.query))
+    throw new UnknownForm(`it reads from a ${node.type}`);
+}
+
+function recordExpression(findings: Findings, visit: Visit): void {
+  const { node, position } = visit;
+  if (node.class === 'FUNCTION' || node.type === 'WINDOW_AGGREGATE')
+    addReference(findings, 'function', visit, [node.catalog, node.schema, node.function_name ?? '']);
+  else if (node.class === 'COLUMN_REF') addReference(findings, 'column', visit, node.column_names!);
+  else if (node.class === 'CONSTANT') findings.constants.push(node);
+  else if (node.class === 'STAR' || node.class === 'POSITIONAL_REFERENCE')
+    findings.starDepths.add(position.depth);
+  else if (node.type === 'UNBOUND_TYPE_INFO')
+    addReference(findings, 'type', visit, [node.catalog, node.schema, node.name ?? '']);
+  else if (node.pivot_enum !== undefined) addReference(findings, 'type', visit, [node.pivot_enum]);
+}
+
+function addReference(
+  { references }: Findings,
+  kind: Reference['kind'],
+  { node, position }: Visit,
+  parts: readonly (string | undefined)[],
+): void {
+  references.push({ kind, node, parts: parts.filter((part) => part !== undefined), ...position });
 }
 
 function withCte(position: Position, name: string): Position {

@@ -1,4 +1,4 @@
-import type { Span } from '#identity/rules';
+import type { Span } from '#engine/sql';
 import type { Cursor } from '../sql/cursor.js';
 import type { Parts } from './expressions.js';
 

@@ -1,6 +1,6 @@
 import { foldCase } from '#engine/columnar';
 import type { ObjectName } from '#engine/duckdb';
-import { isSameObject, Script, spellPath } from '#identity/rules';
+import { isSameObject, parseScript, spellPath } from '#identity/rules';
 import { DomainError } from '#platform/common';
 import { SPECIAL_FORMS } from '../analysis/classes.js';
 import { type Cursor, UnknownForm } from '../sql/cursor.js';
@@ -46,7 +46,7 @@ function readParameters(list: Cursor, names: Set<string>): Parts {
 /** Later checks see the body only as DuckDB prints it. */
 async function requireFaithfulPrint({ analysis: { inspector } }: Reading, sql: string): Promise<void> {
   const namesIn = async (text: string): Promise<string> => {
-    const script = new Script(text);
+    const script = parseScript(text);
     const { references } = findReferences((await probe(script, [script.whole], inspector)).tree, new Set());
     const named = references.filter(({ kind }) => kind !== 'column' && kind !== 'type');
     return JSON.stringify(

@@ -1,5 +1,5 @@
 import type { SchemaName } from '#engine/duckdb';
-import type { Span } from '#identity/rules';
+import type { Span } from '#engine/sql';
 import { type Scope, storedWith } from '../analysis/scope.js';
 import type { Cursor } from '../sql/cursor.js';
 import type { Frame } from '../sql/probe.js';

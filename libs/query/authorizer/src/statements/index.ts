@@ -1,4 +1,5 @@
-import { adminOnly, type Script } from '#identity/rules';
+import type { Script } from '#engine/sql';
+import { adminOnly } from '#identity/rules';
 import type { Analysis } from '../analysis/analysis.js';
 import { Cursor, startsQuery } from '../sql/cursor.js';
 import { rejectSyntaxErrors } from '../sql/probe.js';
@@ -99,7 +100,7 @@ export async function judge(
     ...ruling,
     text: ruling.text ?? script.render(),
     kinds,
-    freeStarts: isPlain ? script.freeStarts() : undefined,
+    freeStarts: isPlain ? new Set(script.variableValues().keys()) : undefined,
   };
 }
 

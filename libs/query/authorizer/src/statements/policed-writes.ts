@@ -1,15 +1,8 @@
 // Writes to a table on which the caller has a policy.
 import { foldCase, quoteIdentifier } from '#engine/columnar';
 import type { CatalogObject, Invariant } from '#engine/duckdb';
-import {
-  barredByPolicy,
-  dataPath,
-  Refusal,
-  type Script,
-  type Span,
-  spellPath,
-  type Token,
-} from '#identity/rules';
+import type { Script, Span, ScriptToken } from '#engine/sql';
+import { barredByPolicy, dataPath, Refusal, spellPath } from '#identity/rules';
 import type { Analysis } from '../analysis/analysis.js';
 import { sqlName } from '../analysis/names.js';
 import { type Applied, applyPolicy, visibleRows } from '../analysis/policies.js';
@@ -77,7 +70,7 @@ export class PolicedTable {
     const isColumn = this.applied.columns.some((column) => foldCase(column) === foldCase(alias));
     const namesRow = ({ kind, parts }: Reference): boolean =>
       kind === 'column' && !isColumn && foldCase(parts.at(-1)!) === foldCase(alias);
-    const reachesId = ({ word, value }: Token, at: number): boolean =>
+    const reachesId = ({ word, value }: ScriptToken, at: number): boolean =>
       word === '#' || script.matches(at, 'COLUMNS (') || foldCase(value) === 'perigee_row';
     if (findings?.references.some(namesRow) || script.tokens.some(reachesId))
       this.refuse('Reading a whole row, COLUMNS or #1 in a write');

@@ -1,6 +1,7 @@
 // INSERT, UPDATE, DELETE, TRUNCATE and MERGE.
 import type { CatalogObject } from '#engine/duckdb';
-import { dataPath, type Privilege, type Span } from '#identity/rules';
+import type { Span } from '#engine/sql';
+import { dataPath, type Privilege } from '#identity/rules';
 import { find, RELATIONS } from '../analysis/names.js';
 import { type Cursor, type Named, startsQuery } from '../sql/cursor.js';
 import { readAssignments } from './assignments.js';

@@ -1,6 +1,6 @@
 // A fault of DuckDB 1.5. ILIKE backtracks at each `%`, so a pattern with several takes hours on one long text, and
 // no interrupt stops it. LIKE with a constant pattern takes linear time, and on small letters it gives the same answer.
-import type { Script, Span } from '#identity/rules';
+import type { Script, Span } from '#engine/sql';
 import { UnknownForm } from '../../sql/cursor.js';
 import { probe } from '../../sql/probe.js';
 import type { Node } from '../../sql/tree.js';
