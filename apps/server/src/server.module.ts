@@ -6,7 +6,7 @@ import { AccountApiModule } from '#protocols/account-api';
 import { AdminApiModule } from '#protocols/admin-api';
 import { FlightModule } from '#protocols/flight';
 import { HttpModule } from '#protocols/http';
-import { TelemetryModule } from '#protocols/monitoring';
+import { MonitoringModule } from '#protocols/monitoring';
 import { RespModule } from '#protocols/resp';
 import { WsModule } from '#protocols/ws';
 
@@ -18,7 +18,7 @@ import { WsModule } from '#protocols/ws';
     RespModule,
     FlightModule,
     WsModule,
-    TelemetryModule,
+    MonitoringModule,
   ],
 })
 export class ServerModule {

@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { createLogger, Histogram, Metrics } from '#platform/common';
-import { Scraper } from '../../../libs/protocols/monitoring/src/metrics/scraper.js';
+import { Scraper } from '../../../libs/platform/telemetry/src/metrics/scraper.js';
 import { logIn, newUser } from '../../support/accounts.js';
 import { breakableLink, newDatabase } from '../../support/databases.js';
 import { FlightClient } from '../../support/flight-client.js';

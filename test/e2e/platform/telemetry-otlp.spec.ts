@@ -2,7 +2,8 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { createLogger } from '#platform/common';
-import { Pipeline } from '../../../libs/protocols/monitoring/src/otlp/pipeline.js';
+import { OtlpSdk } from '../../../libs/platform/telemetry/src/otlp/otlp-sdk.js';
+import { querySpan } from '../../../libs/protocols/monitoring/src/traces/spans.js';
 import { newDatabase } from '../../support/databases.js';
 import { newFolder } from '../../support/folders.js';
 import { CLI, launch } from '../../support/processes.js';
@@ -11,42 +12,41 @@ import { isolatedFlags, ServerClients, startTestServer } from '../../support/ser
 import { PATIENTLY } from '../../support/sources.js';
 import { scrape, startCollector, TRACEPARENT } from '../../support/telemetry.js';
 
-function newPipeline(baseUrl: string, samplePercent = 100) {
+function newSdk(baseUrl: string, samplePercent = 100) {
   const logs = [];
   const logger = createLogger('info', { write: (line) => void logs.push(JSON.parse(line)) });
-  const pipeline = new Pipeline({ baseUrl, headers: {} }, samplePercent, logger);
-  onTestFinished(() => pipeline.close());
+  const sdk = new OtlpSdk({ baseUrl, headers: {} }, samplePercent, logger);
+  onTestFinished(() => sdk.close());
   const addQuery = (sql: string, traceparent?: string) =>
-    pipeline.addQuery({
-      caller: { protocol: 'http' },
-      tag: { id: 'id', traceparent },
-      sql,
-      outcome: 'ok',
-      ms: 1,
-      queuedMs: 0,
-    });
-  return { pipeline, logs, addQuery };
+    sdk.addSpan(
+      querySpan({
+        caller: { protocol: 'http' },
+        tag: { id: 'id', traceparent },
+        sql,
+        outcome: 'ok',
+        ms: 1,
+        queuedMs: 0,
+      }),
+    );
+  return { sdk, logs, addQuery };
 }
 
 describe('a collector', () => {
   it('that is busy gets the batch again', async () => {
     const statuses = [503, 429, 200];
     const collector = await startCollector(() => statuses.shift());
-    const { pipeline, addQuery } = newPipeline(collector.url);
+    const { sdk, addQuery } = newSdk(collector.url);
     addQuery('SELECT 11');
-    await vi.waitFor(
-      () => expect(pipeline.counts.traces).toEqual({ sent: 1, failed: 0, dropped: 0 }),
-      PATIENTLY,
-    );
+    await vi.waitFor(() => expect(sdk.counts.traces).toEqual({ sent: 1, failed: 0, dropped: 0 }), PATIENTLY);
     expect(collector.textOf('traces')).toContain('SELECT 11');
   });
 
   it('that refuses is logged once, and so is its return', async () => {
     const statuses = [401, 401, 200];
-    const { pipeline, logs, addQuery } = newPipeline((await startCollector(() => statuses.shift())).url);
+    const { sdk, logs, addQuery } = newSdk((await startCollector(() => statuses.shift())).url);
     for (let count = 0; count < 3 * 256; count++) addQuery('SELECT 1');
     await vi.waitFor(
-      () => expect(pipeline.counts.traces).toEqual({ sent: 256, failed: 512, dropped: 0 }),
+      () => expect(sdk.counts.traces).toEqual({ sent: 256, failed: 512, dropped: 0 }),
       PATIENTLY,
     );
     expect(logs).toMatchObject([
@@ -57,16 +57,16 @@ describe('a collector', () => {
 
   it('that is silent has a bounded number of records held for it, and no socket after the end', async () => {
     const collector = await startCollector(() => undefined);
-    const { pipeline, addQuery } = newPipeline(collector.url);
+    const { sdk, addQuery } = newSdk(collector.url);
     for (let count = 0; count < 5000; count++) {
       addQuery('SELECT 1');
-      pipeline.addLogLine('{"level":"info","time":"2030-01-01T00:00:00Z","msg":"A line"}');
+      sdk.addLogLine('{"level":"info","time":"2030-01-01T00:00:00Z","msg":"A line"}');
     }
-    expect(pipeline.counts).toMatchObject({ traces: { dropped: 904 }, logs: { dropped: 904 } });
+    expect(sdk.counts).toMatchObject({ traces: { dropped: 904 }, logs: { dropped: 904 } });
     await vi.waitFor(async () => expect(await collector.connections()).toBe(2), PATIENTLY);
-    await pipeline.close();
+    await sdk.close();
     await vi.waitFor(
-      () => expect(pipeline.counts).toMatchObject({ traces: { failed: 4096 }, logs: { failed: 4096 } }),
+      () => expect(sdk.counts).toMatchObject({ traces: { failed: 4096 }, logs: { failed: 4096 } }),
       PATIENTLY,
     );
     await vi.waitFor(async () => expect(await collector.connections()).toBe(0), PATIENTLY);
@@ -88,11 +88,11 @@ describe('a collector', () => {
 it("lets a caller's traceparent decide what is sampled", async () => {
   const collector = await startCollector();
   for (const percent of [0, 100]) {
-    const { pipeline, addQuery } = newPipeline(collector.url, percent);
+    const { sdk, addQuery } = newSdk(collector.url, percent);
     addQuery(`sampled at ${percent};`, TRACEPARENT);
     addQuery(`unsampled at ${percent};`, TRACEPARENT.replace(/01$/, '00'));
     addQuery(`malformed at ${percent};`, '00-nonsense');
-    await pipeline.close();
+    await sdk.close();
   }
   expect(collector.textOf('traces').match(/[a-z]+ at \d+;/g)).toEqual([
     'sampled at 0;',

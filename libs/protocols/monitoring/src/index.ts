@@ -1,1 +1,1 @@
-export { TelemetryModule } from './telemetry.module.js';
+export { MonitoringModule } from './monitoring.module.js';

@@ -14,6 +14,7 @@ export {
 } from '#engine/duckdb';
 export { asksForFresh, cacheHeader } from './cache/cache-headers.js';
 export { ResultCache } from './cache/result-cache.js';
+export { EngineStats } from './engine-stats.js';
 export { LifecycleService, type Phase, type Preload } from './lifecycle.service.js';
 export { QueryPipeline } from './query-pipeline.js';
 export { QueryRecorder, type QueryReport } from './query-recorder.js';

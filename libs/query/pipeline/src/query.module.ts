@@ -5,6 +5,7 @@ import { ReplicasModule } from '#platform/replicas';
 import { AccessModule } from '#query/authorizer';
 import { RecoveryModule } from '#query/recovery';
 import { ResultCache } from './cache/result-cache.js';
+import { EngineStats } from './engine-stats.js';
 import { LifecycleService } from './lifecycle.service.js';
 import { LocalWrites } from './local-writes.js';
 import { Permits } from './permits.js';
@@ -16,6 +17,7 @@ import { SessionsService } from './sessions.service.js';
 @Module({
   imports: [AccessModule, AuditModule, EngineModule, RecoveryModule, ReplicasModule],
   providers: [
+    EngineStats,
     LifecycleService,
     LocalWrites,
     Permits,
@@ -26,6 +28,7 @@ import { SessionsService } from './sessions.service.js';
     SessionsService,
   ],
   exports: [
+    EngineStats,
     LifecycleService,
     QueryRecorder,
     QueryPipeline,

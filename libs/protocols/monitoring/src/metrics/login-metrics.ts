@@ -1,7 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { type AuditEvent, AuditLog } from '#identity/audit';
 import { Metrics } from '#platform/common';
-import { byTwoKeys, zeroFor } from './samples.js';
+import { byTwoKeys, zeroCounts } from '#platform/telemetry';
 
 const REASONS = [
   'wrong_password',
@@ -14,11 +14,11 @@ const REASONS = [
   'locked',
 ];
 
-/** Counts what the audit log is told of logins. */
+/** Counts failed logins and lockouts, by observing audit events. */
 @Injectable()
 export class LoginMetrics {
   private readonly failures: Readonly<Record<string, Record<string, number>>> = Object.fromEntries(
-    ['http', 'resp', 'flight', 'ws'].map((protocol) => [protocol, zeroFor(REASONS)]),
+    ['http', 'resp', 'flight', 'ws'].map((protocol) => [protocol, zeroCounts(REASONS)]),
   );
   private lockouts: number = 0;
 

@@ -6,12 +6,12 @@ import type { FastifyReply } from 'fastify';
 import { Authenticator, bearerToken, RateLimits } from '#identity/auth';
 import { SETTINGS, type ClientInfo } from '#platform/common';
 import type { Settings } from '#platform/config';
+import { Scraper } from '#platform/telemetry';
 import { CurrentClient, Public } from '#protocols/http';
-import { Scraper } from './scraper.js';
 
 const MEDIA_TYPE = 'text/plain; version=0.0.4; charset=utf-8';
 
-/** It checks its own tokens, since the metrics token makes no caller and so opens nothing else. */
+/** It authenticates by itself, not through the global guard: the metrics token must not yield a `Caller` for other routes. */
 @Public()
 @SkipThrottle({ publicRate: true })
 @ApiTags('Health')
@@ -48,7 +48,7 @@ export class MetricsController {
   private isMetricsToken(token: string | undefined): boolean {
     const { metricsToken } = this.settings;
     if (token === undefined || metricsToken === undefined) return false;
-    // Digests have one length, so comparing them tells nothing about the token's.
+    // Digests have a fixed length, so the comparison does not reveal the token's length.
     return timingSafeEqual(digestOf(token), digestOf(metricsToken));
   }
 }

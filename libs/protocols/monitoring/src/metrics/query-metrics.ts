@@ -1,6 +1,7 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { ERROR_CODES, Histogram, Metrics, type Protocol, PROTOCOLS, SETTINGS } from '#platform/common';
 import type { Settings } from '#platform/config';
+import { byKey, byTwoKeys, zeroCounts } from '#platform/telemetry';
 import {
   LifecycleService,
   QueryRecorder,
@@ -8,25 +9,26 @@ import {
   ResultCache,
   SessionsService,
 } from '#query/pipeline';
-import { byKey, byTwoKeys, zeroFor } from './samples.js';
 
-const SECONDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 1800];
+const BUCKET_SECONDS = [
+  0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 1800,
+];
 
-/** The ended queries of one protocol. */
+/** Totals over the finished queries of one protocol. */
 class Totals {
-  readonly outcomes: Record<QueryReport['outcome'], number> = zeroFor(['ok', ...ERROR_CODES]);
-  readonly seconds: Histogram = new Histogram(SECONDS);
+  readonly outcomes: Record<QueryReport['outcome'], number> = zeroCounts(['ok', ...ERROR_CODES]);
+  readonly seconds: Histogram = new Histogram(BUCKET_SECONDS);
   rows: number = 0;
   slow: number = 0;
 }
 
-/** The query door: what has passed it, what is in it, and its cache. */
+/** The query pipeline's metrics: finished queries, running and queued ones, and the result cache. */
 @Injectable()
 export class QueryMetrics {
   private readonly totals: Readonly<Record<Protocol, Totals>> = Object.fromEntries(
     PROTOCOLS.map((protocol) => [protocol, new Totals()]),
   ) as Record<Protocol, Totals>;
-  private readonly queuedSeconds: Histogram = new Histogram(SECONDS);
+  private readonly queuedSeconds: Histogram = new Histogram(BUCKET_SECONDS);
 
   constructor(
     private readonly metrics: Metrics,
@@ -42,6 +44,7 @@ export class QueryMetrics {
     this.declareCache();
   }
 
+  /** Runs for every query, so it only adds to counters. */
   private count({ caller, outcome, ms, queuedMs, rows = 0, isSlow }: QueryReport): void {
     const totals = this.totals[caller.protocol];
     totals.outcomes[outcome]++;

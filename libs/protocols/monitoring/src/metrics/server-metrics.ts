@@ -3,12 +3,12 @@ import { AuditLog } from '#identity/audit';
 import { Metrics, type Sample, SETTINGS, Traffic } from '#platform/common';
 import { type Settings, VERSION } from '#platform/config';
 import { Metadata } from '#platform/metadata';
+import { byKey } from '#platform/telemetry';
 import { LifecycleService, type Phase } from '#query/pipeline';
-import { byKey } from './samples.js';
 
 const PHASES: readonly Phase[] = ['starting', 'incomplete', 'ready', 'leaving', 'stopping', 'broken'];
 
-/** The server's state, its ports, and its link to Postgres. None of it asks Postgres. */
+/** The server's phase, its traffic, and the state of its Postgres connection. Reading them never queries Postgres. */
 @Injectable()
 export class ServerMetrics {
   constructor(

@@ -4,17 +4,17 @@ import { Metrics, type Sample } from '#platform/common';
 
 const STATES: readonly SourceSummary['state'][] = ['loading', 'ready', 'failed'];
 
-/** How each source is doing on this server. */
+/** The state, age and size of each source on this replica. */
 @Injectable()
 export class SourceMetrics {
-  constructor(metrics: Metrics, keeper: SourceReconciler) {
+  constructor(metrics: Metrics, sources: SourceReconciler) {
     const bySource = (valueOf: (source: SourceSummary) => number | null) => (): Sample[] =>
-      keeper.summaries.flatMap((source): Sample[] => {
+      sources.summaries.flatMap((source): Sample[] => {
         const value = valueOf(source);
         return value === null ? [] : [[{ source: source.name }, value]];
       });
     metrics.gauge('perigee_source_state', '1 for the state that a source is in.', () =>
-      keeper.summaries.flatMap(({ name, state: own }) =>
+      sources.summaries.flatMap(({ name, state: own }) =>
         STATES.map((state): Sample => [{ source: name, state }, Number(state === own)]),
       ),
     );

@@ -1,9 +1,9 @@
 import { Injectable } from '@nestjs/common';
 import { Traffic } from '#platform/common';
 import { ReplicaRegistry } from '#platform/replicas';
-import { LifecycleService, ResultCache } from '#query/pipeline';
-import { type DuckDbMemory, DuckDbMetrics } from '../metrics/duckdb-metrics.js';
-import { History, type LoadSample, SAMPLE_SECONDS } from './history.js';
+import { EngineStats, LifecycleService, ResultCache } from '#query/pipeline';
+import { LoadHistory, type LoadSample, SAMPLE_SECONDS } from './load-history.js';
+import { type MemoryUsage, readMemoryUsage } from './memory-usage.js';
 
 export interface Overview {
   readonly replica: string;
@@ -11,13 +11,13 @@ export interface Overview {
   readonly runningQueries: number;
   readonly queuedQueries: number;
   readonly connections: Readonly<Record<'http' | 'resp' | 'flight' | 'ws', number>>;
-  readonly memory: DuckDbMemory & { readonly residentBytes: number };
+  readonly memory: MemoryUsage;
   readonly cache: Readonly<Record<'hits' | 'misses' | 'bytes', number>>;
   readonly sampleSeconds: number;
   readonly samples: readonly LoadSample[];
 }
 
-/** This replica at a glance. Nothing here passes the query door or asks Postgres. */
+/** This replica's current load. It needs neither an admission slot nor Postgres, so it answers under overload too. */
 @Injectable()
 export class OverviewService {
   constructor(
@@ -25,12 +25,12 @@ export class OverviewService {
     private readonly lifecycle: LifecycleService,
     private readonly traffic: Traffic,
     private readonly cache: ResultCache,
-    private readonly duckdb: DuckDbMetrics,
-    private readonly history: History,
+    private readonly engineStats: EngineStats,
+    private readonly history: LoadHistory,
   ) {}
 
   async read(): Promise<Overview> {
-    const memory = { residentBytes: process.memoryUsage.rss(), ...(await this.duckdb.memory()) };
+    const memory = await readMemoryUsage(this.engineStats);
     const [{ running }, { counts, bytes }] = [this.lifecycle, this.cache];
     const runningQueries = running.filter(({ hasBegun }) => hasBegun).length;
     const { http, resp, flight, ws } = this.traffic.read();

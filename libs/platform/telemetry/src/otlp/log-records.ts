@@ -15,11 +15,11 @@ interface LogLine {
   readonly [field: string]: unknown;
 }
 
-/** OpenTelemetry's numbers. */
+/** OpenTelemetry's severity numbers. */
 const SEVERITIES: Readonly<Record<string, number>> = { debug: 5, info: 9, warn: 13, error: 17, fatal: 21 };
 
-/** Fields that spans have too go by the same names. */
-const NAMES: Readonly<Record<string, string>> = {
+/** A log field that is also a span attribute gets the same name as in the span. */
+const ATTRIBUTE_NAMES: Readonly<Record<string, string>> = {
   requestId: 'perigee.request_id',
   protocol: 'perigee.protocol',
   caller: 'user.name',
@@ -28,38 +28,39 @@ const NAMES: Readonly<Record<string, string>> = {
 
 const TEXT_LENGTH_MAX = 16_384;
 
-/** From one of the log's JSON lines. */
+/** Converts one of the log's JSON lines. */
 export function toLogRecord(line: string): LogRecord {
   const { level, time, msg = '', err, ...fields } = JSON.parse(line) as LogLine;
   const attributes: Attributes = errorAttributes(err);
-  for (const [name, value] of Object.entries(fields)) attributes[NAMES[name] ?? name] = plain(value);
+  for (const [name, value] of Object.entries(fields))
+    attributes[ATTRIBUTE_NAMES[name] ?? name] = toAttribute(value);
   return {
     timestamp: new Date(time),
     severityNumber: SEVERITIES[level],
     severityText: level.toUpperCase(),
-    body: cut(msg),
+    body: truncate(msg),
     attributes,
   };
 }
 
-/** An error's other members stay out: a library may hang a whole request on one. */
+/** An error's other properties are left out: a library may attach a whole request to it. */
 function errorAttributes(error: unknown): Attributes {
   if (error === undefined) return {};
-  if (typeof error !== 'object' || error === null) return { 'exception.message': plain(error) };
+  if (typeof error !== 'object' || error === null) return { 'exception.message': toAttribute(error) };
   const { type = 'Error', message = '', stack = '' } = error as Record<string, unknown>;
   return {
-    'exception.type': plain(type),
-    'exception.message': plain(message),
-    'exception.stacktrace': plain(stack),
+    'exception.type': toAttribute(type),
+    'exception.message': toAttribute(message),
+    'exception.stacktrace': toAttribute(stack),
   };
 }
 
-function plain(value: unknown): string | number | boolean {
+function toAttribute(value: unknown): string | number | boolean {
   if (typeof value === 'number' || typeof value === 'boolean') return value;
-  return cut(typeof value === 'string' ? value : JSON.stringify(value));
+  return truncate(typeof value === 'string' ? value : JSON.stringify(value));
 }
 
-/** The copy lets go of the whole text, which a slice would keep in memory. */
-function cut(text: string): string {
+/** Copies the prefix, since a V8 slice would keep the whole string in memory. */
+function truncate(text: string): string {
   return text.length <= TEXT_LENGTH_MAX ? text : Buffer.from(text.slice(0, TEXT_LENGTH_MAX)).toString();
 }

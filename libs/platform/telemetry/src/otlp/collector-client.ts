@@ -12,28 +12,28 @@ export type Signal = 'traces' | 'logs';
 
 interface Failure {
   readonly reason: string;
-  /** Absent if another try would not help. */
+  /** Absent if a retry would not help. */
   readonly retryAfterMs?: number;
 }
 
-const TRIES_MAX = 3;
-const TRY_WAIT_MS = 10_000;
+const ATTEMPTS_MAX = 3;
+const ATTEMPT_TIMEOUT_MS = 10_000;
 const RETRY_MS = 1000;
 const RETRY_MS_MAX = 10_000;
 
-/** The longest that `send` takes. */
-export const SEND_WAIT_MS: number = TRIES_MAX * (TRY_WAIT_MS + RETRY_MS_MAX);
+/** An upper bound on the duration of `send`. */
+export const SEND_MS_MAX: number = ATTEMPTS_MAX * (ATTEMPT_TIMEOUT_MS + RETRY_MS_MAX);
 
-/** Those that OTLP names. */
+/** The statuses that the OTLP specification calls retryable. */
 const RETRIED_STATUSES = new Set([429, 502, 503, 504]);
 
 const compress = promisify(gzip);
 
 /**
- * Posts batches to the collector. The SDK's own transport cannot be aborted, so a silent collector would hold the
- * process up as it stops. It would also add the headers of `OTEL_…` variables, which are meant for another place.
+ * Posts batches to the collector. The SDK's own transport cannot be aborted, so an unresponsive collector would delay
+ * the shutdown. It would also add the headers of `OTEL_…` variables, which are meant for another collector.
  */
-export class CollectorLink {
+export class CollectorClient {
   private readonly agent: HttpAgent;
   private readonly request: typeof httpRequest;
   private readonly closing: AbortController = new AbortController();
@@ -42,33 +42,33 @@ export class CollectorLink {
     const isSecure = destination.baseUrl.startsWith('https:');
     this.agent = new (isSecure ? HttpsAgent : HttpAgent)({ keepAlive: true, maxSockets: 2 });
     this.request = isSecure ? httpsRequest : httpRequest;
-    // The last flush sends all batches at once.
+    // The final flush sends all batches at once.
     setMaxListeners(0, this.closing.signal);
   }
 
-  /** Throws an error whose message is fit for the log. */
+  /** Throws an error whose message is safe to log. */
   async send(signal: Signal, batch: Uint8Array): Promise<void> {
     this.closing.signal.throwIfAborted();
     const body = await compress(batch, { level: 1 });
-    for (let tries = 1; ; tries++) {
+    for (let attempt = 1; ; attempt++) {
       const failure = await this.post(signal, body);
       if (!failure) return;
-      if (failure.retryAfterMs === undefined || tries === TRIES_MAX) throw new Error(failure.reason);
+      if (failure.retryAfterMs === undefined || attempt === ATTEMPTS_MAX) throw new Error(failure.reason);
       await sleep(failure.retryAfterMs, undefined, { signal: this.closing.signal });
     }
   }
 
-  /** Ends all that is under way. */
+  /** Aborts the requests in flight, and their retries. */
   close(): void {
     this.closing.abort();
     this.agent.destroy();
   }
 
   private post(signal: Signal, body: Buffer): Promise<Failure | undefined> {
-    const { baseUrl, headers: given } = this.destination;
+    const { baseUrl, headers: configured } = this.destination;
     const headers = {
       'user-agent': `perigee/${VERSION}`,
-      ...given,
+      ...configured,
       'content-type': 'application/x-protobuf',
       'content-encoding': 'gzip',
       'content-length': body.length,
@@ -80,8 +80,8 @@ export class CollectorLink {
         resolve(failureOf(response));
       });
       const timer = setTimeout(
-        () => request.destroy(new Error(`No answer in ${TRY_WAIT_MS / 1000} s`)),
-        TRY_WAIT_MS,
+        () => request.destroy(new Error(`No answer in ${ATTEMPT_TIMEOUT_MS / 1000} s`)),
+        ATTEMPT_TIMEOUT_MS,
       );
       request
         .on('error', (error) =>
@@ -93,7 +93,7 @@ export class CollectorLink {
   }
 }
 
-/** A redirect is a failure too: the headers are for this address alone. */
+/** A redirect is not followed, since the headers may hold credentials for this address only. */
 function failureOf({ statusCode = 0, headers }: IncomingMessage): Failure | undefined {
   if (statusCode >= 200 && statusCode < 300) return undefined;
   const reason = `HTTP status ${statusCode}`;

@@ -5,24 +5,24 @@ export interface IntervalTotals {
   readonly p95Ms: number | null;
 }
 
-export const TIMES_KEPT_MAX = 4096;
+export const RESERVOIR_SIZE = 4096;
 
-/** The queries that have ended since the last sample. The buckets of `/metrics` are too wide to draw a percentile from. */
-export class Interval {
-  private readonly times: Float64Array = new Float64Array(TIMES_KEPT_MAX);
+/** Counts and times the queries since the last sample. The histogram buckets of `/metrics` are too wide for percentiles. */
+export class IntervalStats {
+  private readonly times: Float64Array = new Float64Array(RESERVOIR_SIZE);
   private queries: number = 0;
   private failed: number = 0;
 
-  /** Once the room is full, every query has the same chance of being among those that are kept. */
+  /** Reservoir sampling: once the array is full, every query's time has the same chance of being kept. */
   add(ms: number, hasFailed: boolean): void {
     const seen = this.queries++;
-    const at = seen < TIMES_KEPT_MAX ? seen : Math.floor(Math.random() * this.queries);
-    if (at < TIMES_KEPT_MAX) this.times[at] = ms;
+    const at = seen < RESERVOIR_SIZE ? seen : Math.floor(Math.random() * this.queries);
+    if (at < RESERVOIR_SIZE) this.times[at] = ms;
     if (hasFailed) this.failed++;
   }
 
-  /** Begins the next. */
-  close(): IntervalTotals {
+  /** Ends this interval, and begins the next. */
+  takeTotals(): IntervalTotals {
     const { queries, failed } = this;
     const sorted = this.times.subarray(0, queries).sort();
     [this.queries, this.failed] = [0, 0];
@@ -30,7 +30,7 @@ export class Interval {
   }
 }
 
-/** By nearest rank, so that it is a time that some query took. */
+/** The nearest-rank method, so the result is a time that some query really took. */
 function percentile(sorted: Float64Array, percent: number): number | null {
   const ms = sorted[Math.ceil((sorted.length * percent) / 100) - 1];
   return ms === undefined ? null : Math.round(ms * 100) / 100;

@@ -2,12 +2,12 @@ import { validateHeaderName, validateHeaderValue } from 'node:http';
 import { type Settings, UsageError } from '#platform/config';
 
 export interface Destination {
-  /** Without `/v1/traces` or `/v1/logs`, and without a last slash. */
+  /** Without `/v1/traces` or `/v1/logs`, and without a trailing slash. */
   readonly baseUrl: string;
   readonly headers: Readonly<Record<string, string>>;
 }
 
-type Given = Pick<Settings, 'otlpEndpoint' | 'otlpHeaders' | 'logfireToken'>;
+type OtlpSettings = Pick<Settings, 'otlpEndpoint' | 'otlpHeaders' | 'logfireToken'>;
 
 const LOGFIRE_URLS: ReadonlyMap<string, string> = new Map([
   ['us', 'https://logfire-us.pydantic.dev'],
@@ -15,10 +15,14 @@ const LOGFIRE_URLS: ReadonlyMap<string, string> = new Map([
 ]);
 
 /**
- * Where traces and logs go, if anywhere. The `OTEL_EXPORTER_…` variables have no say: platforms set them for
- * every process, and SQL must not leave because of that.
+ * Where traces and logs go, if anywhere. The `OTEL_EXPORTER_…` variables are ignored: platforms set them for
+ * every process, and that alone must not send SQL text off the server.
  */
-export function destinationOf({ otlpEndpoint, otlpHeaders, logfireToken }: Given): Destination | undefined {
+export function destinationOf({
+  otlpEndpoint,
+  otlpHeaders,
+  logfireToken,
+}: OtlpSettings): Destination | undefined {
   const url = otlpEndpoint ?? (logfireToken === undefined ? undefined : logfireUrl(logfireToken));
   if (otlpEndpoint === undefined && otlpHeaders?.trim())
     throw new UsageError('--otlp-headers needs --otlp-endpoint.');
@@ -27,7 +31,7 @@ export function destinationOf({ otlpEndpoint, otlpHeaders, logfireToken }: Given
     throw new UsageError('--otlp-endpoint must be a URL such as http://collector:4318.');
   if (logfireToken !== undefined && !isHeader('authorization', logfireToken))
     throw new UsageError('--logfire-token holds a character that no token has.');
-  // The token may only be left over in the environment, and must not reach another collector.
+  // The token may be a leftover in the environment, so it is sent only to Logfire.
   const isLogfire = /^https:\/\/[\w.-]+\.pydantic\.dev(?:\/|$)/.test(url);
   return {
     baseUrl: url.replace(/(?:\/v1\/(?:traces|logs))?\/?$/, ''),
@@ -38,7 +42,7 @@ export function destinationOf({ otlpEndpoint, otlpHeaders, logfireToken }: Given
   };
 }
 
-/** Tokens from before there were regions name none, and are of the US. An unknown region is not guessed at. */
+/** Older tokens name no region, and belong to the US. An unknown region is an error. */
 function logfireUrl(token: string): string {
   const url = LOGFIRE_URLS.get(/^pylf_v\d+_([a-z]+)_/.exec(token)?.[1] ?? 'us');
   if (url !== undefined) return url;
@@ -47,7 +51,7 @@ function logfireUrl(token: string): string {
   );
 }
 
-/** As OpenTelemetry writes them: `name=value,…`, with each value percent-encoded. */
+/** OpenTelemetry's format: `name=value,…`, with each value percent-encoded. */
 function parseHeaders(text: string = ''): Record<string, string> {
   const pairs = text.split(',').filter((pair) => pair.trim() !== '');
   return Object.fromEntries(
@@ -55,7 +59,7 @@ function parseHeaders(text: string = ''): Record<string, string> {
       const [name = '', ...rest] = pair.split('=');
       const header = [name.trim().toLowerCase(), percentDecoded(rest.join('=').trim())] as const;
       if (rest.length > 0 && isHeader(...header)) return header;
-      // Its text may be a secret.
+      // The entry is not quoted, since it may be a secret.
       throw new UsageError(
         `--otlp-headers: entry ${at + 1} is not a valid NAME=VALUE. Write a comma as %2C.`,
       );

@@ -1,5 +1,4 @@
 import { Inject, Injectable } from '@nestjs/common';
-import type { Metric as PromMetric } from 'prom-client';
 import {
   Histogram,
   type Labels,
@@ -10,7 +9,7 @@ import {
   untilAborted,
 } from '#platform/common';
 
-/** One line of the text. */
+/** One sample line of the exposition format. */
 interface Line {
   readonly metricName: string;
   readonly labels: Labels;
@@ -18,7 +17,7 @@ interface Line {
 }
 
 /** Well within the ten seconds that Prometheus gives a scrape. */
-const READ_WAIT_MS = 3000;
+const READ_TIMEOUT_MS = 3000;
 const SERIES_PER_METRIC_MAX = 10_000;
 
 /** Reads all metrics, and has prom-client write them in Prometheus's text format. */
@@ -31,25 +30,22 @@ export class Scraper {
     @Inject(LOGGER) private readonly logger: Logger,
   ) {}
 
-  /** Scrapes that overlap share one reading. */
+  /** Concurrent scrapes share one result. */
   scrape(): Promise<string> {
     return (this.scraping ??= this.render().finally(() => (this.scraping = undefined)));
   }
 
   private async render(): Promise<string> {
-    // Loaded here, which keeps it off the path to the first query.
-    const { Registry } = await import('prom-client');
-    const [registry, deadline] = [new Registry(), AbortSignal.timeout(READ_WAIT_MS)];
+    // Loaded on demand, which keeps it out of the server's start.
+    const { AggregatorRegistry } = await import('prom-client');
     const { all } = this.metrics;
-    const lines = await untilEach(all, (metric) => this.linesOf(metric), deadline);
-    for (const [at, { name, help, type }] of all.entries()) {
-      const values = lines[at];
-      if (!values?.length) continue;
-      // A registry asks no more of a metric than this. prom-client's own classes cannot be given their totals.
-      const read = { name, get: () => ({ name, help, type, values }) };
-      registry.registerMetric(read as unknown as PromMetric);
-    }
-    return registry.metrics();
+    const deadline = AbortSignal.timeout(READ_TIMEOUT_MS);
+    const lines = await readUntilDeadline(all, (metric) => this.linesOf(metric), deadline);
+    const readings = all.flatMap(({ name, help, type }, at) =>
+      lines[at]?.length ? { name, help, type, values: lines[at], aggregator: 'first' } : [],
+    );
+    // prom-client's metric classes cannot be set to given totals, but `aggregate` builds a registry from plain values.
+    return AggregatorRegistry.aggregate([readings]).metrics();
   }
 
   private async linesOf({ name, read }: Metric): Promise<Line[]> {
@@ -70,8 +66,8 @@ export class Scraper {
   }
 }
 
-/** What each read gave by the deadline. */
-async function untilEach<Item, T>(
+/** Reads all items concurrently. An item that misses the deadline gives undefined. */
+async function readUntilDeadline<Item, T>(
   items: readonly Item[],
   read: (item: Item) => Promise<T>,
   deadline: AbortSignal,

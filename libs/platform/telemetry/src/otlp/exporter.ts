@@ -1,42 +1,42 @@
 import { type ExportResult, ExportResultCode } from '@opentelemetry/core';
 import type { ISerializer } from '@opentelemetry/otlp-transformer';
 import { type Logger, messageOf } from '#platform/common';
-import { type CollectorLink, SEND_WAIT_MS, type Signal } from './collector-link.js';
+import { type CollectorClient, SEND_MS_MAX, type Signal } from './collector-client.js';
 
-/** Spans, or log records, that wait or are on their way. Any more are dropped before they are made. */
-const HELD_MAX = 4096;
+/** For each signal, the records that are queued or being sent. Further ones are dropped before they are built. */
+const PENDING_MAX = 4096;
 
-/** For the SDK's batch processors. With the longest SQL, a batch stays near the 4 MiB that collectors take. */
+/** For the SDK's batch processors. With the longest SQL, a batch stays near the 4 MiB that collectors accept. */
 export const BATCHING = {
-  maxQueueSize: HELD_MAX,
+  maxQueueSize: PENDING_MAX,
   maxExportBatchSize: 256,
   scheduledDelayMillis: 1000,
-  exportTimeoutMillis: 2 * SEND_WAIT_MS,
+  exportTimeoutMillis: 2 * SEND_MS_MAX,
 } as const;
 
-/** Sends one signal's batches, and keeps count of what becomes of each record. */
+/** Sends one signal's batches, and counts the records that were sent, failed or dropped. */
 export class Exporter<Item> {
   readonly counts: { sent: number; failed: number; dropped: number } = { sent: 0, failed: 0, dropped: 0 };
-  private held: number = 0;
+  private pending: number = 0;
   private isFailing: boolean = false;
 
   constructor(
     private readonly signal: Signal,
     private readonly serializer: ISerializer<Item[], unknown>,
-    private readonly link: CollectorLink,
+    private readonly client: CollectorClient,
     private readonly logger: Logger,
   ) {}
 
-  /** Whether one more record may be given to the SDK. If so, it must be. */
-  takeRoom(): boolean {
-    const hasRoom = this.held < HELD_MAX;
-    if (hasRoom) this.held++;
+  /** Reserves queue space for one record. After `true` the caller must give the SDK a record, or the space leaks. */
+  tryReserve(): boolean {
+    const hasCapacity = this.pending < PENDING_MAX;
+    if (hasCapacity) this.pending++;
     else this.counts.dropped++;
-    return hasRoom;
+    return hasCapacity;
   }
 
   export(items: Item[], done: (result: ExportResult) => void): void {
-    // The SDK hands a full batch over within the call that filled it, which is some query's.
+    // The SDK exports a full batch from the call that filled it. Deferring keeps the serialization out of that query.
     setImmediate(() => void this.send(items).then(done));
   }
 
@@ -47,19 +47,19 @@ export class Exporter<Item> {
   private async send(items: Item[]): Promise<ExportResult> {
     const { signal, logger } = this;
     try {
-      await this.link.send(signal, this.serializer.serializeRequest(items)!);
+      await this.client.send(signal, this.serializer.serializeRequest(items)!);
       this.counts.sent += items.length;
       if (this.isFailing) logger.info({ signal }, 'The OTLP collector is back');
       this.isFailing = false;
     } catch (error) {
       this.counts.failed += items.length;
-      // Only once, or a log that cannot be sent would feed itself.
+      // Logged once for each outage. The warning is itself exported, so each failure would cause the next.
       if (!this.isFailing)
         logger.warn({ signal, reason: messageOf(error) }, 'The OTLP collector takes nothing');
       this.isFailing = true;
     }
-    this.held -= items.length;
-    // Told of a failure, the SDK's shutdown would not wait for the other batches.
+    this.pending -= items.length;
+    // Always a success: after a failure, the SDK's shutdown would not wait for the other batches.
     return { code: ExportResultCode.SUCCESS };
   }
 }

@@ -5,7 +5,7 @@ import { Histogram, Metrics } from '#platform/common';
 const LAG_CHECK_EVERY_MS = 100;
 const LAG_SECONDS = [0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10];
 
-/** Under the usual names. prom-client's own collectors start monitors that nothing can stop. */
+/** Process metrics under Prometheus's usual names. prom-client's default collectors start monitors that cannot be stopped. */
 @Injectable()
 export class ProcessMetrics implements OnModuleInit, OnApplicationShutdown {
   private readonly lag: Histogram = new Histogram(LAG_SECONDS);

@@ -1,7 +1,7 @@
 import type { Sample } from '#platform/common';
 
 /** Counts that start at 0. Prometheus sees no increase in a series that first appears with a 1. */
-export function zeroFor<Key extends string>(keys: readonly Key[]): Record<Key, number> {
+export function zeroCounts<Key extends string>(keys: readonly Key[]): Record<Key, number> {
   return Object.fromEntries(keys.map((key) => [key, 0])) as Record<Key, number>;
 }
 
@@ -14,7 +14,7 @@ export function byKey<Item, Value>(
   return Object.entries(items).map(([key, item]) => [{ [label]: key }, valueOf(item)]);
 }
 
-/** A series for each pair of keys. */
+/** A series for each pair of keys in a two-level record, labelled `outer` and `inner`. */
 export function byTwoKeys<Item>(
   [outer, inner]: readonly [string, string],
   items: Readonly<Record<string, Item>>,

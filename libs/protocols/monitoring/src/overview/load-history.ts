@@ -1,7 +1,7 @@
 import { Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
-import { QueryRecorder } from '#query/pipeline';
-import { DuckDbMetrics } from '../metrics/duckdb-metrics.js';
-import { Interval, type IntervalTotals } from './interval.js';
+import { EngineStats, QueryRecorder } from '#query/pipeline';
+import { IntervalStats, type IntervalTotals } from './interval-stats.js';
+import { readMemoryUsage } from './memory-usage.js';
 
 export interface LoadSample extends IntervalTotals {
   /** The end of its interval. */
@@ -15,21 +15,21 @@ const SAMPLES_MAX = (30 * 60) / SAMPLE_SECONDS;
 
 /** The last half hour of this replica's load. */
 @Injectable()
-export class History implements OnModuleInit, OnModuleDestroy {
-  private readonly interval: Interval = new Interval();
+export class LoadHistory implements OnModuleInit, OnModuleDestroy {
+  private readonly interval: IntervalStats = new IntervalStats();
   private timer: NodeJS.Timeout | undefined;
-  private kept: readonly LoadSample[] = [];
+  private recent: readonly LoadSample[] = [];
 
   constructor(
     recorder: QueryRecorder,
-    private readonly duckdb: DuckDbMetrics,
+    private readonly engineStats: EngineStats,
   ) {
     recorder.observe(({ ms, outcome }) => this.interval.add(ms, outcome !== 'ok'));
   }
 
   /** Oldest first. */
   get samples(): readonly LoadSample[] {
-    return this.kept;
+    return this.recent;
   }
 
   onModuleInit(): void {
@@ -41,9 +41,9 @@ export class History implements OnModuleInit, OnModuleDestroy {
   }
 
   private async sample(): Promise<void> {
-    const [at, totals] = [new Date().toISOString(), this.interval.close()];
-    const { duckdbBytes } = await this.duckdb.memory();
-    const sample = { at, ...totals, residentBytes: process.memoryUsage.rss(), duckdbBytes };
-    this.kept = [...this.kept, sample].slice(-SAMPLES_MAX);
+    const [at, totals] = [new Date().toISOString(), this.interval.takeTotals()];
+    const { residentBytes, duckdbBytes } = await readMemoryUsage(this.engineStats);
+    const sample = { at, ...totals, residentBytes, duckdbBytes };
+    this.recent = [...this.recent, sample].slice(-SAMPLES_MAX);
   }
 }

@@ -17,34 +17,33 @@ import {
   TracerProvider,
 } from '@opentelemetry/sdk-trace';
 import { v4 as newId } from 'uuid';
-import type { AuditEvent } from '#identity/audit';
 import { type Logger, untilAborted } from '#platform/common';
 import { VERSION } from '#platform/config';
-import type { QueryReport } from '#query/pipeline';
-import { CollectorLink, type Signal } from './collector-link.js';
+import { CollectorClient, type Signal } from './collector-client.js';
 import type { Destination } from './destination.js';
 import { BATCHING, Exporter } from './exporter.js';
+import type { FinishedSpan } from './finished-span.js';
 import { toLogRecord } from './log-records.js';
-import { Spans } from './spans.js';
+import { SpanWriter } from './span-writer.js';
 
-const LAST_FLUSH_MS = 2000;
+const FINAL_FLUSH_TIMEOUT_MS = 2000;
 
 /** One server's OpenTelemetry SDK. It registers nothing globally. */
-export class Pipeline {
+export class OtlpSdk {
   readonly counts: Readonly<Record<Signal, Exporter<unknown>['counts']>>;
-  private readonly link: CollectorLink;
+  private readonly client: CollectorClient;
   private readonly traces: TracerProvider;
   private readonly logs: LoggerProvider;
   private readonly logExporter: Exporter<ReadableLogRecord>;
-  private readonly spans: Spans;
-  /** A query's log entries are written right after its span is made, and so can point to it. */
+  private readonly spans: SpanWriter;
+  /** The last request's span. A query is logged right after its span is added, so its log lines can link to it. */
   private latest: { readonly requestId: string; readonly context: Context } | undefined;
 
   constructor(destination: Destination, samplePercent: number, logger: Logger) {
     const resource = describeServer();
-    this.link = new CollectorLink(destination);
-    const spanExporter = new Exporter<ReadableSpan>('traces', ProtobufTraceSerializer, this.link, logger);
-    this.logExporter = new Exporter('logs', ProtobufLogsSerializer, this.link, logger);
+    this.client = new CollectorClient(destination);
+    const spanExporter = new Exporter<ReadableSpan>('traces', ProtobufTraceSerializer, this.client, logger);
+    this.logExporter = new Exporter('logs', ProtobufLogsSerializer, this.client, logger);
     this.counts = { traces: spanExporter.counts, logs: this.logExporter.counts };
     this.traces = new TracerProvider({
       resource,
@@ -55,20 +54,16 @@ export class Pipeline {
       resource,
       processors: [new BatchLogRecordProcessor({ ...BATCHING, exporter: this.logExporter })],
     });
-    this.spans = new Spans(this.traces.getTracer('perigee', VERSION), () => spanExporter.takeRoom());
+    this.spans = new SpanWriter(this.traces.getTracer('perigee', VERSION), () => spanExporter.tryReserve());
   }
 
-  addQuery(report: QueryReport): void {
-    const context = this.spans.ofQuery(report);
-    this.latest = context && { requestId: report.tag.id, context };
-  }
-
-  addEvent(event: AuditEvent): void {
-    if (event.event === 'source.load') this.spans.ofSourceLoad(event);
+  addSpan(span: FinishedSpan): void {
+    const context = this.spans.write(span);
+    if (span.request) this.latest = context && { requestId: span.request.id, context };
   }
 
   addLogLine(line: string): void {
-    if (!this.logExporter.takeRoom()) return;
+    if (!this.logExporter.tryReserve()) return;
     const [record, latest] = [toLogRecord(line), this.latest];
     const isOfLatest = latest && latest.requestId === record.attributes['perigee.request_id'];
     this.logs
@@ -76,11 +71,11 @@ export class Pipeline {
       .emit({ ...record, context: isOfLatest ? latest.context : ROOT_CONTEXT });
   }
 
-  /** Sends what waits, if the collector takes it soon. */
+  /** Flushes the pending records, but does not wait long for the collector. */
   async close(): Promise<void> {
     const flushed = Promise.allSettled([this.traces.shutdown(), this.logs.shutdown()]);
-    await untilAborted(flushed, AbortSignal.timeout(LAST_FLUSH_MS)).catch(() => undefined);
-    this.link.close();
+    await untilAborted(flushed, AbortSignal.timeout(FINAL_FLUSH_TIMEOUT_MS)).catch(() => undefined);
+    this.client.close();
   }
 }
 
