@@ -199,11 +199,9 @@ const INVITES: readonly Action[] = [
         uses: args.parsed('uses', kinds.integer(1, 100_000)),
         ...lifetime(args),
       };
-      const reply = await remote.call<{ link?: string }>('POST', '/api/admin/invites', body);
+      const reply = await remote.call<{ link: string }>('POST', '/api/admin/invites', body);
       await remote.showSecret(reply, 'invite');
-      // A server of an earlier release gives no link.
-      if (reply.link && !args.isOn('json'))
-        console.error(`To sign up in a browser: ${printable(reply.link)}`);
+      if (!args.isOn('json')) console.error(`To sign up in a browser: ${printable(reply.link)}`);
     },
   },
   {

@@ -4,18 +4,31 @@ import { command } from '../actions.js';
 import type { Runnable } from '../command-flags.js';
 import { dataFolder, isSameServer, locate } from '../connect.js';
 import { ask, askNewPassword, askProof } from '../prompts.js';
+import type { Remote } from '../remote.js';
 import { forgetLogin, readLogin, saveLogin } from '../saved-login.js';
 
-interface LoginReply {
-  readonly token?: string;
-  readonly expiresAt?: string;
-  readonly challenge?: string;
-  readonly methods?: readonly string[];
+interface LoggedIn {
+  readonly token: string;
+  readonly expiresAt: string;
   readonly mfaSetupRequired?: true;
+}
+
+interface Challenged {
+  readonly challenge: string;
+  readonly methods: readonly string[];
 }
 
 async function nameOf(given: string | undefined): Promise<string> {
   return given ?? (await ask('User name', 'shown')).trim();
+}
+
+async function answerChallenge(remote: Remote, { challenge, methods }: Challenged): Promise<LoggedIn> {
+  if (!methods.includes('code'))
+    throw new UsageError(
+      'You have only passkeys, which need a browser. In the console, make backup codes or an API token.',
+    );
+  if (methods.includes('passkey')) console.error('A passkey needs a browser. A backup code works here.');
+  return remote.call('POST', '/api/auth/mfa/verify', { challenge, ...(await askProof()) });
 }
 
 export const setup: Runnable = command({
@@ -44,22 +57,12 @@ export const login: Runnable = command({
   summary: 'Asks for your password and any code, and keeps the server and a token for later commands.',
   async run(remote, name) {
     const username = await nameOf(name);
-    let reply = await remote.call<LoginReply>('POST', '/api/auth/login', {
+    const first = await remote.call<LoggedIn | Challenged>('POST', '/api/auth/login', {
       username,
       password: await ask('Password', 'hidden'),
     });
-    const { challenge, methods = ['code'] } = reply;
-    if (!methods.includes('code'))
-      throw new UsageError(
-        'You have only passkeys, which need a browser. In the console, make backup codes or an API token.',
-      );
-    if (methods.includes('passkey')) console.error('A passkey needs a browser. A backup code works here.');
-    if (challenge)
-      reply = await remote.call<LoginReply>('POST', '/api/auth/mfa/verify', {
-        challenge,
-        ...(await askProof()),
-      });
-    saveLogin(dataFolder(remote.args), { url: remote.url, token: reply.token! });
+    const reply = 'challenge' in first ? await answerChallenge(remote, first) : first;
+    saveLogin(dataFolder(remote.args), { url: remote.url, token: reply.token });
     await remote.print(reply, () => `Logged in to ${remote.url} until ${reply.expiresAt}.\n`);
     if (reply.mfaSetupRequired)
       console.error('Your rights as an administrator wait for a second factor: perigee account enrol');
