@@ -1,11 +1,13 @@
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { enrolledUser, logIn, PASSWORD } from '../support/accounts.js';
+import { enrolledUser, logIn, newUser, PASSWORD } from '../support/accounts.js';
+import { newDatabase } from '../support/databases.js';
 import { drop } from '../support/dropping.js';
 import { newFolder } from '../support/folders.js';
 import { brief, created, userWith } from '../support/permissions.js';
 import { launch, onceReady, perigee, run, spawnLoneServer } from '../support/processes.js';
-import { isolatedFlags } from '../support/server.js';
+import { isolatedFlags, KEY, startTestServer } from '../support/server.js';
+import { SoftwarePasskey } from '../support/software-passkey.js';
 import { addSource, folderWith, numbers, PATIENTLY, TestSource } from '../support/sources.js';
 import { installRelease, RELEASES } from '../tools/install.js';
 import { EXTENSIONS } from './wheels.js';
@@ -73,5 +75,30 @@ describe.each(RELEASES)('what the release %s stored', (commit) => {
       expect((await server.call('GET /api/admin/audit/verify')).body.intact).toBe(true);
       expect(await server.stop()).toBe(0);
     }
+  });
+
+  it('serves tokens beside a replica that has migrated, but lets no one in on a password alone', async () => {
+    const site = 'https://data.example';
+    const shared = [
+      `--metadata-url=${await newDatabase()}`,
+      `--encryption-key=${KEY}`,
+      `--public-url=${site}`,
+    ];
+    const old = await onceReady(
+      launch(process.execPath, [installRelease(commit), 'serve', ...isolatedFlags(newFolder()), ...shared]),
+    );
+    const user = await newUser(old);
+    const options = (await user.call('POST /api/auth/passkeys/options', { password: PASSWORD })).body;
+    const response = new SoftwarePasskey(site).create(options);
+    const [code] = (await user.call('POST /api/auth/passkeys', { name: 'laptop', response })).body
+      .backupCodes;
+
+    const current = await startTestServer(...shared);
+    expect((await logIn(old, user.name)).status).toBe(500);
+    expect((await logIn(current, user.name)).body.methods).toEqual(['code', 'passkey']);
+    const login = (await logIn(current, user.name, PASSWORD, { code })).body;
+    expect(await old.as(login.token).rows('SELECT 1')).toEqual([[1]]);
+    old.child.kill('SIGTERM');
+    expect((await old.ended).code).toBe(0);
   });
 });

@@ -84,7 +84,8 @@ describe('enrolment', () => {
     const { key, backupCodes } = await enrolledUser(server);
     const stored = JSON.stringify(
       await server.inPostgres(
-        'SELECT f::text FROM perigee.factors f UNION ALL SELECT a::text FROM perigee.audit a',
+        `SELECT f::text FROM perigee.factors f UNION ALL SELECT b::text FROM perigee.backup_codes b
+         UNION ALL SELECT a::text FROM perigee.audit a`,
       ),
     );
     for (const secret of [

@@ -140,9 +140,7 @@ describe('a passkey', () => {
     expect(await DOORS.http(server, user.name, PASSWORD, user.backupCodes[9])).toBe(false);
     expect(await DOORS.http(server, user.name, PASSWORD, backupCodes[0])).toBe(true);
 
-    await server.inPostgres("UPDATE perigee.factors SET backup_digests = '{}' WHERE user_id = $1", [
-      (await me(user)).id,
-    ]);
+    await server.inPostgres('DELETE FROM perigee.backup_codes WHERE user_id = $1', [(await me(user)).id]);
     expect((await logIn(site, user.name)).body.methods).toEqual(['passkey']);
     const cli = await perigee(['login', user.name, `--url=${server.url}`, `--data-dir=${newFolder()}`], {
       input: PASSWORD,
@@ -184,6 +182,21 @@ describe('a passkey', () => {
     expect((await remove(user, body.id)).status).toBe(404);
     await remove(other, body.id);
     expect(await me(other)).toMatchObject({ secondFactor: 'hotp', passkeys: 0, backupCodesLeft: 10 });
+  });
+
+  it('takes the backup codes and a pending enrolment with it, if it is the last factor', async () => {
+    const user = await passkeyUser();
+    const key = importKey((await user.call('POST /api/auth/mfa/hotp', { password: PASSWORD })).body.uri);
+    await remove(user, user.id);
+    expect(await me(user)).toMatchObject({ secondFactor: null, passkeys: 0, backupCodesLeft: 0 });
+    expect((await user.call('POST /api/auth/mfa/hotp/confirm', { code: codeAt(key, 0) })).status).toBe(404);
+  });
+
+  it('drops an enrolment that a password alone began, if it is the first factor', async () => {
+    const user = await newUser(site);
+    const key = importKey((await user.call('POST /api/auth/mfa/hotp', {})).body.uri);
+    await add(user);
+    expect((await user.call('POST /api/auth/mfa/hotp/confirm', { code: codeAt(key, 0) })).status).toBe(404);
   });
 
   it("meets --require-admin-mfa, and goes at an administrator's word", async () => {

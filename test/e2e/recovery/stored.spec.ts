@@ -2,7 +2,7 @@ import { createPrivateKey } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { expect, it } from 'vitest';
-import { DOORS, PASSWORD, skipTime } from '../../support/accounts.js';
+import { DOORS, logIn, PASSWORD, PROTOCOLS, skipTime } from '../../support/accounts.js';
 import { newDatabase } from '../../support/databases.js';
 import { newFile, newFolder } from '../../support/folders.js';
 import { perigee } from '../../support/processes.js';
@@ -13,8 +13,12 @@ import { TestSource } from '../../support/sources.js';
 const stored = (name: string) => readFileSync(new URL(`stored/${name}`, import.meta.url));
 
 // What a released server wrote, with secrets that were made for this test. Never change a file: add another.
-async function restored(name: string, day: string, ...serverFlags: string[]) {
-  const backup = newFile('backup', gzipSync(stored(name)));
+function restored(name: string, day: string, ...serverFlags: string[]) {
+  return restoredFrom(stored(name), day, ...serverFlags);
+}
+
+async function restoredFrom(dump: Buffer | string, day: string, ...serverFlags: string[]) {
+  const backup = newFile('backup', gzipSync(dump));
   const flags = [`--metadata-url=${await newDatabase()}`, `--data-dir=${newFolder()}`];
   expect((await perigee(['restore', backup, ...flags])).code).toBe(0);
   skipTime(Date.parse(day) - Date.now());
@@ -104,4 +108,24 @@ it('keeps the passkeys and saved queries of the fourth', async () => {
   ]);
   expect(await DOORS.http(server, 'keeper', PASSWORD)).toBe(false);
   expect(await DOORS.resp(server, 'keeper', PASSWORD, 'mzm4-3ov4-juv7-qul7')).toBe(true);
+});
+
+it.each([
+  ['empty', []],
+  ['enrolling', [{ is_confirmed: false }]],
+])('keeps the second factor of a user with only passkeys, whose placeholder was %s', async (state, rows) => {
+  const dump = stored('backup-4.ndjson').toString().replace('"stand_in": "empty"', `"stand_in": "${state}"`);
+  const server = await restoredFrom(dump, '2026-12-25', `--encryption-key=${KEY}`, '--require-admin-mfa');
+  expect(await server.inPostgres('SELECT is_confirmed FROM perigee.factors')).toEqual(rows);
+
+  const { token } = (await logIn(server, 'keeper', PASSWORD, { code: 'mzm4-3ov4-juv7-qul7' })).body;
+  await server.call('PATCH /api/admin/users/keeper', { roles: ['admin'] });
+  expect((await server.as(token).call('GET /api/auth/me')).body).toMatchObject({
+    admin: true,
+    secondFactor: null,
+    passkeys: 1,
+    backupCodesLeft: 9,
+  });
+  expect((await logIn(server, 'keeper')).body).toMatchObject({ methods: ['code', 'passkey'] });
+  for (const protocol of PROTOCOLS) expect(await DOORS[protocol](server, 'keeper', PASSWORD)).toBe(false);
 });

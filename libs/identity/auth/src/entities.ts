@@ -1,3 +1,4 @@
+import { BackupCode } from './factors/backup-code.entity.js';
 import { Factor } from './factors/factor.entity.js';
 import { Link } from './links/link.entity.js';
 import { Passkey } from './passkeys/passkey.entity.js';
@@ -13,6 +14,7 @@ export const AUTH_ENTITIES: readonly Function[] = [
   Role,
   Token,
   Factor,
+  BackupCode,
   Invite,
   Ticket,
   Link,

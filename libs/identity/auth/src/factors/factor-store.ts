@@ -1,6 +1,4 @@
-import { randomBytes } from 'node:crypto';
 import { Inject, Injectable, type OnApplicationBootstrap } from '@nestjs/common';
-import { IsNull, Not } from 'typeorm';
 import { type Actor, AuditLog } from '#identity/audit';
 import { counterAfter, type OtpKey } from '#identity/otp';
 import { type Logger, LOGGER } from '#platform/common';
@@ -8,7 +6,8 @@ import { type Db, Keyring, Metadata, type Work } from '#platform/metadata';
 import { Changes } from '../changes.js';
 import { Passkey } from '../passkeys/passkey.entity.js';
 import { resealSavedQueries } from '../saved-queries/sealed-sql.js';
-import { backupDigest, newBackupCodes } from './backup-codes.js';
+import { BackupCode } from './backup-code.entity.js';
+import { spendBackupCode } from './backup-codes.js';
 import { Factor } from './factor.entity.js';
 
 export interface Proof {
@@ -18,21 +17,16 @@ export interface Proof {
   readonly nextCode?: string;
 }
 
+/** What a user with a second factor has: an authenticator, passkeys, or both. */
+export interface SecondFactors {
+  readonly userId: string;
+  /** Null unless it is confirmed. */
+  readonly authenticator: Factor | null;
+  readonly hasPasskey: boolean;
+}
+
 /** Rotation reads every factor. */
 const ROTATION_WAIT_MS = 600_000;
-
-/** No time reaches this counter, so no code fits even where `standIn` is not known. */
-const NO_AUTHENTICATOR = {
-  kind: 'totp',
-  algorithm: 'sha1',
-  digits: 6,
-  period: 30,
-  tolerance: 0,
-  counter: Number.MAX_SAFE_INTEGER,
-  standIn: 'empty',
-} as const;
-
-const UNUSED_SECRET_BYTES = 20;
 
 /** Those with a column `sealed_secret`. */
 const SEALED_TABLES: readonly string[] = ['perigee.factors', 'perigee.credentials', 'perigee.saved_queries'];
@@ -57,66 +51,54 @@ export class FactorStore implements OnApplicationBootstrap {
       );
   }
 
-  findActive(db: Db, userId: string): Promise<Factor | null> {
-    return db.findOneBy(Factor, { userId, isConfirmed: true });
+  /** Null if a password alone logs this user in. Hold the user's lock if a decision depends on the answer. */
+  async findActive(db: Db, userId: string): Promise<SecondFactors | null> {
+    const authenticator = await db.findOneBy(Factor, { userId, isConfirmed: true });
+    const hasPasskey = await db.existsBy(Passkey, { userId });
+    return authenticator || hasPasskey ? { userId, authenticator, hasPasskey } : null;
   }
 
+  /** Replaces an earlier enrolment that was never confirmed. */
   async savePending(db: Db, userId: string, { secret, ...key }: OtpKey, tolerance: number): Promise<void> {
     const sealedSecret = this.keyring.seal(secret, contextOf(userId));
-    const pending = { ...key, sealedSecret, tolerance, standIn: 'enrolling' as const };
-    // The row of a user with passkeys must stay, and go on counting.
-    if ((await db.update(Factor, { userId, standIn: Not(IsNull()) }, pending)).affected) return;
-    await db.delete(Factor, userId);
-    await db.insert(Factor, {
-      ...key,
-      userId,
-      sealedSecret,
-      tolerance,
-      backupDigests: [],
-      isConfirmed: false,
-    });
+    await this.dropPending(db, userId);
+    await db.insert(Factor, { ...key, userId, sealedSecret, tolerance, isConfirmed: false });
   }
 
   findPending(db: Db, userId: string, kind: Factor['kind']): Promise<Factor | null> {
-    return db.findOneBy(Factor, [
-      { userId, kind, isConfirmed: false },
-      { userId, kind, standIn: 'enrolling' },
-    ]);
+    return db.findOneBy(Factor, { userId, kind, isConfirmed: false });
   }
 
-  /** For a first passkey, and gives backup codes. An enrolment that waits is dropped: a password alone began it. */
-  async addStandIn(db: Db, userId: string): Promise<string[]> {
-    await db.delete(Factor, userId);
-    await db.insert(Factor, { ...this.standInOf(userId), userId, backupDigests: [], isConfirmed: true });
-    return this.renewBackupCodes(db, userId);
+  async dropPending(db: Db, userId: string): Promise<void> {
+    await db.delete(Factor, { userId, isConfirmed: false });
   }
 
-  /** After the last passkey. */
-  async dropStandIn(db: Db, userId: string): Promise<void> {
-    await db.delete(Factor, { userId, standIn: Not(IsNull()) });
+  /** Call it after removing a factor. If that was the last, the backup codes and any pending enrolment go too. */
+  async cleanUpAfterRemoval(db: Db, userId: string): Promise<void> {
+    if (!(await this.findActive(db, userId))) await this.dropAll(db, userId);
   }
 
-  /** Passkeys stay, and with them the backup codes. */
-  async dropAuthenticator(db: Db, userId: string): Promise<void> {
-    if (await db.existsBy(Passkey, { userId })) await db.update(Factor, userId, this.standInOf(userId));
-    else await db.delete(Factor, userId);
+  /** Deletes the authenticator, the passkeys and the backup codes. Returns whether there was anything to delete. */
+  async dropAll(db: Db, userId: string): Promise<boolean> {
+    let deleted = 0;
+    for (const entity of [Factor, Passkey, BackupCode])
+      deleted += (await db.delete(entity, { userId })).affected ?? 0;
+    return deleted > 0;
   }
 
-  async renewBackupCodes(db: Db, userId: string): Promise<string[]> {
-    const codes = newBackupCodes();
-    await db.update(Factor, userId, { backupDigests: codes.map((code) => backupDigest(userId, code)) });
-    return codes;
-  }
-
-  /** Uses the code up, and says what kind it was. The caller holds the user's lock, so of two replicas one succeeds. */
-  async spend(db: Db, factor: Factor, proof: Proof): Promise<'totp' | 'hotp' | 'backup_code' | undefined> {
-    const { userId, backupDigests } = factor;
-    const digest = backupDigest(userId, proof.code);
-    if (backupDigests.includes(digest)) {
-      await db.update(Factor, userId, { backupDigests: backupDigests.filter((other) => other !== digest) });
-      return 'backup_code';
-    }
-    return factor.standIn === null && (await this.spendOwnCode(db, factor, proof)) ? factor.kind : undefined;
+  /**
+   * Uses up a backup code or a code of the authenticator, and returns which it was. The caller must hold the user's
+   * lock, so that only one of two concurrent logins can use a code.
+   */
+  async spend(
+    db: Db,
+    { userId, authenticator }: SecondFactors,
+    proof: Proof,
+  ): Promise<'totp' | 'hotp' | 'backup_code' | undefined> {
+    if (await spendBackupCode(db, userId, proof.code)) return 'backup_code';
+    return authenticator && (await this.spendOwnCode(db, authenticator, proof))
+      ? authenticator.kind
+      : undefined;
   }
 
   /** A code of the authenticator itself, even one that is not confirmed. */
@@ -145,11 +127,6 @@ export class FactorStore implements OnApplicationBootstrap {
       },
       ROTATION_WAIT_MS,
     );
-  }
-
-  private standInOf(userId: string): Omit<Factor, 'userId' | 'backupDigests' | 'isConfirmed'> {
-    const sealedSecret = this.keyring.seal(randomBytes(UNUSED_SECRET_BYTES), contextOf(userId));
-    return { ...NO_AUTHENTICATOR, sealedSecret };
   }
 
   private secretOf({ sealedSecret, userId }: Factor): Buffer {

@@ -11,7 +11,8 @@ import { PasswordProofs } from '../logins/password-proofs.js';
 import { LiveTokens } from '../tokens/live-tokens.js';
 import { dropTokens } from '../tokens/token-store.js';
 import { lockByName } from '../users/find-user.js';
-import { FactorStore, type Proof } from './factor-store.js';
+import { countBackupCodes, renewBackupCodes } from './backup-codes.js';
+import { FactorStore, type Proof, type SecondFactors } from './factor-store.js';
 import { Factor } from './factor.entity.js';
 
 export interface Enrolment extends ImportOptions {
@@ -62,7 +63,7 @@ export class FactorsService {
     await this.changes.by(caller, async (db) => {
       const user = await lockByName(db, caller.name);
       const active = await this.store.findActive(db, user.id);
-      if (active?.standIn === null)
+      if (active?.authenticator)
         throw new DomainError('already_exists', 'You have a second factor already. Remove it first.');
       if (active && password === undefined)
         throw new DomainError(
@@ -87,9 +88,10 @@ export class FactorsService {
       const event = { event: 'factor.confirm', by: caller, details: { kind } };
       if (!(await this.store.spendOwnCode(db, factor, proof)))
         return this.audit.record(db, { ...event, outcome: 'wrong_code' });
-      await db.update(Factor, user.id, { isConfirmed: true, standIn: null });
-      if (!factor.isConfirmed) await dropTokens(db, user, ['login'], caller.token!.id);
-      const renewed = await this.store.renewBackupCodes(db, user.id);
+      const isFirst = !(await this.store.findActive(db, user.id));
+      await db.update(Factor, user.id, { isConfirmed: true });
+      if (isFirst) await dropTokens(db, user, ['login'], caller.token!.id);
+      const renewed = await renewBackupCodes(db, user.id);
       await this.audit.record(db, event);
       return renewed;
     });
@@ -100,33 +102,32 @@ export class FactorsService {
     );
   }
 
-  async backupCodesLeft({ id }: Caller): Promise<number> {
-    return (await this.metadata.use((db) => this.store.findActive(db, id)))?.backupDigests.length ?? 0;
+  backupCodesLeft({ id }: Caller): Promise<number> {
+    return this.metadata.use((db) => countBackupCodes(db, id));
   }
 
   replaceBackupCodes(caller: Caller, proof: Proof): Promise<string[]> {
-    return this.proven('factor.backup_codes', caller, proof, (db) =>
-      this.store.renewBackupCodes(db, caller.id),
-    );
+    return this.proven('factor.backup_codes', caller, proof, (db) => renewBackupCodes(db, caller.id));
   }
 
   /** For a user with only passkeys, who may have no code left to give. */
   replaceBackupCodesByPassword(caller: Caller, password: string): Promise<string[]> {
     return this.proofs.with('factor.backup_codes', caller, password, async (db) => {
-      if ((await this.requireActive(db, caller)).standIn === null)
+      if ((await this.requireActive(db, caller)).authenticator)
         throw new DomainError(
           'invalid_request',
           'You have an authenticator, so give a code and not the password.',
         );
-      return this.store.renewBackupCodes(db, caller.id);
+      return renewBackupCodes(db, caller.id);
     });
   }
 
   async remove(caller: Caller, proof: Proof): Promise<void> {
-    await this.proven('factor.remove', caller, proof, async (db, { standIn }) => {
-      if (standIn !== null)
+    await this.proven('factor.remove', caller, proof, async (db, { authenticator }) => {
+      if (!authenticator)
         throw new DomainError('not_found', 'You have no authenticator. Passkeys are removed one by one.');
-      await this.store.dropAuthenticator(db, caller.id);
+      await db.delete(Factor, caller.id);
+      await this.store.cleanUpAfterRemoval(db, caller.id);
       await this.live.announce(db);
     });
     await this.live.recheck();
@@ -136,7 +137,7 @@ export class FactorsService {
   reset(by: Caller, name: string): Promise<void> {
     return this.changes.by(by, async (db) => {
       const user = await lockByName(db, name);
-      if (!(await db.delete(Factor, user.id)).affected)
+      if (!(await this.store.dropAll(db, user.id)))
         throw new DomainError('not_found', `${user.name} has no second factor.`);
       await dropTokens(db, user, ['login', 'challenge']);
       await this.audit.record(db, { event: 'factor.reset', by, target: user.name });
@@ -147,22 +148,22 @@ export class FactorsService {
     event: string,
     caller: Caller,
     proof: Proof,
-    work: (db: Db, factor: Factor) => Promise<T>,
+    work: (db: Db, factors: SecondFactors) => Promise<T>,
   ): Promise<T> {
     requireLogin(caller);
     const attempt = await this.attempts.begin(event, caller);
     return attempt.decide(caller.id, async (db) => {
-      const factor = await this.requireActive(db, caller);
-      return (await this.store.spend(db, factor, proof))
-        ? { value: await work(db, factor) }
+      const factors = await this.requireActive(db, caller);
+      return (await this.store.spend(db, factors, proof))
+        ? { value: await work(db, factors) }
         : new Refusal('wrong_code');
     });
   }
 
-  private async requireActive(db: Db, { id }: Caller): Promise<Factor> {
-    const factor = await this.store.findActive(db, id);
-    if (!factor) throw new DomainError('not_found', 'You have no second factor.');
-    return factor;
+  private async requireActive(db: Db, { id }: Caller): Promise<SecondFactors> {
+    const factors = await this.store.findActive(db, id);
+    if (!factors) throw new DomainError('not_found', 'You have no second factor.');
+    return factors;
   }
 }
 

@@ -1,11 +1,10 @@
 import { Inject, Injectable } from '@nestjs/common';
+import { USUAL } from '#identity/otp';
 import { SETTINGS, type ClientInfo } from '#platform/common';
 import type { Settings } from '#platform/config';
 import { type Db, Metadata } from '#platform/metadata';
-import { ENDS_IN_BACKUP_CODE } from '../factors/backup-codes.js';
-import { FactorStore, type Proof } from '../factors/factor-store.js';
-import type { Factor } from '../factors/factor.entity.js';
-import { Passkey } from '../passkeys/passkey.entity.js';
+import { countBackupCodes, ENDS_IN_BACKUP_CODE } from '../factors/backup-codes.js';
+import { FactorStore, type Proof, type SecondFactors } from '../factors/factor-store.js';
 import { findToken, issueToken } from '../tokens/token-store.js';
 import { Token } from '../tokens/token.entity.js';
 import { findByName } from '../users/find-user.js';
@@ -51,10 +50,10 @@ export class LoginsService {
       clientInfo,
       login.username,
       () => login,
-      async (db, user, factor) => {
+      async (db, user, factors) => {
         const expiresAt = new Date(Date.now() + CHALLENGE_LIFETIME_MS);
         const { secret } = await issueToken(db, user, 'challenge', clientInfo, expiresAt);
-        const methods = await methodsOf(db, factor);
+        const methods = await methodsOf(db, factors);
         return { value: { mfaRequired: true as const, challenge: secret, methods }, outcome: 'challenged' };
       },
     );
@@ -62,8 +61,8 @@ export class LoginsService {
 
   /** For a protocol without a second step. Unless the code comes apart, it follows the password in the same field. */
   logInAtOnce(clientInfo: ClientInfo, login: PasswordLogin): Promise<LoggedIn> {
-    const read = (factor: Factor | null): PasswordLogin =>
-      factor && login.code === undefined ? { ...login, ...splitOffCode(login.password, factor) } : login;
+    const read = (factors: SecondFactors | null): PasswordLogin =>
+      factors && login.code === undefined ? { ...login, ...splitOffCode(login.password, factors) } : login;
     return this.attempt<never>(clientInfo, login.username, read, async () => new Refusal('wrong_code'));
   }
 
@@ -72,9 +71,9 @@ export class LoginsService {
     const attempt = await this.attempts.begin('login', clientInfo);
     const found = await this.metadata.use((db) => findToken(db, 'challenge', challenge));
     return attempt.decide(found?.userId, async (db, user) => {
-      const factor = await this.factors.findActive(db, user.id);
-      if (!factor || !(await findToken(db, 'challenge', challenge))) return new Refusal('wrong_challenge');
-      const method = await this.factors.spend(db, factor, proof);
+      const factors = await this.factors.findActive(db, user.id);
+      if (!factors || !(await findToken(db, 'challenge', challenge))) return new Refusal('wrong_challenge');
+      const method = await this.factors.spend(db, factors, proof);
       if (!method) return new Refusal('wrong_code');
       await db.delete(Token, found!.id);
       return this.admit(db, clientInfo, user, method);
@@ -84,8 +83,8 @@ export class LoginsService {
   private async attempt<Other>(
     clientInfo: ClientInfo,
     username: string,
-    read: (factor: Factor | null) => PasswordLogin,
-    withoutCode: (db: Db, user: User, factor: Factor) => Promise<Success<Other> | Refusal>,
+    read: (factors: SecondFactors | null) => PasswordLogin,
+    withoutCode: (db: Db, user: User, factors: SecondFactors) => Promise<Success<Other> | Refusal>,
   ): Promise<LoggedIn | Other> {
     const attempt = await this.attempts.begin('login', clientInfo);
     const [known, { password, code, nextCode }] = await this.metadata.use(async (db) => {
@@ -96,10 +95,10 @@ export class LoginsService {
 
     const outcome = await attempt.decide<LoggedIn | Other>(known?.id, async (db, user) => {
       if (!isRight || user.passwordVersion !== known!.passwordVersion) return new Refusal('wrong_password');
-      const factor = await this.factors.findActive(db, user.id);
-      if (!factor) return this.admit(db, clientInfo, user, undefined);
-      if (code === undefined) return withoutCode(db, user, factor);
-      const method = await this.factors.spend(db, factor, { code, nextCode });
+      const factors = await this.factors.findActive(db, user.id);
+      if (!factors) return this.admit(db, clientInfo, user, undefined);
+      if (code === undefined) return withoutCode(db, user, factors);
+      const method = await this.factors.spend(db, factors, { code, nextCode });
       return method ? this.admit(db, clientInfo, user, method) : new Refusal('wrong_code');
     });
     await this.learn(known!, password);
@@ -138,14 +137,15 @@ export class LoginsService {
   }
 }
 
-async function methodsOf(db: Db, { userId, standIn, backupDigests }: Factor): Promise<Challenged['methods']> {
-  return [
-    ...(standIn === null || backupDigests.length > 0 ? (['code'] as const) : []),
-    ...((await db.existsBy(Passkey, { userId })) ? (['passkey'] as const) : []),
-  ];
+async function methodsOf(
+  db: Db,
+  { userId, authenticator, hasPasskey }: SecondFactors,
+): Promise<Challenged['methods']> {
+  const acceptsCode = authenticator !== null || (await countBackupCodes(db, userId)) > 0;
+  return [...(acceptsCode ? (['code'] as const) : []), ...(hasPasskey ? (['passkey'] as const) : [])];
 }
 
-function splitOffCode(field: string, { digits }: Factor): { password: string; code: string } {
-  const code = ENDS_IN_BACKUP_CODE.exec(field)?.[0] ?? field.slice(-digits);
+function splitOffCode(field: string, { authenticator }: SecondFactors): { password: string; code: string } {
+  const code = ENDS_IN_BACKUP_CODE.exec(field)?.[0] ?? field.slice(-(authenticator ?? USUAL).digits);
   return { password: field.slice(0, field.length - code.length), code };
 }

@@ -1,7 +1,6 @@
 import { Column, Entity, PrimaryColumn } from 'typeorm';
 import { AS_NUMBER } from '#platform/metadata';
 
-/** It goes with its user's row of factors. */
 @Entity('passkeys')
 export class Passkey {
   @PrimaryColumn('uuid') id!: string;

@@ -5,6 +5,7 @@ import { AuditLog } from '#identity/audit';
 import { type Caller, DomainError, type Page, type PageRequest, toPage } from '#platform/common';
 import { type Db, Metadata } from '#platform/metadata';
 import { Changes } from '../changes.js';
+import { renewBackupCodes } from '../factors/backup-codes.js';
 import { FactorStore } from '../factors/factor-store.js';
 import { Refusal } from '../logins/attempts.js';
 import { requireLogin, requireUser } from '../logins/callers.js';
@@ -83,9 +84,13 @@ export class PasskeysService {
       await withRoom(db, user.id);
       if (await db.existsBy(Passkey, { credentialId: credential.credentialId }))
         throw new DomainError('already_exists', 'That passkey is registered already.');
-      const isFirst = !(await this.factors.findActive(db, user.id));
-      const backupCodes = isFirst ? await this.factors.addStandIn(db, user.id) : undefined;
-      if (isFirst) await dropTokens(db, user, ['login'], caller.token!.id);
+      let backupCodes: string[] | undefined;
+      if (!(await this.factors.findActive(db, user.id))) {
+        // The other logins, and any pending enrolment, were begun with a password alone.
+        await this.factors.dropPending(db, user.id);
+        await dropTokens(db, user, ['login'], caller.token!.id);
+        backupCodes = await renewBackupCodes(db, user.id);
+      }
       const passkey: Passkey = {
         ...credential,
         id: newId(),
@@ -118,7 +123,7 @@ export class PasskeysService {
     await this.proofs.require(caller, password);
     return this.change(caller, id, async (db, { id: target, name }) => {
       await db.delete(Passkey, id);
-      if (!(await db.existsBy(Passkey, { userId: caller.id }))) await this.factors.dropStandIn(db, caller.id);
+      await this.factors.cleanUpAfterRemoval(db, caller.id);
       await this.audit.record(db, { event: 'passkey.delete', by: caller, target, details: { name } });
     });
   }

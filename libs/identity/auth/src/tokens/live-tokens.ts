@@ -20,17 +20,21 @@ interface Standing extends Profile {
 
 type Rights = Pick<LiveToken, 'isAdmin' | 'lacksFactor'>;
 
+const HAS_FACTOR = `(
+  EXISTS (SELECT FROM perigee.factors f WHERE f.user_id = u.id AND f.is_confirmed)
+  OR EXISTS (SELECT FROM perigee.passkeys p WHERE p.user_id = u.id))`;
+
 const STANDINGS = `
   SELECT t.id, t.kind, t.expires_at AS "expiresAt", u.id AS "userId", u.name AS username,
-    u.roles, u.attributes, t.grants, coalesce(f.is_confirmed, false) AS "hasFactor"
-  FROM perigee.tokens t JOIN perigee.users u ON u.id = t.user_id LEFT JOIN perigee.factors f ON f.user_id = u.id
+    u.roles, u.attributes, t.grants, ${HAS_FACTOR} AS "hasFactor"
+  FROM perigee.tokens t JOIN perigee.users u ON u.id = t.user_id
   WHERE t.kind IN ('login', 'api') AND NOT u.is_disabled AND t.expires_at > $1`;
 
 /** A job that runs for a user stands on the user alone. Its token has no row, and the user's id for its own. */
 const JOB_STANDINGS = `
   SELECT u.id, 'api' AS kind, '9999-01-01'::timestamptz AS "expiresAt", u.id AS "userId", u.name AS username,
-    u.roles, u.attributes, NULL AS grants, coalesce(f.is_confirmed, false) AS "hasFactor"
-  FROM perigee.users u LEFT JOIN perigee.factors f ON f.user_id = u.id
+    u.roles, u.attributes, NULL AS grants, ${HAS_FACTOR} AS "hasFactor"
+  FROM perigee.users u
   WHERE NOT u.is_disabled AND u.id = ANY ($1)`;
 
 const TOPIC = 'tokens';

@@ -1,5 +1,5 @@
 import { Injectable } from '@nestjs/common';
-import { ArrayContains, In, IsNull, MoreThan, Not } from 'typeorm';
+import { ArrayContains, In, MoreThan, Not } from 'typeorm';
 import { v7 as newId } from 'uuid';
 import { type Actor, AuditLog } from '#identity/audit';
 import { type Attributes, DomainError, type Page, type PageRequest, toPage } from '#platform/common';
@@ -215,7 +215,7 @@ async function viewOf(db: Db, user: User): Promise<UserView> {
 
 async function viewer(db: Db, users: readonly User[]): Promise<(user: User) => UserView> {
   const theirs = { userId: In(users.map(({ id }) => id)) };
-  const factors = await db.findBy(Factor, { ...theirs, isConfirmed: true, standIn: IsNull() });
+  const factors = await db.findBy(Factor, { ...theirs, isConfirmed: true });
   const passkeys = new Map<string, number>();
   for (const { userId } of await db.find(Passkey, { where: theirs, select: { id: true, userId: true } }))
     passkeys.set(userId, (passkeys.get(userId) ?? 0) + 1);

@@ -7,6 +7,7 @@ import { Credentials1797984100000 } from './1797984100000-credentials.js';
 import { Schedules1797984200000 } from './1797984200000-schedules.js';
 import { Replicas1798070400000 } from './1798070400000-replicas.js';
 import { Console1798156800000 } from './1798156800000-console.js';
+import { BackupCodes1798848000000 } from './1798848000000-backup-codes.js';
 
 export const SCHEMA = 'perigee';
 
@@ -19,6 +20,7 @@ export const MIGRATIONS: readonly (new () => MigrationInterface)[] = [
   Schedules1797984200000,
   Replicas1798070400000,
   Console1798156800000,
+  BackupCodes1798848000000,
 ];
 
 /** What running servers tell each other, and what a restore must not bring back. No backup holds it. */
@@ -34,6 +36,7 @@ export const FLEETING_TABLES: readonly string[] = [
 export const TABLES: readonly string[] = [
   'audit',
   'audit_head',
+  'backup_codes',
   'credentials',
   'factors',
   'grants',
