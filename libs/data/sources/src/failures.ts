@@ -1,4 +1,4 @@
-// What a load and a preview say alike.
+// Errors that loads and previews share.
 import { maskMessage } from '#engine/sql';
 import { DomainError, type Logger, toDomainError } from '#platform/common';
 import type { Definition } from './definitions/definition.js';
@@ -6,7 +6,7 @@ import { maskUri } from './definitions/uri.js';
 
 const ERROR_LENGTH_MAX = 4000;
 
-/** Without the definition's secrets. */
+/** Converts an error to a `DomainError` whose message has none of the definition's secrets. */
 export function explain(error: unknown, { uri = '', sql = '' }: Definition, logger: Logger): DomainError {
   const { code, message } = toDomainError(error, logger);
   return new DomainError(

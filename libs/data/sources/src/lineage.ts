@@ -1,23 +1,23 @@
-// Which sources a source's query reads.
+// Tracks which sources each SQL source reads.
 import { foldCase } from '#engine/columnar';
 import type { Engine, ObjectName } from '#engine/duckdb';
 import { DomainError } from '#platform/common';
 
-export interface Node {
+export interface LineageNode {
   readonly name: string;
-  readonly place: ObjectName;
+  readonly tableName: ObjectName;
   readonly sql: string | undefined;
 }
 
 interface Inputs<Source> {
-  readonly sure: readonly Source[];
-  /** Their names may mean something else in the query, such as a CTE. */
-  readonly likely: readonly Source[];
-  /** It names something else too, which may be a view. */
+  readonly certain: readonly Source[];
+  /** Sources whose names may mean something else in the query, such as a CTE. */
+  readonly possible: readonly Source[];
+  /** Whether the query also names something that is not a source, which may be a view. */
   readonly hasOthers: boolean;
 }
 
-export class Lineage<Source extends Node> {
+export class Lineage<Source extends LineageNode> {
   private readonly inputs: WeakMap<Source, Inputs<Source>> = new WeakMap();
 
   constructor(
@@ -25,45 +25,48 @@ export class Lineage<Source extends Node> {
     private readonly all: () => Source[],
   ) {}
 
-  /** Views and macros are followed, so the answer can change while the query does not. */
+  /**
+   * Resolves the source's inputs. It follows views and macros, so the result can change although the SQL has
+   * not.
+   */
   async trace(source: Source): Promise<void> {
     if (source.sql === undefined) return void this.inputs.delete(source);
     const found = await this.engine.relationsOf(source.sql);
-    // DuckDB gives no tree for a PIVOT that finds its own columns.
+    // DuckDB gives no syntax tree for a PIVOT with dynamic columns, so fall back on the words of the SQL.
     const mentions = found ?? wordsOf(source.sql).map((word) => ({ path: [word], mayBeSubquery: true }));
     const named = mentions.map(({ path, mayBeSubquery }) => ({
       mayBeSubquery,
-      sources: this.all().filter(({ place }) =>
-        found ? this.mayMean(path, place) : path[0] === place.name.toLowerCase(),
+      sources: this.all().filter(({ tableName }) =>
+        found ? this.mayMean(path, tableName) : path[0] === tableName.name.toLowerCase(),
       ),
     }));
-    const inputs = (isLikely: boolean): Source[] =>
-      named.flatMap(({ mayBeSubquery, sources }) => (mayBeSubquery === isLikely ? sources : []));
+    const inputs = (isPossible: boolean): Source[] =>
+      named.flatMap(({ mayBeSubquery, sources }) => (mayBeSubquery === isPossible ? sources : []));
     const hasOthers = named.some(({ mayBeSubquery, sources }) => !mayBeSubquery && sources.length === 0);
-    this.inputs.set(source, { sure: inputs(false), likely: inputs(true), hasOthers });
+    this.inputs.set(source, { certain: inputs(false), possible: inputs(true), hasOthers });
   }
 
-  /** Anyone may have pointed a view elsewhere. */
+  /** Resolves again the sources that may read a view, since anyone may have redefined it. */
   async traceViews(): Promise<void> {
     for (const source of this.all()) if (this.inputs.get(source)?.hasOthers) await this.trace(source);
   }
 
-  /** What is only likely gives way rather than close a circle. */
+  /** An input that is only possible is left out if it would create a cycle. */
   inputsOf(source: Source): readonly Source[] {
-    const { sure = [], likely = [] } = this.inputs.get(source) ?? {};
+    const { certain = [], possible = [] } = this.inputs.get(source) ?? {};
     const allInputs = (other: Source): Source[] => {
       const inputs = this.inputs.get(other);
-      return inputs ? [...inputs.sure, ...inputs.likely] : [];
+      return inputs ? [...inputs.certain, ...inputs.possible] : [];
     };
-    return [...sure, ...likely.filter((input) => !walk(input, allInputs).has(source))];
+    return [...certain, ...possible.filter((input) => !walk(input, allInputs).has(source))];
   }
 
-  /** Whether its query may read a table or view that is no source. */
+  /** Whether its query may read a table or view that is not a source. */
   readsOthers(source: Source): boolean {
     return this.inputs.get(source)?.hasOthers ?? true;
   }
 
-  /** Directly, or through others. */
+  /** The sources that read this one, directly or indirectly. */
   readersOf(source: Source): Source[] {
     const readers = new Map<Source, Source[]>(this.all().map((one) => [one, []]));
     for (const reader of readers.keys())
@@ -71,14 +74,17 @@ export class Lineage<Source extends Node> {
     return [...walk(source, (input) => readers.get(input) ?? []).keys()].slice(1);
   }
 
-  /** The error of a source that reads itself, by whatever way. */
+  /** An error if the source reads itself, directly or indirectly. */
   cycleOf(source: Source): DomainError | undefined {
     const readerOf = walk(source, (reader) => this.inputsOf(reader));
     const last = [...readerOf.keys()].find((reader) => this.inputsOf(reader).includes(source));
     if (!last) return undefined;
-    const way = [source.name];
-    for (let step: Source | undefined = last; step; step = readerOf.get(step)) way.unshift(step.name);
-    return new DomainError('invalid_request', `A source cannot read itself: ${way.join(', which reads ')}.`);
+    const cycle = [source.name];
+    for (let step: Source | undefined = last; step; step = readerOf.get(step)) cycle.unshift(step.name);
+    return new DomainError(
+      'invalid_request',
+      `A source cannot read itself: ${cycle.join(', which reads ')}.`,
+    );
   }
 
   private mayMean(path: readonly string[], { catalog, schema, name }: ObjectName): boolean {
@@ -93,9 +99,9 @@ export class Lineage<Source extends Node> {
   }
 }
 
-/** All that `start` leads to, nearest first, each with the one that led to it. */
+/** A breadth-first search. Maps each node that is reachable from `start` to the node it was reached from. */
 function walk<T>(start: T, next: (from: T) => readonly T[]): Map<T, T | undefined> {
-  // It grows while we walk it.
+  // Iterating a Map also visits the entries that are added on the way.
   const reached = new Map<T, T | undefined>([[start, undefined]]);
   for (const from of reached.keys()) for (const to of next(from)) if (!reached.has(to)) reached.set(to, from);
   return reached;

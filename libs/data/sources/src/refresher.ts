@@ -6,130 +6,135 @@ import type { Definition } from './definitions/definition.js';
 import { digestOf } from './digest.js';
 import { findChanged, type LocalFile, type LocalListing } from './files/local-files.js';
 import { someNames } from './files/names.js';
-import { fileFormatOf, survey, type Survey } from './files/survey.js';
-import { type Edition, type Plan, Planner } from './planner.js';
-import type { Contents, Outcome } from './status.js';
+import { fileFormatOf, listSource, type SourceListing } from './files/list-source.js';
+import { type LoadConfig, type Plan, Planner } from './planner.js';
+import type { TableContents, CheckOutcome } from './status.js';
 import { dropSourceTable } from './tables/abandoned-tables.js';
-import { append, TextWanted } from './tables/append.js';
+import { append, RereadAsTextError } from './tables/append.js';
 import { schemaChanges } from './tables/columns.js';
-import { Ledger, type Receipt } from './tables/ledger.js';
-import { type Sighting, SourceTable, type TableKind } from './tables/source-table.js';
+import { type LoadManifest, ManifestStore } from './tables/manifest-store.js';
+import { type TableInfo, SourceTable, type TableKind } from './tables/source-table.js';
 
-export interface Order {
+export interface RefreshRequest {
   readonly definition: Definition;
-  readonly edition: Edition;
-  /** Differs when someone has asked for a refresh. */
+  readonly config: LoadConfig;
+  /** Changes when someone requests a refresh. */
   readonly requestId: string | null;
-  /** For a query that rests on other sources alone: a digest of their loads. */
+  /** For a query that reads only other sources: a digest of their loads. */
   readonly inputsVersion: string | undefined;
-  /** False if a query must run again even so, as when someone has asked for that. */
-  readonly mayKeepQuery: boolean;
+  /** False if the query must run even when its inputs are unchanged, as on a requested refresh. */
+  readonly maySkipQuery: boolean;
   readonly onListing: (listing: LocalListing) => void;
   readonly onLoad: () => void;
 }
 
-/** All that a load needs. */
-interface Work {
-  readonly bench: SystemConnection;
+/** Everything that a load needs. */
+interface LoadContext {
+  readonly connection: SystemConnection;
   readonly table: SourceTable;
-  /** Absent while there is no table. */
+  /** The kind of the existing table, if there is one. */
   readonly kind: TableKind | undefined;
   readonly definition: Definition;
-  readonly found: Survey;
+  readonly listing: SourceListing;
   readonly plan: Plan;
-  readonly receipt: Receipt;
+  readonly manifest: LoadManifest;
 }
 
-/** To count a view's rows can mean reading them all. */
+/** Counting a view's rows can mean reading all its files. */
 const COUNTED_VIEW_BYTES_MAX = 2 ** 28;
 
-const NOTHING_FOUND: Survey = { files: [], warnings: [] };
+const EMPTY_LISTING: SourceListing = { files: [], warnings: [] };
 
-/** Brings one source's table up to date. It does one thing at a time. */
+/** Brings one source's table up to date. Calls must not overlap. */
 export class Refresher {
-  private readonly ledger: Ledger;
+  private readonly manifests: ManifestStore;
   private readonly planner: Planner = new Planner();
-  private contents: Contents | undefined;
-  private lastSeen: { readonly sighting: Sighting; readonly isCurrent: () => boolean } | undefined;
+  private contents: TableContents | undefined;
+  private lastSeen: { readonly info: TableInfo; readonly isCurrent: () => boolean } | undefined;
   private lastRequestId: string | null = null;
-  /** The same files would be refused in the same way, so they are not read again. */
-  private refusal: { readonly digest: string; readonly error: DomainError } | undefined;
+  /** The last rejected input. The same files would be rejected again, so they are not reread. */
+  private rejection: { readonly digest: string; readonly error: DomainError } | undefined;
 
   constructor(
-    private readonly place: ObjectName,
+    private readonly tableName: ObjectName,
     key: string,
     private readonly storage: Storage,
     private readonly scratchFolder: string,
   ) {
-    this.ledger = new Ledger(place.catalog, key);
+    this.manifests = new ManifestStore(tableName.catalog, key);
   }
 
-  /** Nothing if the table is missing, or someone else's. */
-  async inspect(bench: SystemConnection): Promise<Contents | undefined> {
-    const table = new SourceTable(bench, this.place);
-    const [receipt, found] = [await this.ledger.read(bench), await this.recall(bench, table)];
-    if (!receipt || !found?.isMarked) return (this.contents = undefined);
-    // A view that a database file has kept may rest on files that are gone.
-    return (this.contents ??= await describe(table, found.kind, receipt).catch(() => undefined));
+  /** Undefined if the table is missing, or was not created by this source. */
+  async inspect(connection: SystemConnection): Promise<TableContents | undefined> {
+    const table = new SourceTable(connection, this.tableName);
+    const [manifest, info] = [
+      await this.manifests.read(connection),
+      await this.findTableCached(connection, table),
+    ];
+    if (!manifest || !info?.isMarked) return (this.contents = undefined);
+    // A view that was stored in the database file may refer to files that no longer exist.
+    return (this.contents ??= await describe(table, info.kind, manifest).catch(() => undefined));
   }
 
-  async refresh(bench: SystemConnection, order: Order): Promise<Outcome> {
-    const { definition, edition } = order;
-    const table = new SourceTable(bench, this.place);
-    const last = await this.ledger.read(bench);
-    const sighting = await this.recall(bench, table);
-    requireOurs(sighting, definition, last);
-    const kind = sighting?.kind;
-    // A view that could not be read is made again.
-    const held = kind === kindOf(definition) && (kind === 'TABLE' || this.contents) ? last : undefined;
+  async refresh(connection: SystemConnection, request: RefreshRequest): Promise<CheckOutcome> {
+    const { definition, config } = request;
+    const table = new SourceTable(connection, this.tableName);
+    const last = await this.manifests.read(connection);
+    const info = await this.findTableCached(connection, table);
+    requireOwnedBySource(info, definition, last);
+    const kind = info?.kind;
+    // A view that could not be read is recreated.
+    const current = kind === kindOf(definition) && (kind === 'TABLE' || this.contents) ? last : undefined;
 
-    if (order.mayKeepQuery && isKeptQuery(held, order)) {
-      this.lastRequestId = order.requestId;
+    if (request.maySkipQuery && isQueryUpToDate(current, request)) {
+      this.lastRequestId = request.requestId;
       return { checked: { warnings: [] } };
     }
-    const found = definition.uri ? await survey(bench, this.storage, definition, held?.files) : NOTHING_FOUND;
-    if (found.local) order.onListing(found.local);
-    const { plan, wait } = await this.planner.plan(definition, edition, held, found);
+    const listing = definition.uri
+      ? await listSource(connection, this.storage, definition, current?.files)
+      : EMPTY_LISTING;
+    if (listing.local) request.onListing(listing.local);
+    const { plan, wait } = await this.planner.plan(definition, config, current, listing);
     if (!plan) return { wait };
-    const isRequested = order.requestId !== this.lastRequestId;
-    this.lastRequestId = order.requestId;
-    // The change log does not tell of a comment that was removed.
+    const isRequested = request.requestId !== this.lastRequestId;
+    this.lastRequestId = request.requestId;
+    // Bypass the cached lookup: the change log does not record the removal of a comment.
     if (kind && (isRequested || plan.action !== 'nothing'))
-      requireOurs(await this.look(bench, table), definition, last);
+      requireOwnedBySource(await this.findTable(connection, table), definition, last);
     const checked = { warnings: plan.warnings };
-    if (plan.action === 'note')
-      await this.ledger.commit(
-        bench,
-        { ...held!, appendedFrom: edition.appendedFrom, ...plan.kept },
+    if (plan.action === 'update-manifest')
+      await this.manifests.commit(
+        connection,
+        { ...current!, appendedFrom: config.appendedFrom, ...plan.after },
         async () => {},
       );
-    if (plan.action === 'note' || plan.action === 'nothing') return { checked, wait };
+    if (plan.action === 'update-manifest' || plan.action === 'nothing') return { checked, wait };
 
-    const digest = digestOf([edition, order.requestId, plan.toRead]);
-    if (this.refusal?.digest === digest) throw this.refusal.error;
-    order.onLoad();
+    const digest = digestOf([config, request.requestId, plan.toRead]);
+    if (this.rejection?.digest === digest) throw this.rejection.error;
+    request.onLoad();
     const [snapshot, loadedAt] = [
-      found.lake?.version ?? order.inputsVersion ?? null,
+      listing.lake?.version ?? request.inputsVersion ?? null,
       new Date().toISOString(),
     ];
-    const receipt = { ...edition, snapshot, loadedAt, ...plan.kept };
-    const work = { bench, table, kind, definition, found, plan, receipt };
+    const manifest = { ...config, snapshot, loadedAt, ...plan.after };
+    const context = { connection, table, kind, definition, listing, plan, manifest };
     const before = this.contents;
     try {
-      this.contents = await this.load(work);
+      this.contents = await this.load(context);
     } catch (error) {
-      const restless = await changedMeanwhile(work);
-      if (restless.length > 0) return { wait: { reason: `Still changing: ${someNames(restless)}.`, ms: 0 } };
+      const changing = await changedMeanwhile(context);
+      if (changing.length > 0) return { wait: { reason: `Still changing: ${someNames(changing)}.`, ms: 0 } };
       if (
         error instanceof DomainError &&
         error.code === 'invalid_request' &&
         plan.toRead.length > 0 &&
-        found.local
+        listing.local
       )
-        this.refusal = { digest, error };
+        this.rejection = { digest, error };
       throw error;
     }
-    if (kind && plan.action === 'replace') await this.ledger.reclaimSpace(bench);
+    if (kind && plan.action === 'replace') await this.manifests.reclaimSpace(connection);
     const changes = before ? schemaChanges(before.columns, this.contents.columns) : [];
     return {
       checked,
@@ -138,32 +143,38 @@ export class Refresher {
     };
   }
 
-  dropTable(bench: SystemConnection): Promise<void> {
-    return dropSourceTable(bench, this.ledger, new SourceTable(bench, this.place));
+  dropTable(connection: SystemConnection): Promise<void> {
+    return dropSourceTable(connection, this.manifests, new SourceTable(connection, this.tableName));
   }
 
-  /** Most checks find nothing to load, and need not list the tables to know that ours is still there. */
-  private async recall(bench: SystemConnection, table: SourceTable): Promise<Sighting | undefined> {
-    return this.lastSeen?.isCurrent() ? this.lastSeen.sighting : this.look(bench, table);
+  /**
+   * Uses the last lookup while it is valid. Most checks load nothing, and should not pay for listing all
+   * tables.
+   */
+  private async findTableCached(
+    connection: SystemConnection,
+    table: SourceTable,
+  ): Promise<TableInfo | undefined> {
+    return this.lastSeen?.isCurrent() ? this.lastSeen.info : this.findTable(connection, table);
   }
 
-  private async look(bench: SystemConnection, table: SourceTable): Promise<Sighting | undefined> {
-    const isCurrent = bench.watchDefinition(this.place.name);
-    const sighting = await table.find();
-    this.lastSeen = sighting?.isMarked && !sighting.isForeign ? { sighting, isCurrent } : undefined;
-    return sighting;
+  private async findTable(connection: SystemConnection, table: SourceTable): Promise<TableInfo | undefined> {
+    const isCurrent = connection.watchDefinition(this.tableName.name);
+    const info = await table.find();
+    this.lastSeen = info?.isMarked && !info.isForeign ? { info, isCurrent } : undefined;
+    return info;
   }
 
-  private async load(work: Work): Promise<Contents> {
-    const { table, definition, found } = work;
+  private async load(context: LoadContext): Promise<TableContents> {
+    const { table, definition, listing } = context;
     await table.createSchema();
-    const query = definition.sql ?? found.lake?.query;
-    if (query !== undefined) return this.publish(work, query);
-    return this.loadFiles(work, definition.options);
+    const query = definition.sql ?? listing.lake?.query;
+    if (query !== undefined) return this.publish(context, query);
+    return this.loadFiles(context, definition.options);
   }
 
-  private async loadFiles(work: Work, options: ReadOptions): Promise<Contents> {
-    const { bench, table, definition, plan, receipt } = work;
+  private async loadFiles(context: LoadContext, options: ReadOptions): Promise<TableContents> {
+    const { connection, table, definition, plan, manifest } = context;
     const request = {
       files: plan.toRead.map(({ path }) => path),
       format: fileFormatOf(definition),
@@ -173,34 +184,45 @@ export class Refresher {
     };
     const typed = Object.keys(options.types ?? {});
     try {
-      const { outcome, guesses } = await readFiles(bench, request, (rows) => this.publish(work, rows, typed));
+      const { outcome, guesses } = await readFiles(connection, request, (rows) =>
+        this.publish(context, rows, typed),
+      );
       return { ...outcome, guesses };
     } catch (error) {
       if (error instanceof EmptyFilesError && plan.action === 'append')
-        return this.ledger.commit(bench, receipt, () => describe(table, 'TABLE', receipt));
-      if (!(error instanceof TextWanted)) throw error;
+        return this.manifests.commit(connection, manifest, () => describe(table, 'TABLE', manifest));
+      if (!(error instanceof RereadAsTextError)) throw error;
       const asText = Object.fromEntries(error.columns.map((column) => [column, 'VARCHAR']));
-      return this.loadFiles(work, { ...options, types: { ...options.types, ...asText } });
+      return this.loadFiles(context, { ...options, types: { ...options.types, ...asText } });
     }
   }
 
   /** Readers see the old table until the commit, and the new one after it. */
-  private publish(work: Work, query: string, typed: readonly string[] = []): Promise<Contents> {
-    const { bench, table, definition, plan, receipt } = work;
+  private publish(
+    context: LoadContext,
+    query: string,
+    typed: readonly string[] = [],
+  ): Promise<TableContents> {
+    const { connection, table, definition, plan, manifest } = context;
     const kind = kindOf(definition);
-    return this.ledger.commit(bench, receipt, async () => {
-      if (plan.action === 'append') await append(bench, table, query, typed);
-      else await table.replace(work.kind, kind, query);
-      if ((await changedMeanwhile(work)).length > 0) throw new Error('A file changed while it was read.');
-      return describe(table, kind, receipt);
+    return this.manifests.commit(connection, manifest, async () => {
+      if (plan.action === 'append') await append(connection, table, query, typed);
+      else await table.replace(context.kind, kind, query);
+      if ((await changedMeanwhile(context)).length > 0) throw new Error('A file changed while it was read.');
+      return describe(table, kind, manifest);
     });
   }
 }
 
-/** Whether the table holds what the source's query would give now. */
-function isKeptQuery(held: Receipt | undefined, { edition, inputsVersion }: Order): boolean {
+/** Whether the table already holds what the source's query would return now. */
+function isQueryUpToDate(
+  current: LoadManifest | undefined,
+  { config, inputsVersion }: RefreshRequest,
+): boolean {
   return (
-    held?.recipe === edition.recipe && held.rebuildId === edition.rebuildId && held.snapshot === inputsVersion
+    current?.recipe === config.recipe &&
+    current.rebuildId === config.rebuildId &&
+    current.snapshot === inputsVersion
   );
 }
 
@@ -208,25 +230,29 @@ function kindOf({ mode }: Definition): TableKind {
   return mode === 'view' ? 'VIEW' : 'TABLE';
 }
 
-/** A store shows only whole objects. */
-async function changedMeanwhile({ found, definition, plan }: Work): Promise<LocalFile[]> {
-  return found.local && definition.settleSeconds > 0 ? findChanged(plan.toRead as LocalFile[]) : [];
+/** Only local files can change during a read: an object store exposes only complete objects. */
+async function changedMeanwhile({ listing, definition, plan }: LoadContext): Promise<LocalFile[]> {
+  return listing.local && definition.settleSeconds > 0 ? findChanged(plan.toRead as LocalFile[]) : [];
 }
 
 async function describe(
   table: SourceTable,
   kind: TableKind,
-  { files, loadedAt }: Receipt,
-): Promise<Contents> {
+  { files, loadedAt }: LoadManifest,
+): Promise<TableContents> {
   const bytes = files.size > 0 ? [...files.values()].reduce((sum, { size }) => sum + size, 0) : null;
   const isCounted = kind === 'TABLE' || (bytes !== null && bytes <= COUNTED_VIEW_BYTES_MAX);
   const [columns, rows] = [await table.columns(), isCounted ? await table.count() : null];
   return { rows, bytes, files: files.size, columns, guesses: [], loadedAt };
 }
 
-/** A missing table passes. */
-function requireOurs(found: Sighting | undefined, { name }: Definition, receipt: Receipt | undefined): void {
-  if (!found || (found.isMarked && receipt)) return;
-  const message = `There is a ${found.kind.toLowerCase()} ${name} already, which no source made. Drop or rename it.`;
+/** Throws if a table of this name exists and was not created by a source. */
+function requireOwnedBySource(
+  info: TableInfo | undefined,
+  { name }: Definition,
+  manifest: LoadManifest | undefined,
+): void {
+  if (!info || (info.isMarked && manifest)) return;
+  const message = `There is a ${info.kind.toLowerCase()} ${name} already, which no source made. Drop or rename it.`;
   throw new DomainError('already_exists', message);
 }

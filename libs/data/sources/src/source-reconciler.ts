@@ -1,4 +1,5 @@
 import { Inject, Injectable } from '@nestjs/common';
+import { Mutex } from 'async-mutex';
 import { isUrl, Storage } from '#data/storage';
 import { Engine } from '#engine/duckdb';
 import { AuditLog } from '#identity/audit';
@@ -11,7 +12,7 @@ import { DefinitionStore } from './definitions/definition-store.js';
 import { keyOf } from './definitions/definition.js';
 import type { SourceRow } from './definitions/source-row.entity.js';
 import { Lineage } from './lineage.js';
-import { ATTEMPTS, type CheckJob, Source, type Surroundings } from './source.js';
+import { ATTEMPTS, type CheckJob, Source, type SourceDependencies } from './source.js';
 import type { StatusView, Trigger } from './status.js';
 import { dropAbandonedTables } from './tables/abandoned-tables.js';
 
@@ -20,18 +21,18 @@ export type SourceSummary = StatusView & { readonly name: string; readonly isReq
 const RECHECK_EVERY_MS = 2000;
 const BACKOFF_MS = 1000;
 
-/** Keeps this replica's sources in step with their definitions. */
+/** Keeps this replica's sources in sync with their definitions in Postgres. */
 @Injectable()
 export class SourceReconciler {
   private readonly sources: Map<string, Source> = new Map();
-  /** Deleted, with tables that someone's transaction has kept us from dropping. */
-  private readonly leftOver: Map<string, Source> = new Map();
-  private readonly around: Surroundings;
+  /** Deleted sources whose tables could not be dropped yet, because of a conflicting transaction. */
+  private readonly pendingDrops: Map<string, Source> = new Map();
+  private readonly dependencies: SourceDependencies;
   private stage: 'new' | 'started' | 'stopped' = 'new';
-  private stamp: string | undefined;
-  private following: Promise<unknown> = Promise.resolve();
+  private digest: string | undefined;
+  private readonly mutex: Mutex = new Mutex();
   private stopChecking: (() => Promise<void>) | undefined;
-  /** Those of --source are required for the start that names them, and not for later ones. */
+  /** Sources given with --source are required in this run of the server, but not in later ones. */
   private flagged: ReadonlySet<string> = new Set();
 
   constructor(
@@ -50,7 +51,7 @@ export class SourceReconciler {
       async (job) => this.sources.get(job.data.key)?.check(job),
     );
     const lineage = new Lineage(engine, () => this.all);
-    this.around = {
+    this.dependencies = {
       engine,
       statements,
       disk,
@@ -89,66 +90,65 @@ export class SourceReconciler {
     return this.sources.get(keyOf(name));
   }
 
-  /** Call it once the start-up SQL has run. */
+  /** Call it after the start-up SQL. */
   async start(declarations: readonly Declaration[]): Promise<void> {
     await this.store.declare(declarations);
     const flagged = declarations.filter(({ by }) => by === '--source');
     this.flagged = new Set(flagged.map(({ definition }) => keyOf(definition.name)));
-    await this.inTurn(() => this.read(true));
-    if (this.around.mayWrite) await this.inTurn(() => this.dropTablesOfDeleted());
+    await this.runExclusive(() => this.read(true));
+    if (this.dependencies.mayWrite) await this.runExclusive(() => this.dropTablesOfDeleted());
 
-    const putOff = (error: unknown): void =>
-      this.around.logger.debug({ err: error }, 'The sources were not read');
-    this.store.onChange(() => void this.follow().catch(putOff));
-    const recheck = (): Promise<void> => this.inTurn(() => this.read(false).then(() => this.dropLeftOver()));
-    this.stopChecking = repeat(RECHECK_EVERY_MS, recheck, putOff);
-    this.around.storage.onCredentialsChange(() => this.retryRemote());
+    const logFailure = (error: unknown): void =>
+      this.dependencies.logger.debug({ err: error }, 'The sources were not read');
+    this.store.onChange(() => void this.sync().catch(logFailure));
+    const recheck = (): Promise<void> =>
+      this.runExclusive(() => this.read(false).then(() => this.retryDrops()));
+    this.stopChecking = repeat(RECHECK_EVERY_MS, recheck, logFailure);
+    this.dependencies.storage.onCredentialsChange(() => this.retryRemote());
   }
 
   /**
-   * Resolves when these sources have had their first try. After a failure of the server, a table that is there is
-   * served at once, as it was a moment ago, however long its refresh takes.
+   * Resolves when these sources have had their first check. On a restart after a crash, an existing table is
+   * served at once, however long its refresh takes.
    */
   async untilServable(sources: readonly Source[], isRestart: boolean): Promise<void> {
     for (const source of sources)
-      if (!isRestart || !(await source.findKeptTable())) await source.demand.untilAnswered();
+      if (!isRestart || !(await source.findExistingTable())) await source.requests.untilFulfilled();
   }
 
-  /** Resolves when every source has had the try that it is owed now. */
+  /** Resolves when every source has had the check that is pending now. */
   async untilTried(): Promise<void> {
-    await Promise.all(this.all.map(({ demand }) => demand.untilAnswered()));
+    await Promise.all(this.all.map(({ requests }) => requests.untilFulfilled()));
   }
 
   async stop(): Promise<void> {
     this.stage = 'stopped';
     await this.stopChecking?.();
-    await this.following;
+    await this.mutex.waitForUnlock();
     await Promise.all(this.all.map((source) => source.close()));
-    await this.around.queue.close();
+    await this.dependencies.queue.close();
   }
 
-  /** Reads the definitions, and acts on what is new. */
-  follow(): Promise<void> {
-    return this.inTurn(() => this.read(false));
+  /** Reads the definitions, and applies any changes. */
+  sync(): Promise<void> {
+    return this.runExclusive(() => this.read(false));
   }
 
-  /** One at a time, so that older definitions never replace newer ones. */
-  private inTurn(work: () => Promise<void>): Promise<void> {
-    const done = this.following.then(() => (this.stage === 'stopped' ? undefined : work()));
-    this.following = done.catch(() => undefined);
-    return done;
+  /** Runs one sync at a time, so that older definitions never replace newer ones. */
+  private runExclusive(work: () => Promise<void>): Promise<void> {
+    return this.mutex.runExclusive(() => (this.stage === 'stopped' ? undefined : work()));
   }
 
   private async read(isStart: boolean): Promise<void> {
     if (isStart) this.stage = 'started';
-    const read = await this.store.read(isStart ? undefined : this.stamp);
+    const read = await this.store.read(isStart ? undefined : this.digest);
     if (!read) return;
     await this.apply(read.rows, isStart);
-    this.stamp = read.stamp;
+    this.digest = read.digest;
   }
 
   private async apply(rows: readonly SourceRow[], isStart: boolean): Promise<void> {
-    const { lineage } = this.around;
+    const { lineage } = this.dependencies;
     const createdAt = new Map(rows.map((row) => [row.nameKey, row.createdAt.getTime()]));
     for (const source of this.all)
       if (createdAt.get(source.row.nameKey) !== source.row.createdAt.getTime()) await this.remove(source);
@@ -156,14 +156,14 @@ export class SourceReconciler {
     const due = new Map<Source, Trigger>();
     for (const row of rows) {
       const known = this.sources.get(row.nameKey);
-      const trigger = known ? known.follow(row) : 'definition';
-      const source = known ?? new Source(row, this.around);
+      const trigger = known ? known.update(row) : 'definition';
+      const source = known ?? new Source(row, this.dependencies);
       this.sources.set(row.nameKey, source);
-      this.leftOver.delete(row.nameKey);
+      this.pendingDrops.delete(row.nameKey);
       if (trigger || isStart) due.set(source, isStart ? 'start' : trigger!);
     }
     if (this.stage === 'new') return;
-    for (const { demand } of due.keys()) demand.ask();
+    for (const { requests } of due.keys()) requests.add();
     for (const source of this.all) await lineage.trace(source);
     const rank = ([source]: [Source, Trigger]): number => (this.isRequired(source) ? 0 : 1);
     for (const [source, trigger] of [...due].sort((one, other) => rank(one) - rank(other)))
@@ -171,12 +171,12 @@ export class SourceReconciler {
   }
 
   private async remove(source: Source): Promise<void> {
-    const { lineage, logger } = this.around;
+    const { lineage, logger } = this.dependencies;
     const readers = lineage.readersOf(source);
     this.sources.delete(source.row.nameKey);
     if (this.stage === 'new') return;
     await source.remove().catch((error: unknown) => {
-      this.leftOver.set(source.row.nameKey, source);
+      this.pendingDrops.set(source.row.nameKey, source);
       logger.warn(
         { source: source.name, reason: messageOf(error) },
         "A deleted source's table will be dropped later",
@@ -185,13 +185,16 @@ export class SourceReconciler {
     for (const reader of readers) void reader.wake('source');
   }
 
-  /** Their sources were deleted while this server was down, and their grants and policies may have gone too. */
+  /**
+   * Drops the tables of sources that were deleted while this server was down. Their grants and policies may
+   * be gone too.
+   */
   private async dropTablesOfDeleted(): Promise<void> {
-    const { engine, logger } = this.around;
+    const { engine, logger } = this.dependencies;
     await engine
-      .withSystemConnection(NEVER, (bench) =>
+      .withSystemConnection(NEVER, (connection) =>
         dropAbandonedTables(
-          bench,
+          connection,
           engine.localSchema!,
           async (key, loadedAt) => !this.sources.has(key) && (await this.store.wasDeleted(key, loadedAt)),
         ),
@@ -201,10 +204,10 @@ export class SourceReconciler {
       );
   }
 
-  private async dropLeftOver(): Promise<void> {
-    for (const [key, source] of this.leftOver)
+  private async retryDrops(): Promise<void> {
+    for (const [key, source] of this.pendingDrops)
       await source.remove().then(
-        () => this.leftOver.delete(key),
+        () => this.pendingDrops.delete(key),
         () => undefined,
       );
   }

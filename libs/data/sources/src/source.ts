@@ -7,22 +7,29 @@ import type { Job, JobQueue } from '#platform/jobs';
 import type { ActiveStatements, DiskMonitor } from '#query/recovery';
 import { timingOf, wantsEvents } from './definitions/definition.js';
 import type { SourceRow } from './definitions/source-row.entity.js';
-import { Demand } from './demand.js';
+import { CheckRequests } from './check-requests.js';
 import { digestOf } from './digest.js';
 import { explain, noFileAccess } from './failures.js';
 import { FileEvents } from './files/file-events.js';
 import type { Lineage } from './lineage.js';
-import { type Edition, editionOf, PATIENCE_MS } from './planner.js';
+import { type LoadConfig, loadConfigOf, UNSETTLED_WAIT_MAX_MS } from './planner.js';
 import { Refresher } from './refresher.js';
-import { type Contents, type Outcome, type Run, Status, type StatusView, type Trigger } from './status.js';
-import { placeOf } from './tables/source-table.js';
+import {
+  type TableContents,
+  type CheckOutcome,
+  type Run,
+  SourceStatus,
+  type StatusView,
+  type Trigger,
+} from './status.js';
+import { tableNameOf } from './tables/source-table.js';
 
 export interface CheckJob {
   readonly key: string;
 }
 
 /** What all sources share. */
-export interface Surroundings {
+export interface SourceDependencies {
   readonly engine: Engine;
   readonly statements: ActiveStatements;
   readonly disk: DiskMonitor;
@@ -37,15 +44,17 @@ export interface Surroundings {
 
 export const ATTEMPTS = 5;
 
-/** For a source that has no table and has used up its attempts, even if it is not watched. */
+/**
+ * The retry interval of a source that has no table and has used up its attempts, even if it is not watched.
+ */
 const LATE_RETRY_MS = 60_000;
-const HELD_UP_MS = 1000;
+const QUEUED_NOTICE_MS = 1000;
 const REPORT_EVERY_MS = 1000;
 
-/** One source on this replica: what starts its checks, and what becomes of their outcomes. */
+/** One source on this replica. It schedules the checks and records their outcomes. */
 export class Source {
-  readonly demand: Demand = new Demand();
-  private readonly status: Status = new Status();
+  readonly requests: CheckRequests = new CheckRequests();
+  private readonly status: SourceStatus = new SourceStatus();
   private refresher: Refresher | undefined;
   private events: FileEvents | undefined;
   private timer: NodeJS.Timeout | undefined;
@@ -57,9 +66,9 @@ export class Source {
 
   constructor(
     public row: SourceRow,
-    private readonly around: Surroundings,
+    private readonly dependencies: SourceDependencies,
   ) {
-    this.demand.ask();
+    this.requests.add();
   }
 
   get name(): string {
@@ -70,9 +79,9 @@ export class Source {
     return this.row.definition.sql;
   }
 
-  /** It is known once the start-up SQL has run. */
-  get place(): ObjectName {
-    return placeOf(this.name, this.around.engine.localSchema!);
+  /** Available once the start-up SQL has run. */
+  get tableName(): ObjectName {
+    return tableNameOf(this.name, this.dependencies.engine.localSchema!);
   }
 
   get hasTable(): boolean {
@@ -80,20 +89,20 @@ export class Source {
   }
 
   get view(): StatusView {
-    const view = this.status.view(this.demand.isOpen, this.events?.warnings ?? []);
-    const isHeldUp = !this.running && performance.now() - (this.queuedAt ?? Infinity) > HELD_UP_MS;
-    return isHeldUp ? { ...view, waitingFor: 'Its turn, after the checks of other sources.' } : view;
+    const view = this.status.view(this.requests.isPending, this.events?.warnings ?? []);
+    const isDelayed = !this.running && performance.now() - (this.queuedAt ?? Infinity) > QUEUED_NOTICE_MS;
+    return isDelayed ? { ...view, waitingFor: 'Its turn, after the checks of other sources.' } : view;
   }
 
-  private get edition(): Edition {
-    return editionOf(this.row.definition, this.row.rebuildId);
+  private get config(): LoadConfig {
+    return loadConfigOf(this.row.definition, this.row.rebuildId);
   }
 
-  /** Returns why it needs a check, if it does. */
-  follow(row: SourceRow): Trigger | undefined {
-    const [before, edition] = [this.row, digestOf(this.edition)];
+  /** Takes a new version of the row. Returns the trigger if the change calls for a check. */
+  update(row: SourceRow): Trigger | undefined {
+    const [before, configDigest] = [this.row, digestOf(this.config)];
     this.row = row;
-    if (digestOf(this.edition) !== edition) this.running?.stop.abort();
+    if (digestOf(this.config) !== configDigest) this.running?.stop.abort();
     if (digestOf(row.definition) === digestOf(before.definition))
       return row.refreshId === before.refreshId ? undefined : 'request';
     this.hasTiming = false;
@@ -102,27 +111,27 @@ export class Source {
     return 'definition';
   }
 
-  /** Queues a check. A query first lets the sources that it reads catch up. */
+  /** Queues a check. A SQL source first waits for the pending checks of its inputs. */
   async wake(trigger: Trigger): Promise<void> {
-    const { queue, lineage } = this.around;
+    const { queue, lineage } = this.dependencies;
     clearTimeout(this.timer);
     this.trigger ??= trigger;
     if (!lineage.cycleOf(this))
-      await Promise.all(lineage.inputsOf(this).map(({ demand }) => demand.untilAnswered()));
+      await Promise.all(lineage.inputsOf(this).map(({ requests }) => requests.untilFulfilled()));
     if (this.isClosed) return;
-    const [key, answer] = [this.row.nameKey, this.demand.take()];
+    const [key, fulfil] = [this.row.nameKey, this.requests.take()];
     if (!this.hasTiming) void queue.repeat(key, timingOf(this.row.definition), { key });
     this.hasTiming = true;
     this.queuedAt ??= performance.now();
     await queue.add(key, { key }).catch((error: unknown) => {
       if (this.isClosed) return;
-      // The queue keeps the job, and runs it once it can.
+      // The queue keeps the job, and runs it once its back end is up again.
       this.report(this.status.fail(`No check can run for now. ${messageOf(error)}`, trigger, new Date()));
-      answer();
+      fulfil();
     });
   }
 
-  /** It throws to be tried again. */
+  /** Runs one check. It throws on failure, so that the queue retries it. */
   async check(job: Job<CheckJob>): Promise<void> {
     if (this.isClosed) return;
     const stop = new AbortController();
@@ -131,15 +140,15 @@ export class Source {
     await ended.finally(() => (this.running = undefined));
   }
 
-  /** Looks for its table without waiting for its check's turn. Returns whether the database has kept one. */
-  async findKeptTable(): Promise<boolean> {
-    // With a refresher of its own, since a check may be under way.
-    const inspect = (bench: SystemConnection): Promise<Contents | undefined> =>
-      this.newRefresher().inspect(bench);
-    const kept = await this.withSystemConnection('A look at the table', NEVER, inspect).catch(
+  /** Looks for the table in the database without waiting for a queued check. Returns whether it exists. */
+  async findExistingTable(): Promise<boolean> {
+    // Use a separate refresher, since a check may be running.
+    const inspect = (connection: SystemConnection): Promise<TableContents | undefined> =>
+      this.newRefresher().inspect(connection);
+    const existing = await this.withSystemConnection('A look at the table', NEVER, inspect).catch(
       () => undefined,
     );
-    this.status.contents ??= kept;
+    this.status.contents ??= existing;
     return this.hasTable;
   }
 
@@ -150,65 +159,69 @@ export class Source {
     this.events?.close();
     this.running?.stop.abort();
     await this.running?.ended;
-    this.demand.take()();
+    this.requests.take()();
   }
 
-  /** It may be called again if it fails. */
+  /** Closes the source and drops its table. It can be called again after a failure. */
   async remove(): Promise<void> {
-    const [{ engine, queue }, key] = [this.around, this.row.nameKey];
+    const [{ engine, queue }, key] = [this.dependencies, this.row.nameKey];
     await this.close();
     await queue.repeat(key, undefined, { key });
-    await engine.withSystemConnection(NEVER, (bench) => this.ownRefresher().dropTable(bench));
+    await engine.withSystemConnection(NEVER, (connection) => this.ownRefresher().dropTable(connection));
   }
 
   private async run(job: Job<CheckJob>, signal: AbortSignal): Promise<void> {
     const trigger = this.trigger ?? (job.attempt > 1 ? 'retry' : 'timer');
-    const [startedAt, answer, hadTable] = [new Date(), this.demand.take(), this.hasTable];
+    const [startedAt, fulfil, hadTable] = [new Date(), this.requests.take(), this.hasTable];
     [this.trigger, this.queuedAt] = [undefined, undefined];
-    let outcome: Outcome;
+    let outcome: CheckOutcome;
     try {
-      outcome = await this.withSystemConnection('A check', signal, (bench) =>
-        this.refresh(bench, job, trigger),
+      outcome = await this.withSystemConnection('A check', signal, (connection) =>
+        this.refresh(connection, job, trigger),
       );
     } catch (error) {
-      // Whatever stopped it has queued the next check, if there is to be one.
+      // Whoever aborted this check has queued the next one, if one is needed.
       if (signal.aborted) return;
-      const reason = explain(error, this.row.definition, this.around.logger).message;
+      const reason = explain(error, this.row.definition, this.dependencies.logger).message;
       this.report(this.status.fail(reason, trigger, startedAt));
-      answer();
+      fulfil();
       if (job.attempt >= ATTEMPTS && !this.hasTable) this.wakeIn(LATE_RETRY_MS, 'retry');
       throw new Error(reason, { cause: error });
     }
     this.report(this.status.succeed(outcome, trigger, startedAt));
-    if (outcome.load || (this.hasTable && !hadTable)) await this.tellReaders();
+    if (outcome.load || (this.hasTable && !hadTable)) await this.wakeReaders();
     if (outcome.wait) this.wakeIn(outcome.wait.ms, outcome.load ? 'files' : trigger);
-    const patienceMs = this.row.definition.settleSeconds * 1000 + 2 * PATIENCE_MS;
-    if (outcome.checked || performance.now() - this.demand.since > patienceMs) answer();
+    const waitMaxMs = this.row.definition.settleSeconds * 1000 + 2 * UNSETTLED_WAIT_MAX_MS;
+    if (outcome.checked || performance.now() - this.requests.since > waitMaxMs) fulfil();
   }
 
-  private async refresh(bench: SystemConnection, job: Job<CheckJob>, trigger: Trigger): Promise<Outcome> {
-    const [{ definition, refreshId }, { edition }, refresher] = [this.row, this, this.ownRefresher()];
-    this.status.contents = await refresher.inspect(bench);
+  private async refresh(
+    connection: SystemConnection,
+    job: Job<CheckJob>,
+    trigger: Trigger,
+  ): Promise<CheckOutcome> {
+    const [{ definition, refreshId }, { config }, refresher] = [this.row, this, this.ownRefresher()];
+    this.status.contents = await refresher.inspect(connection);
     await this.requireInputs();
-    const reporting = setInterval(() => job.report(bench.progress ?? 0), REPORT_EVERY_MS);
+    const reporting = setInterval(() => job.report(connection.progress ?? 0), REPORT_EVERY_MS);
     try {
-      return await refresher.refresh(bench, {
+      return await refresher.refresh(connection, {
         definition,
-        edition,
+        config,
         requestId: refreshId,
         inputsVersion: await this.inputsVersion(),
-        mayKeepQuery: trigger === 'start' || (trigger !== 'request' && !timingOf(definition)),
+        maySkipQuery: trigger === 'start' || (trigger !== 'request' && !timingOf(definition)),
         onListing: (listing) => {
-          if (!bench.signal.aborted) this.ownEvents()?.follow(listing);
+          if (!connection.signal.aborted) this.ownEvents()?.setBaseline(listing);
         },
         onLoad: () => {
-          if (!this.around.mayWrite)
+          if (!this.dependencies.mayWrite)
             throw new DomainError(
               'forbidden',
               'With --readonly, a source keeps the table that it has, if any.',
             );
-          this.around.disk.requireRoom();
-          this.status.progress = () => bench.progress;
+          this.dependencies.disk.requireRoom();
+          this.status.progress = () => connection.progress;
         },
       });
     } finally {
@@ -217,11 +230,14 @@ export class Source {
     }
   }
 
-  /** A new definition or a request for a refresh makes it other work, which no quarantine of the old holds back. */
+  /**
+   * The label includes a version, so that a new definition or a requested refresh escapes a quarantine of the
+   * old one.
+   */
   private withSystemConnection<T>(
     task: string,
     signal: AbortSignal,
-    work: (bench: SystemConnection) => Promise<T>,
+    work: (connection: SystemConnection) => Promise<T>,
   ): Promise<T> {
     const { nameKey, definition, refreshId } = this.row;
     const version = hash('sha1', JSON.stringify([definition, refreshId])).slice(0, 8);
@@ -232,7 +248,7 @@ export class Source {
       protocol: 'job',
       address: undefined,
     } as const;
-    return this.around.statements.trackSystemWork(
+    return this.dependencies.statements.trackSystemWork(
       sender,
       `${task} of the source ${this.name}, version ${version}`,
       signal,
@@ -240,30 +256,30 @@ export class Source {
     );
   }
 
-  /** Undefined unless it is a query whose rows can change only with the loads of other sources. */
+  /** Undefined unless this is a SQL source whose rows can change only when other sources load. */
   private async inputsVersion(): Promise<string | undefined> {
-    const { engine, lineage } = this.around;
+    const { engine, lineage } = this.dependencies;
     const names = this.sql === undefined ? undefined : await engine.sourcesOf(this.sql);
     if (!names || lineage.readsOthers(this)) return undefined;
     const loads = lineage.inputsOf(this).map(({ name, status }) => [name, status.contents?.loadedAt]);
-    // The start-up SQL stands for the settings that the query runs under.
+    // The digest of the start-up SQL covers the settings that the query runs under.
     return digestOf([engine.startupSqlDigest, await engine.macrosDigest(), loads]);
   }
 
   private async requireInputs(): Promise<void> {
-    const { lineage, mayReadFiles } = this.around;
+    const { lineage, mayReadFiles } = this.dependencies;
     if (this.sql === undefined && !mayReadFiles) throw noFileAccess();
     await lineage.trace(this);
     const cycle = lineage.cycleOf(this);
     if (cycle) throw cycle;
   }
 
-  private async tellReaders(): Promise<void> {
-    const { lineage } = this.around;
+  private async wakeReaders(): Promise<void> {
+    const { lineage } = this.dependencies;
     await lineage.traceViews();
-    // All are asked before any is woken, so that one that reads another waits for it.
+    // Mark all as pending before waking any, so that one that reads another waits for it.
     const readers = lineage.readersOf(this).filter((reader) => !lineage.cycleOf(reader));
-    for (const { demand } of readers) demand.ask();
+    for (const { requests } of readers) requests.add();
     for (const reader of readers) void reader.wake('source');
   }
 
@@ -277,8 +293,8 @@ export class Source {
   }
 
   private newRefresher(): Refresher {
-    const { storage, engine } = this.around;
-    return new Refresher(this.place, this.row.nameKey, storage, engine.spillFolder);
+    const { storage, engine } = this.dependencies;
+    return new Refresher(this.tableName, this.row.nameKey, storage, engine.spillFolder);
   }
 
   private ownEvents(): FileEvents | undefined {
@@ -292,10 +308,10 @@ export class Source {
     if (!run) return;
     const { trigger, durationMs, error, rows, files } = run;
     const tag = newTag();
-    const [source, { audit, logger }] = [this.name, this.around];
+    const [source, { audit, logger }] = [this.name, this.dependencies];
     if (error === null) logger.info({ source, rows, durationMs, requestId: tag.id }, 'A source was loaded');
     else logger.warn({ source, reason: error, requestId: tag.id }, 'A source failed');
-    // The error stays out, since it may quote the data.
+    // The audit log gets no error message, since that may quote data.
     const [outcome, details] = [error === null ? 'ok' : 'query_failed', { trigger, files }];
     audit.enqueue({
       event: 'source.load',

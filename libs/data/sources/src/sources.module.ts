@@ -7,16 +7,24 @@ import { JobsModule } from '#platform/jobs';
 import { QueryModule } from '#query/pipeline';
 import { RecoveryModule } from '#query/recovery';
 import { DefinitionStore } from './definitions/definition-store.js';
-import { DroppedFiles } from './dropped/dropped-files.js';
-import { Shelf } from './dropped/shelf.js';
-import { ShelfSweeper } from './dropped/shelf-sweeper.js';
+import { DroppedFiles } from './uploads/file-uploads.js';
+import { UploadStore } from './uploads/upload-store.js';
+import { UploadSweeper } from './uploads/upload-sweeper.js';
 import { Previews } from './preview/previews.js';
 import { SourceReconciler } from './source-reconciler.js';
 import { SourcesService } from './sources.service.js';
 
 @Module({
   imports: [AuditModule, AuthModule, EngineModule, JobsModule, QueryModule, RecoveryModule, StorageModule],
-  providers: [DefinitionStore, DroppedFiles, Previews, Shelf, ShelfSweeper, SourceReconciler, SourcesService],
+  providers: [
+    DefinitionStore,
+    DroppedFiles,
+    Previews,
+    UploadStore,
+    UploadSweeper,
+    SourceReconciler,
+    SourcesService,
+  ],
   exports: [DroppedFiles, Previews, SourceReconciler, SourcesService],
 })
 export class SourcesModule {}

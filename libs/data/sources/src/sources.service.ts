@@ -8,17 +8,17 @@ import type { StatusView } from './status.js';
 
 export type SourceView = Definition & StatusView & { readonly createdBy: string; readonly createdAt: string };
 
-/** What administrators do with sources. A state is that of this replica. */
+/** The administration of sources. The status that it reports is this replica's. */
 @Injectable()
 export class SourcesService {
   constructor(
     private readonly store: DefinitionStore,
-    private readonly keeper: SourceReconciler,
+    private readonly reconciler: SourceReconciler,
   ) {}
 
   async list(page: PageRequest): Promise<Page<SourceView>> {
     await this.catchUp();
-    const later = this.keeper.all
+    const later = this.reconciler.all
       .filter(({ row }) => row.nameKey > (page.cursor ?? ''))
       .sort((one, other) => (one.row.nameKey < other.row.nameKey ? -1 : 1));
     return toPage(later, page, ({ row }) => row.nameKey, viewOf);
@@ -26,7 +26,7 @@ export class SourcesService {
 
   async get(name: string): Promise<SourceView> {
     await this.catchUp();
-    return viewOf(this.keeper.find(name) ?? noSuchSource());
+    return viewOf(this.reconciler.find(name) ?? noSuchSource());
   }
 
   async create(by: Caller, name: string, fields: SourceFields): Promise<SourceView> {
@@ -49,9 +49,9 @@ export class SourcesService {
     await this.catchUp();
   }
 
-  /** Another replica may have made a change a moment ago. */
+  /** Syncs first, since another replica may have just made a change. */
   private catchUp(): Promise<void> {
-    return this.keeper.follow();
+    return this.reconciler.sync();
   }
 }
 

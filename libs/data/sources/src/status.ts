@@ -1,12 +1,12 @@
-// How one source is doing on this replica.
+// The status of one source on this replica.
 import type { Difference } from './files/difference.js';
-import type { Wait } from './files/settling.js';
+import type { Postponement } from './files/settle-tracker.js';
 import type { Column, SchemaChange } from './tables/columns.js';
 
-export interface Contents {
-  /** Null for a view that would take long to count. */
+export interface TableContents {
+  /** Null for a view that would take too long to count. */
   readonly rows: number | null;
-  /** The size of the files. */
+  /** The total size of the files. */
   readonly bytes: number | null;
   readonly files: number;
   readonly columns: readonly Column[];
@@ -15,17 +15,17 @@ export interface Contents {
 }
 
 export interface Load {
-  readonly contents: Contents;
+  readonly contents: TableContents;
   readonly difference: Difference;
   readonly schemaChanges: readonly SchemaChange[];
 }
 
-/** Of a check that did not fail. */
-export interface Outcome {
-  /** Present if the table has all that is complete. */
+/** The outcome of a check that did not fail. */
+export interface CheckOutcome {
+  /** Set if the table now has all the files that are complete. */
   readonly checked?: { readonly warnings: readonly string[] };
   readonly load?: Load;
-  readonly wait?: Wait;
+  readonly wait?: Postponement;
 }
 
 export const TRIGGERS = [
@@ -40,7 +40,7 @@ export const TRIGGERS = [
 ] as const;
 export type Trigger = (typeof TRIGGERS)[number];
 
-/** A load, or a failure. */
+/** A history entry: a load or a failure. */
 export interface Run {
   readonly trigger: Trigger;
   readonly startedAt: string;
@@ -52,7 +52,7 @@ export interface Run {
   readonly schemaChanges: readonly SchemaChange[];
 }
 
-export interface StatusView extends Omit<Contents, 'loadedAt'> {
+export interface StatusView extends Omit<TableContents, 'loadedAt'> {
   readonly state: 'loading' | 'ready' | 'failed';
   readonly progress: number | null;
   readonly error: string | null;
@@ -69,10 +69,10 @@ const SCHEMA_CHANGES_KEPT = 100;
 
 const NO_CONTENTS = { rows: null, bytes: null, files: 0, columns: [], guesses: [], loadedAt: null } as const;
 
-export class Status {
-  /** Absent while there is no table. */
-  contents: Contents | undefined;
-  /** Present during a load. */
+export class SourceStatus {
+  /** Undefined while there is no table. */
+  contents: TableContents | undefined;
+  /** Set during a load. */
   progress: (() => number | undefined) | undefined;
   private error: string | null = null;
   private waitingFor: string | null = null;
@@ -81,7 +81,7 @@ export class Status {
   private schemaChanges: StatusView['schemaChanges'] = [];
   private runs: readonly Run[] = [];
 
-  succeed({ checked, load, wait }: Outcome, trigger: Trigger, startedAt: Date): Run | undefined {
+  succeed({ checked, load, wait }: CheckOutcome, trigger: Trigger, startedAt: Date): Run | undefined {
     this.waitingFor = wait?.reason ?? null;
     if (!checked) return undefined;
     const at = new Date().toISOString();
@@ -95,7 +95,7 @@ export class Status {
     );
     const { added, changed, removed } = difference;
     const files = { added: added.length, changed: changed.length, removed: removed.length };
-    return this.keep(trigger, startedAt, {
+    return this.addRun(trigger, startedAt, {
       outcome: 'loaded',
       error: null,
       rows: contents.rows,
@@ -104,12 +104,12 @@ export class Status {
     });
   }
 
-  /** A failure that only goes on is no new run, unless someone asked for the try. */
+  /** A repeat of the same error adds no history entry, unless the check was requested. */
   fail(error: string, trigger: Trigger, startedAt: Date): Run | undefined {
-    const isNews = error !== this.error || trigger === 'request';
+    const isNew = error !== this.error || trigger === 'request';
     [this.error, this.waitingFor] = [error, null];
-    if (!isNews) return undefined;
-    return this.keep(trigger, startedAt, {
+    if (!isNew) return undefined;
+    return this.addRun(trigger, startedAt, {
       outcome: 'failed',
       error,
       rows: null,
@@ -118,7 +118,7 @@ export class Status {
     });
   }
 
-  /** `isAwaited` says that someone waits for a check that has not ended. */
+  /** `isAwaited` means that a requested check has not finished yet. */
   view(isAwaited: boolean, moreWarnings: readonly string[]): StatusView {
     const { error, waitingFor, lastSuccessAt, schemaChanges, runs } = this;
     const { loadedAt, ...contents } = this.contents ?? NO_CONTENTS;
@@ -137,7 +137,7 @@ export class Status {
     };
   }
 
-  private keep(
+  private addRun(
     trigger: Trigger,
     startedAt: Date,
     rest: Omit<Run, 'trigger' | 'startedAt' | 'durationMs'>,

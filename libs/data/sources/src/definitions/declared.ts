@@ -1,4 +1,4 @@
-// The sources of --source and --sources-file.
+// Reads the sources declared with --source and --sources-file.
 import { dirname, resolve } from 'node:path';
 import { DomainError, messageOf, validated } from '#platform/common';
 import { readTextFile, type Settings, UsageError } from '#platform/config';
@@ -11,7 +11,7 @@ export interface Declaration {
 
 const namedFields = sourceFields.extend({ name: sourceName });
 
-/** A flag beats the file. */
+/** If both declare the same name, the flag wins. */
 export async function readDeclarations({ source, sourcesFile }: Settings): Promise<Declaration[]> {
   const inFile =
     sourcesFile === undefined
@@ -37,7 +37,7 @@ function declare(by: Declaration['by'], entries: readonly unknown[], folder: str
   });
 }
 
-/** Under `sources` or at the top: a list, or a mapping from each name to its fields or its URI. */
+/** Accepts a list, or a mapping from name to fields or URI, either at the top level or under `sources`. */
 async function readEntries(path: string): Promise<unknown[]> {
   const document = await parseYaml(readTextFile(path, '--sources-file'), path);
   const entries = (isMapping(document) && 'sources' in document ? unwrap(document) : document) ?? [];
@@ -51,7 +51,7 @@ async function readEntries(path: string): Promise<unknown[]> {
 }
 
 function unwrap({ sources, ...others }: Record<string, unknown>): unknown {
-  // Docker Compose's way to hold anchors.
+  // As in Docker Compose, `x-` keys may hold YAML anchors.
   const stray = Object.keys(others).find((key) => !key.startsWith('x-'));
   if (stray === undefined) return sources;
   throw new UsageError(`--sources-file: ${stray} stands beside "sources". Indent it to make it one of them.`);
@@ -62,7 +62,7 @@ async function parseYaml(text: string, path: string): Promise<unknown> {
   try {
     return parse(text.replace(/\r\n?/g, '\n'), { merge: true, logLevel: 'error' }) as unknown;
   } catch (error) {
-    // The rest quotes the file, which may hold a signed URL.
+    // Later lines of the message quote the file, which may contain a signed URL.
     const reason = messageOf(error).split('\n')[0]!.replace(/:$/, '');
     throw new UsageError(`--sources-file: ${path} is not valid YAML. ${reason}.`);
   }

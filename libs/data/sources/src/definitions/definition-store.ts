@@ -5,22 +5,24 @@ import { type Actor, AuditLog } from '#identity/audit';
 import { Changes } from '#identity/auth';
 import { type Caller, DomainError } from '#platform/common';
 import { type Db, Metadata, Notices } from '#platform/metadata';
-import { Shelf } from '../dropped/shelf.js';
+import { UploadStore } from '../uploads/upload-store.js';
 import type { Declaration } from './declared.js';
 import { type Definition, keyOf, masked, type SourceFields, toDefinition } from './definition.js';
 import { SourceRow } from './source-row.entity.js';
 
-/** Null gives a field its default. */
+/** Null resets a field to its default. */
 export type SourceChange = { readonly [Field in keyof SourceFields]?: SourceFields[Field] | null };
 
 const TOPIC = 'sources';
 const SOURCES_MAX = 1000;
-const STAMP = `SELECT coalesce(md5(string_agg(one::text, '' ORDER BY name_key)), '') AS stamp FROM perigee.sources one`;
+const DEFINITIONS_DIGEST = `SELECT coalesce(md5(string_agg(one::text, '' ORDER BY name_key)), '') AS digest FROM perigee.sources one`;
 
-/** With a margin, since a replica can begin a load just after the deletion, and has a clock of its own. */
+/**
+ * The margin is there because a replica can start a load just after the deletion, and its clock may differ.
+ */
 const DELETIONS = `SELECT target FROM perigee.audit WHERE event = 'source.delete' AND at >= $1::timestamptz - interval '1 minute'`;
 
-/** The definitions, in Postgres. */
+/** Stores the definitions of sources in Postgres. */
 @Injectable()
 export class DefinitionStore {
   constructor(
@@ -28,31 +30,37 @@ export class DefinitionStore {
     private readonly notices: Notices,
     private readonly changes: Changes,
     private readonly audit: AuditLog,
-    private readonly shelf: Shelf,
+    private readonly uploads: UploadStore,
   ) {}
 
   onChange(listener: () => void): void {
     this.notices.on(TOPIC, listener);
   }
 
-  /** Nothing if they are as they were at `knownStamp`. */
-  read(knownStamp: string | undefined): Promise<{ stamp: string; rows: SourceRow[] } | undefined> {
+  /** Returns undefined if no definition has changed since `knownDigest`. */
+  read(knownDigest: string | undefined): Promise<{ digest: string; rows: SourceRow[] } | undefined> {
     return this.metadata.use(async (db) => {
-      const stamp = await stampIn(db);
-      return stamp === knownStamp ? undefined : { stamp, rows: await db.find(SourceRow) };
+      const digest = await readDigest(db);
+      return digest === knownDigest ? undefined : { digest, rows: await db.find(SourceRow) };
     });
   }
 
-  /** A source that is merely unknown may belong to other metadata, as when a database file has been moved here. */
+  /**
+   * Checks the audit log. An unknown source need not have been deleted: the database file may have come from
+   * another server.
+   */
   async wasDeleted(key: string, since: string): Promise<boolean> {
     const deletions = await this.metadata.use((db) => db.query<{ target: string }[]>(DELETIONS, [since]));
     return deletions.some(({ target }) => keyOf(target) === key);
   }
 
-  /** Runs `work` if they are still as at `stamp`, and keeps them so meanwhile, on every replica. */
-  whileAt(stamp: string, work: (db: Db) => Promise<void>): Promise<void> {
+  /**
+   * Runs `work` only if the definitions still match `digest`, under the lock that keeps any replica from
+   * changing them.
+   */
+  ifUnchanged(digest: string, work: (db: Db) => Promise<void>): Promise<void> {
     return this.changes.by({}, async (db) => {
-      if ((await stampIn(db)) === stamp) await work(db);
+      if ((await readDigest(db)) === digest) await work(db);
     });
   }
 
@@ -68,7 +76,7 @@ export class DefinitionStore {
   update(by: Caller, name: string, change: SourceChange): Promise<void> {
     return this.change(by, async (db) => {
       const { definition } = await find(db, name);
-      // A client may send back what it was shown.
+      // A client may send back the masked value that it was shown, which must not replace the real one.
       const shown = masked(definition);
       const echoed = (['uri', 'sql'] as const).filter((field) => change[field] === shown[field]);
       const kept = Object.fromEntries(echoed.map((field) => [field, definition[field] ?? null]));
@@ -96,13 +104,16 @@ export class DefinitionStore {
   remove(by: Caller, name: string): Promise<void> {
     return this.change(by, async (db) => {
       const { nameKey, definition } = await find(db, name);
-      await this.shelf.release(definition);
+      await this.uploads.release(definition);
       await db.delete(SourceRow, nameKey);
       await this.record(db, 'source.delete', by, definition);
     });
   }
 
-  /** A flag tells only the URI. While that is the same, it leaves alone what was set through the API. */
+  /**
+   * Stores the declared sources. --source gives only a URI, so while that is unchanged, fields set through
+   * the API are kept.
+   */
   async declare(declarations: readonly Declaration[]): Promise<void> {
     if (declarations.length === 0) return;
     await this.change({}, async (db) => {
@@ -132,7 +143,7 @@ export class DefinitionStore {
   }
 
   private async replace(db: Db, by: Actor, before: Definition, definition: Definition): Promise<void> {
-    await this.shelf.release(before);
+    await this.uploads.release(before);
     await db.update(SourceRow, keyOf(definition.name), { definition });
     await this.record(db, 'source.update', by, definition);
   }
@@ -143,9 +154,9 @@ export class DefinitionStore {
   }
 }
 
-async function stampIn(db: Db): Promise<string> {
-  const [{ stamp }] = await db.query<[{ stamp: string }]>(STAMP);
-  return stamp;
+async function readDigest(db: Db): Promise<string> {
+  const [{ digest }] = await db.query<[{ digest: string }]>(DEFINITIONS_DIGEST);
+  return digest;
 }
 
 async function find(db: Db, name: string): Promise<SourceRow> {

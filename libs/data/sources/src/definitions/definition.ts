@@ -1,4 +1,4 @@
-// What a user says of a source, in the API and in YAML alike.
+// The definition of a source, which has the same fields in the API and in YAML.
 import { z } from 'zod';
 import { FILE_FORMATS, readOptions } from '#data/readers';
 import { LAKE_FORMATS } from '#data/storage';
@@ -9,7 +9,7 @@ import { DomainError } from '#platform/common';
 import { checkTiming, type Timing } from '#platform/jobs';
 import { checkedUri, maskUri } from './uri.js';
 
-const USUAL_EVERY_SECONDS = 60;
+const DEFAULT_EVERY_SECONDS = 60;
 const YEAR_SECONDS = 31_536_000;
 
 export const sourceName = z
@@ -48,28 +48,28 @@ export const sourceFields = z
 
 export type SourceFields = z.infer<typeof sourceFields>;
 
-/** It has `uri` or `sql`. */
+/** Has exactly one of `uri` and `sql`. */
 export type Definition = Readonly<
   { name: string } & SourceFields & Required<Omit<SourceFields, 'uri' | 'sql' | 'format'>>
 >;
 
 const DEFAULTS = { mode: 'load', options: {}, watch: true, settleSeconds: 1, required: false } as const;
 
-/** A relative path starts at `folder`. */
+/** Validates the fields and fills in defaults. A relative path is resolved against `folder`. */
 export function toDefinition(name: string, fields: SourceFields, folder: string): Definition {
   const uri = fields.uri === undefined ? {} : { uri: checkedUri(fields.uri, folder) };
   const definition: Definition = { ...DEFAULTS, ...fields, ...uri, name };
-  const fault = faultOf(definition);
-  if (fault) throw new DomainError('invalid_request', fault);
+  const problem = problemOf(definition);
+  if (problem) throw new DomainError('invalid_request', problem);
   const timing = timingOf(definition);
   if (timing) checkTiming(timing);
   return definition;
 }
 
-function faultOf(definition: Definition): string | undefined {
+function problemOf(definition: Definition): string | undefined {
   const { uri, sql, format, mode, options, watch } = definition;
   if ((uri === undefined) === (sql === undefined)) return 'Give either uri or sql.';
-  // Postgres holds neither in JSON.
+  // Postgres's jsonb can store neither NUL nor a lone surrogate.
   if (/(?<!\\)(?:\\\\)*\\u(?:0000|d[89a-f])/.test(JSON.stringify(definition)))
     return 'A definition cannot hold NUL or half a surrogate pair.';
   const hasOptions = Object.keys(options).length > 0;
@@ -84,10 +84,12 @@ function faultOf(definition: Definition): string | undefined {
   return watch.timeZone !== undefined && !watch.cron ? 'watch: timeZone goes with cron.' : undefined;
 }
 
-/** A query is refreshed after the sources that it reads, so it has a timing only if it asks for one. */
+/**
+ * A SQL source is refreshed after the sources that it reads, so it has a schedule only if it asks for one.
+ */
 export function timingOf({ watch, sql }: Definition): Timing | undefined {
   if (typeof watch === 'boolean')
-    return watch && sql === undefined ? { everyMs: USUAL_EVERY_SECONDS * 1000 } : undefined;
+    return watch && sql === undefined ? { everyMs: DEFAULT_EVERY_SECONDS * 1000 } : undefined;
   if (watch.cron !== undefined) return { cron: watch.cron, timeZone: watch.timeZone };
   return watch.everySeconds ? { everyMs: Math.round(watch.everySeconds * 1000) } : undefined;
 }
@@ -96,12 +98,12 @@ export function wantsEvents({ watch }: Definition): boolean {
   return typeof watch === 'boolean' ? watch : watch.events === true;
 }
 
-/** The same for all spellings of one name. */
+/** Normalises a name: `Orders` and `main.orders` have the same key. */
 export function keyOf(name: string): string {
   return foldCase(name).replace(/^main\./, '');
 }
 
-/** Fit for a reply or the audit log. */
+/** The definition without secrets, for a response or the audit log. */
 export function masked(definition: Definition): Definition {
   const { name, uri, sql, format, mode, options, watch, settleSeconds, required } = definition;
   const origin = { uri: uri && maskUri(uri), sql: sql && maskSql(sql) };

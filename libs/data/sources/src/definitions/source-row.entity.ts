@@ -5,9 +5,9 @@ import type { Definition } from './definition.js';
 export class SourceRow {
   @PrimaryColumn('text') nameKey!: string;
   @Column('jsonb') definition!: Definition;
-  /** A new one asks every replica for a check. */
+  /** A new value makes every replica check the source. */
   @Column('uuid', { nullable: true }) refreshId!: string | null;
-  /** A new one asks every replica to load everything again. */
+  /** A new value makes every replica reload the source from scratch. */
   @Column('uuid', { nullable: true }) rebuildId!: string | null;
   @Column('text') createdBy!: string;
   @Column('timestamptz') createdAt!: Date;

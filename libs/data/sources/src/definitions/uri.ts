@@ -6,7 +6,7 @@ import { DomainError } from '#platform/common';
 
 const MASK = '?***';
 
-/** A URL as it is, or an absolute path. */
+/** Validates a URI. Returns a URL unchanged, and a path as an absolute one. */
 export function checkedUri(uri: string, folder: string): string {
   if (/^file:\/\//i.test(uri)) return resolve(pathOf(uri));
   if (!isUrl(uri)) return resolve(folder, uri.replace(/^~(?=\/|$)/, homedir));
@@ -18,7 +18,10 @@ export function checkedUri(uri: string, folder: string): string {
   return uri;
 }
 
-/** A URL's query may be its signature. In a store's URL, `?` alone is a pattern. */
+/**
+ * Masks the URL's query string in `text`, since it may be a signature. In an object store URL, a `?` without
+ * `=` is a wildcard.
+ */
 export function maskUri(uri: string, text: string = uri): string {
   const query = isUrl(uri) ? (/^https?:/i.test(uri) ? /\?.+/s : /\?.*=.*/s).exec(uri)?.[0] : undefined;
   return query === undefined ? text : text.replaceAll(query, MASK);

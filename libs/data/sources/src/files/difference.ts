@@ -13,7 +13,7 @@ export function byPath(files: readonly StoredFile[]): Map<string, StoredFile> {
   return new Map(files.map(({ path, size, version }) => [path, { path, size, version }]));
 }
 
-/** A file without a version may have changed at any time. */
+/** A file without a version always counts as changed. */
 export function differenceOf(before: FilesByPath, now: readonly StoredFile[]): Difference {
   const paths = new Set(now.map(({ path }) => path));
   const hasChanged = ({ path, size, version }: StoredFile): boolean => {
@@ -30,18 +30,20 @@ export function differenceOf(before: FilesByPath, now: readonly StoredFile[]): D
 }
 
 /**
- * `before`, with each local file that was renamed under its new name, or `before` itself if none was. The
- * same content in a store tells nothing: two days' files may well be equal.
+ * Returns `before` with each renamed local file under its new name, or `before` itself if there is none. It
+ * does not apply to object stores, where equal content proves nothing: the files of two days may be
+ * identical.
  */
 export function followRenames(before: FilesByPath, now: readonly StoredFile[]): FilesByPath {
   const isAsBefore = (file: StoredFile): boolean =>
     before.has(file.path) && identityOf(before.get(file.path)!) === identityOf(file);
-  const strangers = now.filter((file) => !isAsBefore(file));
-  if (strangers.length === 0) return before;
+  const unmatched = now.filter((file) => !isAsBefore(file));
+  if (unmatched.length === 0) return before;
   const known = new Map([...before.values()].map((file) => [identityOf(file), file]));
-  const moved = strangers.filter((file) => known.has(identityOf(file)));
-  // As after a restore: the same size and time in a new file, which may be renamed next.
-  const copied = strangers.filter(
+  const moved = unmatched.filter((file) => known.has(identityOf(file)));
+  // A new file with the same path, size and time, as after a restore. Record its identity, since it may be
+  // renamed next.
+  const copied = unmatched.filter(
     (file) =>
       !known.has(identityOf(file)) &&
       before.has(file.path) &&
@@ -58,17 +60,19 @@ export function followRenames(before: FilesByPath, now: readonly StoredFile[]): 
   ]);
 }
 
-/** `a.csv.gz` is the `a.csv` that is known. It takes its place once that is gone, and is not looked at until then. */
+/**
+ * Treats a new `a.csv.gz` as the known `a.csv`. It is ignored while `a.csv` exists, and then takes its place.
+ */
 export function followCompression(
   before: FilesByPath,
   now: readonly StoredFile[],
 ): { known: FilesByPath; files: readonly StoredFile[] } {
   const plainPath = ({ path }: StoredFile): string => path.replace(/\.(?:gz|zst)$/i, '');
-  const packed = now.filter((file) => !before.has(file.path) && before.has(plainPath(file)));
-  if (packed.length === 0) return { known: before, files: now };
+  const compressed = now.filter((file) => !before.has(file.path) && before.has(plainPath(file)));
+  if (compressed.length === 0) return { known: before, files: now };
   const present = byPath(now);
-  const unfinished = new Set(packed.filter((file) => present.has(plainPath(file))));
-  const finished = packed.filter((file) => !unfinished.has(file));
+  const unfinished = new Set(compressed.filter((file) => present.has(plainPath(file))));
+  const finished = compressed.filter((file) => !unfinished.has(file));
   const replaced = new Set(finished.map(plainPath));
   const others = [...before.values()].filter(({ path }) => !replaced.has(path));
   return {

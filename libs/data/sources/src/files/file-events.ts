@@ -5,13 +5,16 @@ import { listLocal, type LocalListing } from './local-files.js';
 
 const PAUSE_MS_MIN = 50;
 
-/** Of a busy folder, listing takes no more than about this part of the time. */
+/** In a busy folder, listing takes at most about this fraction of the time. */
 const LISTING_SHARE = 0.2;
 
-/** Tells when the files at a local place have changed. Events about other files cost a listing, and no job. */
+/**
+ * Reports when the files at a local path have changed. An event about an unrelated file causes a listing, but
+ * no job.
+ */
 export class FileEvents {
   private readonly watcher: FolderWatcher = new FolderWatcher(() => this.onEvent());
-  private followed: { readonly path: string; readonly digest: string } | undefined;
+  private baseline: { readonly path: string; readonly digest: string } | undefined;
   private timer: NodeJS.Timeout | undefined;
   private pauseMs: number = PAUSE_MS_MIN;
   private isClosed: boolean = false;
@@ -19,17 +22,17 @@ export class FileEvents {
   constructor(private readonly onChange: () => void) {}
 
   get warnings(): string[] {
-    const { fault } = this.watcher;
-    return fault ? [`Some file events are missed: ${fault}.`] : [];
+    const { problem } = this.watcher;
+    return problem ? [`Some file events are missed: ${problem}.`] : [];
   }
 
-  /** From now on, only what differs from `listing` is a change. Returns whether that differs from the one before. */
-  follow({ path, files, folders }: LocalListing): boolean {
+  /** Makes `listing` the baseline for changes. Returns whether it differs from the previous baseline. */
+  setBaseline({ path, files, folders }: LocalListing): boolean {
     if (this.isClosed) return false;
-    const earlier = this.followed?.digest;
-    this.followed = { path, digest: digestOf(files) };
+    const earlier = this.baseline?.digest;
+    this.baseline = { path, digest: digestOf(files) };
     this.watcher.watch(folders);
-    return this.followed.digest !== earlier;
+    return this.baseline.digest !== earlier;
   }
 
   close(): void {
@@ -39,15 +42,15 @@ export class FileEvents {
   }
 
   private onEvent(): void {
-    this.timer ??= setTimeout(() => void this.look(), this.pauseMs).unref();
+    this.timer ??= setTimeout(() => void this.relist(), this.pauseMs).unref();
   }
 
-  private async look(): Promise<void> {
+  private async relist(): Promise<void> {
     this.timer = undefined;
     const started = performance.now();
-    // The check that follows a failure reports it.
-    const listing = await listLocal(this.followed!.path, NEVER).catch(() => undefined);
+    // A failure triggers a check, which reports the error.
+    const listing = await listLocal(this.baseline!.path, NEVER).catch(() => undefined);
     this.pauseMs = Math.max(PAUSE_MS_MIN, (performance.now() - started) / LISTING_SHARE);
-    if (listing ? this.follow(listing) : !this.isClosed) this.onChange();
+    if (listing ? this.setBaseline(listing) : !this.isClosed) this.onChange();
   }
 }

@@ -4,30 +4,30 @@ import type { Folder } from './local-files.js';
 
 const FOLDERS_MAX = 4096;
 
-/** Tells of events in a set of folders. */
+/** Reports file system events in a set of folders. */
 export class FolderWatcher {
   /** Why some events will be missed. */
-  fault: string | undefined;
+  problem: string | undefined;
   private readonly watchers: Map<string, FSWatcher> = new Map();
 
   constructor(private readonly onEvent: () => void) {}
 
-  /** In place of the folders before. */
+  /** Replaces the set of watched folders. */
   watch(folders: readonly Folder[]): void {
     const wanted = new Map(
       folders.slice(0, FOLDERS_MAX).map((one) => [`${one.inode}/${one.entry ?? ''}/${one.path}`, one]),
     );
     for (const key of this.watchers.keys()) if (!wanted.has(key)) this.forget(key);
-    this.fault = folders.length > FOLDERS_MAX ? `there are more than ${FOLDERS_MAX} folders` : undefined;
+    this.problem = folders.length > FOLDERS_MAX ? `there are more than ${FOLDERS_MAX} folders` : undefined;
     const added = [...wanted].filter(([key, folder]) => !this.watchers.has(key) && this.add(key, folder));
-    // Something may have happened there since it was listed.
+    // A new folder may have changed between its listing and the start of its watch.
     if (added.length > 0) this.onEvent();
   }
 
   private add(key: string, { path, entry }: Folder): boolean {
     try {
       const watcher = watch(path, { persistent: false }, (type, name) => {
-        // A folder that is made again can get the old one's inode, and not its watch.
+        // A recreated folder can reuse the old inode, but the old watch no longer works.
         const mayBeRemoved = type === 'rename' && path.endsWith(`/${name}`);
         if (mayBeRemoved) this.forget(key);
         if (mayBeRemoved || entry === undefined || name === null || name === entry) this.onEvent();
@@ -37,7 +37,7 @@ export class FolderWatcher {
       return true;
     } catch (error) {
       if (systemErrorCode(error) === 'ENOENT') return true;
-      this.fault = `${path} cannot be watched: ${describeSystemError(error)}`;
+      this.problem = `${path} cannot be watched: ${describeSystemError(error)}`;
       return false;
     }
   }

@@ -1,4 +1,4 @@
-// Lists files on this machine, from their metadata alone.
+// Lists local files, reading only their metadata.
 import type { BigIntStats } from 'node:fs';
 import { readdir, realpath, stat } from 'node:fs/promises';
 import { basename, dirname, join, sep } from 'node:path';
@@ -10,16 +10,16 @@ import { describeSystemError, systemErrorCode } from '#platform/config';
 import { isPattern, isTemporary } from './names.js';
 
 export interface LocalFile extends StoredFile {
-  /** Parted by `|`: `contentOf`, `identityOf`, and the time of its last change of any kind. */
+  /** Three parts joined by `|`: `contentOf`, `identityOf`, and the file's ctime. */
   readonly version: string;
   readonly changedAt: number;
 }
 
-/** A folder in which a change could change the listing. */
+/** A folder to watch, because a change in it could change the listing. */
 export interface Folder {
   readonly path: string;
   readonly inode: bigint;
-  /** The one entry that matters, if not all do. */
+  /** Set if only this entry of the folder matters. */
   readonly entry?: string;
 }
 
@@ -33,10 +33,12 @@ export interface LocalListing {
 const ENTRIES_MAX = 2_000_000;
 const DEPTH_MAX = 64;
 
-/** Each takes one of the threads that queries need too. */
+/** Each `stat` occupies a libuv thread, which queries need too. */
 const STATS_AT_ONCE = 8;
 
-/** `path` is absolute. A pattern matches in any letter case, and a name that exists is no pattern. */
+/**
+ * `path` is absolute. Patterns are case-insensitive, and a path that exists is never treated as a pattern.
+ */
 export async function listLocal(path: string, signal: AbortSignal): Promise<LocalListing> {
   const { base, stats, rest } = await nearestExisting(path);
   const folders = await foldersAbove(base);
@@ -51,22 +53,22 @@ export async function listLocal(path: string, signal: AbortSignal): Promise<Loca
 
   const walk = new Walk(kind === 'folder' ? ['**'] : rest, signal);
   await walk.enter(base, stats, []);
-  const files = walk.withoutSecondNames().sort((one, other) => (one.path < other.path ? -1 : 1));
+  const files = walk.withoutDuplicateLinks().sort((one, other) => (one.path < other.path ? -1 : 1));
   return { path, kind, files, folders: [...folders, ...walk.folders] };
 }
 
-/** Those that are no longer as they were listed. */
+/** The files that have changed or disappeared since they were listed. */
 export async function findChanged(files: readonly LocalFile[]): Promise<LocalFile[]> {
   const now = await statEach(files.map(({ path }) => path));
   return files.filter(({ path, version }, at) => !now[at] || toFile(path, now[at]).version !== version);
 }
 
-/** The same while a file is not written to. */
+/** Size and mtime, which stay the same until the file is written to. */
 export function contentOf({ version }: StoredFile): string | undefined {
   return version?.split('|')[0];
 }
 
-/** The same under any name. */
+/** Inode and birth time, which stay the same when the file is renamed. */
 export function identityOf({ version }: StoredFile): string | undefined {
   return version?.split('|')[1];
 }
@@ -75,10 +77,10 @@ class Walk {
   readonly folders: Folder[] = [];
   private readonly found: { file: LocalFile; target: string; isLink: boolean }[] = [];
   private readonly matches: (relativePath: string) => boolean;
-  /** For the parts before any `**`, so that a folder that cannot lead to a match is not entered. */
+  /** Matchers for the path segments before any `**`, to skip folders that cannot contain a match. */
   private readonly steps: ((name: string) => boolean)[];
   private readonly isDeep: boolean;
-  /** A link may lead to a folder that has been read. */
+  /** A symlink may lead to a folder that was already visited. */
   private readonly entered: Set<string> = new Set();
   private entries: number = 0;
 
@@ -92,30 +94,30 @@ class Walk {
     this.matches = matcher(pattern.join('/'));
   }
 
-  async enter(folder: string, stats: BigIntStats, trail: readonly string[]): Promise<void> {
+  async enter(folder: string, stats: BigIntStats, segments: readonly string[]): Promise<void> {
     this.signal.throwIfAborted();
     if (this.entered.size === this.entered.add(nodeOf(stats)).size) return;
-    if (trail.length > DEPTH_MAX) throw tooLarge(`has folders more than ${DEPTH_MAX} deep`);
+    if (segments.length > DEPTH_MAX) throw tooLarge(`has folders more than ${DEPTH_MAX} deep`);
     this.folders.push({ path: folder, inode: stats.ino });
-    const entries = (await unlessGone(folder, readdir(folder, { withFileTypes: true }))) ?? [];
+    const entries = (await unlessMissing(folder, readdir(folder, { withFileTypes: true }))) ?? [];
     if ((this.entries += entries.length) > ENTRIES_MAX)
       throw tooLarge(`has more than ${ENTRIES_MAX} entries`);
 
-    const isMatch = (name: string): boolean => this.matches([...trail, name].join('/'));
-    const leadsOn = (name: string): boolean => this.steps[trail.length]?.(name) ?? this.isDeep;
+    const isMatch = (name: string): boolean => this.matches([...segments, name].join('/'));
+    const mayContainMatch = (name: string): boolean => this.steps[segments.length]?.(name) ?? this.isDeep;
     const wanted = entries
       .filter(({ name }) => !isTemporary(name) || this.asksFor(name))
-      .filter((entry) => isMatch(entry.name) || (!entry.isFile() && leadsOn(entry.name)));
+      .filter((entry) => isMatch(entry.name) || (!entry.isFile() && mayContainMatch(entry.name)));
     const found = await statEach(wanted.map(({ name }) => join(folder, name)));
     for (const [at, entry] of wanted.entries()) {
       const [{ name }, path, own] = [entry, join(folder, entry.name), found[at]];
-      if (own?.isDirectory() && leadsOn(name)) await this.enter(path, own, [...trail, name]);
+      if (own?.isDirectory() && mayContainMatch(name)) await this.enter(path, own, [...segments, name]);
       else if (own?.isFile() && isMatch(name)) this.keep(path, own, entry.isSymbolicLink());
     }
   }
 
-  /** A link such as `latest.csv` must not double the rows of the file beside it. */
-  withoutSecondNames(): LocalFile[] {
+  /** A symlink such as `latest.csv` must not duplicate the rows of the file that it points to. */
+  withoutDuplicateLinks(): LocalFile[] {
     const reached = new Set(this.found.filter(({ isLink }) => !isLink).map(({ target }) => target));
     return this.found
       .filter(({ target, isLink }) => !isLink || reached.size < reached.add(target).size)
@@ -127,7 +129,7 @@ class Walk {
       throw tooLarge(`has more than ${FILES_MAX} files`);
   }
 
-  /** As `_*.csv`, `*.tmp` or `{_old,new}` does. */
+  /** Whether the pattern explicitly asks for a temporary name, as `_*.csv`, `*.tmp` or `{_old,new}` does. */
   private asksFor(name: string): boolean {
     return this.pattern.some((part) => (isTemporary(part) || part.includes(name)) && matcher(part)(name));
   }
@@ -138,7 +140,7 @@ function nodeOf({ dev, ino }: BigIntStats): string {
 }
 
 function matcher(pattern: string): (text: string) => boolean {
-  // Brackets of this kind are common in names, and would be read as a regular expression's.
+  // These characters are common in file names, and picomatch would read them as regular expression syntax.
   const escaped = pattern.replace(/[()|"]/g, String.raw`\$&`);
   return picomatch(escaped, { nocase: true, dot: true, noextglob: true, nonegate: true, posix: true });
 }
@@ -150,9 +152,11 @@ async function nearestExisting(path: string): Promise<{ base: string; stats: Big
   }
 }
 
-/** Where `path` itself can be replaced. For a link, that is in two places. */
+/**
+ * The folders in which `path` itself can be replaced: its parent, and for a symlink also its target's parent.
+ */
 async function foldersAbove(path: string): Promise<Folder[]> {
-  const real = (await unlessGone(path, realpath(path))) ?? path;
+  const real = (await unlessMissing(path, realpath(path))) ?? path;
   const paths = [...new Set([path, real])];
   const found = await statEach(paths.map(dirname));
   return paths.flatMap((one, at) =>
@@ -168,11 +172,11 @@ async function statEach(paths: readonly string[]): Promise<(BigIntStats | undefi
 }
 
 function statOf(path: string): Promise<BigIntStats | undefined> {
-  return unlessGone(path, stat(path, { bigint: true }));
+  return unlessMissing(path, stat(path, { bigint: true }));
 }
 
-/** What cannot be read is an error, since a table without it would look whole. */
-function unlessGone<T>(path: string, call: Promise<T>): Promise<T | undefined> {
+/** Any error but a missing file is thrown, since a table without an unreadable file would look complete. */
+function unlessMissing<T>(path: string, call: Promise<T>): Promise<T | undefined> {
   return call.catch((error: unknown) => {
     if (/^(ENOENT|ENOTDIR)$/.test(systemErrorCode(error) ?? '')) return undefined;
     throw new DomainError('query_failed', `${path} cannot be read: ${describeSystemError(error)}.`);
@@ -181,11 +185,11 @@ function unlessGone<T>(path: string, call: Promise<T>): Promise<T | undefined> {
 
 function toFile(path: string, { size, ino, birthtimeNs, mtimeNs, ctimeNs, ctimeMs }: BigIntStats): LocalFile {
   const content = `${size}:${mtimeNs}`;
-  // An inode alone is soon given to another file. Not every file system keeps the time of birth.
+  // Inodes are soon reused, so add the birth time. Where the file system has none, use size and mtime.
   const version = [content, `${ino}:${birthtimeNs || content}`, ctimeNs].join('|');
   return { path, size: Number(size), version, changedAt: Number(ctimeMs) };
 }
 
-function tooLarge(fault: string): DomainError {
-  return new DomainError('too_large', `The place ${fault}. Narrow the uri.`);
+function tooLarge(problem: string): DomainError {
+  return new DomainError('too_large', `The place ${problem}. Narrow the uri.`);
 }

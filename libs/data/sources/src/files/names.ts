@@ -1,8 +1,10 @@
-// Which of the files under a folder, or that match a pattern, are data.
+// Decides which files in a folder, or among a pattern's matches, are data files.
 import { basename } from 'node:path';
 import { type FileFormat, formatOf } from '#data/readers';
 
-/** Work in progress of editors, browsers and copying programs, the markers of Spark and Hadoop, and fsck's folder. */
+/**
+ * Temporary files of editors, browsers and copy tools, marker files of Spark and Hadoop, and `lost+found`.
+ */
 const TEMPORARY =
   /^(?:[._#]|~\$|lost\+found$)|(?:\.(?:tmp|temp|part|partial|filepart|crdownload|swp|crc)|\._copying_|~)$/i;
 
@@ -12,12 +14,15 @@ export function isPattern(text: string): boolean {
   return /[*?[]|\{.*,.*\}/.test(text);
 }
 
-/** For a part of a path that the user has not spelled out. A Hive partition's column may begin with `_`. */
+/** For a path segment that the user did not name explicitly. A Hive partition column may begin with `_`. */
 export function isTemporary(name: string): boolean {
   return TEMPORARY.test(name) && !/^_[^.]*=/.test(name);
 }
 
-/** A folder may hold a README too. If no name tells a format, and none of those `loaded` did, the content has to. */
+/**
+ * Leaves out files such as a README by their extension. If no file, present or `loaded`, has a known
+ * extension, all are kept and their content decides the format.
+ */
 export function pickData<File extends { readonly path: string }>(
   files: readonly File[],
   format: FileFormat | undefined,

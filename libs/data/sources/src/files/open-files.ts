@@ -3,19 +3,22 @@ import { lstat, readdir, readlink, realpath } from 'node:fs/promises';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { LocalFile } from './local-files.js';
 
-/** For each open file, its links under /proc. */
+/** For each open file, its descriptor links under /proc. */
 type Descriptors = ReadonlyMap<string, readonly string[]>;
 
 const OWNER_WRITES = 0o200;
 
-/** A file's time comes from a coarser clock than ours. */
+/** File times come from a coarser clock than `Date.now()`. */
 const CLOCK_MARGIN_MS = 100;
-const SCAN_KEPT_MS = 5000;
+const SCAN_MAX_AGE_MS = 5000;
 const LINKS_PER_TURN = 200;
 
 let lastScan: { readonly startedAt: number; readonly found: Promise<Descriptors> } | undefined;
 
-/** The paths of those that a process has open for writing. Only Linux tells, and only of processes that we may look into. */
+/**
+ * The paths that some process has open for writing. This works only on Linux, and only for processes that
+ * this one may inspect.
+ */
 export async function findOpenForWriting(files: readonly LocalFile[]): Promise<Set<string>> {
   const open = new Set<string>();
   if (files.length === 0 || process.platform !== 'linux') return open;
@@ -27,10 +30,12 @@ export async function findOpenForWriting(files: readonly LocalFile[]): Promise<S
   return open;
 }
 
-/** A scan is slow. Any that began after a file's last change has seen its writer, so many sources can share one. */
+/**
+ * A scan is slow, so sources share one. Any scan that began after a file's last change has seen its writer.
+ */
 function scanSince(time: number): Promise<Descriptors> {
   const now = Date.now();
-  if (!lastScan || lastScan.startedAt < Math.max(time + CLOCK_MARGIN_MS, now - SCAN_KEPT_MS))
+  if (!lastScan || lastScan.startedAt < Math.max(time + CLOCK_MARGIN_MS, now - SCAN_MAX_AGE_MS))
     lastScan = { startedAt: now, found: scan() };
   return lastScan.found;
 }
@@ -49,8 +54,9 @@ async function scan(): Promise<Descriptors> {
 }
 
 /**
- * The kernel answers from memory. With a promise for each, a machine's thousands of sockets would queue before the
- * queries in the thread pool, and leave megabytes for the next full collection.
+ * Synchronous, since the kernel answers from memory. With a promise per descriptor, thousands of sockets
+ * would queue ahead of queries in the thread pool, and leave megabytes of garbage for the next full
+ * collection.
  */
 function targetOf(link: string): string | undefined {
   try {
@@ -61,7 +67,7 @@ function targetOf(link: string): string | undefined {
   }
 }
 
-/** The link's own mode is that in which the file was opened. */
+/** The mode of the link itself shows how the file was opened. */
 function writesTo(link: string, path: string): Promise<boolean> {
   return Promise.all([readlink(link), lstat(link)]).then(
     ([target, { mode }]) => target === path && (mode & OWNER_WRITES) !== 0,

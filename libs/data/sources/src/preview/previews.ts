@@ -11,7 +11,7 @@ import { ActiveStatements } from '#query/recovery';
 import { withDeadline } from '../deadline.js';
 import { type Definition, masked, sourceFields, toDefinition } from '../definitions/definition.js';
 import { explain, noFileAccess, noFileAt } from '../failures.js';
-import { fileFormatOf, survey } from '../files/survey.js';
+import { fileFormatOf, listSource } from '../files/list-source.js';
 import { type FirstRows, firstRows } from './first-rows.js';
 
 export const previewFields = sourceFields.pick({ format: true, options: true }).extend({
@@ -27,17 +27,20 @@ export interface Preview extends FirstRows {
   readonly guesses: readonly string[];
 }
 
-/** Each holds some of the threads that are kept spare beside those of queries. */
+/** Each preview occupies some of the spare threads that queries do not use. */
 const AT_ONCE_MAX = 2;
 const WAITING_MAX = 16;
 
-/** Beyond this, Parquet is taken at its word. It has its own types, so only damage could show later. */
+/**
+ * Larger Parquet input is not scanned in full. Parquet declares its types, so only corruption could fail a
+ * later load.
+ */
 const CHECKED_PARQUET_BYTES_MAX = 2 ** 28;
 
-/** The limits of the parts that we wait for must not come before our own, which has the better message. */
+/** Added to inner timeouts, so that the preview's own timeout fires first with its better message. */
 const SLACK_MS = 1000;
 
-/** Reads a place as a source would, and makes no table. */
+/** Reads a URI as a source would, without creating a table. */
 @Injectable()
 export class Previews {
   private readonly semaphore: Semaphore;
@@ -46,7 +49,7 @@ export class Previews {
     private readonly engine: Engine,
     private readonly storage: Storage,
     private readonly statements: ActiveStatements,
-    private readonly benches: BackgroundConnections,
+    private readonly connections: BackgroundConnections,
     private readonly lifecycle: LifecycleService,
     private readonly audit: AuditLog,
     @Inject(SETTINGS) private readonly settings: Settings,
@@ -56,7 +59,7 @@ export class Previews {
     this.semaphore = new Semaphore({ capacity: AT_ONCE_MAX, queueMax: WAITING_MAX, queueTimeout });
   }
 
-  async show(by: Caller, { limit, ...fields }: PreviewFields, departure: AbortSignal): Promise<Preview> {
+  async show(by: Caller, { limit, ...fields }: PreviewFields, clientGone: AbortSignal): Promise<Preview> {
     const [definition, startedAt] = [toDefinition('preview', fields, process.cwd()), performance.now()];
     const record = (outcome: string, rows?: number): void => {
       const { uri: target, format, options } = masked(definition);
@@ -72,7 +75,7 @@ export class Previews {
       });
     };
     const { previewTimeout } = this.settings;
-    const tooLong = `The preview took more than ${previewTimeout / 1000} s (--preview-timeout). Try it on fewer files: a load has no time limit.`;
+    const timeoutMessage = `The preview took more than ${previewTimeout / 1000} s (--preview-timeout). Try it on fewer files: a load has no time limit.`;
     const cancellation = new AbortController();
     const statement = {
       caller: by,
@@ -83,12 +86,12 @@ export class Previews {
     try {
       const preview = await withDeadline(
         previewTimeout,
-        tooLong,
-        [departure, by.ended, cancellation.signal],
+        timeoutMessage,
+        [clientGone, by.ended, cancellation.signal],
         (signal) =>
-          this.inTurn(signal, (bench) =>
-            this.statements.track({ ...statement, connection: bench.connection }, () =>
-              this.read(bench, definition, limit),
+          this.withSlot(signal, (system) =>
+            this.statements.track({ ...statement, connection: system.connection }, () =>
+              this.read(system, definition, limit),
             ),
           ),
       );
@@ -101,12 +104,12 @@ export class Previews {
     }
   }
 
-  private async inTurn(
+  private async withSlot(
     signal: AbortSignal,
-    work: (bench: SystemConnection) => Promise<Preview>,
+    work: (connection: SystemConnection) => Promise<Preview>,
   ): Promise<Preview> {
     if (this.settings.noExternalAccess) throw noFileAccess();
-    // The start-up SQL may bring extensions and credentials.
+    // The start-up SQL may load extensions and create secrets.
     await this.lifecycle.untilStarted(signal);
     await this.semaphore.acquire(signal).catch(() => {
       signal.throwIfAborted();
@@ -115,14 +118,14 @@ export class Previews {
         `${AT_ONCE_MAX} previews run, and ${WAITING_MAX} wait. Try again shortly.`,
       );
     });
-    return this.benches
+    return this.connections
       .run(this.settings.previewTimeout + SLACK_MS, signal, work)
       .finally(() => this.semaphore.release());
   }
 
-  private async read(bench: SystemConnection, definition: Definition, limit: number): Promise<Preview> {
-    const { files, warnings, lake } = await survey(bench, this.storage, definition);
-    const take = (query: string): Promise<FirstRows> => firstRows(bench, query, limit);
+  private async read(connection: SystemConnection, definition: Definition, limit: number): Promise<Preview> {
+    const { files, warnings, lake } = await listSource(connection, this.storage, definition);
+    const take = (query: string): Promise<FirstRows> => firstRows(connection, query, limit);
     if (!lake && files.length === 0) throw noFileAt(definition.uri!);
     const request = {
       files: files.map(({ path }) => path),
@@ -133,7 +136,7 @@ export class Previews {
     };
     const { outcome, rowCount, guesses } = lake
       ? { outcome: await take(lake.query), rowCount: null, guesses: [] }
-      : await tryFiles(bench, request, take);
+      : await tryFiles(connection, request, take);
     return {
       ...outcome,
       rowCount,

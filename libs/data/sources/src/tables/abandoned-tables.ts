@@ -1,33 +1,35 @@
 import { retryingConflicts, type SchemaName, type SystemConnection } from '#engine/duckdb';
-import { Ledger } from './ledger.js';
-import { CONFLICT_RETRIES, placeOf, SourceTable } from './source-table.js';
+import { ManifestStore } from './manifest-store.js';
+import { CONFLICT_RETRIES, tableNameOf, SourceTable } from './source-table.js';
 
-/** Drops the table that a source made, with its receipt. A table that someone has put in its place stays. */
+/**
+ * Drops a source's table and its manifest. If someone has replaced the table with their own, that one stays.
+ */
 export async function dropSourceTable(
-  bench: SystemConnection,
-  ledger: Ledger,
+  connection: SystemConnection,
+  manifests: ManifestStore,
   table: SourceTable,
 ): Promise<void> {
-  if (!(await ledger.read(bench))) return;
-  await retryingConflicts(CONFLICT_RETRIES, bench.signal, () =>
-    ledger.commit(bench, undefined, async () => {
+  if (!(await manifests.read(connection))) return;
+  await retryingConflicts(CONFLICT_RETRIES, connection.signal, () =>
+    manifests.commit(connection, undefined, async () => {
       const found = await table.find();
       if (found?.isMarked) await table.drop(found.kind);
     }),
   );
 }
 
-/** Does that for each source of the database file that `isAbandoned` says so of. */
+/** Drops the table of each source in the database file for which `isAbandoned` returns true. */
 export async function dropAbandonedTables(
-  bench: SystemConnection,
-  usual: SchemaName,
+  connection: SystemConnection,
+  defaultSchema: SchemaName,
   isAbandoned: (key: string, loadedAt: string) => Promise<boolean>,
 ): Promise<void> {
-  for (const { key, loadedAt } of await Ledger.list(bench, usual.catalog))
+  for (const { key, loadedAt } of await ManifestStore.list(connection, defaultSchema.catalog))
     if (await isAbandoned(key, loadedAt))
       await dropSourceTable(
-        bench,
-        new Ledger(usual.catalog, key),
-        new SourceTable(bench, placeOf(key, usual)),
+        connection,
+        new ManifestStore(defaultSchema.catalog, key),
+        new SourceTable(connection, tableNameOf(key, defaultSchema)),
       );
 }

@@ -10,51 +10,52 @@ import type { SystemConnection } from '#engine/duckdb';
 import { commonType, fieldsOf, valuesOf } from './common-type.js';
 import type { SourceTable } from './source-table.js';
 
-const ARRIVALS = 'temp.main.perigee_arrivals';
+const STAGING = 'temp.main.perigee_arrivals';
 
-/** A cast to text would turn 1.10 into 1.1, so these columns have to be read again, as they are spelled. */
-export class TextWanted extends Error {
+/** Asks for these columns to be read again as text. Casting the parsed value would turn 1.10 into 1.1. */
+export class RereadAsTextError extends Error {
   constructor(readonly columns: readonly string[]) {
     super('Some columns must be read as text.');
   }
 }
 
 /**
- * In a transaction. INSERT alone would round 1.5 into a column of integers, so columns are widened and added to fit.
- * `typed` names the columns whose types were given to the reader.
+ * Appends a query's rows, and must run in a transaction. It adds and widens columns as needed, since a plain
+ * INSERT would round 1.5 into an integer column. `typed` names the columns that have explicit types.
  */
 export async function append(
-  bench: SystemConnection,
+  connection: SystemConnection,
   table: SourceTable,
   query: string,
   typed: readonly string[],
 ): Promise<void> {
-  await bench.run(`CREATE TEMP TABLE ${ARRIVALS} AS ${query}`);
-  const held = await fieldsOf(bench, `FROM ${table.fullName}`);
-  const arrived = await fieldsOf(bench, `FROM ${ARRIVALS}`);
-  const heldByName = new Map(held.map((field) => [foldCase(field.name), field]));
+  await connection.run(`CREATE TEMP TABLE ${STAGING} AS ${query}`);
+  const existing = await fieldsOf(connection, `FROM ${table.fullName}`);
+  const incoming = await fieldsOf(connection, `FROM ${STAGING}`);
+  const existingByName = new Map(existing.map((field) => [foldCase(field.name), field]));
   const targets = new Map<string, string>();
   const misread: string[] = [];
-  for (const field of arrived) {
-    const [key, old] = [foldCase(field.name), heldByName.get(foldCase(field.name))];
+  for (const field of incoming) {
+    const [key, old] = [foldCase(field.name), existingByName.get(foldCase(field.name))];
     if (!old) continue;
-    const type = await commonType(bench, valuesOf(table.fullName, old), valuesOf(ARRIVALS, field));
+    const type = await commonType(connection, valuesOf(table.fullName, old), valuesOf(STAGING, field));
     const target = type ? typeName(type) : [old.type, field.type].some(isStructured) ? 'JSON' : 'VARCHAR';
     targets.set(key, target);
     const isGuessed = field.type.id !== 'VARCHAR' && !typed.some((name) => foldCase(name) === key);
     if (!type && target === 'VARCHAR' && isGuessed) misread.push(field.name);
   }
-  if (misread.length > 0) throw new TextWanted(misread);
+  if (misread.length > 0) throw new RereadAsTextError(misread);
 
   const targetOf = ({ name, type }: SqlField): string => targets.get(foldCase(name)) ?? typeName(type);
   const select = (fields: readonly SqlField[], relation: string): string =>
     `SELECT ${fields.map((field) => converted(field, targetOf(field))).join(', ')} FROM ${relation}`;
-  const newRows = select(arrived, ARRIVALS);
+  const newRows = select(incoming, STAGING);
   const fits =
-    targets.size === arrived.length && held.every((field) => targetOf(field) === typeName(field.type));
-  if (fits) await bench.run(`INSERT INTO ${table.fullName} BY NAME ${newRows}`);
-  else await table.replace('TABLE', 'TABLE', `${select(held, table.fullName)} UNION ALL BY NAME ${newRows}`);
-  await bench.run(`DROP TABLE ${ARRIVALS}`);
+    targets.size === incoming.length && existing.every((field) => targetOf(field) === typeName(field.type));
+  if (fits) await connection.run(`INSERT INTO ${table.fullName} BY NAME ${newRows}`);
+  else
+    await table.replace('TABLE', 'TABLE', `${select(existing, table.fullName)} UNION ALL BY NAME ${newRows}`);
+  await connection.run(`DROP TABLE ${STAGING}`);
 }
 
 function isStructured(type: SqlType): boolean {
@@ -64,9 +65,9 @@ function isStructured(type: SqlType): boolean {
 function converted({ name, type }: SqlField, target: string): string {
   const column = quoteIdentifier(name);
   if (typeName(type) === target) return column;
-  // A cast would take text for JSON already.
+  // A cast would parse text as JSON instead of quoting it.
   if (target === 'JSON') return `system.main.to_json(${column}) AS ${column}`;
-  // As JSON, {} cannot become a STRUCT.
+  // A JSON `{}` cannot be cast to a STRUCT, so go through text.
   const plain = mapLeaves(type, (leaf) => (leaf.alias === 'JSON' ? { id: 'VARCHAR' } : leaf));
   return `${column}::${typeName(plain)}::${target} AS ${column}`;
 }

@@ -13,8 +13,8 @@ export interface SchemaChange {
   readonly to: string | null;
 }
 
-export function columnsOf(bench: SystemConnection, query: string): Promise<Column[]> {
-  return bench.rows(`SELECT column_name AS name, column_type AS type FROM (DESCRIBE ${query})`);
+export function columnsOf(connection: SystemConnection, query: string): Promise<Column[]> {
+  return connection.rows(`SELECT column_name AS name, column_type AS type FROM (DESCRIBE ${query})`);
 }
 
 export function typesByName(columns: readonly Column[]): (name: string) => string | null {

@@ -2,34 +2,37 @@ import type { LocalFile } from './local-files.js';
 import { someNames } from './names.js';
 import { findOpenForWriting } from './open-files.js';
 
-/** Something that is not over yet. */
-export interface Wait {
+/** Why a check has to be repeated later. */
+export interface Postponement {
   readonly reason: string;
-  /** When to look again. */
+  /** The delay before the next check. */
   readonly ms: number;
 }
 
-export interface Unrest extends Wait {
+export interface UnsettledFiles extends Postponement {
   readonly paths: ReadonlySet<string>;
 }
 
 /** Editors and loggers keep files open for days. */
 const OPEN_FILE_WAIT_MS = 600_000;
 
-/** No event tells that a file was closed. */
+/** There is no event for closing a file, so it is polled. */
 const OPEN_FILE_POLL_MS = 500;
 
-/** Tells which of a source's changed files may still be being written. */
-export class Settling {
-  /** A file server's clock may be ahead of ours, so we also keep the time at which we first saw a version. */
+/** Finds which of a source's changed files may still be being written. */
+export class SettleTracker {
+  /**
+   * When each version was first seen. A file server's clock may be ahead of ours, so its times are not
+   * enough.
+   */
   private seenAt: Map<string, number> = new Map();
 
-  /** A file that is gone must stay so for as long, since it may be about to be written again. */
-  async findUnrest(
+  /** A deleted file must also stay deleted for `settleMs`, since it may be about to be rewritten. */
+  async findUnsettled(
     changed: readonly LocalFile[],
     gone: readonly string[],
     settleMs: number,
-  ): Promise<Unrest | undefined> {
+  ): Promise<UnsettledFiles | undefined> {
     if (settleMs === 0) return undefined;
     const [now, earlier] = [Date.now(), this.seenAt];
     this.seenAt = new Map();
@@ -39,20 +42,20 @@ export class Settling {
       return { path, age: now - Math.min(changedAt, this.seenAt.get(key)!) };
     };
     const written = changed.map(({ path, version, changedAt }) => withAge(path, version, changedAt));
-    const young = [...written, ...gone.map((path) => withAge(path, 'gone', now))].filter(
+    const recent = [...written, ...gone.map((path) => withAge(path, 'gone', now))].filter(
       ({ age }) => age < settleMs,
     );
-    const resting = changed.filter(
+    const settled = changed.filter(
       (_, at) => written[at]!.age >= settleMs && written[at]!.age < OPEN_FILE_WAIT_MS,
     );
-    const open = await findOpenForWriting(resting);
+    const open = await findOpenForWriting(settled);
 
-    const paths = new Set([...young.map(({ path }) => path), ...open]);
+    const paths = new Set([...recent.map(({ path }) => path), ...open]);
     if (paths.size === 0) return undefined;
     const names = someNames([...paths].map((path) => ({ path })));
-    if (young.length === 0)
+    if (recent.length === 0)
       return { paths, reason: `Still open for writing: ${names}.`, ms: OPEN_FILE_POLL_MS };
-    const oldest = young.reduce((most, { age }) => Math.max(most, age), 0);
+    const oldest = recent.reduce((most, { age }) => Math.max(most, age), 0);
     return { paths, reason: `Still changing: ${names}.`, ms: settleMs - oldest };
   }
 }

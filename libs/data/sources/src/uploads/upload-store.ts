@@ -1,4 +1,5 @@
-// The folder of dropped files. Each is `<id>/<name>`, and the time of `<id>` tells when it was last known to be in use.
+// The folder of uploaded files. Each is stored as `<id>/<name>`, and the modification time of the folder
+// `<id>` is when it was last known to be in use.
 import { mkdir, open, readdir, rename, rm, stat, utimes } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { Inject, Injectable } from '@nestjs/common';
@@ -7,24 +8,24 @@ import { SETTINGS } from '#platform/common';
 import { DataFolder, dataPlacesOf, type Settings, systemErrorCode } from '#platform/config';
 import type { Definition } from '../definitions/definition.js';
 
-export const ID: string = String.raw`[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}\.drop`;
+export const UPLOAD_ID: string = String.raw`[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}\.drop`;
 
-/** --files-dir may hold other things, which we never touch. */
-export const DROPPED_FOLDER: RegExp = new RegExp(`^${ID}$`);
-const LEFT_OVER = new RegExp(`^\\.${ID}\\.(?:part|gone)$`);
+/** --files-dir may contain other entries, which are never touched. */
+export const DROPPED_FOLDER: RegExp = new RegExp(`^${UPLOAD_ID}$`);
+const LEFT_OVER = new RegExp(`^\\.${UPLOAD_ID}\\.(?:part|gone)$`);
 
-/** Replicas may run as several users of one group. */
+/** Replicas may run as different users in one group. */
 const [SHARED_FOLDER, OWN_FOLDER, FILE] = [0o770, 0o700, 0o660];
 
-/** The ids that a definition spells out, under whatever path to the folder. */
+/** The upload ids that appear in a definition's URI or SQL, whatever path leads to them. */
 export function idsNamedIn({ uri, sql }: Definition): string[] {
-  return (uri ?? sql)!.toLowerCase().match(new RegExp(ID, 'g')) ?? [];
+  return (uri ?? sql)!.toLowerCase().match(new RegExp(UPLOAD_ID, 'g')) ?? [];
 }
 
 @Injectable()
-export class Shelf {
+export class UploadStore {
   readonly root: string;
-  /** Whether every replica can be taken to see it. If not, it is left alone. */
+  /** Whether every replica can be assumed to see the folder. If not, it is never touched. */
   readonly isUsable: boolean;
   private readonly folderMode: number;
 
@@ -35,25 +36,27 @@ export class Shelf {
     this.folderMode = filesDir === undefined ? OWN_FOLDER : SHARED_FOLDER;
   }
 
-  /** Keeps what `write` gives `append` under `name`, whole and on disk, or else nothing. */
+  /**
+   * Stores the bytes that `write` appends under `name`. The file is either complete and synced, or absent.
+   */
   async put(
     name: string,
     write: (append: (bytes: Uint8Array) => Promise<void>) => Promise<void>,
   ): Promise<{ id: string; path: string }> {
     const id = `${newId()}.drop`;
-    const [draft, path] = [join(this.root, `.${id}.part`), join(this.folderOf(id), name)];
+    const [partial, path] = [join(this.root, `.${id}.part`), join(this.folderOf(id), name)];
     await mkdir(this.root, { recursive: true, mode: this.folderMode });
-    const file = await open(draft, 'wx', FILE);
+    const file = await open(partial, 'wx', FILE);
     try {
       await write((bytes) => file.writeFile(bytes))
         .then(() => file.sync())
         .finally(() => file.close());
       await mkdir(dirname(path), { mode: this.folderMode });
-      await rename(draft, path);
+      await rename(partial, path);
       for (const folder of [dirname(path), this.root]) await syncFolder(folder);
       return { id, path };
     } catch (error) {
-      await Promise.all([rm(draft, { force: true }), this.remove(id)]);
+      await Promise.all([rm(partial, { force: true }), this.remove(id)]);
       throw error;
     }
   }
@@ -62,42 +65,48 @@ export class Shelf {
     return (await this.entries()).filter((name) => DROPPED_FOLDER.test(name));
   }
 
-  /** The folder itself, if that is empty or gone. */
+  /** The path of the uploaded file, or of its folder if that is empty or missing. */
   async fileOf(id: string): Promise<string> {
-    const [name = ''] = (await readdir(this.folderOf(id)).catch(unlessGone)) ?? [];
+    const [name = ''] = (await readdir(this.folderOf(id)).catch(unlessMissing)) ?? [];
     return join(this.folderOf(id), name);
   }
 
-  /** Nothing if it is gone. */
+  /** Undefined if the entry no longer exists. */
   async idleMs(entry: string): Promise<number | undefined> {
-    const stats = await stat(join(this.root, entry)).catch(unlessGone);
+    const stats = await stat(join(this.root, entry)).catch(unlessMissing);
     return stats && Date.now() - stats.mtimeMs;
   }
 
-  /** Starts its grace period anew. It needs no room, so a full disk can still be cleared. */
+  /** Restarts the grace period. This needs no free space, so a full disk can still be cleaned up. */
   async touch(id: string): Promise<void> {
-    await utimes(this.folderOf(id), new Date(), new Date()).catch(unlessGone);
+    await utimes(this.folderOf(id), new Date(), new Date()).catch(unlessMissing);
   }
 
-  /** For a definition that is about to change or go, which a fault of the folder must not prevent. */
+  /**
+   * Restarts the grace period of a definition's files before it is changed or deleted. Errors are ignored, so
+   * that they cannot block the change.
+   */
   async release(definition: Definition): Promise<void> {
     await Promise.allSettled(idsNamedIn(definition).map((id) => this.touch(id)));
   }
 
-  /** Takes it out of reach at once, however large it is. False if another replica came first. */
+  /**
+   * Renames the upload out of sight, which is instant at any size. Returns false if another replica was
+   * first.
+   */
   async retire(id: string): Promise<boolean> {
     const moving = rename(this.folderOf(id), join(this.root, `.${id}.gone`));
-    return (await moving.then(() => true, unlessGone)) ?? false;
+    return (await moving.then(() => true, unlessMissing)) ?? false;
   }
 
   remove(entry: string): Promise<void> {
     return rm(join(this.root, entry), { recursive: true, force: true });
   }
 
-  /** What was retired, and the drafts of servers that were killed. */
-  async removeLeftOver(draftIdleMs: number): Promise<void> {
+  /** Deletes retired uploads, and the partial files of servers that were killed. */
+  async removeLeftOver(partialIdleMs: number): Promise<void> {
     for (const name of (await this.entries()).filter((entry) => LEFT_OVER.test(entry)))
-      if (name.endsWith('.gone') || ((await this.idleMs(name)) ?? 0) > draftIdleMs) await this.remove(name);
+      if (name.endsWith('.gone') || ((await this.idleMs(name)) ?? 0) > partialIdleMs) await this.remove(name);
   }
 
   private folderOf(id: string): string {
@@ -105,18 +114,18 @@ export class Shelf {
   }
 
   private async entries(): Promise<string[]> {
-    return (await readdir(this.root).catch(unlessGone)) ?? [];
+    return (await readdir(this.root).catch(unlessMissing)) ?? [];
   }
 }
 
-/** Not every file system can, and those that cannot have nothing better. */
+/** Ignores errors, since some file systems cannot sync a folder and offer no alternative. */
 async function syncFolder(path: string): Promise<void> {
   const folder = await open(path, 'r').catch(() => undefined);
   await folder?.sync().catch(() => undefined);
   await folder?.close();
 }
 
-function unlessGone(error: unknown): undefined {
+function unlessMissing(error: unknown): undefined {
   if (systemErrorCode(error) !== 'ENOENT') throw error;
   return undefined;
 }

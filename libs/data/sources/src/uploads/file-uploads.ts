@@ -6,7 +6,7 @@ import { type Caller, DomainError, SETTINGS } from '#platform/common';
 import { describeSystemError, type Settings, systemErrorCode } from '#platform/config';
 import { withDeadline } from '../deadline.js';
 import { noFileAccess } from '../failures.js';
-import { Shelf } from './shelf.js';
+import { UploadStore } from './upload-store.js';
 import { storedName } from './stored-name.js';
 
 export interface DroppedFile {
@@ -17,49 +17,51 @@ export interface DroppedFile {
 
 export interface IncomingBytes {
   readonly declaredBytes: number | undefined;
-  /** It throws unless all of them came. */
+  /** Throws if the body is incomplete. */
   read(signal: AbortSignal): AsyncIterable<Uint8Array>;
 }
 
-const AT_ONCE_MAX = 64;
+const CONCURRENT_UPLOADS_MAX = 64;
 const HOURS_MAX = 24;
 
-/** The built-in Postgres and the spill may be on the same disk. A small one keeps a twentieth. */
+/**
+ * Space to leave free, since the built-in Postgres and spill files may share the disk. A small disk keeps 5%.
+ */
 const RESERVE_BYTES = 2 ** 28;
 const ROOM_CHECK_EVERY_BYTES = 2 ** 22;
 
-/** Takes in the files that administrators send, for sources to read. */
+/** Accepts files that administrators upload for sources to read. */
 @Injectable()
 export class DroppedFiles implements BeforeApplicationShutdown {
   private readonly running: Map<Promise<unknown>, AbortController> = new Map();
 
   constructor(
-    private readonly shelf: Shelf,
+    private readonly uploads: UploadStore,
     private readonly changes: Changes,
     private readonly audit: AuditLog,
     @Inject(SETTINGS) private readonly settings: Settings,
   ) {}
 
   async accept(by: Caller, name: string, body: IncomingBytes): Promise<DroppedFile> {
-    this.requireUse();
+    this.requireEnabled();
     this.requireSize(body.declaredBytes ?? 0);
-    if (this.running.size >= AT_ONCE_MAX)
+    if (this.running.size >= CONCURRENT_UPLOADS_MAX)
       throw new DomainError(
         'overloaded',
-        `${AT_ONCE_MAX} files are on their way already. Try again shortly.`,
+        `${CONCURRENT_UPLOADS_MAX} files are on their way already. Try again shortly.`,
       );
     const stop = new AbortController();
-    const tooLong = `The upload took more than ${HOURS_MAX} hours.`;
-    const keeping = withDeadline(HOURS_MAX * 3_600_000, tooLong, [by.ended, stop.signal], (signal) =>
-      this.keep(by, name, body, signal),
+    const timeoutMessage = `The upload took more than ${HOURS_MAX} hours.`;
+    const storing = withDeadline(HOURS_MAX * 3_600_000, timeoutMessage, [by.ended, stop.signal], (signal) =>
+      this.store(by, name, body, signal),
     );
-    this.running.set(keeping, stop);
+    this.running.set(storing, stop);
     try {
-      return await keeping;
+      return await storing;
     } catch (error) {
       throw this.explain(error);
     } finally {
-      this.running.delete(keeping);
+      this.running.delete(storing);
     }
   }
 
@@ -69,14 +71,14 @@ export class DroppedFiles implements BeforeApplicationShutdown {
     await Promise.allSettled(this.running.keys());
   }
 
-  private async keep(
+  private async store(
     by: Caller,
     name: string,
     body: IncomingBytes,
     signal: AbortSignal,
   ): Promise<DroppedFile> {
     let bytes = 0;
-    const { id, path: uri } = await this.shelf.put(storedName(name), async (append) => {
+    const { id, path: uri } = await this.uploads.put(storedName(name), async (append) => {
       await this.requireRoom(body.declaredBytes ?? 0);
       let checkedAt = 0;
       for await (const part of body.read(signal)) {
@@ -94,20 +96,20 @@ export class DroppedFiles implements BeforeApplicationShutdown {
         this.audit.record(db, { event: 'file.upload', by, target: uri, details: { bytes } }),
       );
     } catch (error) {
-      await this.shelf.remove(id);
+      await this.uploads.remove(id);
       throw error;
     }
     return { uri, name, bytes };
   }
 
-  private requireUse(): void {
+  private requireEnabled(): void {
     if (this.settings.noExternalAccess) throw noFileAccess();
     if (this.settings.readonly)
       throw new DomainError(
         'forbidden',
         'With --readonly, no source can load a file, so the server takes none.',
       );
-    if (!this.shelf.isUsable)
+    if (!this.uploads.isUsable)
       throw new DomainError(
         'invalid_request',
         'This server shares its metadata (--metadata-url), and every replica loads every source. ' +
@@ -121,9 +123,9 @@ export class DroppedFiles implements BeforeApplicationShutdown {
       throw new DomainError('too_large', `The file is larger than ${maxFileSize} bytes (--max-file-size).`);
   }
 
-  /** Some network drives tell no size. Writing then finds out. */
+  /** Some network drives report no size. There, a full disk shows up as a failed write. */
   private async requireRoom(bytes: number): Promise<void> {
-    const disk = await statfs(this.shelf.root).catch(() => undefined);
+    const disk = await statfs(this.uploads.root).catch(() => undefined);
     if (!disk) return;
     const reserve = Math.min(RESERVE_BYTES, (disk.blocks * disk.bsize) / 20);
     if (disk.blocks > 0 && disk.bavail * disk.bsize - reserve < bytes) throw this.noRoom();
@@ -132,7 +134,7 @@ export class DroppedFiles implements BeforeApplicationShutdown {
   private noRoom(): DomainError {
     return new DomainError(
       'out_of_memory',
-      `The disk of ${this.shelf.root} has no room for the file. Free some, or give --files-dir on another disk.`,
+      `The disk of ${this.uploads.root} has no room for the file. Free some, or give --files-dir on another disk.`,
     );
   }
 
@@ -143,7 +145,7 @@ export class DroppedFiles implements BeforeApplicationShutdown {
     const reason = describeSystemError(error);
     return new DomainError(
       'unavailable',
-      `The file cannot be kept in ${this.shelf.root}: ${reason}. Check --files-dir.`,
+      `The file cannot be kept in ${this.uploads.root}: ${reason}. Check --files-dir.`,
     );
   }
 }

@@ -4,22 +4,22 @@ import { type Logger, LOGGER, messageOf, repeat, SETTINGS } from '#platform/comm
 import type { Settings } from '#platform/config';
 import { LifecycleService } from '#query/pipeline';
 import { DefinitionStore } from '../definitions/definition-store.js';
-import { Shelf } from './shelf.js';
+import { UploadStore } from './upload-store.js';
 import { findUsage } from './usage.js';
 
 const SWEEP_EVERY_MS = 300_000;
 
-/** Beyond the longest pause of an upload, for replicas whose clocks differ. */
-const DRAFT_SLACK_MS = 600_000;
+/** Added to the longest allowed stall of an upload, to allow for clock skew between replicas. */
+const PARTIAL_FILE_MARGIN_MS = 600_000;
 
-/** Removes the dropped files that no source has used for --file-grace. Every replica may. */
+/** Removes uploaded files that no source has used for --file-grace. It runs on every replica. */
 @Injectable()
-export class ShelfSweeper implements OnModuleInit, OnModuleDestroy {
+export class UploadSweeper implements OnModuleInit, OnModuleDestroy {
   private readonly stopping: AbortController = new AbortController();
   private stop: (() => Promise<void>) | undefined;
 
   constructor(
-    private readonly shelf: Shelf,
+    private readonly uploads: UploadStore,
     private readonly store: DefinitionStore,
     private readonly lifecycle: LifecycleService,
     private readonly audit: AuditLog,
@@ -28,7 +28,7 @@ export class ShelfSweeper implements OnModuleInit, OnModuleDestroy {
   ) {}
 
   onModuleInit(): void {
-    if (!this.shelf.isUsable) return;
+    if (!this.uploads.isUsable) return;
     this.stop = repeat(
       Math.min(SWEEP_EVERY_MS, this.settings.fileGrace / 4),
       () => this.sweep(),
@@ -50,30 +50,30 @@ export class ShelfSweeper implements OnModuleInit, OnModuleDestroy {
     try {
       await this.retireUnused();
     } finally {
-      await this.shelf.removeLeftOver(this.settings.stallTimeout + DRAFT_SLACK_MS);
+      await this.uploads.removeLeftOver(this.settings.stallTimeout + PARTIAL_FILE_MARGIN_MS);
     }
   }
 
   private async retireUnused(): Promise<void> {
-    const { shelf, store, audit } = this;
-    const ids = await shelf.ids();
+    const { uploads, store, audit } = this;
+    const ids = await uploads.ids();
     if (ids.length === 0) return;
-    const { stamp, rows } = (await store.read(undefined))!;
+    const { digest, rows } = (await store.read(undefined))!;
     const definitions = rows.map(({ definition }) => definition);
-    const { unused, reached } = await findUsage(shelf, ids, definitions, this.stopping.signal);
-    for (const id of reached) await shelf.touch(id);
+    const { unused, usedIndirectly } = await findUsage(uploads, ids, definitions, this.stopping.signal);
+    for (const id of usedIndirectly) await uploads.touch(id);
     for (const id of unused) {
       if (!(await this.isDue(id))) continue;
-      await store.whileAt(stamp, async (db) => {
-        // A source may have come and gone since.
-        const target = await shelf.fileOf(id);
-        if ((await this.isDue(id)) && (await shelf.retire(id)))
+      await store.ifUnchanged(digest, async (db) => {
+        // Check the age again: a source may have been created and deleted in the meantime.
+        const target = await uploads.fileOf(id);
+        if ((await this.isDue(id)) && (await uploads.retire(id)))
           await audit.record(db, { event: 'file.remove', by: {}, target });
       });
     }
   }
 
   private async isDue(id: string): Promise<boolean> {
-    return ((await this.shelf.idleMs(id)) ?? 0) > this.settings.fileGrace;
+    return ((await this.uploads.idleMs(id)) ?? 0) > this.settings.fileGrace;
   }
 }
