@@ -1,8 +1,8 @@
-import { counted } from './problems.js';
+import { counted } from './messages.js';
 
 const GUESSES_MAX = 100;
 
-/** What was guessed. The same guess about many files is said once. */
+/** Collects messages about what was guessed. The same guess about many files is reported once. */
 export class Guesses {
   private readonly filesBySentence: Map<string, Set<string>> = new Map();
 
@@ -12,7 +12,7 @@ export class Guesses {
     this.filesBySentence.set(sentence, files);
   }
 
-  /** A guess that holds for only some of the `fileCount` files names them. */
+  /** A guess that applies to only some of the `fileCount` files names them. */
   sentences(fileCount: number): string[] {
     const all = [...this.filesBySentence].map(([sentence, files]) => {
       if (files.size === 0 || files.size === fileCount) return sentence;

@@ -3,7 +3,7 @@ import { z } from 'zod';
 export const SKIPPED_ROWS_MAX = 1000;
 const TYPES_MAX = 10_000;
 
-/** A name with a size or list brackets: nothing that could end the cast that it goes into. */
+/** A type name with an optional size or list brackets. It allows nothing that could break out of a CAST. */
 const TYPE_NAME = /^[a-z][a-z\d_ ]{0,40}(\(\d{1,3}(, ?\d{1,3})?\))?(\[\]){0,3}$/i;
 
 const text = z.string().min(1).max(1000);

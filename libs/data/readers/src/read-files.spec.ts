@@ -145,11 +145,11 @@ it('tells a format by the ending of a name', () => {
 
 it('stops when it is told to, and leaves no copy', async () => {
   const [files, scratchFolder, stop] = [write({ 'a.csv': latin(CLEAN) }), newFolder(), new AbortController()];
-  const reading = engine.withSystemConnection(stop.signal, (bench) =>
-    readFiles(bench, { files, options: {}, isInPlace: false, scratchFolder }, (query) => {
+  const reading = engine.withSystemConnection(stop.signal, (connection) =>
+    readFiles(connection, { files, options: {}, isInPlace: false, scratchFolder }, (query) => {
       expect(readdirSync(scratchFolder)).toHaveLength(1);
       stop.abort(new Error('Enough.'));
-      return bench.run(query);
+      return connection.run(query);
     }),
   );
   await expect(reading).rejects.toThrow('Enough.');

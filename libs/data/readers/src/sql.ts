@@ -1,5 +1,5 @@
 import { quoteString } from '#engine/columnar';
-import { counted, unreadable } from './problems.js';
+import { counted, unreadable } from './messages.js';
 
 /** Each scan costs planning time and memory. */
 const SCANS_MAX = 1000;
@@ -8,17 +8,20 @@ export function stringList(texts: readonly string[]): string {
   return `[${texts.map(quoteString).join(', ')}]`;
 }
 
-/** A cheap way to a value, for the usual spelling. `cast` is SQL for it, and `holds` tells whether it lost nothing. */
-export interface Shortcut {
+/**
+ * A cheap conversion for the standard format. `cast` is its SQL, and `isExact` gives SQL that checks it lost
+ * nothing.
+ */
+export interface FastCast {
   readonly cast: string;
-  readonly holds: (value: string) => string;
+  readonly isExact: (value: string) => string;
 }
 
 export function matches(value: string, pattern: string): string {
   return `regexp_full_match(${value}, ${quoteString(pattern)})`;
 }
 
-/** Halves the list, since DuckDB limits how deep a query may nest. */
+/** Builds a balanced tree, since DuckDB limits how deeply a query may nest. */
 export function unionByName(queries: readonly string[]): string {
   if (queries.length > SCANS_MAX)
     throw unreadable(
@@ -29,7 +32,7 @@ export function unionByName(queries: readonly string[]): string {
   return `(${unionByName(queries.slice(0, half))}) UNION ALL BY NAME (${unionByName(queries.slice(half))})`;
 }
 
-/** In the order of their first members. */
+/** The groups are in order of first appearance. */
 export function groupBy<T>(items: Iterable<T>, keyOf: (item: T) => unknown): T[][] {
   const groups = new Map<unknown, T[]>();
   for (const item of items) {

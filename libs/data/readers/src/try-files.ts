@@ -1,28 +1,32 @@
 import type { SystemConnection } from '#engine/duckdb';
 import { readFiles, type ReadRequest } from './read-files.js';
 
-export interface Trial<T> {
+export interface DryRun<T> {
   readonly outcome: T;
   readonly rowCount: number;
   readonly guesses: string[];
 }
 
 /**
- * Reads files as a load does, and keeps nothing. Every value is converted, since a late one can change a type or fail
- * the load, unless `isTrusted`. `take` then gets the query that passed.
+ * A dry run of a load. Unless `isTrusted`, it converts every value, since a late one can change a type or
+ * fail the load. `take` then gets the query that succeeded.
  */
 export async function tryFiles<T>(
-  bench: SystemConnection,
+  connection: SystemConnection,
   { isTrusted = false, ...request }: Omit<ReadRequest, 'isInPlace'> & { readonly isTrusted?: boolean },
   take: (query: string) => Promise<T>,
-): Promise<Trial<T>> {
-  const { outcome, guesses } = await readFiles(bench, { ...request, isInPlace: false }, async (query) => {
-    // DuckDB would not compute a column that nothing uses.
-    const useOfAll = isTrusted ? '' : ', bit_xor(hash(*COLUMNS(*))) AS digest';
-    const [totals] = await bench.rows<{ n: number }>(
-      `SELECT count(*)::DOUBLE AS n${useOfAll} FROM (${query})`,
-    );
-    return { rowCount: totals!.n, outcome: await take(query) };
-  });
+): Promise<DryRun<T>> {
+  const { outcome, guesses } = await readFiles(
+    connection,
+    { ...request, isInPlace: false },
+    async (query) => {
+      // Hash every column, since DuckDB would not compute one that nothing uses.
+      const useOfAll = isTrusted ? '' : ', bit_xor(hash(*COLUMNS(*))) AS digest';
+      const [totals] = await connection.rows<{ n: number }>(
+        `SELECT count(*)::DOUBLE AS n${useOfAll} FROM (${query})`,
+      );
+      return { rowCount: totals!.n, outcome: await take(query) };
+    },
+  );
   return { ...outcome, guesses };
 }

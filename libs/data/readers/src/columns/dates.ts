@@ -1,6 +1,6 @@
 import { quoteString } from '#engine/columnar';
 import type { ReadOptions } from '../options.js';
-import { matches, type Shortcut } from '../sql.js';
+import { matches, type FastCast } from '../sql.js';
 import { ENGLISH_MONTH, MONTH, monthIn, WEEKDAY } from './months.js';
 
 export type DateOrder = NonNullable<ReadOptions['dateOrder']>;
@@ -8,26 +8,28 @@ export type DateOrder = NonNullable<ReadOptions['dateOrder']>;
 export interface DateForm {
   readonly name: string;
   readonly pattern: string;
-  /** For strptime, once dashes stand between the numbers. Either one, or one for each order. */
+  /**
+   * The strptime format, after separators are replaced with dashes. Either one, or one for each date order.
+   */
   readonly formats: string | Readonly<Partial<Record<DateOrder, string>>>;
   readonly hasMonthName?: boolean;
   readonly hasShortYear?: boolean;
 }
 
-export interface DateSpelling {
+export interface DateTextFormat {
   readonly order: DateOrder | undefined;
   readonly forms: readonly DateForm[];
-  /** Whether the user is told that times are cut to microseconds. */
-  readonly mayBeCut: boolean;
+  /** Whether times may be truncated to microseconds, which the user has then been told. */
+  readonly mayTruncate: boolean;
 }
 
 export interface DateShape {
   readonly form: DateForm;
-  /** The orders in which it is a date. Nothing if the order plays no part. */
+  /** The orders in which the value is a valid date. Undefined if the order makes no difference. */
   readonly orders: readonly DateOrder[] | undefined;
   readonly clock: 'none' | 'local' | 'zoned';
-  /** Whether it has more than microseconds. */
-  readonly isTooFine: boolean;
+  /** Whether it is more precise than microseconds. */
+  readonly hasNanoseconds: boolean;
 }
 
 const LONG_YEAR = { dmy: '%d-%m-%Y', mdy: '%m-%d-%Y' };
@@ -69,7 +71,7 @@ const SECONDS = String.raw`:[0-5]\d(\.\d{1,9})?`;
 const CLOCK = String.raw`(T|,? +)([01]?\d|2[0-3]):[0-5]\d(${SECONDS})?(\pZ?[AaPp][Mm])?`;
 const ZONE = String.raw` ?(Z|UTC|GMT|[-+][01]\d(:?[0-5]\d)?)`;
 
-/** `1:30` could as well be a score or a ratio. */
+/** Excludes `1:30`, which could also be a score or a ratio. */
 export const TIME_PATTERN = String.raw`([01]\d|2[0-3]):[0-5]\d|([01]?\d|2[0-3]):[0-5]\d:[0-5]\d(\.\d{1,6})?`;
 
 function isOfForm(text: string, { pattern }: DateForm, tail: string = `(${CLOCK}(${ZONE})?)?`): string {
@@ -92,7 +94,7 @@ function formatOf({ formats }: DateForm, order: DateOrder | undefined): string {
   return typeof formats === 'string' ? formats : (formats[order ?? 'dmy'] ?? formats.dmy!);
 }
 
-/** SQL for a name that `parseDateShape` reads, or NULL. */
+/** SQL for the name of a date's shape, as `parseDateShape` reads it, or NULL. */
 export function dateShapeOf(text: string): string {
   const ordersOf = (form: DateForm): string => {
     if (typeof form.formats === 'string')
@@ -111,7 +113,7 @@ export function dateShapeOf(text: string): string {
   return `CASE ${forms.join(' ')} END || ${clock} || if(${isFinerThan(6, text)}, '/fine', '')`;
 }
 
-/** The same for the spellings of clean files. */
+/** Like `dateShapeOf`, but only for ISO 8601, which is much cheaper to plan. */
 export function isoShapeOf(text: string): string {
   const clock = `CASE WHEN strlen(${text}) = 10 THEN 'none' WHEN suffix(${text}, 'Z') THEN 'zoned' ELSE 'local' END`;
   const iso = String.raw`\d{4}-\d\d-\d\d([T ]([01]\d|2[0-3]):[0-5]\d:[0-5]\d(\.\d{1,6})?Z?)?`;
@@ -126,7 +128,7 @@ export function parseDateShape(name: string): DateShape | undefined {
       form,
       orders: orders === 'any' ? undefined : (orders!.split(' ') as DateOrder[]),
       clock: clock as DateShape['clock'],
-      isTooFine: fine !== undefined,
+      hasNanoseconds: fine !== undefined,
     }
   );
 }
@@ -139,8 +141,11 @@ function hasZone(type: string): boolean {
   return /TZ$|WITH TIME/.test(type);
 }
 
-/** SQL for the date in `text`, or NULL if it has none of the `forms`, or more than `type` can hold. */
-export function toDate(text: string, type: string, { order, forms, mayBeCut }: DateSpelling): string {
+/**
+ * SQL for the date in `text`. It is NULL if the text matches none of the `forms`, or is too precise for
+ * `type`.
+ */
+export function toDate(text: string, type: string, { order, forms, mayTruncate }: DateTextFormat): string {
   const tail =
     type === 'DATE' ? '([T ]00:00(:00(\\.0+)?)?)?' : hasZone(type) ? `${CLOCK}${ZONE}` : `(${CLOCK})?`;
   const days = (forms.length > 0 ? forms : DATE_FORMS.slice(0, 1)).map(
@@ -150,23 +155,23 @@ export function toDate(text: string, type: string, { order, forms, mayBeCut }: D
   if (type === 'DATE') return day;
   const time = `coalesce(TRY_CAST(regexp_extract(${text}, '\\d\\d?:\\d\\d(${SECONDS})?') AS TIME), TIME '00:00')`;
   const halfDay = `CASE WHEN regexp_matches(${text}, '[T ](0?\\d|1[01]):[\\d:.]+\\pZ?[Pp][Mm]') THEN 12 WHEN regexp_matches(${text}, '[T ]12:[\\d:.]+\\pZ?[Aa][Mm]') THEN -12 ELSE 0 END`;
-  const digits = SECOND_DIGITS[type] ?? (mayBeCut ? 9 : 6);
+  const digits = SECOND_DIGITS[type] ?? (mayTruncate ? 9 : 6);
   const moment = `if(${isFinerThan(digits, text)}, NULL, ${day} + ${time} + to_hours(${halfDay}))`;
   if (!hasZone(type)) return `CAST(${moment} AS ${type})`;
   const offset = `coalesce(nullif(regexp_extract(${text}, '[-+]\\d\\d(:?\\d\\d)?$'), ''), '+00')`;
   return `TRY_CAST(CAST(${moment} AS VARCHAR) || ${offset} AS TIMESTAMPTZ)`;
 }
 
-/** DuckDB's cast alone drops what follows a date. */
-export function dateShortcut(
+/** The cast needs a check, since DuckDB ignores whatever follows a date. */
+export function dateFastCast(
   text: string,
   type: string,
-  { order, forms }: DateSpelling,
-): Shortcut | undefined {
+  { order, forms }: DateTextFormat,
+): FastCast | undefined {
   const areAll = (wanted: string): boolean => forms.every(({ name }) => name === wanted);
-  const isDay = (cast: string, like: string): Shortcut => ({
+  const isDay = (cast: string, like: string): FastCast => ({
     cast,
-    holds: (value) => `${value} >= DATE '1000-01-01' AND ${text} LIKE '${like}'`,
+    isExact: (value) => `${value} >= DATE '1000-01-01' AND ${text} LIKE '${like}'`,
   });
   if (!areAll('year first')) {
     const mark = areAll('dots') ? '.' : areAll('slashes') ? '/' : undefined;
@@ -180,10 +185,10 @@ export function dateShortcut(
   const isIso = hasZone(type)
     ? matches(text, String.raw`${moment}(Z|[-+]\d\d(:\d\d)?)`)
     : `(${text} LIKE '____-__-_____:__:__' OR ${matches(text, moment)})`;
-  return { cast, holds: (value) => `${value} IS NOT NULL AND ${isIso}` };
+  return { cast, isExact: (value) => `${value} IS NOT NULL AND ${isIso}` };
 }
 
-/** SQL for the date that a spreadsheet counts as `text`, or NULL. Five digits reach from 1927 to 2173. */
+/** SQL for the date of the spreadsheet serial number in `text`, or NULL. Five digits cover 1927 to 2173. */
 export function fromSerial(text: string, type: string): string {
   const ms = `round(TRY_CAST(replace(${text}, ',', '.') AS DOUBLE) * 86400) * 1000`;
   const pattern = type === 'DATE' ? String.raw`\d{5}([.,]0+)?` : String.raw`\d{5}([.,]\d+)?`;

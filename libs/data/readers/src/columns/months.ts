@@ -1,4 +1,7 @@
-/** In English, German, French, Spanish, Italian, Portuguese, Dutch and Russian, which never disagree on a name. */
+/**
+ * Month names in English, German, French, Spanish, Italian, Portuguese, Dutch and Russian. No name is
+ * ambiguous.
+ */
 const NAMES_BY_MONTH = [
   'jan january januar jän jänner janv janvier ene enero gen gennaio janeiro januari янв января',
   'feb february februar févr février febrero febbraio fev fevereiro februari фев февр февраля',
@@ -17,7 +20,7 @@ const NAMES_BY_MONTH = [
 const NUMBERS = NAMES_BY_MONTH.map((names, at) => ` ${names}`.replace(/ \S+/g, `$&=${at + 1}`)).join('');
 const LETTERS = 'A-Za-zÀ-ÿА-я';
 
-/** What may be a month's name. `monthIn` tells whether it is one. */
+/** A word that may be a month's name. `monthIn` checks whether it is one. */
 export const MONTH = `[${LETTERS}]{3,10}`;
 
 /** Only English puts the month before the day. */
@@ -25,7 +28,10 @@ export const ENGLISH_MONTH = '(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|de
 
 export const WEEKDAY = '(?i:(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?),? ';
 
-/** SQL for the number, as text, of the month that the last long word of `date` names. It is empty if there is none. */
+/**
+ * SQL for the month number, as text, of the last word of three or more letters in `date`. Empty if that is no
+ * month.
+ */
 export function monthIn(date: string): string {
   const word = `regexp_extract(lower(${date}), '.*(?:^|[^${LETTERS}])(${MONTH})', 1)`;
   return `split_part(split_part('${NUMBERS}', ' ' || ${word} || '=', 2), ' ', 1)`;

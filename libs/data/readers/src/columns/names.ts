@@ -1,22 +1,11 @@
 import { quoteIdentifier } from '#engine/columnar';
 import type { Partitions } from '../files/partitions.js';
-import { unreadable } from '../problems.js';
-import type { ScanColumn } from './part.js';
+import { unreadable } from '../messages.js';
+import type { Column, ScanColumn } from './column.js';
 
 const COLUMNS_MAX = 10_000;
 
-/** A column of the table. */
-export interface Column {
-  readonly name: string;
-  /** What our SQL calls it until the last step. */
-  readonly id: string;
-  /** From the option `types`. */
-  readonly givenType: string | undefined;
-  /** A header has a gap there. Without values it is no column, but a stray delimiter. */
-  readonly isUnnamed: boolean;
-}
-
-function tidyName(name: string): string {
+function normaliseName(name: string): string {
   return name
     .replace(/[\0\u200b\u200e\u200f\ufeff]/g, '')
     .replace(/\s+/g, ' ')
@@ -26,10 +15,10 @@ function tidyName(name: string): string {
 
 /** Names with the same key are one column. */
 export function keyOf(name: string): string {
-  return tidyName(name).toLowerCase();
+  return normaliseName(name).toLowerCase();
 }
 
-/** The columns of all files. Each is spelled as in the first file that has it. */
+/** The columns of all files. Each takes its spelling from the first file that has it. */
 export class ColumnNames {
   private readonly byKey: Map<string, Column> = new Map();
   private readonly ofPartitions: Set<Column> = new Set();
@@ -44,7 +33,7 @@ export class ColumnNames {
     );
   }
 
-  /** Those of partitions come last. */
+  /** Partition columns come last. */
   get all(): Column[] {
     return [
       ...[...this.byKey.values()].filter((column) => !this.ofPartitions.has(column)),
@@ -61,26 +50,26 @@ export class ColumnNames {
     return this.givenTypes.get(keyOf(name));
   }
 
-  /** A distinct column for each name of one file. A name that is repeated gets a number. */
+  /** Returns a distinct column for each name in one file's header. A repeated name gets a numeric suffix. */
   ofHeader(names: readonly string[]): Column[] {
     const written = new Set(names.map(keyOf));
-    const hasNames = names.some((name) => tidyName(name) !== '');
+    const hasNames = names.some((name) => normaliseName(name) !== '');
     const taken = new Set<string>();
     const lastNumbers = new Map<string, number>();
     return names.map((given, at) => {
-      const stem = tidyName(given) || `column${at}`;
+      const stem = normaliseName(given) || `column${at}`;
       const isTaken = (name: string): boolean =>
-        taken.has(keyOf(name)) || (name !== tidyName(given) && written.has(keyOf(name)));
+        taken.has(keyOf(name)) || (name !== normaliseName(given) && written.has(keyOf(name)));
       let name = stem;
       let number = lastNumbers.get(keyOf(stem)) ?? 0;
       while (isTaken(name)) name = `${stem}_${++number}`;
       lastNumbers.set(keyOf(stem), number);
       taken.add(keyOf(name));
-      return this.named(name, hasNames && tidyName(given) === '');
+      return this.named(name, hasNames && normaliseName(given) === '');
     });
   }
 
-  /** The partitions of a file, but for those that it has as columns of its `own`. */
+  /** A file's partition columns, except those that it already has among its `own` columns. */
   partitionsOf(file: string, own: readonly Column[]): { columns: ScanColumn[]; parameters: string } {
     const ownKeys = new Set(own.map(({ name }) => keyOf(name)));
     const keys = this.partitions.keysOf(file);
@@ -89,7 +78,7 @@ export class ColumnNames {
       .map((key): ScanColumn => {
         const column = this.named(key, false);
         this.ofPartitions.add(column);
-        return { column, sql: quoteIdentifier(key), holds: column.givenType ? 'text' : 'typed' };
+        return { column, sql: quoteIdentifier(key), valueKind: column.givenType ? 'text' : 'typed' };
       });
     const typeOf = (key: string): string =>
       this.givenTypes.has(keyOf(key)) ? 'VARCHAR' : this.partitions.typeOf(key);

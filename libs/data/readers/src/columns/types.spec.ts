@@ -5,7 +5,7 @@ import { type ReadOptions, readOptions } from '../index.js';
 useEngine();
 
 describe('types', () => {
-  /** Each case is a column of a file of its own kind, so that one load checks them all. */
+  /** Each case is one column of the same file, so that one load checks them all. */
   async function compareColumns(
     cases: [values: string[], type: string, read?: (string | null)[]][],
     options?: ReadOptions,

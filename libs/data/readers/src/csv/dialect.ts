@@ -1,7 +1,7 @@
 import type { ReadOptions } from '../options.js';
 import { type Dialect, isBlank, NO_DELIMITER, type Row, RowParser } from './row-parser.js';
 
-/** On a tie the earlier wins: commas also turn up in numbers and in prose. */
+/** On a tie the earlier one wins, since commas also appear in numbers and prose. */
 const DELIMITERS = ['\t', ';', '|', ','];
 
 const SEPARATOR_LINE = /^"?sep=(.)"?[,;\t]*(?=[\r\n])/i;
@@ -10,7 +10,7 @@ const SEPARATOR_LINE = /^"?sep=(.)"?[,;\t]*(?=[\r\n])/i;
 export interface Start {
   readonly text: string;
   readonly isWhole: boolean;
-  /** How many rows to look at, besides those of the option `skip`. */
+  /** How many rows to sample, in addition to those of the option `skip`. */
   readonly rowsMax: number;
 }
 
@@ -21,7 +21,7 @@ export interface Sample {
   readonly hasSeparatorLine: boolean;
 }
 
-/** The first rows of a file, split in the way that makes the most even table. */
+/** The first rows of a file, split by the delimiter that gives the most consistent number of fields. */
 export function takeSample(start: Start, options: ReadOptions, isTsv: boolean): Sample {
   const announced = SEPARATOR_LINE.exec(start.text)?.[1];
   const known = givenDelimiter(options) ?? announced;
@@ -35,7 +35,7 @@ export function takeSample(start: Start, options: ReadOptions, isTsv: boolean): 
   let best: { sample: Sample; score: number } | undefined;
   for (const delimiter of DELIMITERS.filter((candidate) => start.text.includes(candidate))) {
     const sample = split(delimiter);
-    const score = evenness(sample.rows.slice(options.skip));
+    const score = consistency(sample.rows.slice(options.skip));
     if (score > (best?.score ?? 0)) best = { sample, score };
     if (isTsv && delimiter === '\t' && score > 0.5) break;
   }
@@ -59,14 +59,14 @@ function splitRows(
   };
   const usual = splitWith(options.quoting ?? 'double');
   if (options.quoting || !usual.rows.some(({ fault }) => fault)) return usual;
-  // Tab-separated files often know nothing of quotes.
+  // Tab-separated files often use no quoting.
   const others: Dialect['quoting'][] = ['\t', NO_DELIMITER].includes(delimiter)
     ? ['backslash', 'none']
     : ['backslash'];
   return others.map(splitWith).find(({ rows }) => !rows.some(({ fault }) => fault)) ?? usual;
 }
 
-/** The number of fields that most rows have. On a tie, the earliest that is not 1. */
+/** The most common number of fields. On a tie, the first one seen that is not 1. */
 export function usualWidth(rows: readonly Row[]): number {
   const counts = new Map<number, number>();
   for (const { fields } of rows) counts.set(fields.length, (counts.get(fields.length) ?? 0) + 1);
@@ -74,14 +74,17 @@ export function usualWidth(rows: readonly Row[]): number {
   return [...counts.keys()].sort((one, other) => score(other) - score(one))[0] ?? 0;
 }
 
-/** The share of rows that have the usual number of fields, more than one. */
-function evenness(all: readonly Row[]): number {
+/** The fraction of rows that have the most common number of fields, ignoring rows with only one. */
+function consistency(all: readonly Row[]): number {
   const rows = all.filter((row) => row.text.trim() !== '');
   const width = usualWidth(rows.filter(({ fields }) => fields.length > 1));
   return rows.filter(({ fields, fault }) => fields.length === width && !fault).length / (rows.length || 1);
 }
 
-/** A single name above values that happen to hold a delimiter, such as `1,5` or `Smith, J`. */
+/**
+ * Whether the file is a single column whose values happen to contain a delimiter, such as `1,5` or `Smith,
+ * J`.
+ */
 function isOneColumn({ rows: all, dialect }: Sample, { skip }: ReadOptions): boolean {
   const [first, second, ...others] = all.slice(skip);
   if (first?.fields.length !== 1 || !second || isBlank(first)) return false;

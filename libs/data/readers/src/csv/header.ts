@@ -1,10 +1,12 @@
 import { type Row, isBlank } from './row-parser.js';
 import { usualWidth } from './dialect.js';
 
-/** How far down a header is looked for. */
+/** How many rows are searched for the header. */
 const TITLE_ROWS_MAX = 50;
 
-/** Values that are neither words nor plain numbers: truth values, times, amounts, addresses and UUIDs. */
+/**
+ * Values that are neither words nor plain numbers: booleans, times, amounts, URLs, email addresses and UUIDs.
+ */
 const CODES = [
   /^(true|false)$/i,
   /^\d\d?:\d\d(:\d\d)?$/,
@@ -14,12 +16,12 @@ const CODES = [
 ];
 const NO_VALUE = /^(|n\/a|#N\/A|NULL|\\N|-)$/;
 
-/** Enough to tell what a column holds. */
-const JUDGED_ROWS = 50;
+/** Enough values to classify a column. */
+const CLASSIFIED_ROWS = 50;
 
-type Look = 'empty' | 'text' | 'year' | 'number' | 'date' | 'code';
+type FieldKind = 'empty' | 'text' | 'year' | 'number' | 'date' | 'code';
 
-function lookOf(field: string = ''): Look {
+function kindOf(field: string = ''): FieldKind {
   const text = field.trim();
   if (NO_VALUE.test(text)) return 'empty';
   if (/^(19|20)\d\d$/.test(text)) return 'year';
@@ -29,25 +31,27 @@ function lookOf(field: string = ''): Look {
   return CODES.some((code) => code.test(text)) ? 'code' : 'text';
 }
 
-/** What most of a column's values look like. */
-function lookOfColumn(rows: readonly Row[], at: number): Look {
-  const looks = rows
+/** The kind that most of a column's values have. */
+function kindOfColumn(rows: readonly Row[], at: number): FieldKind {
+  const kinds = rows
     .map(({ fields }) => fields[at])
     .filter(Boolean)
-    .slice(0, JUDGED_ROWS)
-    .map(lookOf)
-    .filter((look) => look !== 'empty');
-  const share = (...wanted: Look[]): number =>
-    looks.filter((look) => wanted.includes(look)).length / looks.length;
-  if (looks.length === 0) return 'empty';
+    .slice(0, CLASSIFIED_ROWS)
+    .map(kindOf)
+    .filter((kind) => kind !== 'empty');
+  const share = (...wanted: FieldKind[]): number =>
+    kinds.filter((kind) => wanted.includes(kind)).length / kinds.length;
+  if (kinds.length === 0) return 'empty';
   if (share('text') > 0.5) return 'text';
   if (share('code') > 0.5) return 'code';
   return share('date') > 0.5 ? 'date' : share('year') > 0.5 ? 'year' : 'number';
 }
 
-/** Whether a row differs from those below it as names do from values. Text above text does not tell. */
-export function judge(row: Row, below: readonly Row[]): 'names' | 'values' | 'unclear' {
-  const pairs = row.fields.map((field, at) => `${lookOf(field)} above ${lookOfColumn(below, at)}`);
+/**
+ * Decides whether a row is a header, by comparing it with the rows below. Text above text is inconclusive.
+ */
+export function classifyRow(row: Row, below: readonly Row[]): 'names' | 'values' | 'unclear' {
+  const pairs = row.fields.map((field, at) => `${kindOf(field)} above ${kindOfColumn(below, at)}`);
   const count = (pattern: RegExp): number => pairs.filter((pair) => pattern.test(pair)).length;
   if (count(/^text above (year|number|date|code)|^date above (number|text)/) > 0) return 'names';
   const years = count(/^year above (number|text)/);
@@ -62,20 +66,22 @@ export function judge(row: Row, below: readonly Row[]): 'names' | 'values' | 'un
     : 'unclear';
 }
 
-/** Whether the first of the rows has only words, where the others have numbers. */
+/** Whether the first row has only text where the others have numbers, as a row of units does. */
 export function holdsUnits([first, ...others]: readonly Row[]): boolean {
-  return first !== undefined && others.length > 1 && isAllText(first) && judge(first, others) === 'names';
+  return (
+    first !== undefined && others.length > 1 && isAllText(first) && classifyRow(first, others) === 'names'
+  );
 }
 
 function isAllText({ fields }: Row): boolean {
-  return fields.every((field) => ['text', 'empty'].includes(lookOf(field)));
+  return fields.every((field) => ['text', 'empty'].includes(kindOf(field)));
 }
 
 function filledCount({ fields }: Row): number {
   return fields.filter((field) => field.trim() !== '').length;
 }
 
-/** The place among `all` of the table's first row, past any title and notes. */
+/** The index in `all` of the table's first row, after any title and notes. */
 export function findTableStart(all: readonly Row[]): number {
   const rows = all.filter((row) => !isBlank(row));
   if (rows.length < 2) return rows[0] ? all.indexOf(rows[0]) : all.length;
@@ -92,7 +98,8 @@ export function findTableStart(all: readonly Row[]): number {
 
   const candidates = rows.slice(0, TITLE_ROWS_MAX);
   const first = candidates.find(isWide) ?? rows[0]!;
-  const verdictOn = (row: Row): ReturnType<typeof judge> => judge(row, rows.slice(rows.indexOf(row) + 1));
+  const rowKindOf = (row: Row): ReturnType<typeof classifyRow> =>
+    classifyRow(row, rows.slice(rows.indexOf(row) + 1));
 
   const isNote = (row: Row): boolean => !isFull(row) || /^#\s|:\s*$/.test(row.fields[0]!);
 
@@ -103,22 +110,24 @@ export function findTableStart(all: readonly Row[]): number {
     const isSetOff =
       followsGap(later) ||
       above.every(({ fields }) => fields.length < width && width === usualWidth([later]));
-    const verdict = verdictOn(later);
-    if (verdict === 'names' || (isSetOff && (followsGap(later) || above.length > 1)))
+    const rowKind = rowKindOf(later);
+    if (rowKind === 'names' || (isSetOff && (followsGap(later) || above.length > 1)))
       return all.indexOf(later);
   }
-  // So can a title above a single column, or notes without colons. Only a gap and typed values give them away.
+  // So can a title above a single column, or notes without colons. Only a blank row and typed values reveal
+  // them.
   const afterGap = candidates.slice(1).find(followsGap);
   if (
     afterGap &&
     isFull(afterGap) &&
     isAllText(afterGap) &&
-    verdictOn(afterGap) === 'names' &&
+    rowKindOf(afterGap) === 'names' &&
     used.length <= 2
   ) {
     const isRepeated = afterGap.text === first.text;
     if (!isRepeated && rows.indexOf(afterGap) <= (used.length === 1 ? 1 : 5)) return all.indexOf(afterGap);
   }
-  // Rows above values are no title: the first of them is a header that lacks some names.
-  return all.indexOf(verdictOn(first) === 'values' && filledCount(rows[0]!) > 1 ? rows[0]! : first);
+  // If the first wide row holds values, the rows above it are not a title. The top one is a header with
+  // missing names.
+  return all.indexOf(rowKindOf(first) === 'values' && filledCount(rows[0]!) > 1 ? rows[0]! : first);
 }

@@ -1,20 +1,20 @@
 import type { ReadOptions } from '../options.js';
-import { counted, excerpt, option, unreadable } from '../problems.js';
+import { counted, excerpt, option, unreadable } from '../messages.js';
 import { type Sample, usualWidth } from './dialect.js';
-import { findTableStart, holdsUnits, judge } from './header.js';
+import { findTableStart, holdsUnits, classifyRow } from './header.js';
 import { type Dialect, isBlank, NO_DELIMITER, type Row } from './row-parser.js';
 
 const DELIMITER_NAMES: Readonly<Record<string, string>> = { '\t': 'tabs', ';': 'semicolons', '|': 'bars' };
 
 const QUOTED = /"[^"]*"/g;
 
-/** Where a file has its table. Files of one layout are read by one scan. */
+/** Where the table is in a file, and how it is delimited. Files with the same layout are read by one scan. */
 export interface Layout extends Dialect {
-  /** Rows above the first values: a title, and the header. */
+  /** The number of rows above the first values, including any title and the header. */
   readonly skip: number;
-  /** One for each field. A field without a name has an empty one. */
+  /** One for each field. It is empty for an unnamed field. */
   readonly names: readonly string[];
-  /** The last fields, which have neither a name nor a value so far. */
+  /** The number of trailing fields that have neither a name nor, so far, a value. */
   readonly spareFields: number;
   /** Whether a space follows each delimiter. */
   readonly isSpaced: boolean;
@@ -23,11 +23,11 @@ export interface Layout extends Dialect {
 export interface FoundLayout {
   readonly layout: Layout;
   readonly guesses: readonly string[];
-  /** Why DuckDB cannot read the file as it is. */
-  readonly flaw: string | undefined;
+  /** Set if DuckDB cannot read the file as it is. */
+  readonly rewriteReason: string | undefined;
 }
 
-/** Nothing for a file without rows. */
+/** Undefined for a file without rows. */
 export function findLayout(sample: Sample, options: ReadOptions, file: string): FoundLayout | undefined {
   const { rows, dialect } = sample;
   const from = sample.hasSeparatorLine ? 1 : 0;
@@ -41,9 +41,9 @@ export function findLayout(sample: Sample, options: ReadOptions, file: string): 
   const first = rows[start]!;
   const title = options.skip === undefined ? rows.slice(from, start).find((row) => !isBlank(row)) : undefined;
   const below = rows.slice(start + 1).filter((row) => !isBlank(row));
-  const isTold = options.header !== undefined || options.headerRows !== undefined;
-  const verdict = isTold ? undefined : judge(first, below);
-  const hasHeader = options.header ?? verdict !== 'values';
+  const isHeaderGiven = options.header !== undefined || options.headerRows !== undefined;
+  const rowKind = isHeaderGiven ? undefined : classifyRow(first, below);
+  const hasHeader = options.header ?? rowKind !== 'values';
   if (title && !hasHeader && options.header === undefined)
     throw unreadable(
       `${file} begins with ${quoted(title)}, and the wider line ${first.line}, ${quoted(first)}, does not look like a header. ` +
@@ -74,8 +74,8 @@ export function findLayout(sample: Sample, options: ReadOptions, file: string): 
     options.quoting === undefined && dialect.quoting === 'none' && 'Quotes are read as plain text.',
     title &&
       `The table begins after ${counted(start, 'row')}, so ${quoted(title)} is left out. If not, set ${option('skip')}.`,
-    verdict === 'values' && `The first row is read as values, not as names. If not, set ${option('header')}.`,
-    verdict === 'unclear' &&
+    rowKind === 'values' && `The first row is read as values, not as names. If not, set ${option('header')}.`,
+    rowKind === 'unclear' &&
       below.length > 0 &&
       `The first row is read as names. If it holds values, set ${option('header')} to false.`,
     width === 1 &&
@@ -90,7 +90,7 @@ export function findLayout(sample: Sample, options: ReadOptions, file: string): 
   ].filter((guess) => typeof guess === 'string');
 
   const layout = { ...dialect, skip, names, spareFields: width - 1 - lastUsed, isSpaced };
-  return { layout, guesses, flaw: flawOf(rows, layout, options) };
+  return { layout, guesses, rewriteReason: findRewriteReason(rows, layout, options) };
 }
 
 function quoted({ fields }: Row): string {
@@ -108,7 +108,7 @@ function describeDelimiter(delimiter: string, rows: readonly Row[]): string | un
   return mayHaveMore ? `Each line is read as one value. If not, set ${option('delimiter')}.` : undefined;
 }
 
-/** Two quotes that are meant as text, such as ditto marks, make one value of the rows between them. */
+/** Two literal quotes, such as ditto marks, turn the rows between them into one value. */
 function describeJoinedLines(body: readonly Row[], delimiter: string, width: number): string | undefined {
   const joined = body.find(({ text }) => {
     const lines = text.split(/\r\n?|\n/);
@@ -120,7 +120,7 @@ function describeJoinedLines(body: readonly Row[], delimiter: string, width: num
   );
 }
 
-function flawOf(
+function findRewriteReason(
   rows: readonly Row[],
   { skip, names, quoting }: Layout,
   options: ReadOptions,
@@ -128,7 +128,7 @@ function flawOf(
   if (options.skipLast) return 'its last rows are to be left out';
   // DuckDB would drop the backslash of `C:\data`.
   if (quoting === 'backslash') return 'backslashes escape its quotes';
-  // With such line ends or quotes, DuckDB counts the rows to skip in its own way.
+  // With mixed line ends or with quotes, DuckDB counts the rows to skip differently.
   if (new Set(rows.flatMap(({ lineEnd }) => lineEnd ?? [])).size > 1)
     return 'its lines end in different ways';
   if (
@@ -140,7 +140,7 @@ function flawOf(
   const body = rows.slice(skip);
   if (body.some(({ fields, text }) => text !== '' && fields.length < names.length))
     return 'its rows differ in length';
-  // DuckDB takes a quote after two spaces for text.
+  // DuckDB treats a quote after two spaces as text.
   return body.some(({ text }) => text.includes('  "')) && rows[0]!.fields.length > 1
     ? 'spaces stand before quotes'
     : undefined;

@@ -2,7 +2,7 @@ import type { ReadOptions } from '../options.js';
 
 export const ROW_LENGTH_MAX = 16 * 2 ** 20;
 
-/** The unit separator, which text does not hold: with it, each line is one field. */
+/** The ASCII unit separator. Text never contains it, so with this delimiter each line is one field. */
 export const NO_DELIMITER = '\x1f';
 
 export interface Dialect {
@@ -12,20 +12,20 @@ export interface Dialect {
 
 export interface Row {
   readonly fields: readonly string[];
-  /** Where it begins, from 1. */
+  /** The line on which it begins, starting at 1. */
   readonly line: number;
-  /** As it is written, without its line end. */
+  /** The raw text, without its line end. */
   readonly text: string;
   readonly lineEnd?: string;
   readonly fault?: 'stray quote' | 'open quote' | 'too long';
 }
 
-/** Programs of the DOS era end a file with Ctrl-Z. */
+/** Ctrl-Z counts as blank, since DOS programs end a file with it. */
 export function isBlank({ fields }: Pick<Row, 'fields'>): boolean {
   return fields.every((field) => field.trim() === '' || field === '\x1a');
 }
 
-/** Splits CSV into rows, as it arrives. Any line end will do, and spaces may stand around quotes. */
+/** An incremental CSV parser. It accepts any line end, and spaces around quotes. */
 export class RowParser {
   private rest: string = '';
   private line: number = 1;
@@ -39,7 +39,7 @@ export class RowParser {
     while (at < text.length) {
       const row = this.readRow(text, at);
       const end = at + row.text.length;
-      // More of the row may follow, or the LF after its CR.
+      // The next piece may continue this row, or hold the LF that follows its CR.
       if (!isLast && (end === text.length || (end === text.length - 1 && text[end] === '\r'))) {
         if (row.text.length > ROW_LENGTH_MAX) yield { ...row, fault: row.fault ?? 'too long' };
         break;

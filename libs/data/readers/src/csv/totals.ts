@@ -1,11 +1,11 @@
-import { excerpt, option } from '../problems.js';
+import { excerpt, option } from '../messages.js';
 import { type Dialect, isBlank, RowParser } from './row-parser.js';
 
 const END_LENGTH = 1000;
 const LABEL =
   /^\s*((grand )?totals?|total général|totale|totaal|sum|summe|suma|gesamt(summe|ergebnis)?|razem|итого|всего|[合総总][計计])\s*:?\s*$/i;
 
-/** Points out a last row that adds up the others. `end` is the end of the file's text. */
+/** A message if the last row looks like totals. `end` is the end of the file's text. */
 export function describeTotals(end: string, dialect: Dialect): string | undefined {
   const lines = end.slice(-END_LENGTH).split(/[\r\n]+/);
   const split = (line: string): readonly string[] =>

@@ -1,24 +1,26 @@
 import { writeRow } from '../csv/row-parser.js';
 import { CELL_DELIMITER } from '../csv/scan.js';
 import { type TextInput, writeCopy } from '../files/input.js';
-import type { Job } from '../job.js';
-import { excerpt, option, unreadable } from '../problems.js';
+import type { ReadContext } from '../read-context.js';
+import { excerpt, option, unreadable } from '../messages.js';
 import { type Cell, cellsOf, columnLetters } from './sheet.js';
 import type { Sheet, Workbook } from './workbook.js';
 
-/** Between A1 and the last value, since the copy has a field for each. */
+/** Counts all cells from A1 to the last value, since the copy has a field for each. */
 const CELLS_MAX = 100_000_000;
 
-/** Writes a sheet as CSV. `width` is that of its first rows: if a later one is wider, it starts again. */
+/**
+ * Writes a sheet as CSV. `width` comes from its first rows. If a later row is wider, the copy starts over.
+ */
 export async function copySheet(
-  job: Job,
+  context: ReadContext,
   file: string,
   workbook: Workbook,
   sheet: Sheet,
   width: number,
 ): Promise<TextInput> {
-  const remarks = new Remarks();
-  const hasDecimalComma = job.options.decimal === 'comma';
+  const problems = new SheetProblems();
+  const hasDecimalComma = context.options.decimal === 'comma';
   let widest = width;
 
   async function* texts(): AsyncGenerator<string> {
@@ -27,7 +29,7 @@ export async function copySheet(
     for await (const cells of cellsOf(workbook, sheet)) {
       let written = '';
       for (const cell of cells) {
-        remarks.see(cell);
+        problems.inspect(cell);
         if (cell.text === '') continue;
         widest = Math.max(widest, cell.column);
         if (cell.row * widest > CELLS_MAX)
@@ -49,27 +51,27 @@ export async function copySheet(
     yield writeRow(fields, CELL_DELIMITER);
   }
 
-  const copy = await writeCopy(job, file, texts());
-  if (widest > width) return copySheet(job, file, workbook, sheet, widest);
-  remarks.make(job, file);
+  const copy = await writeCopy(context, file, texts());
+  if (widest > width) return copySheet(context, file, workbook, sheet, widest);
+  problems.report(context, file);
   return copy;
 }
 
-/** What the copy no longer shows. */
-class Remarks {
+/** Collects problems that can be seen in the cells, but no longer in the CSV copy. */
+class SheetProblems {
   private uncomputed: Cell | undefined;
-  /** Text such as `1.234`, and such as `1,5`. */
+  /** The first text cells that look like `1.234` and like `1,5`. */
   private withPoint: Cell | undefined;
   private withComma: Cell | undefined;
 
-  see(cell: Cell): void {
+  inspect(cell: Cell): void {
     if (cell.text === '') this.uncomputed ??= cell;
     else if (cell.isNumber) return;
     else if (/^-?[1-9]\d{0,2}\.\d{3}$/.test(cell.text)) this.withPoint ??= cell;
     else if (/^-?[\d.]+,(\d\d?|\d{4,})$/.test(cell.text)) this.withComma ??= cell;
   }
 
-  make({ options, guesses }: Job, file: string): void {
+  report({ options, guesses }: ReadContext, file: string): void {
     const { uncomputed, withPoint, withComma } = this;
     if (withPoint && withComma && !options.decimal)
       throw unreadable(

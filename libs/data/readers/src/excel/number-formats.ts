@@ -1,4 +1,4 @@
-/** What a cell's number stands for. With `digits` it is an identifier, shown with leading zeros. */
+/** What a cell's number means. With `digits`, it is an identifier that is padded with leading zeros. */
 export type NumberFormat = 'number' | 'date' | 'time' | { readonly digits: number };
 
 /** Excel's own limit. */
@@ -8,11 +8,11 @@ const DAY_MS = 86_400_000;
 const EPOCH_1900 = Date.UTC(1899, 11, 30);
 const EPOCH_1904 = Date.UTC(1904, 0, 1);
 
-/** Excel counts a 29 February 1900, so the days before it are one off. */
+/** Excel wrongly counts 29 February 1900, so earlier dates are off by one. */
 const FIRST_OF_MARCH_1900 = 61;
 const YEAR_10000 = Date.UTC(10_000, 0, 1);
 
-/** The format of this id, which has a `code` unless it is built in. */
+/** Classifies a number format. Built-in formats have only an `id`, and custom ones also have a `code`. */
 export function formatOfCode(id: number, code: string | undefined): NumberFormat {
   if (code === undefined) {
     const isWithin = (...ranges: [number, number][]): boolean =>
@@ -28,8 +28,8 @@ export function formatOfCode(id: number, code: string | undefined): NumberFormat
   return /[hs]/i.test(symbols) ? 'time' : /m/i.test(symbols) ? 'date' : 'number';
 }
 
-/** A cell's stored number as CSV would have it. */
-export function spellNumber(stored: string, format: NumberFormat, countsFrom1904: boolean): string {
+/** Formats a cell's stored number as text for CSV. */
+export function formatNumber(stored: string, format: NumberFormat, countsFrom1904: boolean): string {
   const number = Number(stored);
   if (!Number.isFinite(number)) return stored;
   if ((format !== 'date' && format !== 'time') || number < 0) {

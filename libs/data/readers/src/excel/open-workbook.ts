@@ -4,37 +4,43 @@ import { CELL_DELIMITER } from '../csv/scan.js';
 import { decodeLeniently, UTF_8 } from '../files/encodings.js';
 import { explainFailure, type Input, requireCopying } from '../files/input.js';
 import { readStart, START_BYTES } from '../files/open-file.js';
-import type { Job } from '../job.js';
-import { excerpt, option, someOf, unreadable } from '../problems.js';
+import type { ReadContext } from '../read-context.js';
+import { excerpt, option, someOf, unreadable } from '../messages.js';
 import { copySheet } from './copy-sheet.js';
 import { cellsOf } from './sheet.js';
 import { readWorkbook, type Sheet, type Workbook, WORKBOOK_ENTRY } from './workbook.js';
 import { Zip } from './zip.js';
 
-const GLANCE_CELLS = 2000;
+const SAMPLE_CELLS = 2000;
 
-/** A sheet, with what its first cells tell. */
-interface Choice extends Sheet {
+/** A sheet, with what a sample of its first cells shows. */
+interface SampledSheet extends Sheet {
   /** Zero if it is empty. */
   readonly width: number;
-  /** A cover sheet has a single row or column. */
+  /** False for a cover sheet, which has a single row or column. */
   readonly isTable: boolean;
 }
 
-/** Copies a sheet to CSV, where its header and types are found as in any other. Nothing if it is empty. */
-export async function openWorkbook(job: Job, { name, localPath }: Input): Promise<OpenedCsv | undefined> {
-  requireCopying(job, name, 'it is a workbook');
+/**
+ * Copies a sheet to CSV, so that its header and types are detected as for any CSV file. Undefined if it is
+ * empty.
+ */
+export async function openWorkbook(
+  context: ReadContext,
+  { name, localPath }: Input,
+): Promise<OpenedCsv | undefined> {
+  requireCopying(context, name, 'it is a workbook');
   try {
-    const zip = await Zip.open(localPath!, job.bench.signal);
+    const zip = await Zip.open(localPath!, context.connection.signal);
     if (!zip.has(WORKBOOK_ENTRY))
       throw unreadable(`${name} is a ZIP archive, but no .xlsx workbook. Unpack it, or save it as .xlsx.`);
     const workbook = await readWorkbook(zip);
-    const sheet = await chooseSheet(job, workbook, name);
+    const sheet = await chooseSheet(context, workbook, name);
     if (!sheet?.width) return undefined;
-    const input = await copySheet(job, name, workbook, sheet, sheet.width);
+    const input = await copySheet(context, name, workbook, sheet, sheet.width);
     const start = await readStart(input.location);
     return await openCsv(
-      job,
+      context,
       { format: 'csv', input, start: decodeLeniently(start, UTF_8), isWhole: start.length < START_BYTES },
       CELL_DELIMITER,
     );
@@ -43,26 +49,26 @@ export async function openWorkbook(job: Job, { name, localPath }: Input): Promis
   }
 }
 
-/** The one that the user names, or else the first that shows a table. */
+/** The sheet that the user names, or else the first visible one that holds a table. */
 async function chooseSheet(
-  { options, guesses }: Job,
+  { options, guesses }: ReadContext,
   workbook: Workbook,
   file: string,
-): Promise<Choice | undefined> {
+): Promise<SampledSheet | undefined> {
   const { sheets } = workbook;
   const listed = (some: readonly Sheet[]): string => someOf(some.map(({ name }) => name));
   const wanted = options.sheet;
   if (wanted !== undefined) {
     const sheet = sheets.find(({ name }) => keyOf(name) === keyOf(wanted));
-    if (sheet) return glanceAt(workbook, sheet);
+    if (sheet) return sampleSheet(workbook, sheet);
     throw unreadable(
       `${file} has no sheet ${excerpt(wanted)}. Set ${option('sheet')} to one of ${listed(sheets)}.`,
     );
   }
   const visible = sheets.filter(({ isHidden }) => !isHidden);
-  let chosen: Choice | undefined;
+  let chosen: SampledSheet | undefined;
   for (const sheet of visible) {
-    const candidate = await glanceAt(workbook, sheet);
+    const candidate = await sampleSheet(workbook, sheet);
     if (candidate.isTable || (!chosen && candidate.width > 0)) chosen = candidate;
     if (candidate.isTable) break;
   }
@@ -75,7 +81,7 @@ async function chooseSheet(
   return chosen;
 }
 
-async function glanceAt(workbook: Workbook, sheet: Sheet): Promise<Choice> {
+async function sampleSheet(workbook: Workbook, sheet: Sheet): Promise<SampledSheet> {
   const [rows, columns] = [new Set<number>(), new Set<number>()];
   let count = 0;
   for await (const cells of cellsOf(workbook, sheet)) {
@@ -84,11 +90,11 @@ async function glanceAt(workbook: Workbook, sheet: Sheet): Promise<Choice> {
       columns.add(column);
       count++;
     }
-    if (count >= GLANCE_CELLS) break;
+    if (count >= SAMPLE_CELLS) break;
   }
   return {
     ...sheet,
     width: Math.max(0, ...columns),
-    isTable: count >= GLANCE_CELLS || (rows.size > 1 && columns.size > 1),
+    isTable: count >= SAMPLE_CELLS || (rows.size > 1 && columns.size > 1),
   };
 }

@@ -1,25 +1,27 @@
-import { type NumberFormat, spellNumber } from './number-formats.js';
-import { attribute, Runs, type Tag, tagsOf } from './tags.js';
+import { type NumberFormat, formatNumber } from './number-formats.js';
+import { attribute, TextRuns, type Tag, tagsOf } from './tags.js';
 import type { Sheet, Workbook } from './workbook.js';
 
 /** Excel's own limits. */
 const ROWS_MAX = 1_048_576;
 const COLUMNS_MAX = 16_384;
 
-const [placeOf, styleOf, typeOf] = [attribute('r'), attribute('s'), attribute('t')];
+const [referenceOf, styleOf, typeOf] = [attribute('r'), attribute('s'), attribute('t')];
 
 export interface Cell {
-  /** Both count from 1. */
+  /** Row and column start at 1. */
   readonly row: number;
   readonly column: number;
-  /** As CSV would have it. It is empty for a formula whose result was not saved. */
+  /** The value as CSV text. It is empty for a formula whose result was not saved. */
   readonly text: string;
   readonly isNumber: boolean;
 }
 
-/** The cells that hold something, some at a time. What a sheet declares as its size is often wrong. */
+/**
+ * Yields the non-empty cells in batches. It ignores the sheet's declared dimensions, which are often wrong.
+ */
 export async function* cellsOf(workbook: Workbook, { entry }: Sheet): AsyncGenerator<Cell[]> {
-  const runs = new Runs();
+  const runs = new TextRuns();
   let [row, column] = [0, 0];
   let opening: Tag | undefined;
   let hasFormula = false;
@@ -27,27 +29,32 @@ export async function* cellsOf(workbook: Workbook, { entry }: Sheet): AsyncGener
     const cells: Cell[] = [];
     for (const tag of tags) {
       if (tag.name === 'c') {
-        column = columnNumber(placeOf(tag)) ?? column + 1;
+        column = columnNumber(referenceOf(tag)) ?? column + 1;
         opening = tag;
         hasFormula = false;
       } else if (tag.name === '/c' && opening) {
         if (!(row >= 1 && row <= ROWS_MAX && column <= COLUMNS_MAX))
           throw new Error('a cell lies outside its sheet');
         const type = typeOf(opening) ?? 'n';
-        const text = spell(workbook, runs.take(), type, workbook.formats[Number(styleOf(opening) ?? 0)]);
+        const text = formatCell(workbook, runs.take(), type, workbook.formats[Number(styleOf(opening) ?? 0)]);
         if (text !== '' || (hasFormula && type === 'n'))
           cells.push({ row, column, text, isNumber: type === 'n' });
       } else if (tag.name === 'f') hasFormula = true;
-      else if (tag.name === 'row') [row, column] = [Number(placeOf(tag) ?? row + 1), 0];
+      else if (tag.name === 'row') [row, column] = [Number(referenceOf(tag) ?? row + 1), 0];
       else runs.add(tag);
     }
     yield cells;
   }
 }
 
-function spell(workbook: Workbook, stored: string, type: string, format: NumberFormat = 'number'): string {
+function formatCell(
+  workbook: Workbook,
+  stored: string,
+  type: string,
+  format: NumberFormat = 'number',
+): string {
   if (stored === '') return '';
-  if (type === 'n') return spellNumber(stored, format, workbook.countsFrom1904);
+  if (type === 'n') return formatNumber(stored, format, workbook.countsFrom1904);
   if (type === 'b') return stored === '1' ? 'true' : stored === '0' ? 'false' : stored;
   if (type === 'd') return stored.replace(/T00:00:00(\.0+)?Z?$|Z$/, '');
   const text = type === 's' ? workbook.strings[Number(stored)] : stored;

@@ -1,26 +1,26 @@
-/** The look-ahead keeps a name without an end from being tried at every length. */
+/** The look-ahead prevents quadratic backtracking on a name that never ends. */
 const TAG = /<(\/?)(?:[\w.-]+:)?([\w.-]+)(?![\w.-])([^<>"']*(?:(?:"[^<"]*"|'[^<']*')[^<>"']*)*)>([^<]*)/g;
 const CDATA_START = '<![CDATA[';
 
-/** With the text that follows it. Excel allows a cell 32,767 characters. */
+/** Includes the text that follows the tag. Excel allows 32,767 characters in a cell. */
 const TAG_LENGTH_MAX = 2 ** 20;
 
 const ENTITIES: Readonly<Record<string, string>> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" };
 
 export interface Tag {
-  /** Without its prefix. A closing tag's begins with a slash. */
+  /** Without its namespace prefix. A closing tag's name begins with a slash. */
   readonly name: string;
   readonly attributes: string;
-  /** What it holds before the next tag, as it is written. */
+  /** The raw text up to the next tag. */
   readonly text: string;
 }
 
-/** The tags of XML, some at a time. A workbook needs no more of a parser than this. */
+/** Yields the tags of an XML stream in batches. A workbook needs no fuller parser than this. */
 export async function* tagsOf(pieces: AsyncIterable<string>): AsyncGenerator<Tag[]> {
   let rest = '';
   for await (const piece of pieces) {
     const text = withoutCdata(rest + piece);
-    // The last tag's text may go on, also in a CDATA section that has only begun.
+    // Hold back the last tag, since its text or an open CDATA section may continue in the next piece.
     const open = text.indexOf(CDATA_START);
     const end = Math.max(text.lastIndexOf('<', (open < 0 ? text.length - CDATA_START.length : open) - 1), 0);
     yield readTags(text.slice(0, end));
@@ -45,7 +45,7 @@ function withoutCdata(xml: string): string {
   );
 }
 
-/** Makes a reader of the attribute `name`, whatever its prefix. */
+/** Returns a function that reads the attribute `name`, with any namespace prefix. */
 export function attribute(name: string): (tag: Tag) => string | undefined {
   const pattern = new RegExp(String.raw`[\s:]${name}\s*=\s*(?:"([^"]*)"|'([^']*)')`);
   return ({ attributes }) => {
@@ -67,9 +67,9 @@ export function unescaped(text: string): string {
 }
 
 /** Collects the text of a cell or a shared string, which may come in several runs. */
-export class Runs {
+export class TextRuns {
   private text: string = '';
-  /** Japanese text comes with its pronunciation, which is no part of it. */
+  /** Japanese text comes with phonetic runs, which are not part of the value. */
   private isInPronunciation: boolean = false;
 
   add({ name, text }: Tag): void {

@@ -1,11 +1,11 @@
 import { posix } from 'node:path';
 import { formatOfCode, type NumberFormat } from './number-formats.js';
-import { attribute, Runs, type Tag, tagsOf } from './tags.js';
+import { attribute, TextRuns, type Tag, tagsOf } from './tags.js';
 import type { Zip } from './zip.js';
 
 export const WORKBOOK_ENTRY = 'xl/workbook.xml';
 
-/** All the texts of a workbook are held in memory. */
+/** A workbook's shared strings are all held in memory. */
 const STRINGS_MAX = 10_000_000;
 const STRINGS_LENGTH_MAX = 256 * 2 ** 20;
 const LISTED_TAGS_MAX = 100_000;
@@ -28,10 +28,10 @@ export interface Sheet {
 export interface Workbook {
   readonly zip: Zip;
   readonly sheets: readonly Sheet[];
-  /** The texts that cells refer to by their place. */
+  /** The shared strings, which cells refer to by index. */
   readonly strings: readonly string[];
   readonly countsFrom1904: boolean;
-  /** What a number means, by the place of its cell's style. */
+  /** The number format of each cell style, by index. */
   readonly formats: readonly NumberFormat[];
 }
 
@@ -83,7 +83,7 @@ export async function readWorkbook(zip: Zip): Promise<Workbook> {
 
 async function readStrings(zip: Zip, entry: string): Promise<string[]> {
   const strings: string[] = [];
-  const runs = new Runs();
+  const runs = new TextRuns();
   let length = 0;
   for await (const tags of tagsOf(zip.text(entry))) {
     for (const tag of tags) {

@@ -3,13 +3,13 @@ import { pipeline } from 'node:stream';
 import { createInflateRaw } from 'node:zlib';
 import { readAt, withFile } from '../files/bytes.js';
 
-/** The directory's last record is 22 bytes, and a comment may follow. */
+/** The end-of-central-directory record is 22 bytes, and a comment may follow it. */
 const END_BYTES_MAX = 22 + 0xffff;
 const DIRECTORY_BYTES_MAX = 16 * 2 ** 20;
 const PIECE_BYTES = 64 * 1024;
 
-/** Stands for a number that is in the entry's ZIP64 field. */
-const ELSEWHERE = 0xffffffff;
+/** Means that the real value is in the ZIP64 extra field. */
+const ZIP64_MARKER = 0xffffffff;
 
 interface Entry {
   readonly isDeflated: boolean;
@@ -31,7 +31,7 @@ export class Zip {
       const [end, end64] = [tail.lastIndexOf('PK\x05\x06'), tail.lastIndexOf('PK\x06\x06')];
       if (end < 0) throw new Error('it is cut short');
       const [length, offset] =
-        tail.readUInt32LE(end + 16) === ELSEWHERE && end64 >= 0
+        tail.readUInt32LE(end + 16) === ZIP64_MARKER && end64 >= 0
           ? [Number(tail.readBigUInt64LE(end64 + 40)), Number(tail.readBigUInt64LE(end64 + 48))]
           : [tail.readUInt32LE(end + 12), tail.readUInt32LE(end + 16)];
       return readAt(file, offset, Math.min(length, DIRECTORY_BYTES_MAX));
@@ -43,7 +43,7 @@ export class Zip {
     return this.entries.has(name.toLowerCase());
   }
 
-  /** Nothing for an entry that is missing. */
+  /** Yields nothing for a missing entry. */
   async *text(name: string): AsyncGenerator<string> {
     const entry = this.entries.get(name.toLowerCase());
     if (!entry?.storedBytes) return;
@@ -66,10 +66,10 @@ function readDirectory(directory: Buffer): Map<string, Entry> {
   for (let at = 0; directory.toString('latin1', at, at + 4) === 'PK\x01\x02';) {
     const nameEnd = at + 46 + directory.readUInt16LE(at + 28);
     const extraEnd = nameEnd + directory.readUInt16LE(at + 30);
-    const wide = wideNumbers(directory.subarray(nameEnd, extraEnd));
+    const wide = zip64Values(directory.subarray(nameEnd, extraEnd));
     const [, storedBytes, offset] = [24, 20, 42]
       .map((field) => directory.readUInt32LE(at + field))
-      .map((number) => (number === ELSEWHERE ? (wide.shift() ?? 0) : number)) as [number, number, number];
+      .map((number) => (number === ZIP64_MARKER ? (wide.shift() ?? 0) : number)) as [number, number, number];
     const name = directory.toString('utf8', at + 46, nameEnd).toLowerCase();
     entries.set(name, { isDeflated: directory.readUInt16LE(at + 10) !== 0, storedBytes, offset });
     at = extraEnd + directory.readUInt16LE(at + 32);
@@ -77,7 +77,7 @@ function readDirectory(directory: Buffer): Map<string, Entry> {
   return entries;
 }
 
-function wideNumbers(extra: Buffer): number[] {
+function zip64Values(extra: Buffer): number[] {
   for (let at = 0; at + 4 <= extra.length; at += 4 + extra.readUInt16LE(at + 2))
     if (extra.readUInt16LE(at) === 1)
       return Array.from({ length: extra.readUInt16LE(at + 2) >> 3 }, (_, index) =>

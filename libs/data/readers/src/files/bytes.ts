@@ -8,7 +8,7 @@ import type { Compression } from './formats.js';
 
 const PIECE_BYTES = 256 * 1024;
 
-/** zstd is unpacked on the event loop, and this much may grow to 32 MiB. */
+/** Small, because zstd is decompressed on the event loop and even this much can expand to 32 MiB. */
 const ZSTD_SLICE_BYTES = 1024;
 
 export async function withFile<T>(path: string, use: (file: FileHandle) => Promise<T>): Promise<T> {
@@ -21,33 +21,33 @@ export async function readAt(file: FileHandle, position: number, length: number)
   return buffer.subarray(0, bytesRead);
 }
 
-/** A local file's content, unpacked. */
+/** A local file's decompressed content. */
 export async function* contentOf(
   path: string,
   compression: Compression,
   signal: AbortSignal,
 ): AsyncGenerator<Buffer> {
   const stored = createReadStream(path, { highWaterMark: PIECE_BYTES, signal });
-  if (compression === 'zstd') yield* unpackZstd(stored);
+  if (compression === 'zstd') yield* decompressZstd(stored);
   else if (compression === 'gzip')
     yield* pipeline(stored, createGunzip({ chunkSize: PIECE_BYTES }), () => undefined);
   else yield* stored;
 }
 
-async function* unpackZstd(stored: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
-  const unpacked: Buffer[] = [];
-  const unpacker = new Decompress((block) => void unpacked.push(Buffer.from(block)));
+async function* decompressZstd(stored: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  const decompressed: Buffer[] = [];
+  const decompressor = new Decompress((block) => void decompressed.push(Buffer.from(block)));
   for await (const piece of stored) {
     for (let at = 0; at < piece.length; at += ZSTD_SLICE_BYTES) {
-      unpacker.push(piece.subarray(at, at + ZSTD_SLICE_BYTES));
-      for (const block of unpacked.splice(0)) yield await nextTurn(block);
+      decompressor.push(piece.subarray(at, at + ZSTD_SLICE_BYTES));
+      for (const block of decompressed.splice(0)) yield await nextTurn(block);
     }
   }
-  unpacker.push(new Uint8Array(), true);
-  yield* unpacked;
+  decompressor.push(new Uint8Array(), true);
+  yield* decompressed;
 }
 
-/** At most `length` bytes. */
+/** The first `length` bytes, or fewer if the stream ends. */
 export async function startOf(pieces: AsyncIterable<Buffer>, length: number): Promise<Buffer> {
   const taken: Buffer[] = [];
   let size = 0;
@@ -59,8 +59,8 @@ export async function startOf(pieces: AsyncIterable<Buffer>, length: number): Pr
   return Buffer.concat(taken, Math.min(size, length));
 }
 
-/** DuckDB takes a compressed file that is cut short for a whole one. This throws. */
-export async function requireWhole(
+/** Throws if a compressed file is truncated, which DuckDB would not notice. */
+export async function requireNotTruncated(
   path: string,
   compression: Compression,
   signal: AbortSignal,
@@ -71,14 +71,14 @@ export async function requireWhole(
   while (!(await pieces.next()).done);
 }
 
-/** Steps from block to block without unpacking, by RFC 8878. */
+/** Follows the block headers of RFC 8878, without decompressing. */
 async function walkZstdFrames(file: FileHandle, signal: AbortSignal): Promise<void> {
   const { size } = await file.stat();
-  const cutShort = new Error('unexpected end of file');
+  const truncated = new Error('unexpected end of file');
   let at = 0;
   const take = async (length: number): Promise<number> => {
     signal.throwIfAborted();
-    if (at + length > size) throw cutShort;
+    if (at + length > size) throw truncated;
     at += length;
     return (await readAt(file, at - length, length)).readUIntLE(0, length);
   };
@@ -101,5 +101,5 @@ async function walkZstdFrames(file: FileHandle, signal: AbortSignal): Promise<vo
     const checksumBytes = flags & 4;
     at += checksumBytes;
   }
-  if (at > size) throw cutShort;
+  if (at > size) throw truncated;
 }

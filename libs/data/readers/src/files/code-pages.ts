@@ -1,5 +1,5 @@
 import type { DomainError } from '#platform/common';
-import { excerpt, option, unreadable } from '../problems.js';
+import { excerpt, option, unreadable } from '../messages.js';
 
 export const WESTERN = 'windows-1252';
 
@@ -16,7 +16,7 @@ const OTHER_CODE_PAGES = [
 
 const ACCENTED = 'À-ÖØ-öø-ÿŠšŽžŒœŸ';
 
-/** What other code pages, and UTF-8, turn into when they are read as Windows-1252. */
+/** Matches the mojibake that results when UTF-8 or another code page is read as Windows-1252. */
 export const NOT_WESTERN = new RegExp(
   [
     '[\\x80-\\x9fƒˆ˜¤¦¨¬¯¸ÐÝÞðýþ]',
@@ -26,17 +26,19 @@ export const NOT_WESTERN = new RegExp(
     '[ÂÃ][\\xa0-¿€‚„…†‡‰‹‘’“”•–—™›šžœŠŽŒŸ]',
     '[a-z][À-ÖØ-ÞŠŽŒŸ]|Ÿ[a-z]',
     '[A-Za-z]{3}[¹³]|[¹³][a-z]|£(ó|[a-z]{4})',
-    // Central Europe's letters become Western ones, but of different languages in one word,
+    // Central European letters turn into Western ones, which then mix several languages in one word,
     '[øØ][a-z]*[áíéìèù]|[áíéìèù][a-z]*ø|[ìèùò][a-z]*[áí]|[a-z][ìù][a-z]|[ñœêi]æ',
-    // or in places where those never stand: ő as õ, č as è, ę as ê, ń as ñ and ś as œ.
+    // or appear where they never would: ő as õ, č as è, ę as ê, ń as ñ and ś as œ.
     '[a-z]õ[^e]|è[aiou]|È[aeiou]|zêst|ê[dgkz]|[a-z]ñ[b-df-hj-np-tv-z]|[œŒ][cmprw]',
   ].join('|'),
 );
 
-/** Control characters, which is what a decoder makes of bytes that it has no letter for. */
+/** Control characters, which a decoder produces for bytes that its code page does not assign. */
 export const UNASSIGNED = /[\x80-\x9f]/;
 
-/** Nothing if the bytes are not of that encoding. Only as a stream does Node tell Windows-1252 from Latin-1. */
+/**
+ * Undefined if the bytes are invalid in that encoding. It streams for the same reason as `decodeLeniently`.
+ */
 export function tryDecode(bytes: Buffer, encoding: string, isWhole: boolean): string | undefined {
   try {
     const decoder = new TextDecoder(encoding, { fatal: true });
@@ -46,10 +48,12 @@ export function tryDecode(bytes: Buffer, encoding: string, isWhole: boolean): st
   }
 }
 
-/** Shows the value around the byte `at` in the usual code pages, so that the user can pick one. */
+/** An error that shows the value around byte `at` in the common code pages, so that the user can pick one. */
 export function unknownCodePage(file: string, piece: Buffer, at: number): DomainError {
-  const isInField = (place: number): boolean =>
-    Math.abs(place - at) < 40 && place in piece && !'\r\n\t,;"'.includes(String.fromCharCode(piece[place]!));
+  const isInField = (offset: number): boolean =>
+    Math.abs(offset - at) < 40 &&
+    offset in piece &&
+    !'\r\n\t,;"'.includes(String.fromCharCode(piece[offset]!));
   let [start, end] = [at, at];
   while (isInField(start - 1)) start--;
   while (isInField(end)) end++;
@@ -59,11 +63,11 @@ export function unknownCodePage(file: string, piece: Buffer, at: number): Domain
     return unreadable(
       `${file} is not UTF-8 throughout, though ${excerpt(unicode)} is. Save it in one encoding, or set ${option('encoding')}.`,
     );
-  const readings = [WESTERN, ...OTHER_CODE_PAGES].flatMap((name) => {
+  const decodings = [WESTERN, ...OTHER_CODE_PAGES].flatMap((name) => {
     const text = tryDecode(field, name, true);
     return text === undefined || /[\x80-\x9f\p{Co}]/u.test(text) ? [] : `${excerpt(text)} in ${name}`;
   });
   return unreadable(
-    `${file} is not UTF-8, and its encoding cannot be told. One value reads ${readings.join(', ')}. Set ${option('encoding')}.`,
+    `${file} is not UTF-8, and its encoding cannot be told. One value reads ${decodings.join(', ')}. Set ${option('encoding')}.`,
   );
 }

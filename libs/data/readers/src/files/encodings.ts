@@ -1,10 +1,10 @@
 import { isUtf8 } from 'node:buffer';
-import { excerpt, option } from '../problems.js';
+import { excerpt, option } from '../messages.js';
 import { NOT_WESTERN, tryDecode, UNASSIGNED, unknownCodePage, WESTERN } from './code-pages.js';
 
 export const UTF_8 = 'utf-8';
 
-const MARKS: readonly (readonly [string, string])[] = [
+const BYTE_ORDER_MARKS: readonly (readonly [string, string])[] = [
   ['efbbbf', UTF_8],
   ['fffe', 'utf-16le'],
   ['feff', 'utf-16be'],
@@ -12,23 +12,26 @@ const MARKS: readonly (readonly [string, string])[] = [
 
 export interface Encoding {
   readonly name: string;
-  /** Whether neither a mark nor the user has said so. */
+  /** Whether it was detected, rather than given by a byte-order mark or the user. */
   readonly isGuessed: boolean;
 }
 
-export function markedEncoding(start: Buffer): string | undefined {
+export function encodingFromBom(start: Buffer): string | undefined {
   const hex = start.toString('hex', 0, 3);
-  return MARKS.find(([mark]) => hex.startsWith(mark))?.[1];
+  return BYTE_ORDER_MARKS.find(([mark]) => hex.startsWith(mark))?.[1];
 }
 
 export function detectEncoding(start: Buffer, isWhole: boolean, given: string | undefined): Encoding {
-  const known = markedEncoding(start) ?? (given && new TextDecoder(given).encoding);
+  const known = encodingFromBom(start) ?? (given && new TextDecoder(given).encoding);
   if (known) return { name: known, isGuessed: false };
   const isUnicode = isWhole ? isUtf8(start) : tryDecode(start, UTF_8, false) !== undefined;
   return { name: unmarkedUtf16(start) ?? (isUnicode ? UTF_8 : WESTERN), isGuessed: true };
 }
 
-/** Each ASCII character of UTF-16 has a zero byte, always on the same side. Asian text may have none but its line ends. */
+/**
+ * In UTF-16, each ASCII character has a zero byte, always on the same side. In Asian text, the line ends may
+ * be the only ASCII.
+ */
 function unmarkedUtf16(start: Buffer): string | undefined {
   const sample = start.subarray(0, 1024);
   if (!sample.includes(0)) return undefined;
@@ -39,15 +42,18 @@ function unmarkedUtf16(start: Buffer): string | undefined {
   return lineEnd < 0 ? undefined : lineEnd % 2 === 0 ? 'utf-16le' : 'utf-16be';
 }
 
-/** Always as a stream: otherwise some releases of Node read Windows-1252 as Latin-1, and lose the euro sign. */
+/**
+ * Decodes in streaming mode. Otherwise some Node releases read Windows-1252 as Latin-1, and lose the euro
+ * sign.
+ */
 export function decodeLeniently(bytes: Buffer, encoding: string): string {
   return new TextDecoder(encoding).decode(bytes, { stream: true });
 }
 
-/** Bytes that the encoding does not have. */
-export class WrongEncoding extends Error {}
+/** The bytes are invalid in the encoding. */
+export class WrongEncodingError extends Error {}
 
-/** Without a byte-order mark. It throws sooner than give a wrong character. */
+/** Decodes a stream and drops its byte-order mark. It throws rather than produce a wrong character. */
 export async function* decode(
   pieces: AsyncIterable<Buffer>,
   encoding: Encoding,
@@ -60,7 +66,7 @@ export async function* decode(
     } catch {
       const around =
         piece && /[^\r\n]{0,25}\uFFFD[^\r\n]{0,25}/.exec(decodeLeniently(piece, encoding.name))?.[0];
-      throw new WrongEncoding(
+      throw new WrongEncodingError(
         `${file} is not valid ${encoding.name}${around ? ` at ${excerpt(around)}` : ''}. Set ${option('encoding')}.`,
       );
     }
@@ -71,7 +77,7 @@ export async function* decode(
     if (odd) throw unknownCodePage(file, piece, odd.index);
     const unassigned = encoding.name.startsWith('utf') ? null : UNASSIGNED.exec(text);
     if (unassigned)
-      throw new WrongEncoding(
+      throw new WrongEncodingError(
         `${file} has a character that ${encoding.name} lacks, after ${excerpt(text.slice(Math.max(unassigned.index - 25, 0), unassigned.index))}. Change ${option('encoding')}, or save it as UTF-8.`,
       );
     yield text;

@@ -3,7 +3,7 @@ export type FileFormat = (typeof FILE_FORMATS)[number];
 
 export type Compression = 'gzip' | 'zstd' | 'uncompressed';
 
-const FORMAT_BY_ENDING: ReadonlyMap<string, FileFormat> = new Map([
+const FORMAT_BY_EXTENSION: ReadonlyMap<string, FileFormat> = new Map([
   ['csv', 'csv'],
   ['tsv', 'tsv'],
   ['tab', 'tsv'],
@@ -16,11 +16,11 @@ const FORMAT_BY_ENDING: ReadonlyMap<string, FileFormat> = new Map([
   ['pq', 'parquet'],
   ['xlsx', 'excel'],
   ['xlsm', 'excel'],
-  // So that it gets an explanation, and is not passed over.
+  // Not supported, but listed so that it gets an error instead of being skipped.
   ['xls', 'excel'],
 ]);
 
-const FOREIGN_STARTS: readonly (readonly [RegExp, string])[] = [
+const UNSUPPORTED_SIGNATURES: readonly (readonly [RegExp, string])[] = [
   [/^d0cf11e0/, 'an old .xls workbook, or one with a password. Save it as .xlsx, without a password'],
   [/^425a683.314159|^fd377a585a00|^377abcaf|^04224d18/, 'compressed with neither gzip nor zstd. Unpack it'],
   [/^4152524f5731|^ffffffff/, 'Arrow, which sources do not read. Upload it, or save it as Parquet'],
@@ -41,10 +41,10 @@ export function withoutQuery(path: string): string {
   return isWebUrl(path) ? path.replace(/[?#].*/s, '') : path;
 }
 
-/** By a path's or URL's ending, in any case, and past that of a compression. */
+/** The format by file extension, ignoring case and any compression extension. */
 export function formatOf(path: string): FileFormat | undefined {
-  const [, ending = ''] = /\.(\w+?)(?:\.(?:gz|gzip|zst|zstd))?$/i.exec(withoutQuery(path)) ?? [];
-  return FORMAT_BY_ENDING.get(ending.toLowerCase());
+  const [, extension = ''] = /\.(\w+?)(?:\.(?:gz|gzip|zst|zstd))?$/i.exec(withoutQuery(path)) ?? [];
+  return FORMAT_BY_EXTENSION.get(extension.toLowerCase());
 }
 
 export function compressionByName(path: string): Compression {
@@ -59,16 +59,16 @@ export function compressionByContent(start: Buffer): Compression {
 
 export function binaryFormatOf(start: Buffer): 'parquet' | 'excel' | undefined {
   const hex = start.toString('hex', 0, 5);
-  // The byte after PAR1 tells Parquet from a header that begins with those letters.
+  // The byte after PAR1 distinguishes Parquet from a CSV header that begins with those letters.
   return /^50415231[01]/.test(hex) ? 'parquet' : hex.startsWith('504b0304') ? 'excel' : undefined;
 }
 
-/** Completes "The file is …" for what cannot be read. */
-export function describeForeign(start: Buffer): string | undefined {
+/** Completes "The file is …" for a recognised format that cannot be read. */
+export function describeUnsupported(start: Buffer): string | undefined {
   if (/^\s*<(!doctype|html|\?xml|table)/i.test(start.toString('utf8', 0, 100)))
     return 'HTML or XML, not a table';
   const hex = start.toString('hex', 0, 8);
-  return FOREIGN_STARTS.find(([pattern]) => pattern.test(hex))?.[1];
+  return UNSUPPORTED_SIGNATURES.find(([pattern]) => pattern.test(hex))?.[1];
 }
 
 export function textFormatOf(text: string): 'csv' | 'json' {

@@ -1,7 +1,9 @@
 import { quoteString } from '#engine/columnar';
 import { withoutQuery } from './formats.js';
 
-/** Their numbers are often padded, as in `month=01`, and must not be text in January and numbers in October. */
+/**
+ * These keys are often zero-padded, as in `month=01`, and must not be text in January but numbers in October.
+ */
 const CALENDAR_KEY = /^(year|quarter|month|week|day|hour|minute|yyyy|yy|mm|dd|hh|hr|[ymdh])$/i;
 const NO_VALUE = /^(null|__HIVE_DEFAULT_PARTITION__|)$/i;
 
@@ -13,7 +15,7 @@ export function partitionFolders(path: string): string[] {
     .filter((folder) => /^[^=?\n]+=[^=?\n]*$/.test(folder));
 }
 
-/** The columns that folders named `key=value` give. */
+/** The Hive partition columns, from folders named `key=value`. */
 export class Partitions {
   private readonly valuesByKey: Map<string, Set<string>> = new Map();
 
@@ -40,7 +42,7 @@ export class Partitions {
     return values.every(isDate) ? 'DATE' : 'VARCHAR';
   }
 
-  /** For DuckDB's readers, which then skip the files that a filter rules out. */
+  /** Parameters for DuckDB's readers, which can then skip the files that a filter rules out. */
   parameters(keys: readonly string[], typeOf: (key: string) => string): string {
     if (keys.length === 0) return 'hive_partitioning = false';
     const types = keys.map((key) => `${quoteString(key)}: ${quoteString(typeOf(key))}`);

@@ -2,13 +2,16 @@ import { readdir, rename, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { quoteString } from '#engine/columnar';
 import { DomainError } from '#platform/common';
-import type { Job } from '../job.js';
-import { nameOf, unreadable } from '../problems.js';
+import type { ReadContext } from '../read-context.js';
+import { nameOf, unreadable } from '../messages.js';
 import { stringList } from '../sql.js';
 import type { Compression } from './formats.js';
 import { exactPath, fileList, type Input } from './input.js';
 
-/** Up to this size, one request for the whole file costs less than one for its start and one for all of it. */
+/**
+ * Up to this size, downloading a file once costs less than one request for its start and another for all of
+ * it.
+ */
 const SMALL_FILE_BYTES = 8 * 2 ** 20;
 const SMALL_COPIES_BYTES_MAX = 2 ** 30;
 const FILES_PER_QUERY = 32;
@@ -19,39 +22,42 @@ const DOWNLOAD_BYTES_MAX = 2 ** 30;
 const START_LINES = 2000;
 
 /** Copies the small files to the scratch folder, and returns the path of each copy by its URL. */
-export async function fetchSmallFiles(job: Job, urls: readonly string[]): Promise<Map<string, string>> {
+export async function fetchSmallFiles(
+  context: ReadContext,
+  urls: readonly string[],
+): Promise<Map<string, string>> {
   const copies = new Map<string, string>();
   let bytesLeft = SMALL_COPIES_BYTES_MAX;
   for (let at = 0; at < urls.length && bytesLeft > 0; at += FILES_PER_QUERY) {
     const batch = urls.slice(at, at + FILES_PER_QUERY);
-    const sizes = await sizesOf(job, batch);
+    const sizes = await sizesOf(context, batch);
     const small = batch.filter((_, index) => sizes[index]! <= SMALL_FILE_BYTES);
     for (const size of sizes) if (size <= SMALL_FILE_BYTES) bytesLeft -= size;
-    for (const [index, path] of (await download(job, small)).entries()) copies.set(small[index]!, path);
+    for (const [index, path] of (await download(context, small)).entries()) copies.set(small[index]!, path);
   }
   return copies;
 }
 
-/** For what only Node can do with a file. */
-export async function withLocalCopy<T extends Input>(job: Job, input: T): Promise<T> {
+/** Downloads a remote file, for steps that only Node can do. */
+export async function withLocalCopy<T extends Input>(context: ReadContext, input: T): Promise<T> {
   if (input.localPath !== undefined) return input;
-  const [size] = await sizesOf(job, [input.location]);
+  const [size] = await sizesOf(context, [input.location]);
   if (size! > DOWNLOAD_BYTES_MAX)
     throw unreadable(
       `${input.name} is not clean UTF-8 text, and a remote file is put right only up to 1 GiB. Give a local copy instead.`,
     );
-  const [localPath] = await download(job, [input.location]);
-  return { ...input, localPath, location: job.isInPlace ? input.location : localPath };
+  const [localPath] = await download(context, [input.location]);
+  return { ...input, localPath, location: context.isInPlace ? input.location : localPath };
 }
 
-/** The first lines of a remote file, if it is UTF-8 text. DuckDB has no way to read only some bytes. */
+/** The first lines of a remote file, if it is UTF-8 text. DuckDB has no way to read a range of bytes. */
 export async function firstLines(
-  job: Job,
+  context: ReadContext,
   url: string,
   compression: Compression,
 ): Promise<string | undefined> {
   const lines = await unlessMalformed(
-    job.bench.rows<{ line: string | null }>(
+    context.connection.rows<{ line: string | null }>(
       `FROM (FROM read_csv(${exactPath(url)}, columns = {line: 'VARCHAR'}, auto_detect = false, header = false,
         delim = '\x1f', quote = '', escape = '', strict_mode = false, hive_partitioning = false, parallel = false,
         compression = '${compression}', buffer_size = ${2 ** 21}, max_line_size = ${2 ** 16}) LIMIT ${START_LINES})`,
@@ -60,10 +66,11 @@ export async function firstLines(
   return lines?.map(({ line }) => `${line ?? ''}\n`).join('');
 }
 
-export async function isParquet(job: Job, url: string): Promise<boolean> {
+export async function isParquet(context: ReadContext, url: string): Promise<boolean> {
   return (
-    (await unlessMalformed(job.bench.rows(`SELECT 1 FROM parquet_file_metadata(${exactPath(url)})`))) !==
-    undefined
+    (await unlessMalformed(
+      context.connection.rows(`SELECT 1 FROM parquet_file_metadata(${exactPath(url)})`),
+    )) !== undefined
   );
 }
 
@@ -75,8 +82,8 @@ function unlessMalformed<T>(reading: Promise<T>): Promise<T | undefined> {
   });
 }
 
-/** The place of a row's file in the list. DuckDB reports a web address as we escaped it. */
-function placeIn(urls: readonly string[]): string {
+/** SQL for the index in `urls` of a row's file. DuckDB reports a web URL with our escapes. */
+function ordinalIn(urls: readonly string[]): string {
   return `list_position(${stringList(urls.map((url) => url.replaceAll('*', '%2A')))}, replace(filename, '*', '%2A'))`;
 }
 
@@ -84,26 +91,26 @@ function blobs(urls: readonly string[]): string {
   return `read_blob(${fileList(urls.map((location) => ({ location })))})`;
 }
 
-async function sizesOf({ bench }: Job, urls: readonly string[]): Promise<number[]> {
-  const rows = await bench.rows<{ place: number; size: number }>(
-    `SELECT ${placeIn(urls)} AS place, size FROM ${blobs(urls)}`,
+async function sizesOf({ connection }: ReadContext, urls: readonly string[]): Promise<number[]> {
+  const rows = await connection.rows<{ ordinal: number; size: number }>(
+    `SELECT ${ordinalIn(urls)} AS ordinal, size FROM ${blobs(urls)}`,
   );
   return urls.map((url, at) => {
-    const row = rows.find(({ place }) => place === at + 1);
+    const row = rows.find(({ ordinal }) => ordinal === at + 1);
     if (!row) throw unreadable(`${nameOf(url)} was not found.`);
     return Number(row.size);
   });
 }
 
-async function download({ bench, scratch }: Job, urls: readonly string[]): Promise<string[]> {
+async function download({ connection, scratch }: ReadContext, urls: readonly string[]): Promise<string[]> {
   if (urls.length === 0) return [];
   const folder = await scratch.pathFor('');
-  await bench.run(
-    `COPY (SELECT ${placeIn(urls)} AS place, content FROM ${blobs(urls)}) TO ${quoteString(folder)} (FORMAT blob, PARTITION_BY place)`,
+  await connection.run(
+    `COPY (SELECT ${ordinalIn(urls)} AS ordinal, content FROM ${blobs(urls)}) TO ${quoteString(folder)} (FORMAT blob, PARTITION_BY ordinal)`,
   );
   const paths: string[] = [];
   for (const [at, url] of urls.entries()) {
-    const [path, partition] = [await scratch.pathFor(nameOf(url)), join(folder, `place=${at + 1}`)];
+    const [path, partition] = [await scratch.pathFor(nameOf(url)), join(folder, `ordinal=${at + 1}`)];
     const [written] = await readdir(partition);
     await (written === undefined ? writeFile(path, '') : rename(join(partition, written), path));
     paths.push(path);

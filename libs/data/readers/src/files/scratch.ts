@@ -3,7 +3,7 @@ import { mkdir, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { partitionFolders } from './partitions.js';
 
-/** A folder of our own for copies. It is made only when one is needed. */
+/** A temporary folder for copies of files. It is created on first use. */
 export class Scratch {
   private readonly folder: string;
   private readonly names: Map<string, string> = new Map();
@@ -13,7 +13,10 @@ export class Scratch {
     this.folder = join(parent, `read-${randomUUID()}`);
   }
 
-  /** A free path. It repeats the partition folders of the file called `name`, so that a copy gets the same columns. */
+  /**
+   * An unused path. It repeats the partition folders of the file `name`, so that the copy gets the same
+   * columns.
+   */
   async pathFor(name: string): Promise<string> {
     const path = join(this.folder, ...partitionFolders(name), `${this.count++}.copy`);
     await mkdir(dirname(path), { recursive: true });
@@ -21,7 +24,7 @@ export class Scratch {
     return path;
   }
 
-  /** Puts the user's files in the place of their copies. */
+  /** Replaces the paths of copies in a message with the names of the original files. */
   restoreNames(message: string): string {
     if (!message.includes(this.folder)) return message;
     return [...this.names].reduce((text, [path, name]) => text.replaceAll(path, () => name), message);

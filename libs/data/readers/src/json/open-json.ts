@@ -1,18 +1,18 @@
 import type { TextInput } from '../files/input.js';
 import { endOf, type TextFile } from '../files/open-file.js';
-import { excerpt, unreadable } from '../problems.js';
+import { excerpt, unreadable } from '../messages.js';
 
 export interface JsonFile {
   readonly input: TextInput;
-  /** As DuckDB calls it: one list, values one after another, or whichever it finds. */
+  /** DuckDB's `format` parameter: one array, a sequence of values, or auto-detected. */
   readonly framing: 'array' | 'unstructured' | 'auto';
-  /** Whether each value is a line, so that several threads can read it. */
+  /** Whether each value is on its own line, so that several threads can read the file. */
   readonly isInLines: boolean;
-  /** Whether it may be one object around the records. */
+  /** Whether the file may be a single object that wraps the records. */
   readonly mayWrap: boolean;
 }
 
-/** Nothing for an empty file. */
+/** Undefined for an empty file. */
 export async function openJson(file: TextFile): Promise<JsonFile | undefined> {
   const { input, start, isWhole, format } = file;
   const mayWrap = format === 'json';
@@ -28,7 +28,7 @@ export async function openJson(file: TextFile): Promise<JsonFile | undefined> {
 
   const end = await endOf(file);
   const hasLines = /^\r?\n\s*\S/.test(text.slice(line.length)) && isJson(line);
-  // DuckDB may put a last line that has no line end before the others.
+  // In parallel mode, DuckDB may reorder a last line that has no line end.
   if (hasLines || !text.startsWith('['))
     return {
       input,
@@ -36,7 +36,7 @@ export async function openJson(file: TextFile): Promise<JsonFile | undefined> {
       isInLines: hasLines && (end?.endsWith('\n') ?? true),
       mayWrap: mayWrap && !hasLines,
     };
-  // DuckDB takes a list that breaks off after a comma for a whole one.
+  // DuckDB accepts an array that is truncated after a comma.
   const ending = end?.trimEnd() ?? '';
   if (/[,[]$/.test(ending)) throw unreadable(`${input.name} is cut short: its list is never closed.`);
   if (/,\s*\]$/.test(ending))

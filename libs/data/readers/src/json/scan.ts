@@ -1,32 +1,35 @@
 import { quoteString } from '#engine/columnar';
 import { DomainError } from '#platform/common';
 import type { ColumnNames } from '../columns/names.js';
-import { type Field, type Part, type Scan, toColumns, toPart } from '../columns/part.js';
+import { type Field, type FileGroup, type Scan, toColumns, toFileGroup } from '../columns/file-group.js';
 import { fileList } from '../files/input.js';
-import type { Job } from '../job.js';
-import { counted, excerpt, option, someOf, unreadable } from '../problems.js';
+import type { ReadContext } from '../read-context.js';
+import { counted, excerpt, option, someOf, unreadable } from '../messages.js';
 import { groupBy, stringList } from '../sql.js';
 import type { JsonFile } from './open-json.js';
-import { type Outline, outlineOf } from './outline.js';
+import { type JsonSummary, summariseJson } from './summary.js';
 import { isObject, pointerTo, recordLists, type Structure, toField, tooLongInteger } from './structure.js';
 
-/** DuckDB's buffers are as large as the limit, so the second is tried only when the first is too small. */
+/** DuckDB's buffers are as large as the limit, so the larger limit is tried only if the smaller one fails. */
 const VALUE_BYTES_LIMITS = [16 * 2 ** 20, 256 * 2 ** 20] as const;
 const WRAPPER_DEPTH_MAX = 3;
 
-/** Nothing if the files hold no records. DuckDB's own detection looks at a sample, and rounds what comes later. */
-export async function jsonPart(
-  job: Job,
+/**
+ * Undefined if the files hold no records. DuckDB's own type detection is not used, since it reads only a
+ * sample and rounds later values.
+ */
+export async function jsonGroup(
+  context: ReadContext,
   files: readonly JsonFile[],
   names: ColumnNames,
-): Promise<Part | undefined> {
+): Promise<FileGroup | undefined> {
   const keyOf = ({ input, framing }: JsonFile): string =>
     [framing, input.compression, ...names.partitions.keysOf(input.name)].join('/');
   const scans: (Scan | undefined)[] = [];
   for (const group of groupBy(files, keyOf)) {
-    const scan = await scanOf(job, group, names, VALUE_BYTES_LIMITS[0])
+    const scan = await scanOf(context, group, names, VALUE_BYTES_LIMITS[0])
       .catch((error: unknown) =>
-        isTooLarge(error) ? scanOf(job, group, names, VALUE_BYTES_LIMITS[1]) : Promise.reject(error),
+        isTooLarge(error) ? scanOf(context, group, names, VALUE_BYTES_LIMITS[1]) : Promise.reject(error),
       )
       .catch((error: unknown) => {
         throw isTooLarge(error)
@@ -38,7 +41,7 @@ export async function jsonPart(
     scans.push(scan);
   }
   const found = scans.filter((scan) => scan !== undefined);
-  return found.length > 0 ? toPart(found, 'only point') : undefined;
+  return found.length > 0 ? toFileGroup(found, 'only point') : undefined;
 }
 
 function isTooLarge(error: unknown): boolean {
@@ -46,13 +49,13 @@ function isTooLarge(error: unknown): boolean {
 }
 
 async function scanOf(
-  job: Job,
+  context: ReadContext,
   files: readonly JsonFile[],
   names: ColumnNames,
   bytesMax: number,
 ): Promise<Scan | undefined> {
   const { input, framing } = files[0]!;
-  // DuckDB would put the folder's value in the place of each record.
+  // The partition column would replace the column `json`, which holds the records.
   if (names.partitions.keysOf(input.name).some((key) => key.toLowerCase() === 'json'))
     throw unreadable(
       `${input.name} is in a folder named json=…. Rename that, or set ${option('partitions')} to false.`,
@@ -62,16 +65,16 @@ async function scanOf(
     `read_json_objects(${fileList(files.map((file) => file.input))}, format = '${format}', compression = '${input.compression}',
       maximum_object_size = ${bytesMax}, ${parameters})`;
   const plain = read('hive_partitioning = false');
-  const whole = await outlineOf(job, plain);
-  const path = whole.count === 0 ? [] : findRecords(job, whole, files);
+  const whole = await summariseJson(context, plain);
+  const path = whole.count === 0 ? [] : findRecords(context, whole, files);
   const recordsIn = (values: string): string =>
     path.length === 0
       ? values
       : `(SELECT * REPLACE (unnest(json_extract(json_extract(json, ${quoteString(pointerTo(path))}), '$[*]')) AS json) FROM ${values})`;
-  const outline = path.length === 0 ? whole : await outlineOf(job, recordsIn(plain));
-  if (outline.count === 0) return undefined;
+  const summary = path.length === 0 ? whole : await summariseJson(context, recordsIn(plain));
+  if (summary.count === 0) return undefined;
 
-  const keys = isObject(outline.structure) && outline.keys.length > 0 ? outline.keys : undefined;
+  const keys = isObject(summary.structure) && summary.keys.length > 0 ? summary.keys : undefined;
   const unwritable = keys?.find((key) => key.includes('\0'));
   if (unwritable) throw unreadable(`The key ${excerpt(unwritable)} cannot be the name of a column.`);
   // One call parses a record once for all its members.
@@ -81,24 +84,26 @@ async function scanOf(
   const withMembers = (values: string): string =>
     `(SELECT *, ${members} AS "/members" FROM ${recordsIn(values)})`;
   if (!keys)
-    job.guesses.add(
+    context.guesses.add(
       'The records are not all objects with members, so each is one value in the column "value".',
     );
   const fields: Field[] = [];
   for (const [at, name] of (keys ?? ['value']).entries()) {
-    const structure = keys ? (outline.structure as Record<string, Structure>)[name]! : outline.structure;
+    const structure = keys ? (summary.structure as Record<string, Structure>)[name]! : summary.structure;
     const text = `"/members"[${at + 1}]`;
     const mustStayJson =
-      outline.hasLongInteger &&
+      summary.hasLongInteger &&
       typeof structure !== 'string' &&
-      (await holdsMatch(job, withMembers(plain), text, tooLongInteger(structure)));
+      (await holdsMatch(context, withMembers(plain), text, tooLongInteger(structure)));
     if (mustStayJson)
-      job.guesses.add(`Column ${excerpt(name)} stays JSON, to keep every digit of its integers.`);
+      context.guesses.add(`Column ${excerpt(name)} stays JSON, to keep every digit of its integers.`);
     fields.push(
-      mustStayJson ? { name, sql: `CAST(${text} AS JSON)`, holds: 'typed' } : toField(name, text, structure),
+      mustStayJson
+        ? { name, sql: `CAST(${text} AS JSON)`, valueKind: 'typed' }
+        : toField(name, text, structure),
     );
   }
-  const own = await toColumns(job.bench, names, withMembers(plain), fields);
+  const own = await toColumns(context.connection, names, withMembers(plain), fields);
   const partitions = names.partitionsOf(
     input.name,
     own.map(({ column }) => column),
@@ -106,10 +111,10 @@ async function scanOf(
   return { from: withMembers(read(partitions.parameters)), columns: [...own, ...partitions.columns] };
 }
 
-/** The keys that lead to the records. There are none if the files' values are the records themselves. */
+/** The path of keys to the list of records. It is empty if the files' values are the records themselves. */
 function findRecords(
-  { options, guesses }: Job,
-  { structure, count }: Outline,
+  { options, guesses }: ReadContext,
+  { structure, count }: JsonSummary,
   files: readonly JsonFile[],
 ): string[] {
   const { input } = files[0]!;
@@ -152,9 +157,17 @@ function findRecords(
   return path;
 }
 
-async function holdsMatch({ bench }: Job, from: string, text: string, pattern: string): Promise<boolean> {
+async function holdsMatch(
+  { connection }: ReadContext,
+  from: string,
+  text: string,
+  pattern: string,
+): Promise<boolean> {
   return (
-    (await bench.rows(`SELECT 1 FROM ${from} WHERE regexp_matches(${text}, ${quoteString(pattern)}) LIMIT 1`))
-      .length > 0
+    (
+      await connection.rows(
+        `SELECT 1 FROM ${from} WHERE regexp_matches(${text}, ${quoteString(pattern)}) LIMIT 1`,
+      )
+    ).length > 0
   );
 }

@@ -1,8 +1,10 @@
 import { quoteString } from '#engine/columnar';
 import { keyOf } from '../columns/names.js';
-import type { Field } from '../columns/part.js';
+import type { Field } from '../columns/file-group.js';
 
-/** What `json_structure` gives: a type's name, or that of a list's items, or those of an object's members. */
+/**
+ * The output of `json_structure`: a type name, a list with its item's structure, or an object of structures.
+ */
 export type Structure = string | readonly [Structure] | { readonly [key: string]: Structure };
 
 /** An object with more keys is a dictionary, not a record, and stays JSON. */
@@ -19,16 +21,16 @@ export function pointerTo(keys: readonly string[]): string {
   return keys.map((key) => `/${key.replaceAll('~', '~0').replaceAll('/', '~1')}`).join('');
 }
 
-/** Scalars stay text for now, so that they get their types as those of CSV do. */
+/** Scalars stay text for now, so that their types are inferred in the same way as for CSV. */
 export function toField(name: string, text: string, structure: Structure): Field {
   if (typeof structure !== 'string')
     return {
       name,
       sql: `json_transform(${text}, ${quoteString(JSON.stringify(withSqlTypes(structure, 0)))})`,
-      holds: 'typed',
+      valueKind: 'typed',
     };
   const isNumber = structure === 'DOUBLE' || INTEGER.test(structure);
-  return { name, sql: text, holds: isNumber ? 'number' : structure === 'VARCHAR' ? 'string' : 'text' };
+  return { name, sql: text, valueKind: isNumber ? 'number' : structure === 'VARCHAR' ? 'string' : 'text' };
 }
 
 function withSqlTypes(structure: Structure, depth: number): Structure {
@@ -47,13 +49,13 @@ function withSqlTypes(structure: Structure, depth: number): Structure {
     : 'JSON';
 }
 
-/** A pattern for JSON with an integer that a nested value of this structure could not hold. */
+/** A regular expression that finds an integer too long for a nested value of this structure. */
 export function tooLongInteger(structure: Structure): string {
   const digits = JSON.stringify(structure).includes('"DOUBLE"') ? 16 : 19;
   return String.raw`[:,\[]\s*-?\d{${digits},}\s*[,\]}]`;
 }
 
-/** The paths to lists of objects, from the top down to `depth`. */
+/** The paths to the shallowest lists of objects, searching at most `depth` levels. */
 export function recordLists(structure: Structure, depth: number): string[][] {
   if (!isObject(structure) || depth === 0) return [];
   const members = Object.entries(structure);

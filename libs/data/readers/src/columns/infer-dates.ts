@@ -1,9 +1,9 @@
-import { excerpt, option } from '../problems.js';
+import { excerpt, option } from '../messages.js';
 import { type DateOrder, type DateShape, parseDateShape } from './dates.js';
-import type { Finding } from './evidence.js';
-import { Ambiguity, asText, type Question, type Reading } from './reading.js';
+import type { ShapeStats } from './profile.js';
+import { AmbiguousValueError, asText, type Conversion, type InferenceInput } from './conversion.js';
 
-type DateFinding = DateShape & Finding;
+type DateStats = DateShape & ShapeStats;
 
 const ORDER_NAMES: Readonly<Record<DateOrder, string>> = {
   dmy: 'day first',
@@ -11,19 +11,19 @@ const ORDER_NAMES: Readonly<Record<DateOrder, string>> = {
   ymd: 'year first',
 };
 
-export function isDate({ shape }: Finding): boolean {
+export function isDate({ shape }: ShapeStats): boolean {
   return parseDateShape(shape) !== undefined;
 }
 
-function datesAmong(findings: readonly Finding[]): DateFinding[] {
-  return findings.filter(isDate).map((finding) => ({ ...parseDateShape(finding.shape)!, ...finding }));
+function datesAmong(shapeStats: readonly ShapeStats[]): DateStats[] {
+  return shapeStats.filter(isDate).map((stats) => ({ ...parseDateShape(stats.shape)!, ...stats }));
 }
 
-/** For a column of nothing but dates, or one that the user has given a type of date. */
-export function readDates(question: Question): Reading {
-  const { column, options } = question;
+/** For a column that holds only dates, or that the user has given a date type. */
+export function inferDates(input: InferenceInput): Conversion {
+  const { column, options } = input;
   const name = excerpt(column.name);
-  const dates = datesAmong(question.findings);
+  const dates = datesAmong(input.shapeStats);
   const zoned = dates.find(({ clock }) => clock === 'zoned');
   const unzoned = dates.find(({ clock }) => clock !== 'zoned');
   if (zoned && unzoned && !column.givenType)
@@ -31,17 +31,17 @@ export function readDates(question: Question): Reading {
       `Column ${name} is text, since ${excerpt(zoned.example)} has a time zone and ${excerpt(unzoned.example)} has none.`,
     );
 
-  // Codes and versions look like this too, so it is no reason to refuse the file.
+  // Codes and version numbers look like this too, so keep the column as text instead of rejecting the file.
   const code = dates.find(({ form }) => form.name === 'short');
   if (code && !column.givenType && !(options.dateOrder && ordersOf(dates).includes(options.dateOrder)))
     return asText(
       `Column ${name} is text. If ${excerpt(code.example)} is a date, set ${option('dateOrder')}.`,
     );
 
-  const order = orderOf(dates, question);
+  const order = orderOf(dates, input);
   const ordered = dates.find(({ orders }) => orders);
   const short = dates.find(({ form }) => form.hasShortYear);
-  const fine = dates.find(({ isTooFine }) => isTooFine);
+  const fine = dates.find(({ hasNanoseconds }) => hasNanoseconds);
   const guesses = [
     ordered &&
       !options.dateOrder &&
@@ -54,41 +54,42 @@ export function readDates(question: Question): Reading {
     (zoned ? 'TIMESTAMPTZ' : dates.some(({ clock }) => clock === 'local') ? 'TIMESTAMP' : 'DATE');
   return {
     type,
-    spelling: {
+    textFormat: {
       kind: 'date',
       order,
       forms: [...new Set(dates.map(({ form }) => form))],
-      mayBeCut: fine !== undefined,
+      mayTruncate: fine !== undefined,
     },
     guesses,
   };
 }
 
-/** The orders in which all of them are dates. */
-function ordersOf(dates: readonly DateFinding[]): DateOrder[] {
+/** The orders in which all the values are valid dates. */
+function ordersOf(dates: readonly DateStats[]): DateOrder[] {
   return (['dmy', 'mdy', 'ymd'] as const).filter((order) =>
     dates.every(({ orders }) => orders?.includes(order) ?? true),
   );
 }
 
 function orderOf(
-  dates: readonly DateFinding[],
-  { column, evidence, options }: Question,
+  dates: readonly DateStats[],
+  { column, profile, options }: InferenceInput,
 ): DateOrder | undefined {
   const opening = `In column ${excerpt(column.name)},`;
   const ordered = dates.filter(({ orders }) => orders);
   const given = options.dateOrder;
   if (given) {
-    const misfit = ordered.find(({ orders }) => !orders!.includes(given));
-    if (!misfit) return given;
-    throw new Ambiguity(
-      `${opening} ${excerpt(misfit.example)} is no date with the ${ORDER_NAMES[given]}. Change ${option('dateOrder')}, or make the column VARCHAR with ${option('types')}.`,
+    const mismatch = ordered.find(({ orders }) => !orders!.includes(given));
+    if (!mismatch) return given;
+    throw new AmbiguousValueError(
+      `${opening} ${excerpt(mismatch.example)} is no date with the ${ORDER_NAMES[given]}. Change ${option('dateOrder')}, or make the column VARCHAR with ${option('types')}.`,
     );
   }
   if (ordered.length === 0) {
-    // Day and month have been the same so far, as in 01/01/2024.
-    const mayDifferLater = !evidence.isComplete && dates.some(({ form }) => typeof form.formats !== 'string');
-    if (mayDifferLater) throw new Ambiguity(`${opening} the order of day and month is not known yet.`);
+    // Day and month have been equal in every value so far, as in 01/01/2024.
+    const mayDifferLater = !profile.isComplete && dates.some(({ form }) => typeof form.formats !== 'string');
+    if (mayDifferLater)
+      throw new AmbiguousValueError(`${opening} the order of day and month is not known yet.`);
     return undefined;
   }
 
@@ -100,19 +101,19 @@ function orderOf(
       ordered.find(({ orders }) => !orders!.includes('mdy')),
       ordered.find(({ orders }) => !orders!.includes('dmy')),
     ];
-    throw new Ambiguity(
+    throw new AmbiguousValueError(
       `${opening} ${excerpt(one!.example)} and ${excerpt(other!.example)} have day and month in different orders. Correct them, or make the column VARCHAR with ${option('types')}.`,
     );
   }
-  const dateColumns = [...evidence.findings.values()].filter((findings) =>
-    findings.every((finding) => isDate(finding) || finding.shape === 'missing'),
+  const dateColumns = [...profile.shapeStats.values()].filter((shapeStats) =>
+    shapeStats.every((stats) => isDate(stats) || stats.shape === 'missing'),
   );
   const neighbours = ordersOf(
     datesAmong(dateColumns.flat()).filter(({ form }) => form.name !== 'short'),
   ).filter((order) => likely.includes(order));
   if (neighbours.length === 1) return neighbours[0];
   if (ordered.every(({ form }) => form.name === 'dots')) return 'dmy';
-  throw new Ambiguity(
+  throw new AmbiguousValueError(
     `${opening} ${excerpt(ordered[0]!.example)} may have the day or the month first. Set ${option('dateOrder')} to dmy or mdy.`,
   );
 }

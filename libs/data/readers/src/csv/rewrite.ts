@@ -1,35 +1,39 @@
 import type { DomainError } from '#platform/common';
 import { copyAsUtf8, requireCopying, type TextInput } from '../files/input.js';
-import type { Job } from '../job.js';
-import { counted, excerpt, option, unreadable } from '../problems.js';
+import type { ReadContext } from '../read-context.js';
+import { counted, excerpt, option, unreadable } from '../messages.js';
 import type { Layout } from './layout.js';
 import { isBlank, type Row, RowParser, writeRow } from './row-parser.js';
 
 export interface CsvFile {
   readonly input: TextInput;
   readonly layout: Layout;
-  /** Whether it is a copy that `tidy` has written: values only, with doubled quotes. */
-  readonly isTidy: boolean;
+  /** Whether it is a copy from `rewriteCsv`, which has no header and escapes quotes by doubling them. */
+  readonly isRewritten: boolean;
 }
 
 /**
- * Writes the rows of a local file again in the one form that DuckDB reads strictly, or says which line is wrong.
- * DuckDB's lenient mode is no way out: it drops surplus fields and quotes without a word.
+ * Copies a local file into a form that DuckDB's strict mode reads, or throws an error that names the bad
+ * line. DuckDB's lenient mode is not an option, since it silently drops extra fields and quotes.
  */
-export async function tidy(job: Job, { input, layout }: CsvFile, flaw: string): Promise<CsvFile> {
-  const copy = await copyAsUtf8(job, input, (texts) => rewrite(job, input.name, layout, texts));
-  // Only now, since a wrong line is the better explanation.
-  requireCopying(job, input.name, flaw);
-  return { input: copy, layout, isTidy: true };
+export async function rewriteCsv(
+  context: ReadContext,
+  { input, layout }: CsvFile,
+  rewriteReason: string,
+): Promise<CsvFile> {
+  const copy = await copyAsUtf8(context, input, (texts) => rewriteRows(context, input.name, layout, texts));
+  // Checked after the copy, since an error about a bad line is more useful.
+  requireCopying(context, input.name, rewriteReason);
+  return { input: copy, layout, isRewritten: true };
 }
 
-async function* rewrite(
-  job: Job,
+async function* rewriteRows(
+  context: ReadContext,
   file: string,
   layout: Layout,
   texts: AsyncIterable<string>,
 ): AsyncGenerator<string> {
-  const { padRows = false, skipLast = 0 } = job.options;
+  const { padRows = false, skipLast = 0 } = context.options;
   const parser = new RowParser(layout);
   const width = layout.names.length;
   const heldBack: Row[] = [];
@@ -60,11 +64,11 @@ async function* rewrite(
 }
 
 function malformed(file: string, { line, text, fault }: Row): DomainError {
-  const place = `Line ${line} of ${file}, ${excerpt(text)},`;
-  if (fault === 'too long') return unreadable(`${place} is longer than the limit of 16 Mi characters.`);
+  const location = `Line ${line} of ${file}, ${excerpt(text)},`;
+  if (fault === 'too long') return unreadable(`${location} is longer than the limit of 16 Mi characters.`);
   const problem =
     fault === 'open quote' ? 'opens a quote that is never closed' : 'has text after a closing quote';
-  return unreadable(`${place} ${problem}. Correct it, or set ${option('quoting')} to backslash or none.`);
+  return unreadable(`${location} ${problem}. Correct it, or set ${option('quoting')} to backslash or none.`);
 }
 
 function uneven(file: string, { line, text, fields }: Row, width: number): DomainError {

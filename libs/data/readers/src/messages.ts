@@ -9,14 +9,14 @@ export function unreadable(message: string): DomainError {
   return new DomainError('invalid_request', message);
 }
 
-/** The files have neither rows nor columns, so they make no table. */
+/** The files have neither rows nor columns, so no table can be created. */
 export class EmptyFilesError extends DomainError {
   constructor(message: string) {
     super('invalid_request', message);
   }
 }
 
-/** An option as the API and YAML spell it, and as a flag. */
+/** Names an option in a message, both as the API and YAML spell it and as a flag. */
 export function option(name: keyof ReadOptions): string {
   return `the option ${name} (--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)})`;
 }
@@ -35,12 +35,15 @@ export function counted(count: number, noun: string): string {
   return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
 }
 
-/** What messages call a file. A URL's query and user may be secrets. */
+/** A file's name for messages. It omits a URL's query string and user, which may be secrets. */
 export function nameOf(path: string): string {
   return withoutQuery(path).replace(/^(https?:\/\/)[^/]*@/i, '$1');
 }
 
-/** A message of DuckDB's about `paths`, with their names in their place. DuckDB may have spelled a URL anew. */
+/**
+ * Replaces `paths` in a DuckDB message with their safe names. It strips other query strings too, since DuckDB
+ * may have rewritten a URL.
+ */
 export function withoutSecrets(message: string, paths: readonly string[]): string {
   return paths
     .filter((path) => isWebUrl(path) && message.includes(path))
