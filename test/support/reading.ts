@@ -25,7 +25,7 @@ export function useEngine() {
 }
 
 const sql = (text: string) =>
-  engine.withSystemConnection(NEVER, (bench) => bench.rows<Record<string, unknown>>(text));
+  engine.withSystemConnection(NEVER, (connection) => connection.rows<Record<string, unknown>>(text));
 
 export function write(contents: Record<string, Content>) {
   const folder = newFolder();
@@ -39,19 +39,19 @@ export function write(contents: Record<string, Content>) {
 /** Loads the files as `t`. Values come as DuckDB's text, and only those of the last 20 rows. */
 export function load(files: string[], options: ReadOptions = {}, request: Partial<ReadRequest> = {}) {
   const scratchFolder = newFolder();
-  return engine.withSystemConnection(NEVER, async (bench) => {
+  return engine.withSystemConnection(NEVER, async (connection) => {
     let attempts = 0;
     const kind = request.isInPlace ? 'VIEW' : 'TABLE';
-    await bench.run("SET TimeZone = 'UTC'");
+    await connection.run("SET TimeZone = 'UTC'");
     try {
       const { guesses } = await readFiles(
-        bench,
+        connection,
         { files, options: readOptions.parse(options), isInPlace: false, scratchFolder, ...request },
-        (query) => (attempts++, bench.run(`CREATE TEMP ${kind} t AS ${query}`)),
+        (query) => (attempts++, connection.run(`CREATE TEMP ${kind} t AS ${query}`)),
       );
-      const described = await bench.rows<Record<string, string>>('DESCRIBE t');
-      const [{ count }] = await bench.rows<{ count: number }>('SELECT count(*) AS count FROM t');
-      const rows = await bench.rows<object>(
+      const described = await connection.rows<Record<string, string>>('DESCRIBE t');
+      const [{ count }] = await connection.rows<{ count: number }>('SELECT count(*) AS count FROM t');
+      const rows = await connection.rows<object>(
         `SELECT list_value(*COLUMNS(*)) AS r FROM (SELECT COLUMNS(*)::VARCHAR FROM t) OFFSET ${Math.max(count - 20, 0)}`,
       );
       return {

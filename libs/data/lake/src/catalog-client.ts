@@ -28,6 +28,7 @@ export class CatalogClient {
       ssl: false,
       max: POOL_SIZE,
       connectionTimeoutMillis: WAIT_MS,
+      query_timeout: WAIT_MS,
       allowExitOnIdle: true,
     });
     this.pool.on('error', () => undefined).on('connect', (client) => client.on('error', () => undefined));
@@ -48,7 +49,7 @@ export class CatalogClient {
 
   async rows<Row extends object>(sql: string, values: unknown[] = []): Promise<Row[]> {
     try {
-      const { rows } = await this.pool.query<Row>({ text: sql, values, query_timeout: WAIT_MS } as never);
+      const { rows } = await this.pool.query<Row>(sql, values);
       if (!this.isReachable) this.logger.info("The lake's catalog is back");
       this.isReachable = true;
       return rows;

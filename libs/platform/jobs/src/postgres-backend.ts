@@ -36,6 +36,7 @@ export async function openPostgres(metadata: Metadata): Promise<Backend> {
   return {
     createBackend: createPostgresBackend as Backend['createBackend'],
     options: { connection },
+    // `dedup_next` is BullMQ's own table. It has no API that reads it.
     hasSuccessor: async (queue, id) =>
       (await query(`SELECT FROM ${SCHEMA}.dedup_next WHERE queue = $1 AND dedup_id = $2`, [queue, id]))
         .length > 0,

@@ -20,12 +20,17 @@ export async function openRedis(
   return {
     createBackend: createRedisBackend as Backend['createBackend'],
     options: { connection: redis, prefix },
-    hasSuccessor: async (queue, id) => (await redis.exists(`${prefix}:${queue}:dn:${id}`)) > 0,
+    hasSuccessor: async (queue, id) => (await redis.exists(successorKey(prefix, queue, id))) > 0,
     renewLease: (queue, until) => redis.zadd(leases, until, queue),
     endLease: (queue) => redis.zrem(leases, queue),
     expiredLeases: (now, limit) => redis.zrangebyscore(leases, 0, now, 'LIMIT', 0, limit),
     disconnect: () => [redis, blocking].forEach((client) => client.disconnect()),
   };
+}
+
+/** The key in which BullMQ keeps the follow-up of an active job. It has no API that reads it. */
+export function successorKey(prefix: string, queue: string, deduplicationId: string): string {
+  return `${prefix}:${queue}:dn:${deduplicationId}`;
 }
 
 /**
