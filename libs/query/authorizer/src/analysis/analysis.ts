@@ -10,7 +10,7 @@ import {
   type Rights,
   tooComplex,
 } from '#identity/rules';
-import type { Frame } from '../sql/probe.js';
+import type { Frame, Probe } from '../sql/probe.js';
 import type { Findings } from '../sql/tree.js';
 import { examine } from './examine.js';
 import { EMPTY_SCOPE, type Scope, shownIn } from './scope.js';
@@ -79,7 +79,11 @@ export class Analysis {
   }
 
   /** Checks all that the frame refers to, and makes in the script the replacements that it needs. */
-  examine(script: Script, frame: Frame = [script.whole], scope: Scope = this.topScope): Promise<Findings> {
+  examine(
+    script: Script,
+    frame: Frame = [script.whole],
+    scope: Scope = this.topScope,
+  ): Promise<Findings & Probe> {
     if (scope.depth > DEPTH_MAX)
       throw tooComplex(`views or macros more than ${DEPTH_MAX} deep, or in a circle`);
     if (scope.depth > 0 && ++this.bodies > BODIES_MAX)

@@ -21,7 +21,7 @@ export async function examine(
   script: Script,
   frame: Frame,
   scope: Scope,
-): Promise<Findings> {
+): Promise<Findings & Probe> {
   const parsed = await probe(script, frame, analysis.inspector);
   const findings = findReferences(parsed.tree, scope.ctes);
   const sites = findings.references.map((reference) => new Site(analysis, script, scope, reference, parsed));
@@ -54,7 +54,7 @@ export async function examine(
   if (isRunNow) await speedUpIlike(sites.filter(({ isPlainCall }) => isPlainCall));
   await keepColumnNames(script, frame, analysis.inspector);
   script.dependsOnValues ||= sites.some(({ restsOnValues }) => restsOnValues);
-  return findings;
+  return { ...findings, ...parsed };
 }
 
 /** A negative number starts at its sign. */

@@ -1,6 +1,7 @@
 import { foldCase } from '#engine/columnar';
 import type { AuthorizationResult, Authorizer, Inspector, Target, UploadAuthorization } from '#engine/duckdb';
-import type { Statement } from '#engine/sql';
+import type { Catalog } from '#engine/duckdb';
+import { Statement } from '#engine/sql';
 import { parseScript, Refusal, type Rights, tooComplex } from '#identity/rules';
 import { DomainError } from '#platform/common';
 import { Analysis, type Premises } from '../analysis/analysis.js';
@@ -11,7 +12,9 @@ import { FREE_STATEMENTS, judge, type Judgement } from '../statements/index.js';
 import { Unforeseeable } from '../statements/ruling.js';
 import { judgeUpload } from '../statements/uploads.js';
 import { NO_SECRECY, screen, type Secrecy } from './screen.js';
-import { type Verdict, Verdicts } from './verdicts.js';
+import type { CacheHit, Verdicts } from './verdicts.js';
+
+type Result = AuthorizationResult & { readonly statement: Statement };
 
 const PREPARED_MAX = 10_000;
 
@@ -33,8 +36,17 @@ export class RightsGuard implements Authorizer {
     return this.caughtUp(() => this.checkAll(statements, inspector, isStrict));
   }
 
-  authorize(statement: Statement, inspector: Inspector): Promise<AuthorizationResult> {
-    return this.caughtUp(() => this.check(statement, inspector));
+  async authorize(statement: Statement, inspector: Inspector): Promise<Result> {
+    return (
+      this.authorizeCached(statement, inspector) ?? this.caughtUp(() => this.check(statement, inspector))
+    );
+  }
+
+  /** Answers from the cache, if it has the statement and the catalog is known without a call into DuckDB. */
+  authorizeCached(statement: Statement, inspector: Inspector): Result | undefined {
+    const catalog = inspector.currentCatalog();
+    const hit = catalog && this.verdicts.get(this.rights, catalog, statement);
+    return hit && this.resultOf(hit, catalog, inspector);
   }
 
   async authorizeUpload(target: Target, inspector: Inspector): Promise<UploadAuthorization> {
@@ -70,13 +82,14 @@ export class RightsGuard implements Authorizer {
   ): Promise<void> {
     const [made, prepared] = [new Set<string>(), new Map(inspector.prepared)];
     let isForeseeable = true;
-    for (const { text, keyword } of statements) {
+    for (const statement of statements) {
+      const { text, keyword } = statement;
       try {
         if (!isForeseeable || FREE_STATEMENTS[keyword]) await rejectSyntaxErrors(text, inspector);
         else {
           const { makes, prepares, shiftsNames } = await judged(
             await this.analyse(inspector, made),
-            text,
+            statement,
             prepared,
           );
           if (makes !== undefined) made.add(foldCase(makes));
@@ -100,23 +113,31 @@ export class RightsGuard implements Authorizer {
     }
   }
 
-  private async check(statement: Statement, inspector: Inspector): Promise<AuthorizationResult> {
+  private async check(statement: Statement, inspector: Inspector): Promise<Result> {
     this.secrecy = NO_SECRECY;
     if (FREE_STATEMENTS[statement.keyword]) return clearFree(statement, inspector);
     const catalog = await inspector.catalog();
-    const grounds = Verdicts.groundsOf(this.rights, catalog);
-    const verdict =
-      this.verdicts.get(grounds, statement.text) ??
-      (await this.decide(grounds, statement, new Analysis(this.rights, inspector, catalog, this.premises)));
+    const found =
+      this.verdicts.get(this.rights, catalog, statement) ??
+      (await this.decide(statement, new Analysis(this.rights, inspector, catalog, this.premises)));
+    return this.resultOf(found, catalog, inspector);
+  }
+
+  private resultOf({ verdict, statement }: CacheHit, catalog: Catalog, { prepared }: Inspector): Result {
     const { prepares } = verdict;
-    if (prepares && !inspector.prepared.has(prepares.name) && inspector.prepared.size >= PREPARED_MAX)
+    if (prepares && !prepared.has(prepares.name) && prepared.size >= PREPARED_MAX)
       throw new DomainError('too_large', `A session may have ${PREPARED_MAX} statements from PREPARE.`);
-    this.secrecy = verdict;
+    this.secrecy = verdict.secrecy;
     const isCurrent = (): boolean => catalog.isCurrentFor(verdict.names);
     return {
+      text: statement.text,
+      statement,
+      kinds: verdict.kinds,
+      mode: verdict.mode,
       isStillValid: verdict.restsOnLake ? () => this.premises.lake!.catchUp().then(isCurrent) : isCurrent,
-      onDone: prepares && (() => inspector.prepared.set(prepares.name, prepares.sql)),
-      ...verdict,
+      prelude: verdict.prelude,
+      invariant: verdict.invariant,
+      onDone: prepares && (() => prepared.set(prepares.name, prepares.sql)),
     };
   }
 
@@ -126,33 +147,38 @@ export class RightsGuard implements Authorizer {
     return analysis;
   }
 
-  private async decide(grounds: string, { text }: Statement, analysis: Analysis): Promise<Verdict> {
-    const { freeStarts, ...judgement } = await judged(analysis, text, analysis.inspector.prepared);
+  private async decide(statement: Statement, analysis: Analysis): Promise<CacheHit> {
+    const { variableValues, ...judgement } = await judged(analysis, statement, analysis.inspector.prepared);
     const verdict = {
       ...judgement,
-      ...secrecyOf(analysis, judgement.text !== text),
+      secrecy: secrecyOf(analysis, judgement.text !== statement.text),
       names: [...new Set(analysis.names)],
       restsOnLake: analysis.restsOnLake,
     };
-    if (!analysis.isFleeting) this.verdicts.put(grounds, text, verdict, freeStarts ?? new Set());
-    return verdict;
+    if (!analysis.isFleeting)
+      this.verdicts.set(this.rights, analysis.catalog, statement, verdict, variableValues);
+    return { verdict, statement: withText(statement, verdict.text) };
   }
+}
+
+function withText(statement: Statement, text: string): Statement {
+  return text === statement.text ? statement : new Statement(text);
 }
 
 async function judged(
   analysis: Analysis,
-  sql: string,
+  statement: Statement,
   prepared: ReadonlyMap<string, string>,
 ): Promise<Judgement> {
   try {
-    const script = readScript(sql);
+    const script = readScript(statement);
     const judgement = await judge(analysis, script, prepared);
     // Places in a script that was written anew, as without its comments, say nothing of the statement.
-    return script.text === sql ? judgement : { ...judgement, freeStarts: undefined };
+    return script.text === statement.text ? judgement : { ...judgement, variableValues: undefined };
   } catch (error) {
     if (error instanceof RangeError) throw tooComplex('too many levels');
     if (!(error instanceof UnknownForm)) throw error;
-    await rejectSyntaxErrors(sql, analysis.inspector);
+    await rejectSyntaxErrors(statement.text, analysis.inspector);
     throw new Refusal(
       `the statement needs the role admin, since its permissions cannot be checked: ${error.message}.`,
       'admin',
@@ -164,10 +190,12 @@ function secrecyOf({ hasSecretErrors, hasSecretConstraints }: Analysis, isRewrit
   return { isRewritten, hasSecretErrors, hasSecretConstraints };
 }
 
-function clearFree({ text, keyword }: Statement, { prepared }: Inspector): AuthorizationResult {
-  const script = parseScript(text);
+function clearFree(statement: Statement, { prepared }: Inspector): Result {
+  const { keyword } = statement;
+  const script = parseScript(statement);
   return {
     text: script.text,
+    statement: withText(statement, script.text),
     kinds: [FREE_STATEMENTS[keyword]!],
     mode: 'autocommit',
     isStillValid: () => true,

@@ -1,17 +1,21 @@
 import { expect, it, onTestFinished, vi } from 'vitest';
+import type { Catalog } from '#engine/duckdb';
+import { Statement } from '#engine/sql';
+import { Rights } from '#identity/rules';
 import { type Verdict, Verdicts } from './verdicts.js';
 
-it('lets go of a verdict that is a minute old when it keeps another', () => {
-  vi.useFakeTimers({ toFake: ['performance'] });
+it('drops a result that is a minute old', () => {
+  vi.useFakeTimers();
   onTestFinished(() => void vi.useRealTimers());
-  const verdicts = new Verdicts();
-  const tables = ['first', 'second', 'third'];
+  const [cache, rights] = [new Verdicts(), new Rights([], [])];
+  const catalog = { objects: { serial: 1 }, routines: { serial: 2 } } as Catalog;
+  const statements = ['first', 'second', 'third'].map((table) => new Statement(`FROM ${table}`));
 
-  for (const table of tables) {
-    verdicts.put('grounds ', `FROM ${table}`, { text: `FROM ${table}` } as Verdict, new Set());
-    vi.advanceTimersByTime(30_000);
+  for (const statement of statements) {
+    vi.advanceTimersByTime(30_001);
+    cache.set(rights, catalog, statement, { text: statement.text } as Verdict);
   }
 
-  const kept = tables.map((table) => verdicts.get('grounds ', `FROM ${table}`)?.text);
-  expect(kept).toEqual([undefined, 'FROM second', 'FROM third']);
+  const found = statements.map((statement) => cache.get(rights, catalog, statement)?.statement.text);
+  expect(found).toEqual([undefined, 'FROM second', 'FROM third']);
 });

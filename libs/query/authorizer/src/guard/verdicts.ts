@@ -1,88 +1,131 @@
+import { LRUCache } from 'lru-cache';
 import type { Catalog } from '#engine/duckdb';
-import { literalsOf, shapeOf } from '#engine/sql';
+import { Statement } from '#engine/sql';
 import type { Rights } from '#identity/rules';
 import type { Judgement } from '../statements/index.js';
 import type { Secrecy } from './screen.js';
 
-/** All that is known of a statement that is allowed. It holds no connection, so it can be kept. */
-export interface Verdict extends Judgement, Secrecy {
+/** What the analysis of an allowed statement found. It refers to no connection, so any request can reuse it. */
+export interface Verdict extends Omit<Judgement, 'variableValues'> {
+  readonly secrecy: Secrecy;
+  /** The unqualified names of the tables and views that the result depends on. */
   readonly names: readonly string[];
   readonly restsOnLake: boolean;
 }
 
-/** How a verdict applies to the other statements of its shape. */
-interface Template {
-  /** For each literal, its text, or nothing if any will do. */
-  readonly fixed: readonly (string | undefined)[];
-  /** What runs in place of all that comes before the first free literal. The rest runs as it was written. */
-  readonly head: string;
-}
-
-interface Kept {
+export interface CacheHit {
   readonly verdict: Verdict;
-  /** Absent if it is kept under its exact text. */
-  readonly template?: Template;
-  readonly keptAt: number;
+  /** What to run. It is the caller's own statement if that needs no rewriting. */
+  readonly statement: Statement;
 }
 
-const KEPT_CHARACTERS_MAX = 8 * 2 ** 20;
-const ENTRY_CHARACTERS = 256;
-const ENTRY_CHARACTERS_MAX = KEPT_CHARACTERS_MAX / 64;
-/** Nobody asks again for a verdict whose grounds have changed, so age makes room as well as size. */
-const KEPT_MS = 60_000;
+interface Entry {
+  readonly verdict: Verdict;
+  /** The keyword of the rewritten text. Undefined if the text is not rewritten. */
+  readonly keyword: string | undefined;
+  /** Only for an entry that is stored under a shape. */
+  readonly template?: Template;
+}
+
+/** How an entry applies to other statements of the same shape. */
+interface Template {
+  /** For each literal, the text that it must have, or undefined if it may vary. */
+  readonly fixed: readonly (string | undefined)[];
+  /** The rewritten text before, between and after the literals that may vary. */
+  readonly segments: readonly string[];
+}
+
+const CHARACTERS_MAX = 8 * 2 ** 20;
+const ENTRY_OVERHEAD_CHARACTERS = 256;
+const ENTRY_CHARACTERS_MAX = CHARACTERS_MAX / 64;
+/** After a change of rights or of the catalog, the old keys are never asked for again. Expiry frees their memory. */
+const TTL_MS = 60_000;
 
 /**
- * Spares a statement its check if it has come before, for as long as the rights and the catalog are the same. It
- * may differ in values that the check did not look at, as one look-up by key does from the next.
+ * Saves the analysis of a statement that has been allowed before, for as long as the rights and the catalog stay
+ * the same. The statement may differ in literals that the analysis did not look at, as point queries do.
  */
 export class Verdicts {
-  private readonly kept: Map<string, Kept> = new Map();
-  private characters: number = 0;
+  private readonly entries: LRUCache<string, Entry> = new LRUCache({
+    maxSize: CHARACTERS_MAX,
+    maxEntrySize: ENTRY_CHARACTERS_MAX,
+    sizeCalculation: ({ verdict }, key) => ENTRY_OVERHEAD_CHARACTERS + key.length + verdict.text.length,
+    ttl: TTL_MS,
+    ttlAutopurge: true,
+    // Any other resolution sets a timer on look-ups, which costs more than reading the clock.
+    ttlResolution: 0,
+    perf: performance,
+  });
 
-  /** What a verdict rests on beside its statement. */
-  static groundsOf(rights: Rights, { objects, routines }: Catalog): string {
-    return `${rights.digest} ${objects.serial} ${routines.serial} `;
+  get(rights: Rights, catalog: Catalog, statement: Statement): CacheHit | undefined {
+    if (!isCacheable(statement)) return undefined;
+    const prefix = keyPrefixOf(rights, catalog);
+    const { literals } = statement;
+    const ofShape = literals.length > 0 ? this.entries.get(prefix + statement.shape) : undefined;
+    const fits = ofShape?.template!.fixed.every(
+      (text, at) => text === undefined || text === literals[at]!.text,
+    );
+    const entry = fits ? ofShape : this.entries.get(prefix + statement.text);
+    if (!entry) return undefined;
+    const { verdict, keyword, template } = entry;
+    if (keyword === undefined) return { verdict, statement };
+    return {
+      verdict,
+      statement: new Statement(template ? fill(template, statement) : verdict.text, keyword),
+    };
   }
 
-  get(grounds: string, sql: string): Verdict | undefined {
-    if (sql.length > ENTRY_CHARACTERS_MAX) return undefined;
-    const same = this.kept.get(grounds + sql);
-    if (same) return same.verdict;
-    const literals = literalsOf(sql);
-    const alike = this.kept.get(grounds + shapeOf(sql, literals));
-    if (!alike?.template) return undefined;
-    const { fixed, head } = alike.template;
-    if (fixed.some((text, at) => text !== undefined && text !== literals[at]!.text)) return undefined;
-    const firstFree = literals[fixed.indexOf(undefined)]!;
-    return { ...alike.verdict, text: head + sql.slice(firstFree.start) };
-  }
-
-  /** `freeStarts` has the place of each literal that could be any other. */
-  put(grounds: string, sql: string, verdict: Verdict, freeStarts: ReadonlySet<number>): void {
-    if (sizeOf(grounds + sql, verdict) > ENTRY_CHARACTERS_MAX) return;
-    const literals = literalsOf(sql);
-    const firstFree = literals.find(({ start }) => freeStarts.has(start));
-    const tail = firstFree && sql.slice(firstFree.start);
-    const shape = grounds + shapeOf(sql, literals);
-    if (tail === undefined || !verdict.text.endsWith(tail) || this.kept.has(shape))
-      return this.keep(grounds + sql, verdict);
-    const fixed = literals.map(({ start, text }) => (freeStarts.has(start) ? undefined : text));
-    this.keep(shape, verdict, { fixed, head: verdict.text.slice(0, -tail.length) });
-  }
-
-  private keep(key: string, verdict: Verdict, template?: Template): void {
-    if (this.kept.has(key)) return;
-    const now = performance.now();
-    this.kept.set(key, { verdict, template, keptAt: now });
-    this.characters += sizeOf(key, verdict);
-    for (const [oldKey, old] of this.kept) {
-      if (this.characters <= KEPT_CHARACTERS_MAX && now - old.keptAt < KEPT_MS) break;
-      this.kept.delete(oldKey);
-      this.characters -= sizeOf(oldKey, old.verdict);
-    }
+  /** `variableValues` maps the offset of each value that may vary to its offset in the rewritten text. */
+  set(
+    rights: Rights,
+    catalog: Catalog,
+    statement: Statement,
+    verdict: Verdict,
+    variableValues: ReadonlyMap<number, number> = new Map(),
+  ): void {
+    if (!isCacheable(statement)) return;
+    const prefix = keyPrefixOf(rights, catalog);
+    const keyword = verdict.text === statement.text ? undefined : new Statement(verdict.text).keyword;
+    const template = templateOf(statement, verdict.text, variableValues);
+    // Statements of one shape may differ in a fixed literal. The first keeps the shape, and the others go by text.
+    if (template && !this.entries.has(prefix + statement.shape))
+      this.entries.set(prefix + statement.shape, { verdict, keyword, template });
+    else this.entries.set(prefix + statement.text, { verdict, keyword });
   }
 }
 
-function sizeOf(key: string, { text }: Verdict): number {
-  return ENTRY_CHARACTERS + key.length + text.length;
+/** A shape marks its literals with NUL, so a text that holds one could pass for a shape. */
+function isCacheable({ text }: Statement): boolean {
+  return text.length <= ENTRY_CHARACTERS_MAX && !text.includes('\0');
+}
+
+/** Everything that a result depends on, apart from its statement. */
+function keyPrefixOf(rights: Rights, { objects, routines }: Catalog): string {
+  return `${rights.digest} ${objects.serial} ${routines.serial} `;
+}
+
+/** Undefined if no literal may vary. */
+function templateOf(
+  { literals }: Statement,
+  rewritten: string,
+  variableValues: ReadonlyMap<number, number>,
+): Template | undefined {
+  const segments: string[] = [];
+  let position = 0;
+  const fixed = literals.map(({ start, text }) => {
+    const offset = variableValues.get(start);
+    if (offset === undefined || offset < position || !rewritten.startsWith(text, offset)) return text;
+    segments.push(rewritten.slice(position, offset));
+    position = offset + text.length;
+    return undefined;
+  });
+  return segments.length === 0 ? undefined : { fixed, segments: [...segments, rewritten.slice(position)] };
+}
+
+function fill({ fixed, segments }: Template, { literals }: Statement): string {
+  let text = segments[0]!;
+  for (let at = 0, segment = 1; at < fixed.length; at++) {
+    if (fixed[at] === undefined) text += literals[at]!.text + segments[segment++]!;
+  }
+  return text;
 }

@@ -1,6 +1,6 @@
 // SHOW and its kin list the catalog in ways that no tree shows. They become queries, which are checked like any other.
 import { foldCase, quoteString } from '#engine/columnar';
-import type { Script } from '#engine/sql';
+import type { Script, Statement } from '#engine/sql';
 import { parseScript } from '#identity/rules';
 import { Cursor, startsQuery } from './cursor.js';
 
@@ -26,8 +26,8 @@ const VERBS = new Set(['SHOW', 'DESCRIBE', 'DESC', 'SUMMARIZE']);
 const BEFORE_QUERY = new Set(['(', 'EXPLAIN', 'ANALYZE', 'AS']);
 
 /** The script with its shorthands written out. */
-export function readScript(sql: string): Script {
-  const script = parseScript(sql);
+export function readScript(source: string | Statement): Script {
+  const script = parseScript(source);
   for (const [at, { word }] of script.tokens.entries()) {
     if (VERBS.has(word) && (at === 0 || BEFORE_QUERY.has(script.word(at - 1)))) writeOut(script, at);
   }

@@ -2,7 +2,7 @@ import type { SchemaName } from '#engine/duckdb';
 import type { Span } from '#engine/sql';
 import { type Scope, storedWith } from '../analysis/scope.js';
 import type { Cursor } from '../sql/cursor.js';
-import type { Frame } from '../sql/probe.js';
+import type { Frame, Probe } from '../sql/probe.js';
 import type { Findings } from '../sql/tree.js';
 import type { Reading } from './ruling.js';
 
@@ -28,7 +28,10 @@ export class Parts {
     return this.add('CAST(NULL AS', span, ')');
   }
 
-  async examine({ analysis, script, withClause }: Reading, scope?: Scope): Promise<Findings | undefined> {
+  async examine(
+    { analysis, script, withClause }: Reading,
+    scope?: Scope,
+  ): Promise<(Findings & Probe) | undefined> {
     const isEmpty = this.frame.length === 0 && withClause[0] === withClause[1];
     return isEmpty ? undefined : analysis.examine(script, [withClause, 'SELECT 1', ...this.frame], scope);
   }

@@ -18,8 +18,8 @@ import { changeRows, insert, merge, truncate } from './writes.js';
 export interface Judgement extends Ruling {
   readonly text: string;
   readonly kinds: readonly string[];
-  /** Where each literal starts, in the script, that could be any other. `text` ends as the script does from there. */
-  readonly freeStarts?: ReadonlySet<number>;
+  /** See `Script.variableValues`. Absent if any change to the statement needs a new analysis. */
+  readonly variableValues?: ReadonlyMap<number, number>;
 }
 
 /** By the words that open a statement: its rule, and the kinds that DuckDB may take what we run for. */
@@ -100,7 +100,7 @@ export async function judge(
     ...ruling,
     text: ruling.text ?? script.render(),
     kinds,
-    freeStarts: isPlain ? new Set(script.variableValues().keys()) : undefined,
+    variableValues: isPlain ? script.variableValues() : undefined,
   };
 }
 

@@ -6,6 +6,7 @@ import { find, RELATIONS } from '../analysis/names.js';
 import { type Cursor, type Named, startsQuery } from '../sql/cursor.js';
 import { readAssignments } from './assignments.js';
 import { Parts, readsColumns } from './expressions.js';
+import { pinValues } from './pin-values.js';
 import { PolicedTable } from './policed-writes.js';
 import type { Reading, Ruling } from './ruling.js';
 import { existingTarget } from './targets.js';
@@ -22,8 +23,8 @@ export async function insert(reading: Reading): Promise<Ruling> {
   if (cursor.accept('AS')) cursor.name();
   cursor.accept('BY NAME', 'BY POSITION');
   if (cursor.peek('(') && !holdsQuery(cursor)) cursor.names();
-  if (!cursor.accept('DEFAULT VALUES')) {
-    const query = cursor.until('ON CONFLICT', 'RETURNING');
+  const query = cursor.accept('DEFAULT VALUES') ? undefined : cursor.until('ON CONFLICT', 'RETURNING');
+  if (query) {
     const isLiteral =
       script.word(query[0]) === 'VALUES' &&
       script.tokens
@@ -34,14 +35,18 @@ export async function insert(reading: Reading): Promise<Ruling> {
   }
   const isUpsert = readConflictClause(cursor, parts) || manner === 'OR REPLACE';
   const returning = lastClause(cursor, 'RETURNING', parts);
-  const hasOnlyLiterals = (await parts.examine(reading)) === undefined;
+  const parsed = await parts.examine(reading);
 
   const others: Privilege[] = isUpsert ? ['update', 'select'] : returning[0] < returning[1] ? ['select'] : [];
   const policed = await PolicedTable.of(reading.analysis, writeTarget(reading, named, 'insert', ...others));
   if (isUpsert) policed?.refuse('An INSERT that updates');
   policed?.checkReturning(returning);
-  // Plain values for a table that is named in full rest on no definition, so nothing can move under them.
-  return { mode: hasOnlyLiterals && !policed ? 'autocommit' : 'write', invariant: policed?.invariant };
+  if (policed) return { mode: 'write', invariant: policed.invariant };
+
+  // The table is named in full. If no other name can be shadowed either, the check cannot be outdated by the run.
+  const hasOnlyRows = reading.withClause[1] === 0 && query?.[1] === script.tokens.length;
+  const isPinned = !parsed || (hasOnlyRows && pinValues(reading.analysis, script, query, parsed));
+  return { mode: isPinned ? 'autocommit' : 'write' };
 }
 
 /** UPDATE and DELETE. */
