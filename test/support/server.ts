@@ -113,7 +113,7 @@ export async function startSharedServer(...flags: string[]) {
   );
   const logs = [];
   const logger = createLogger('info', { write: (line) => void logs.push(JSON.parse(line)) });
-  // On demand, since it takes seconds, and many files only spawn servers.
+  // Imported on demand, since it takes seconds, and many files only spawn servers.
   const { startServer } = await import('#server');
   const server = await startServer(settings, logger);
   const clients = new ServerClients(server.httpUrl, server.respAddress, token);

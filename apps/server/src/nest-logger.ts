@@ -3,10 +3,14 @@ import type { Logger } from '#platform/common';
 
 /** Sends Nest's own messages to our log. */
 export class NestLogger implements LoggerService {
-  /** Nest both logs and throws a failure to start. Until this is set, the throw is enough. */
-  hasStarted: boolean = false;
+  private errorLevel: 'debug' | 'error' = 'debug';
 
   constructor(private readonly logger: Logger) {}
+
+  /** Until this is called, errors are logged at debug level: Nest also throws a failure to start, which reports it. */
+  enableErrors(): void {
+    this.errorLevel = 'error';
+  }
 
   log(message: unknown): void {
     this.logger.debug(String(message));
@@ -17,6 +21,6 @@ export class NestLogger implements LoggerService {
   }
 
   error(message: unknown): void {
-    this.logger[this.hasStarted ? 'error' : 'debug']({ err: message }, 'Nest reported an error');
+    this.logger[this.errorLevel]({ err: message }, 'Nest reported an error');
   }
 }

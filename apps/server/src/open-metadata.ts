@@ -7,7 +7,7 @@ import { ACCESS_ENTITIES } from '#identity/rules';
 import { type Logger, messageOf } from '#platform/common';
 import { UsageError } from '#platform/config';
 import { Metadata, migrate, SERVER_APPLICATION } from '#platform/metadata';
-import type { Purpose } from './premises.js';
+import type { Purpose } from './local-resources.js';
 
 export const ENTITIES: readonly Function[] = [
   ...AUTH_ENTITIES,
@@ -18,7 +18,7 @@ export const ENTITIES: readonly Function[] = [
   AuditRow,
 ];
 
-/** Only a server migrates. */
+/** Connects to the metadata's Postgres. Only a server runs the migrations; a backup or a restore does not. */
 export async function openMetadata(
   url: string,
   purpose: Purpose,

@@ -28,7 +28,7 @@ export interface FilePreview {
   readonly guesses: readonly string[];
 }
 
-/** Reads the files with a DuckDB of its own, and lends `show` the outcome. */
+/** Reads the files with a temporary DuckDB. The preview that `show` gets is valid only until `show` resolves. */
 export async function previewFiles(
   settings: Settings,
   request: PreviewRequest,
@@ -39,37 +39,42 @@ export async function previewFiles(
   try {
     const engine = await openEngine({ ...settings, dataDir, database: undefined, readonly: false });
     await engine
-      .withSystemConnection(signal, (bench) => load(bench, request, engine.spillFolder, show))
+      .withSystemConnection(signal, (connection) => load(connection, request, engine.spillFolder, show))
       .finally(() => engine.close());
   } finally {
     await rm(dataDir, { recursive: true, force: true });
   }
 }
 
-/** The engine wants a server's pool of threads. One statement at a time does with the few that this process has. */
+/**
+ * The engine checks that libuv's thread pool is large enough for a server. A preview runs one statement at a time,
+ * so the default pool is enough, and the variable only satisfies that check.
+ */
 function openEngine(settings: Settings): Promise<Engine> {
   process.env.UV_THREADPOOL_SIZE = '17';
   return Engine.open({ ...settings, maxConcurrentQueries: 1 }, createLogger('none'));
 }
 
 async function load(
-  bench: SystemConnection,
+  connection: SystemConnection,
   { files: given, format, options, rowsMax, output }: PreviewRequest,
   scratchFolder: string,
   show: (preview: FilePreview) => Promise<void>,
 ): Promise<void> {
   const files: string[] = [];
-  for (const file of given) files.push(await reach(bench, file));
-  const { rowCount, guesses } = await tryFiles(bench, { files, format, options, scratchFolder }, (query) =>
-    bench.run(`CREATE TABLE preview AS FROM (${query}) LIMIT ${rowsMax}`),
+  for (const file of given) files.push(await resolveInput(connection, file));
+  const { rowCount, guesses } = await tryFiles(
+    connection,
+    { files, format, options, scratchFolder },
+    (query) => connection.run(`CREATE TABLE preview AS FROM (${query}) LIMIT ${rowsMax}`),
   );
-  await bench.lend('FROM preview', (result) =>
+  await connection.lend('FROM preview', (result) =>
     show({ bytes: encodeAll(ENCODERS[output](result.fields), result.batches()), rowCount, guesses }),
   );
 }
 
-/** The absolute path, or the URL once DuckDB can read it. */
-async function reach(bench: SystemConnection, file: string): Promise<string> {
+/** Returns a local file's absolute path. For a URL it loads the extension that reads it, and returns the URL. */
+async function resolveInput(connection: SystemConnection, file: string): Promise<string> {
   const scheme = /^([a-z][a-z\d]+):\/\//i.exec(file)?.[1];
   if (scheme === undefined) return localPath(file);
   if (!/^https?$/i.test(scheme))
@@ -77,7 +82,7 @@ async function reach(bench: SystemConnection, file: string): Promise<string> {
       'invalid_request',
       `A preview reads local files and HTTP(S), not ${scheme}. Give a copy, or a signed URL.`,
     );
-  await bench.needExtension('httpfs');
+  await connection.needExtension('httpfs');
   return file;
 }
 

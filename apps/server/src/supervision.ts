@@ -1,10 +1,10 @@
-/** What a server is given when it has a process to itself, and a parent that starts it again. */
+/** What a server is given when it has a process to itself, and a parent process that restarts it. */
 export interface Supervision {
-  /** Whether the parent has started it again after a failure, and the start-up SQL had run before that. */
+  /** Whether this is a restart after a failure, and the start-up SQL had already run before it. */
   readonly isRestart: boolean;
-  /** From a request to stop until the server gives up on an orderly end. */
+  /** How long a graceful shutdown may take before the server kills its own process. */
   readonly stopDeadlineMs: number;
   onStartupSqlDone(): void;
-  /** At once. */
+  /** Kills the process immediately. */
   endProcess(): void;
 }

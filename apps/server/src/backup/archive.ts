@@ -1,4 +1,4 @@
-// A whole backup is a gzipped tar file. Its entries, and the manifest's members, are a stored format.
+// A full backup is a gzipped tar file. Its entries, and the manifest's members, are a stored format.
 import { createReadStream, createWriteStream } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
@@ -10,13 +10,13 @@ import { unreadableBackup } from '#platform/metadata';
 import type { Progress } from './transfer.js';
 
 export const ENTRIES = {
-  /** It comes first. */
+  /** Always the first entry. */
   manifest: 'perigee-backup.json',
   metadata: 'metadata.ndjson.gz',
   lakeCatalog: 'lake-catalog.ndjson.gz',
   /** A folder with DuckDB's file and its write-ahead log. */
   database: 'database',
-  /** A folder like that of dropped files. */
+  /** A copy of the folder of dropped files. */
   files: 'files',
 } as const;
 
@@ -28,7 +28,7 @@ export const manifestSchema = z.object({
     .string()
     .regex(/^[^/]+$/)
     .nullable(),
-  /** Where the dropped files were, as the definitions of sources spell it. */
+  /** Where the dropped files were, as the sources' definitions write that path. */
   filesDir: z.string().nullable(),
   lakePlace: z.string().nullable(),
 });
@@ -42,10 +42,10 @@ export interface Entry {
 }
 
 const BLOCK_BYTES = 512;
-const PIECE_BYTES = 2 ** 20;
+const CHUNK_BYTES = 2 ** 20;
 
-/** DuckDB has compressed most of it already. */
-const GZIP = { level: constants.Z_BEST_SPEED, chunkSize: PIECE_BYTES };
+/** The fastest level, since DuckDB has already compressed most of the data. */
+const GZIP = { level: constants.Z_BEST_SPEED, chunkSize: CHUNK_BYTES };
 
 export async function entryOf(name: string, path: string): Promise<Entry> {
   return { name, path, size: (await stat(path)).size };
@@ -61,9 +61,9 @@ export async function writeArchive(
   async function* blocks(): AsyncGenerator<Uint8Array> {
     for (const entry of entries) {
       yield* headerOf(entry);
-      for await (const piece of contentOf(entry)) {
-        onProgress({ unit: 'bytes', done: (done += piece.length), total });
-        yield piece;
+      for await (const chunk of contentOf(entry)) {
+        onProgress({ unit: 'bytes', done: (done += chunk.length), total });
+        yield chunk;
       }
       yield Buffer.alloc((BLOCK_BYTES - (entry.size % BLOCK_BYTES)) % BLOCK_BYTES);
     }
@@ -83,14 +83,14 @@ export async function extractArchive(
   onProgress: (progress: Progress) => void,
 ): Promise<void> {
   const { size: total } = await stat(path);
-  const input = createReadStream(path, { highWaterMark: PIECE_BYTES });
+  const input = createReadStream(path, { highWaterMark: CHUNK_BYTES });
   const unpack = new Unpack({
     cwd: folder,
     strict: true,
     preserveOwner: false,
     filter: (_, entry) => 'type' in entry && entry.type === 'File',
   });
-  const reading = pipeline(input, createGunzip({ chunkSize: PIECE_BYTES }), unpack);
+  const reading = pipeline(input, createGunzip({ chunkSize: CHUNK_BYTES }), unpack);
   input.on('data', () => onProgress({ unit: 'bytes', done: input.bytesRead, total }));
   await reading.catch((error: unknown) => {
     throw systemErrorCode(error)?.startsWith('Z_') ? unreadableBackup(path, error) : error;
@@ -105,7 +105,7 @@ export async function isArchive(path: string): Promise<boolean> {
     for await (const start of gunzip)
       return (start as Buffer).toString('latin1').startsWith(`${ENTRIES.manifest}\0`);
   } catch {
-    // Whoever goes on to read it as a dump says what is wrong with it.
+    // The caller then reads it as a metadata dump, which reports what is wrong with it.
   }
   return false;
 }
@@ -119,7 +119,7 @@ function* headerOf({ name, size }: Entry): Generator<Uint8Array> {
 
 async function* contentOf({ path, size }: Entry): AsyncGenerator<Uint8Array> {
   if (size === 0) return;
-  const content = createReadStream(path, { end: size - 1, highWaterMark: PIECE_BYTES });
+  const content = createReadStream(path, { end: size - 1, highWaterMark: CHUNK_BYTES });
   yield* content;
   if (content.bytesRead < size) throw new Error(`${path} has shrunk while it was read. Try again.`);
 }

@@ -21,9 +21,9 @@ import {
   UsageError,
 } from '#platform/config';
 import { type Db, isBackup, type Metadata, takeLock, writeBackup } from '#platform/metadata';
-import type { Premises } from '../premises.js';
+import type { LocalResources } from '../local-resources.js';
 import { ENTRIES, type Entry, entryOf, isArchive, type Manifest, writeArchive } from './archive.js';
-import { requestCheckpointHold } from './checkpoint-holds.js';
+import { requestCheckpointHold } from './checkpoint-hold.js';
 import { DatabaseSnapshot } from './database-files.js';
 import {
   connectToCatalog,
@@ -40,10 +40,10 @@ export interface BackupOptions {
   readonly onProgress: (progress: Progress) => void;
 }
 
-/** The backup's name while it is being written, in a folder of its own that also holds its parts. */
-const DRAFT = 'backup';
+/** The backup's name while it is being written, in a scratch folder that also holds its parts. */
+const PARTIAL_NAME = 'backup';
 
-/** The file appears only once it is whole. A server may be running. */
+/** The file appears at `path` only once it is complete. A server may be running. */
 export async function backUp(
   settings: Settings,
   logger: Logger,
@@ -53,17 +53,17 @@ export async function backUp(
   const folder = new DataFolder(settings.dataDir);
   if (settings.metadataUrl === undefined && !existsSync(folder.postgresPath))
     throw new UsageError(`There is no metadata in ${folder.path}. Give --data-dir or --metadata-url.`);
-  const target = await replaceable(path);
+  const target = await resolveTarget(path);
   const scratch = `${target}.${process.pid}.partial`;
   const removeScratch = (): void => rmSync(scratch, { recursive: true, force: true });
   process.once('exit', removeScratch);
   try {
     mkdirSync(scratch, { mode: 0o700 });
-    const transfer = await withMetadata(settings, logger, 'backup', (metadata, premises) => {
+    const transfer = await withMetadata(settings, logger, 'backup', (metadata, resources) => {
       const backup = new Backup(settings, logger, metadata, scratch, options);
-      return options.isMetadataOnly ? backup.ofMetadata() : backup.ofEverything(premises);
+      return options.isMetadataOnly ? backup.ofMetadata() : backup.ofEverything(resources);
     });
-    renameSync(join(scratch, DRAFT), target);
+    renameSync(join(scratch, PARTIAL_NAME), target);
     return transfer;
   } catch (error) {
     if (error instanceof UsageError) throw error;
@@ -73,7 +73,7 @@ export async function backUp(
   }
 }
 
-/** What lies outside the metadata, as of the metadata's moment. */
+/** The files to archive, as they were at the time of the metadata's snapshot. */
 interface Contents {
   readonly database: DatabaseSnapshot | undefined;
   readonly files: readonly Entry[];
@@ -94,7 +94,7 @@ class Backup {
   }
 
   async ofMetadata(): Promise<Transfer> {
-    const dumped = await this.metadata.snapshot((db) => this.dumpMetadata(db, DRAFT));
+    const dumped = await this.metadata.snapshot((db) => this.dumpMetadata(db, PARTIAL_NAME));
     return {
       ...dumped,
       parts: [],
@@ -102,16 +102,16 @@ class Backup {
     };
   }
 
-  async ofEverything({ lock }: Premises): Promise<Transfer> {
+  async ofEverything({ lock }: LocalResources): Promise<Transfer> {
     const { settings, metadata, folder, scratch } = this;
-    // The server's flags are not this command's, so it has noted where its data is.
+    // This command is not given the server's flags, so it reads the locations that the server recorded at its start.
     const places = folder.readLastStart() ?? dataPlacesOf(settings);
     const hasCatalog = settings.metadataUrl === undefined && (await hasBuiltInCatalog(metadata));
     const hold = lock ? undefined : await requestCheckpointHold(folder);
     let catalog: Metadata | undefined;
     try {
       if (hasCatalog) catalog = await connectToCatalog(await builtInCatalog(metadata), this.logger);
-      const { contents, dumped } = await this.atOneMoment(places, catalog);
+      const { contents, dumped } = await this.takeConsistentSnapshot(places, catalog);
       const manifest: Manifest = {
         format: 'perigee-backup',
         version: 2,
@@ -126,7 +126,7 @@ class Backup {
         ...(contents.database?.entries ?? []),
         ...contents.files,
       ];
-      await writeArchive(join(scratch, DRAFT), entries, this.options.onProgress);
+      await writeArchive(join(scratch, PARTIAL_NAME), entries, this.options.onProgress);
       await contents.database?.verify();
       const parts = [
         contents.database && `the database ${places.database}`,
@@ -142,12 +142,12 @@ class Backup {
 
   /**
    * Takes every snapshot while no grant, policy, source or scheduled run can change. Otherwise a restore could bring
-   * back a table without its policy, or run a schedule twice. The dumps follow, once those changes may go on again.
+   * back a table without its policy, or run a schedule twice. The dumps are written after the locks are released.
    */
-  private atOneMoment(
+  private takeConsistentSnapshot(
     places: DataPlaces,
     catalog: Metadata | undefined,
-  ): Promise<{ contents: Contents; dumped: Dumped }> {
+  ): Promise<{ contents: Contents; dumped: MetadataDump }> {
     const withCatalog = <T>(work: (db?: Db) => Promise<T>): Promise<T> =>
       catalog ? catalog.snapshot(work) : work();
     return this.metadata.snapshot((db) =>
@@ -167,7 +167,7 @@ class Backup {
     );
   }
 
-  private async dumpMetadata(db: Db, name: string): Promise<Dumped> {
+  private async dumpMetadata(db: Db, name: string): Promise<MetadataDump> {
     const keys = this.options.withKeys ? this.folder.readKeys() : [];
     return {
       counts: await writeBackup(db, join(this.scratch, name), keys, this.onRows),
@@ -179,11 +179,11 @@ class Backup {
     this.options.onProgress({ unit: 'rows', done: (this.rows += count) });
 }
 
-type Dumped = Pick<Transfer, 'counts' | 'lackingKeys'>;
+type MetadataDump = Pick<Transfer, 'counts' | 'lackingKeys'>;
 
 async function pauseChanges(db: Db): Promise<void> {
   await takeLock(db, 'accounts');
-  // A Postgres that no server has used has no such table, and the dump says so.
+  // A Postgres that no server has used lacks this table. The dump then fails with a clearer message.
   const [{ exists }] = await db.query<[{ exists: boolean }]>(
     "SELECT to_regclass('perigee.schedule_runs') IS NOT NULL AS exists",
   );
@@ -220,8 +220,8 @@ function omissionsOf(
   ].flatMap((omission) => (omission ? `Not included: ${omission}` : []));
 }
 
-/** Where a link leads. A slip of the hand must not cost a database or a key file. */
-async function replaceable(path: string): Promise<string> {
+/** Follows symbolic links. Only a backup or an empty file is overwritten, so that a typo cannot destroy a database or a key. */
+async function resolveTarget(path: string): Promise<string> {
   if (!existsSync(path)) return path;
   const found = statSync(path);
   if (found.isFile() && (found.size === 0 || (await isArchive(path)) || (await isBackup(path))))

@@ -27,7 +27,7 @@ export class DatabaseSnapshot {
     return new DatabaseSnapshot(path, headers, entries);
   }
 
-  /** Call it once the entries have been read. */
+  /** Throws if a checkpoint has changed the file. Call it after the entries have been read. */
   async verify(): Promise<void> {
     if (!this.headers.equals(await readHeaders(this.path)))
       throw new UsageError(

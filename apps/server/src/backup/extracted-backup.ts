@@ -10,12 +10,12 @@ import {
 } from '#platform/config';
 import { ENTRIES, extractArchive, type Manifest, manifestSchema } from './archive.js';
 import { LOG_SUFFIXES } from './database-files.js';
-import type { RestoreOptions } from './restore.js';
+import type { RestoreOptions } from './restore-options.js';
 import { counted } from './transfer.js';
 
-const STAGED = '.restoring';
+const STAGING_SUFFIX = '.restoring';
 
-/** A whole backup's files, on their way from the archive to where a server expects them. */
+/** A full backup's files during a restore. They are extracted, staged beside their final paths, and then renamed. */
 export class ExtractedBackup {
   private readonly folder: DataFolder;
   private readonly scratch: string;
@@ -24,7 +24,7 @@ export class ExtractedBackup {
   /** Where the backup's database goes. Undefined if there is none to restore. */
   private database: string | undefined;
   private droppedIds: string[] = [];
-  /** The final path of each file or folder that lies beside it under another name. */
+  /** The final path of each file or folder that has been staged. */
   private readonly staged: string[] = [];
 
   constructor(
@@ -32,7 +32,7 @@ export class ExtractedBackup {
     private readonly options: RestoreOptions,
   ) {
     this.folder = new DataFolder(settings.dataDir);
-    this.scratch = join(settings.dataDir, `backup${STAGED}`);
+    this.scratch = join(settings.dataDir, `backup${STAGING_SUFFIX}`);
     this.places = dataPlacesOf(settings);
   }
 
@@ -94,14 +94,14 @@ export class ExtractedBackup {
     this.droppedIds = fs.existsSync(files) ? fs.readdirSync(files) : [];
   }
 
-  /** Brings each file to the disk of its final place. */
+  /** Moves each file beside its final path, so that `install` needs only renames within one file system. */
   stage(): void {
     const { database, scratch } = this;
     for (const suffix of database === undefined ? [] : ['', ...LOG_SUFFIXES]) {
       const extracted = join(scratch, ENTRIES.database, this.manifest.database + suffix);
       if (suffix === '' || fs.existsSync(extracted)) this.stageOne(extracted, database + suffix);
     }
-    // An id stands for one content, so a file that is there already can stay.
+    // The content under an id never changes, so a file that already exists can stay.
     for (const id of this.droppedIds)
       if (!fs.existsSync(join(this.filesDir, id)))
         this.stageOne(join(scratch, ENTRIES.files, id), join(this.filesDir, id));
@@ -110,13 +110,13 @@ export class ExtractedBackup {
   install(): void {
     // DuckDB would replay the old database's log into the new one.
     if (this.database) for (const suffix of LOG_SUFFIXES) fs.rmSync(this.database + suffix, { force: true });
-    for (const path of this.staged.splice(0)) fs.renameSync(path + STAGED, path);
+    for (const path of this.staged.splice(0)) fs.renameSync(path + STAGING_SUFFIX, path);
     if (this.database)
       this.folder.writeLastStart({ ...this.places, database: this.database, filesDir: this.filesDir });
   }
 
   removeLeftovers(): void {
-    for (const path of [this.scratch, ...this.staged.map((one) => one + STAGED)])
+    for (const path of [this.scratch, ...this.staged.map((one) => one + STAGING_SUFFIX)])
       fs.rmSync(path, { recursive: true, force: true });
   }
 
@@ -140,7 +140,7 @@ export class ExtractedBackup {
   }
 
   private stageOne(extracted: string, path: string): void {
-    const draft = path + STAGED;
+    const draft = path + STAGING_SUFFIX;
     fs.mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
     fs.rmSync(draft, { recursive: true, force: true });
     this.staged.push(path);
@@ -157,7 +157,7 @@ export class ExtractedBackup {
   }
 }
 
-/** DuckDB takes what comes before the first dot. */
+/** DuckDB names a database after the part of its file name before the first dot. */
 function databaseNameOf(path: string): string {
   return basename(path).split('.').find(Boolean)!;
 }

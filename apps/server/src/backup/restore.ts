@@ -7,15 +7,8 @@ import { DataFolder, type Settings, UsageError } from '#platform/config';
 import { type Db, hasContent, type Metadata, readBackup, SERVER_APPLICATION } from '#platform/metadata';
 import { isArchive } from './archive.js';
 import { ExtractedBackup } from './extracted-backup.js';
-import { connectToCatalog, lackingKeys, type Progress, type Transfer, withMetadata } from './transfer.js';
-
-export interface RestoreOptions {
-  readonly mayReplace: boolean;
-  readonly isMetadataOnly?: boolean;
-  /** Where a lake's catalog goes, if not into the built-in Postgres. */
-  readonly lakeCatalogUrl?: string;
-  readonly onProgress?: (progress: Progress) => void;
-}
+import type { RestoreOptions } from './restore-options.js';
+import { connectToCatalog, lackingKeys, type Transfer, withMetadata } from './transfer.js';
 
 /** All or nothing. No server may be running. */
 export async function restore(
@@ -51,7 +44,7 @@ export async function restore(
   }
 }
 
-/** All that can fail for want of room or rights comes before the commits. After them, files are only renamed. */
+/** Every step that can fail for lack of disk space or permissions comes before the commits. After them, files are only renamed. */
 async function loadEverything(
   backup: ExtractedBackup,
   metadata: Metadata,
@@ -91,7 +84,7 @@ async function loadMetadata(
   path: string,
   { mayReplace }: RestoreOptions,
 ): Promise<Pick<Transfer, 'counts' | 'lackingKeys'>> {
-  // Again, since a replica may have started while the backup was extracted.
+  // Checked again, since a replica may have started while the backup was extracted.
   await rejectMetadataInUse(db, mayReplace);
   const folder = new DataFolder(settings.dataDir);
   const { counts, keys } = await readBackup(db, path);
@@ -100,7 +93,7 @@ async function loadMetadata(
   return { counts, lackingKeys: await lackingKeys(db, settings) };
 }
 
-/** For a restore that brings no tables. Those that stay lose any policy that is newer than the backup. */
+/** For a restore that brings no tables. The existing tables stay, and lose any policy that is newer than the backup. */
 function notesOnKeptTables({ dataDir, database }: Settings, { isMetadataOnly }: RestoreOptions): string[] {
   const kept = new DataFolder(dataDir).readLastStart()?.database ?? database;
   if (kept === undefined || !existsSync(kept)) return [];

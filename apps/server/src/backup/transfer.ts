@@ -5,13 +5,14 @@ import type { Logger } from '#platform/common';
 import { DataFolder, type Settings } from '#platform/config';
 import { type Db, keyIdOf, Metadata, type RowCounts } from '#platform/metadata';
 import { openMetadata } from '../open-metadata.js';
-import { type Premises, takePremises } from '../premises.js';
+import { type LocalResources, acquireLocalResources } from '../local-resources.js';
 
+/** The summary of a backup or a restore, for the command to print. */
 export interface Transfer {
   readonly counts: RowCounts;
-  /** The ids of keys that secrets are sealed under, and that neither the data folder nor the settings have. */
+  /** The ids of keys that secrets are encrypted with, and that neither the data folder nor the settings have. */
   readonly lackingKeys: readonly string[];
-  /** What it took besides the metadata, each as the object of a sentence. */
+  /** What it included besides the metadata, as phrases such as "the lake's catalog". */
   readonly parts: readonly string[];
   /** Sentences on what it left out, and on what the operator has to do. */
   readonly notes: readonly string[];
@@ -30,14 +31,14 @@ export async function withMetadata<T>(
   settings: Settings,
   logger: Logger,
   purpose: 'backup' | 'restore',
-  work: (metadata: Metadata, premises: Premises) => Promise<T>,
+  work: (metadata: Metadata, resources: LocalResources) => Promise<T>,
 ): Promise<T> {
-  const premises = await takePremises(settings, logger, purpose);
+  const resources = await acquireLocalResources(settings, logger, purpose);
   try {
-    const metadata = await openMetadata(await premises.metadataUrl, purpose, logger);
-    return await work(metadata, premises).finally(() => metadata.close());
+    const metadata = await openMetadata(await resources.metadataUrl, purpose, logger);
+    return await work(metadata, resources).finally(() => metadata.close());
   } finally {
-    await premises.leave();
+    await resources.release();
   }
 }
 

@@ -1,4 +1,4 @@
-import { Module } from '@nestjs/common';
+import { Module, type OnModuleDestroy } from '@nestjs/common';
 import { EngineModule } from '#engine/duckdb';
 import { AuditModule } from '#identity/audit';
 import { AuthModule } from '#identity/auth';
@@ -12,4 +12,10 @@ import { Storage } from './storage.js';
   providers: [CredentialsService, SecretReconciler, BackgroundConnections, Storage],
   exports: [CredentialsService, BackgroundConnections, Storage],
 })
-export class StorageModule {}
+export class StorageModule implements OnModuleDestroy {
+  constructor(private readonly storage: Storage) {}
+
+  onModuleDestroy(): Promise<void> {
+    return this.storage.stop();
+  }
+}

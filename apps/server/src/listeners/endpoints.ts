@@ -9,7 +9,7 @@ export interface Endpoint {
 const PORTS_TRIED_MAX = 20;
 
 /** Runs `listen`, and turns its failure into advice about `flag`. */
-export async function listening(
+export async function listenWithAdvice(
   flag: string,
   { host, port }: Endpoint,
   listen: () => Promise<unknown>,
@@ -30,7 +30,7 @@ export async function listening(
   }
 }
 
-/** 0, which picks any port, if none near is free. */
+/** The next free port above `port`. If none nearby is free it gives 0, which lets the system choose. */
 async function nearestFreePort({ host, port }: Endpoint): Promise<number> {
   for (let candidate = port + 1; candidate <= Math.min(port + PORTS_TRIED_MAX, 65_535); candidate++) {
     const isFree = await new Promise<boolean>((resolve) => {

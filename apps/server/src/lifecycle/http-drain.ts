@@ -3,44 +3,46 @@ import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { closePort } from './close-port.js';
 
-/** For a request that is on its way over a connection that was just accepted. */
-const QUIET_MS = 250;
+/** Long enough for a request to arrive over a connection that was just accepted. */
+const IDLE_MS = 250;
 
 /** Takes the HTTP port out of service in such a way that a proxy loses no request. */
-export class Departure {
-  /** The last on each open connection. */
+export class HttpDrain {
+  /** The latest response on each open connection. */
   private readonly replies: Map<Socket, ServerResponse> = new Map();
+  /** Counts connections and requests, to detect activity. */
   private arrivals: number = 0;
-  private isLeaving: boolean = false;
+  private isDraining: boolean = false;
 
   constructor(private readonly server: Server) {
     server.on('connection', () => this.arrivals++);
-    // A proxy may turn a connection that has carried requests into a WebSocket, which is not ours to close.
+    // A proxy may upgrade a connection that has carried requests. The WebSocket adapter closes it from then on.
     server.on('upgrade', ({ socket }: IncomingMessage) => this.replies.delete(socket));
     server.prependListener('request', ({ socket }: IncomingMessage, reply: ServerResponse) => {
       // A proxy that reuses a connection just as it closes cannot know whether its request arrived.
-      if (this.isLeaving) reply.shouldKeepAlive = false;
+      if (this.isDraining) reply.shouldKeepAlive = false;
       this.arrivals++;
       if (!this.replies.has(socket)) socket.once('close', () => this.replies.delete(socket));
       this.replies.set(socket, reply);
     });
   }
 
-  /** Serves on for `delayMs`, and then refuses connections, which any proxy may safely try elsewhere. */
+  /** Keeps serving for `delayMs`, and then closes the port. A proxy can safely retry a refused connection elsewhere. */
   async closeAfter(delayMs: number): Promise<void> {
-    this.isLeaving = true;
-    // Else these connections would return to a proxy's pool, and bring a request long after the port has closed.
+    this.isDraining = true;
+    // Otherwise these connections would return to a proxy's pool, and bring a request long after the port has closed.
     for (const reply of this.replies.values()) if (!reply.headersSent) reply.shouldKeepAlive = false;
     await sleep(delayMs);
     await closePort(this.server);
   }
 
-  /** Resolves when the requests that came have their answers and no more can come, or at the deadline. */
-  async untilQuiet(deadline: number): Promise<void> {
-    const isAnswering = (): boolean => [...this.replies.values()].some((reply) => !reply.writableFinished);
-    for (let seen; (seen !== this.arrivals || isAnswering()) && performance.now() < deadline;) {
+  /** Resolves when every request has its response and no new ones arrive, or at the deadline. Closes the idle connections. */
+  async untilIdle(deadline: number): Promise<void> {
+    const hasPendingReply = (): boolean =>
+      [...this.replies.values()].some((reply) => !reply.writableFinished);
+    for (let seen; (seen !== this.arrivals || hasPendingReply()) && performance.now() < deadline;) {
       seen = this.arrivals;
-      await sleep(Math.min(QUIET_MS, deadline - performance.now()));
+      await sleep(Math.min(IDLE_MS, deadline - performance.now()));
     }
     for (const [socket, reply] of this.replies) if (reply.writableFinished) socket.destroySoon();
   }

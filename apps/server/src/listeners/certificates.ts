@@ -5,18 +5,18 @@ export interface TlsListener {
   setSecureContext(tls: Tls): void;
 }
 
-/** Kubernetes and certbot renew by swapping links, which a watcher of the file would miss. */
+/** The files are polled. Kubernetes and certbot renew them by swapping symbolic links, which `fs.watch` would miss. */
 const CHECK_EVERY_MS = 2000;
 
-/** Gives renewed certificates to new connections. Returns the function that ends this. */
-export function followCertificates(
+/** Applies renewed certificates to new connections. Returns a function that stops the watching. */
+export function watchCertificates(
   settings: Settings,
   listeners: readonly TlsListener[],
   logger: Logger,
   onRenewal: (certificate: string) => void,
 ): () => Promise<void> {
   let inUse = JSON.stringify(settings.tls);
-  let [lastFault, repeats] = ['', 0];
+  let [lastError, repeats] = ['', 0];
   const check = async (): Promise<void> => {
     const tls = readTls(settings)!;
     if (JSON.stringify(tls) !== inUse) {
@@ -25,12 +25,12 @@ export function followCertificates(
       logger.info('The renewed TLS files are in use');
       onRenewal(tls.cert);
     }
-    lastFault = '';
+    lastError = '';
   };
   return repeat(CHECK_EVERY_MS, check, (error) => {
-    [lastFault, repeats] = [messageOf(error), messageOf(error) === lastFault ? repeats + 1 : 0];
-    // At the first sight, one file may be new and the other not yet.
+    [lastError, repeats] = [messageOf(error), messageOf(error) === lastError ? repeats + 1 : 0];
+    // Logged once, at the second failure in a row. At the first, the certificate may be new and the key not yet.
     if (repeats === 1)
-      logger.error({ reason: lastFault }, 'The TLS files cannot be used, so the older ones stay');
+      logger.error({ reason: lastError }, 'The TLS files cannot be used, so the older ones stay');
   });
 }

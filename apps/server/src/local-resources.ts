@@ -13,13 +13,13 @@ import { EmbeddedPostgres } from '#platform/embedded-postgres';
 
 export type Purpose = 'serve' | 'backup' | 'restore';
 
-/** The data folder and the metadata's Postgres, which are taken before all else and left after it. */
-export interface Premises {
-  /** Resolves once Postgres has started, if it is ours to start. */
+/** The lock on the data folder, and the built-in Postgres if it is used. They are acquired first and released last. */
+export interface LocalResources {
+  /** With the built-in Postgres, it resolves once that has started. */
   readonly metadataUrl: Promise<string>;
-  /** Undefined for a backup that shares them with a running server. */
+  /** Undefined for a backup beside a running server, which holds the lock. */
   readonly lock: FolderLock | undefined;
-  leave(): Promise<void>;
+  release(): Promise<void>;
 }
 
 const IN_USE_ADVICE: Readonly<Record<Purpose, string>> = {
@@ -28,38 +28,42 @@ const IN_USE_ADVICE: Readonly<Record<Purpose, string>> = {
   backup: 'Its built-in Postgres does not answer. If it has --metadata-url, give that here too.',
 };
 
-/** Only a backup can share them with a running server. */
-export async function takePremises(settings: Settings, logger: Logger, purpose: Purpose): Promise<Premises> {
+/** Fails if a server is using the data folder, unless the purpose is a backup. */
+export async function acquireLocalResources(
+  settings: Settings,
+  logger: Logger,
+  purpose: Purpose,
+): Promise<LocalResources> {
   const folder = new DataFolder(settings.dataDir);
   const { metadataUrl } = settings;
   const shared =
     purpose === 'backup' && (metadataUrl ?? (await EmbeddedPostgres.urlIfRunning(folder.postgresPath)));
   if (shared)
-    return { metadataUrl: Promise.resolve(shared), lock: undefined, leave: () => Promise.resolve() };
+    return { metadataUrl: Promise.resolve(shared), lock: undefined, release: () => Promise.resolve() };
 
-  if (purpose !== 'serve') rejectOthersFolder(folder);
+  if (purpose !== 'serve') rejectRootInOtherUsersFolder(folder);
   const lock = await lockFolder(folder);
   if (!lock) throw folderInUse(folder, IN_USE_ADVICE[purpose]);
   await new DiskReserve(folder).releaseIfFull();
   if (metadataUrl !== undefined)
-    return { metadataUrl: Promise.resolve(metadataUrl), lock, leave: async () => lock.release() };
+    return { metadataUrl: Promise.resolve(metadataUrl), lock, release: async () => lock.release() };
 
   const starting = EmbeddedPostgres.start(folder.postgresPath, logger);
   const url = starting.then((postgres) => postgres.url);
-  // It may fail before anyone waits for it.
+  // It may fail before anyone awaits it, which would be an unhandled rejection.
   url.catch(() => undefined);
   return {
     metadataUrl: url,
     lock,
-    async leave(): Promise<void> {
+    async release(): Promise<void> {
       await (await starting.catch(() => undefined))?.stop();
       lock.release();
     },
   };
 }
 
-/** What root wrote there, the server's own user could not read. */
-function rejectOthersFolder({ path, tokenFile }: DataFolder): void {
+/** The server's own user could not read the files that root would write there. */
+function rejectRootInOtherUsersFolder({ path, tokenFile }: DataFolder): void {
   const uid = (statSync(tokenFile, { throwIfNoEntry: false }) ?? statSync(path, { throwIfNoEntry: false }))
     ?.uid;
   if (process.getuid?.() === 0 && uid)
