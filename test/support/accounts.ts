@@ -39,7 +39,7 @@ export const basic = (name: string, password: string) =>
   `Basic ${Buffer.from(`${name}:${password}`).toString('base64')}`;
 
 /** For each protocol: whether a name, password and code get in and can run SQL. */
-export const DOORS = {
+export const LOG_IN_OVER = {
   async http(server: TestServer, name: string, password: string, code?: string) {
     let { body } = await logIn(server, name, password);
     if (body.challenge && code)
@@ -67,7 +67,7 @@ export const DOORS = {
   },
 };
 
-export const PROTOCOLS = Object.keys(DOORS) as (keyof typeof DOORS)[];
+export const PROTOCOLS = Object.keys(LOG_IN_OVER) as (keyof typeof LOG_IN_OVER)[];
 
 /** Moves the clock of the servers in this process, until the test ends. Timers keep their pace. */
 export function skipTime(ms: number) {

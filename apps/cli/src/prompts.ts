@@ -25,7 +25,7 @@ export async function askNewPassword(): Promise<string> {
 }
 
 /** Two codes in a row resynchronise HOTP. */
-export async function askProof(): Promise<{ code: string; nextCode?: string }> {
+export async function askCode(): Promise<{ code: string; nextCode?: string }> {
   const code = await ask('Code', 'shown');
   const [, first, nextCode] = /^\s*(\d{6,8})[\s,]+(\d{6,8})\s*$/.exec(code) ?? [];
   return first === undefined ? { code } : { code: first, nextCode };

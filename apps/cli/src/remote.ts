@@ -18,7 +18,7 @@ const POLL_MS_MAX = 2000;
 
 interface Listing<Item> {
   readonly query?: URLSearchParams;
-  readonly usualLimit?: number;
+  readonly defaultLimit?: number;
   /** For items that are drawn flatter than they come. */
   readonly plain?: (item: Item) => Fields;
 }
@@ -54,9 +54,9 @@ export class Remote {
   async list<Item extends Fields>(
     path: string,
     columns: readonly string[],
-    { query = new URLSearchParams(), usualLimit = Infinity, plain }: Listing<Item> = {},
+    { query = new URLSearchParams(), defaultLimit = Infinity, plain }: Listing<Item> = {},
   ): Promise<void> {
-    const limit = this.args.parsed('limit', kinds.integer(1, 1_000_000)) ?? usualLimit;
+    const limit = this.args.parsed('limit', kinds.integer(1, 1_000_000)) ?? defaultLimit;
     const all: Item[] = [];
     for (let isDone = false; !isDone && all.length < limit;) {
       query.set('limit', String(Math.min(limit - all.length, PAGE_ITEMS_MAX)));

@@ -1,5 +1,5 @@
 import { fromResponse, PerigeeError, type Problem } from './errors.js';
-import { type Fetch, patientFetch, type TlsOptions } from './patient-fetch.js';
+import { type Fetch, fetchWithoutTimeout, type TlsOptions } from './fetch-without-timeout.js';
 
 export interface ClientOptions {
   /** Defaults to `http://127.0.0.1:8012`. */
@@ -43,7 +43,7 @@ export class Api {
     // A header's characters stand for bytes.
     const bytes = String.fromCharCode(...new TextEncoder().encode(token));
     this.authorization = token === undefined ? {} : { authorization: `Bearer ${bytes}` };
-    this.fetch = (...args) => (fetch ? fetch(...args) : patientFetch(...args, tls));
+    this.fetch = (...args) => (fetch ? fetch(...args) : fetchWithoutTimeout(...args, tls));
   }
 
   async call(

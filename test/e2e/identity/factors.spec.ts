@@ -4,7 +4,7 @@ import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { codeAt, importKey, timeStep, toBase32 } from '#identity/otp';
 import {
   countOf,
-  DOORS,
+  LOG_IN_OVER,
   enrolledUser,
   logIn,
   MINUTE,
@@ -69,7 +69,7 @@ describe('enrolment', () => {
         ? importKey(options.secret)
         : { digits: options.digits, algorithm: `sha${options.algorithm.slice(-3)}` },
     );
-    expect(await DOORS.resp(server, user.name, PASSWORD, user.nextCode())).toBe(true);
+    expect(await LOG_IN_OVER.resp(server, user.name, PASSWORD, user.nextCode())).toBe(true);
   });
 
   it('says why a secret is refused, without quoting it', async () => {
@@ -101,7 +101,7 @@ describe('enrolment', () => {
 describe('logging in', () => {
   it.each(PROTOCOLS)('needs a fresh code or backup code over %s', async (protocol) => {
     const { name, nextCode, backupCodes } = await enrolledUser(server, 'totp');
-    const enter = (password: string, code?: string) => DOORS[protocol](server, name, password, code);
+    const enter = (password: string, code?: string) => LOG_IN_OVER[protocol](server, name, password, code);
     const code = nextCode();
     expect([await enter(PASSWORD), await enter('another password', code)]).toEqual([false, false]);
     expect([await enter(PASSWORD, code), await enter(PASSWORD, code)]).toEqual([true, false]);
@@ -143,8 +143,8 @@ describe('logging in', () => {
     expect((await verify(challenge, codeAt(key, 500))).status).toBe(401);
     expect((await verify(challenge, codeAt(key, 500), { nextCode: codeAt(key, 501) })).status).toBe(200);
     expect([
-      await DOORS.ws(server, name, PASSWORD, codeAt(key, 501)),
-      await DOORS.ws(server, name, PASSWORD, codeAt(key, 502)),
+      await LOG_IN_OVER.ws(server, name, PASSWORD, codeAt(key, 501)),
+      await LOG_IN_OVER.ws(server, name, PASSWORD, codeAt(key, 502)),
     ]).toEqual([false, true]);
   });
 });
@@ -156,11 +156,13 @@ describe('changing it', () => {
       expect((await user.call(`POST /api/auth/mfa/${route}`, { code: '000' })).status).toBe(403);
     const { backupCodes } = (await user.call('POST /api/auth/mfa/backup-codes', { code: user.nextCode() }))
       .body;
-    expect(await DOORS.http(server, user.name, PASSWORD, user.backupCodes[0])).toBe(false);
-    expect(await DOORS.http(server, user.name, PASSWORD, backupCodes[0].replaceAll('-', ' '))).toBe(true);
+    expect(await LOG_IN_OVER.http(server, user.name, PASSWORD, user.backupCodes[0])).toBe(false);
+    expect(await LOG_IN_OVER.http(server, user.name, PASSWORD, backupCodes[0].replaceAll('-', ' '))).toBe(
+      true,
+    );
     expect((await user.call('GET /api/auth/me')).body.backupCodesLeft).toBe(9);
     expect((await user.call('POST /api/auth/mfa/remove', { code: backupCodes[1] })).status).toBe(204);
-    expect(await DOORS.resp(server, user.name, PASSWORD)).toBe(true);
+    expect(await LOG_IN_OVER.resp(server, user.name, PASSWORD)).toBe(true);
   });
 
   it('lets an administrator remove one that was lost', async () => {
@@ -168,7 +170,7 @@ describe('changing it', () => {
     expect((await server.call(`DELETE /api/admin/users/${user.name}/mfa`)).status).toBe(204);
     expect([
       (await user.call('GET /api/auth/me')).status,
-      await DOORS.http(server, user.name, PASSWORD),
+      await LOG_IN_OVER.http(server, user.name, PASSWORD),
     ]).toEqual([401, true]);
   });
 
@@ -202,7 +204,7 @@ describe('encryption keys', () => {
     });
 
     expect((await both.call('POST /api/admin/keys/rotate')).body.resealed).toBe(1);
-    expect(await DOORS.http(newer, name, PASSWORD, nextCode())).toBe(true);
+    expect(await LOG_IN_OVER.http(newer, name, PASSWORD, nextCode())).toBe(true);
   });
 
   it("does not open one user's secret for another", async () => {
@@ -212,6 +214,6 @@ describe('encryption keys', () => {
       `UPDATE perigee.factors SET sealed_secret = (SELECT sealed_secret FROM perigee.factors WHERE user_id = ${idOf(1)}) WHERE user_id = ${idOf(2)}`,
       [thief.name, victim.name],
     );
-    expect(await DOORS.http(server, victim.name, PASSWORD, thief.nextCode())).toBe(false);
+    expect(await LOG_IN_OVER.http(server, victim.name, PASSWORD, thief.nextCode())).toBe(false);
   });
 });

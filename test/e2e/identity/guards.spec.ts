@@ -3,7 +3,7 @@ import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
 import {
   basic,
   countOf,
-  DOORS,
+  LOG_IN_OVER,
   enrolledUser,
   HOUR,
   logIn,
@@ -91,17 +91,18 @@ describe('lockout', () => {
     const user = await enrolledUser(server);
     const { name, nextCode } = user;
     for (const [at, protocol] of PROTOCOLS.entries())
-      await DOORS[protocol](server, name, at % 2 ? 'another password' : PASSWORD, '000000');
+      await LOG_IN_OVER[protocol](server, name, at % 2 ? 'another password' : PASSWORD, '000000');
     expect(await lockedUntil(name)).toBeNull();
-    await DOORS.flight(server, name, PASSWORD, '000000');
+    await LOG_IN_OVER.flight(server, name, PASSWORD, '000000');
     const code = nextCode();
-    for (const protocol of PROTOCOLS) expect(await DOORS[protocol](server, name, PASSWORD, code)).toBe(false);
+    for (const protocol of PROTOCOLS)
+      expect(await LOG_IN_OVER[protocol](server, name, PASSWORD, code)).toBe(false);
     expect(await server.audit(`event=lockout&target=${name}`)).toHaveLength(1);
     // Or anyone could throw a user out by guessing.
     expect(await user.rows('SELECT 2')).toEqual([[2]]);
 
     await server.call(`POST /api/admin/users/${name}/unlock`);
-    expect(await DOORS.resp(server, name, PASSWORD, code)).toBe(true);
+    expect(await LOG_IN_OVER.resp(server, name, PASSWORD, code)).toBe(true);
   });
 
   it('hears five of many guesses at once, across replicas, and ends after 15 minutes', async () => {
@@ -128,9 +129,9 @@ describe('lockout', () => {
 
   it('starts the count afresh after a login, but not after a right password alone', async () => {
     const { name, nextCode } = await enrolledUser(server);
-    const guess = () => DOORS.http(server, name, PASSWORD, '000000');
+    const guess = () => LOG_IN_OVER.http(server, name, PASSWORD, '000000');
     await times(4, guess);
-    expect(await DOORS.http(server, name, PASSWORD, nextCode())).toBe(true);
+    expect(await LOG_IN_OVER.http(server, name, PASSWORD, nextCode())).toBe(true);
     await times(4, guess);
     expect(await lockedUntil(name)).toBeNull();
     await guess();
@@ -261,8 +262,10 @@ describe('rates', () => {
   it('throttles logins on all protocols together, and leaves tokens alone', async () => {
     const own = await startTestServer('--login-rate=5');
     const user = await newUser(own);
-    for (const protocol of PROTOCOLS) expect(await DOORS[protocol](own, user.name, PASSWORD)).toBe(true);
-    for (const protocol of PROTOCOLS) expect(await DOORS[protocol](own, user.name, PASSWORD)).toBe(false);
+    for (const protocol of PROTOCOLS)
+      expect(await LOG_IN_OVER[protocol](own, user.name, PASSWORD)).toBe(true);
+    for (const protocol of PROTOCOLS)
+      expect(await LOG_IN_OVER[protocol](own, user.name, PASSWORD)).toBe(false);
     const { status: code, headers } = await logIn(own, user.name);
     expect([code, Number(headers.get('retry-after')) > 0]).toEqual([429, true]);
     expect(await user.rows('SELECT 2')).toEqual([[2]]);
@@ -295,7 +298,7 @@ describe('rates', () => {
   it("lets a pool's hundred connections in by default", async () => {
     const own = await startTestServer();
     const { name } = await newUser(own);
-    expect(await times(100, () => DOORS.resp(own, name, PASSWORD))).not.toContain(false);
+    expect(await times(100, () => LOG_IN_OVER.resp(own, name, PASSWORD))).not.toContain(false);
   });
 });
 

@@ -3,7 +3,7 @@ import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { codeAt, importKey } from '#identity/otp';
 import {
   countOf,
-  DOORS,
+  LOG_IN_OVER,
   enrolledUser,
   logIn,
   MINUTE,
@@ -105,7 +105,10 @@ describe('a passkey', () => {
 
     expect((await remove(page, body.id, 'not the password')).status).toBe(403);
     expect((await remove(page, body.id)).status).toBe(204);
-    expect([(await signIn(key)).status, await DOORS.resp(server, user.name, PASSWORD)]).toEqual([401, true]);
+    expect([(await signIn(key)).status, await LOG_IN_OVER.resp(server, user.name, PASSWORD)]).toEqual([
+      401,
+      true,
+    ]);
     expect(await me(user)).toMatchObject({ passkeys: 0, backupCodesLeft: 0 });
     expect(await site.audit(`target=${body.id}`)).toMatchObject(
       ['create', 'update', 'delete'].map((verb) => ({ event: `passkey.${verb}` })),
@@ -116,8 +119,8 @@ describe('a passkey', () => {
     const user = await passkeyUser();
     for (const [at, protocol] of PROTOCOLS.entries())
       expect([
-        await DOORS[protocol](server, user.name, PASSWORD),
-        await DOORS[protocol](server, user.name, PASSWORD, user.backupCodes[at]),
+        await LOG_IN_OVER[protocol](server, user.name, PASSWORD),
+        await LOG_IN_OVER[protocol](server, user.name, PASSWORD, user.backupCodes[at]),
       ]).toEqual([false, true]);
 
     const { challenge, methods } = (await logIn(site, user.name)).body;
@@ -137,8 +140,8 @@ describe('a passkey', () => {
     const replace = (proof: object) => user.call('POST /api/auth/mfa/backup-codes', proof);
     expect([(await replace({})).status, (await replace({ password: 'wrong' })).status]).toEqual([400, 403]);
     const { backupCodes } = (await replace({ password: PASSWORD })).body;
-    expect(await DOORS.http(server, user.name, PASSWORD, user.backupCodes[9])).toBe(false);
-    expect(await DOORS.http(server, user.name, PASSWORD, backupCodes[0])).toBe(true);
+    expect(await LOG_IN_OVER.http(server, user.name, PASSWORD, user.backupCodes[9])).toBe(false);
+    expect(await LOG_IN_OVER.http(server, user.name, PASSWORD, backupCodes[0])).toBe(true);
 
     await server.inPostgres('DELETE FROM perigee.backup_codes WHERE user_id = $1', [(await me(user)).id]);
     expect((await logIn(site, user.name)).body.methods).toEqual(['passkey']);
@@ -164,7 +167,7 @@ describe('a passkey', () => {
     const enrol = (password?: string) => user.call('POST /api/auth/mfa/hotp', { password });
     expect([(await enrol()).status, (await enrol('not the password')).status]).toEqual([403, 403]);
     const key = importKey((await enrol(PASSWORD)).body.uri);
-    expect(await DOORS.http(server, user.name, PASSWORD, codeAt(key, 0))).toBe(false);
+    expect(await LOG_IN_OVER.http(server, user.name, PASSWORD, codeAt(key, 0))).toBe(false);
     const { backupCodes } = (await user.call('POST /api/auth/mfa/hotp/confirm', { code: codeAt(key, 0) }))
       .body;
     expect(await me(user)).toMatchObject({ secondFactor: 'hotp', passkeys: 1 });
@@ -173,7 +176,7 @@ describe('a passkey', () => {
     expect((await user.call('POST /api/auth/mfa/remove', { code: codeAt(key, 1) })).status).toBe(204);
     expect((await user.call('POST /api/auth/mfa/remove', { code: backupCodes[0] })).status).toBe(404);
     expect(await me(user)).toMatchObject({ secondFactor: null, passkeys: 1, backupCodesLeft: 10 });
-    expect(await DOORS.http(server, user.name, PASSWORD, codeAt(key, 2))).toBe(false);
+    expect(await LOG_IN_OVER.http(server, user.name, PASSWORD, codeAt(key, 2))).toBe(false);
     expect((await signIn(user.key)).status).toBe(200);
 
     const other = site.as((await enrolledUser(server)).token);
@@ -210,7 +213,10 @@ describe('a passkey', () => {
     expect(Object.keys(login.body)).toEqual(['token', 'expiresAt']);
 
     expect((await site.call(`DELETE /api/admin/users/${username}/mfa`)).status).toBe(204);
-    expect([(await signIn(key)).status, await DOORS.http(server, username, PASSWORD)]).toEqual([401, true]);
+    expect([(await signIn(key)).status, await LOG_IN_OVER.http(server, username, PASSWORD)]).toEqual([
+      401,
+      true,
+    ]);
   });
 
   it('opens no account that is locked or disabled', async () => {

@@ -5,7 +5,7 @@ import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import {
   countOf,
   DAY,
-  DOORS,
+  LOG_IN_OVER,
   enrolledUser,
   HOUR,
   logIn,
@@ -36,7 +36,7 @@ describe('users', () => {
     for (const protocol of PROTOCOLS)
       expect([
         protocol,
-        await DOORS[protocol](server, 'ZOË@example.com'.normalize('NFD'), password.normalize('NFD')),
+        await LOG_IN_OVER[protocol](server, 'ZOË@example.com'.normalize('NFD'), password.normalize('NFD')),
       ]).toEqual([protocol, true]);
     expect((await create('zoë@EXAMPLE.com')).status).toBe(409);
   });
@@ -64,7 +64,7 @@ describe('users', () => {
 
   it('takes 128 characters of four bytes each, on a line of RESP too', async () => {
     await create('long', { password: '🦆'.repeat(128), roles: ['admin'] });
-    expect(await DOORS.resp(server, 'long', '🦆'.repeat(128))).toBe(true);
+    expect(await LOG_IN_OVER.resp(server, 'long', '🦆'.repeat(128))).toBe(true);
   });
 
   it.each(['$2a', '$2b', '$2y'])('verifies an imported %s hash, and upgrades it', async (prefix) => {
@@ -92,8 +92,8 @@ describe('users', () => {
   it('lets a user without a role neither run SQL nor use an admin route', async () => {
     const user = await newUser(server, []);
     for (const protocol of ['http', 'resp', 'ws'] as const)
-      expect(await DOORS[protocol](server, user.name, PASSWORD)).toBe(false);
-    await expect(DOORS.flight(server, user.name, PASSWORD)).rejects.toThrow('may not run SQL');
+      expect(await LOG_IN_OVER[protocol](server, user.name, PASSWORD)).toBe(false);
+    await expect(LOG_IN_OVER.flight(server, user.name, PASSWORD)).rejects.toThrow('may not run SQL');
     expect((await (await user.webSocket()).ask({ type: 'subscribe', channel: 'table:t' })).error).toContain(
       'needs the privilege select',
     );
@@ -121,9 +121,9 @@ describe('administrators', () => {
     expect((await setUp(own.as(undefined), 0)).status).toBe(401);
     const replies = await times(4, (at) => setUp(own, at));
     expect([countOf(replies, 201), countOf(replies, 409)]).toEqual([1, 3]);
-    expect(await DOORS.http(own, replies.find(({ status }) => status === 201).body.username, PASSWORD)).toBe(
-      true,
-    );
+    expect(
+      await LOG_IN_OVER.http(own, replies.find(({ status }) => status === 201).body.username, PASSWORD),
+    ).toBe(true);
   });
 
   it('makes --username one on replicas that start together, and follows --password', async () => {
@@ -136,8 +136,8 @@ describe('administrators', () => {
       '--password=another password',
     );
     expect([
-      await DOORS.resp(third, 'boss', 'another password'),
-      await DOORS.resp(one, 'boss', PASSWORD),
+      await LOG_IN_OVER.resp(third, 'boss', 'another password'),
+      await LOG_IN_OVER.resp(one, 'boss', PASSWORD),
     ]).toEqual([true, false]);
     expect(await statusOf(before)).toBe(401);
   });
@@ -214,7 +214,7 @@ describe('tokens', () => {
     const user = await newUser(server);
     const { token } = (await user.call('POST /api/auth/tokens', { name: 'ci', expiresInDays: 2 })).body;
     for (const protocol of ['resp', 'flight', 'ws'] as const)
-      expect(await DOORS[protocol](server, 'anyone', token)).toBe(true);
+      expect(await LOG_IN_OVER[protocol](server, 'anyone', token)).toBe(true);
     const program = server.as(token);
     expect((await program.call('POST /api/auth/tokens', { name: 'another' })).status).toBe(403);
     expect((await program.call('POST /api/auth/mfa/totp')).status).toBe(403);

@@ -1,11 +1,11 @@
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { createLogger } from '#platform/common';
-import { FLEETING_TABLES, TABLES } from '#platform/metadata';
+import { TRANSIENT_TABLES, TABLES } from '#platform/metadata';
 import { ENTITIES, openMetadata } from '../../../apps/server/src/open-metadata.js';
-import { sweep } from '../../../libs/identity/auth/src/sweeper.js';
+import { deleteExpiredRows } from '../../../libs/identity/auth/src/expired-row-cleaner.js';
 import {
   DAY,
-  DOORS,
+  LOG_IN_OVER,
   logIn,
   MINUTE,
   newUser,
@@ -64,7 +64,7 @@ describe('migrations', () => {
       "SELECT tablename FROM pg_tables WHERE schemaname = 'perigee' ORDER BY 1",
     );
     expect(made.map(({ tablename }) => tablename).filter((name) => name !== 'migrations')).toEqual(
-      [...TABLES, ...FLEETING_TABLES].toSorted(),
+      [...TABLES, ...TRANSIENT_TABLES].toSorted(),
     );
   });
 
@@ -95,7 +95,7 @@ it('sweeps what has expired, and nothing else', async () => {
     await user.call('POST /v1/tickets', fields);
   for (const expiresInDays of [1, 3]) await user.call('POST /api/admin/invites', { expiresInDays });
   skipTime(2 * DAY);
-  await (await open(server.settings.metadataUrl)).use(sweep);
+  await (await open(server.settings.metadataUrl)).use(deleteExpiredRows);
   for (const table of ['tokens', 'tickets', 'invites'])
     expect(await server.inPostgres(`SELECT FROM perigee.${table}`)).toHaveLength(1);
 });
@@ -113,7 +113,8 @@ describe('with Postgres down', () => {
     const user = await newUser(server);
     const [unused, open] = [server.as((await logIn(server, user.name)).body.token), await user.resp()];
     link.set('down');
-    for (const protocol of PROTOCOLS) expect(await DOORS[protocol](server, user.name, PASSWORD)).toBe(false);
+    for (const protocol of PROTOCOLS)
+      expect(await LOG_IN_OVER[protocol](server, user.name, PASSWORD)).toBe(false);
     expect([(await logIn(server, user.name)).status, (await unused.query('SELECT 0')).status]).toEqual([
       503, 503,
     ]);

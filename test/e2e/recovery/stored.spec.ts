@@ -2,7 +2,7 @@ import { createPrivateKey } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { gunzipSync, gzipSync } from 'node:zlib';
 import { expect, it } from 'vitest';
-import { DOORS, logIn, PASSWORD, PROTOCOLS, skipTime } from '../../support/accounts.js';
+import { LOG_IN_OVER, logIn, PASSWORD, PROTOCOLS, skipTime } from '../../support/accounts.js';
 import { newDatabase } from '../../support/databases.js';
 import { newFile, newFolder } from '../../support/folders.js';
 import { perigee } from '../../support/processes.js';
@@ -27,8 +27,8 @@ async function restoredFrom(dump: Buffer | string, day: string, ...serverFlags: 
 
 it('opens all that the first format stored', async () => {
   const server = await restored('backup-1.ndjson', '2026-12-22');
-  expect(await DOORS.http(server, 'keeper', PASSWORD, '287082')).toBe(true);
-  expect(await DOORS.resp(server, 'keeper', PASSWORD, 'a3ky-zolv-v5kd-z36d')).toBe(true);
+  expect(await LOG_IN_OVER.http(server, 'keeper', PASSWORD, '287082')).toBe(true);
+  expect(await LOG_IN_OVER.resp(server, 'keeper', PASSWORD, 'a3ky-zolv-v5kd-z36d')).toBe(true);
   const program = server.as('pga_VYFVbr0gJ3OHvFhsBvR4rutk9_zj8rLb1LSFzypzCc4');
   expect(
     (await program.call('POST /v1/tickets/use', { ticket: 'GvWj2CkQccvyDy51C47ROWG/Ews' })).body,
@@ -106,8 +106,8 @@ it('keeps the passkeys and saved queries of the fourth', async () => {
   expect((await server.as(token).call('GET /api/saved-queries')).body.items).toMatchObject([
     { sql: "SELECT 'é'" },
   ]);
-  expect(await DOORS.http(server, 'keeper', PASSWORD)).toBe(false);
-  expect(await DOORS.resp(server, 'keeper', PASSWORD, 'mzm4-3ov4-juv7-qul7')).toBe(true);
+  expect(await LOG_IN_OVER.http(server, 'keeper', PASSWORD)).toBe(false);
+  expect(await LOG_IN_OVER.resp(server, 'keeper', PASSWORD, 'mzm4-3ov4-juv7-qul7')).toBe(true);
 });
 
 it.each([
@@ -127,5 +127,6 @@ it.each([
     backupCodesLeft: 9,
   });
   expect((await logIn(server, 'keeper')).body).toMatchObject({ methods: ['code', 'passkey'] });
-  for (const protocol of PROTOCOLS) expect(await DOORS[protocol](server, 'keeper', PASSWORD)).toBe(false);
+  for (const protocol of PROTOCOLS)
+    expect(await LOG_IN_OVER[protocol](server, 'keeper', PASSWORD)).toBe(false);
 });

@@ -6,13 +6,13 @@ import {
   splitStream,
   UnsupportedValueError,
   UploadReader,
-  type VectorImage,
+  type StagingVector,
 } from '#engine/columnar';
 import { anyUpload, type Upload } from '../arrow/uploads.js';
 import type { Target } from '../target.js';
 
 /** What DuckDB takes on trust. A breach need not crash it at once, so an ingest could miss it. */
-function checkImage(image: VectorImage) {
+function checkImage(image: StagingVector) {
   const { type, size, children } = image;
   assert.equal(image.slots.length, size * image.slotBytes);
   let validCount = 0;

@@ -8,7 +8,7 @@ import {
   type OtpKey,
   toBase32,
   toUri,
-  USUAL,
+  OTP_DEFAULTS,
 } from '#identity/otp';
 import { BOUNDARIES, damageBytes } from '../damage-bytes.js';
 import type { Random } from '../random.js';
@@ -53,7 +53,7 @@ function generate(random: Random): Input {
   const kind = random.pick(['totp', 'hotp'] as const);
   const counter = kind === 'hotp' ? random.pick([0, 77, 2 ** 48]) : 0;
   const details = { kind, counter, algorithm: random.pick(ALGORITHMS), digits: 6 + random.below(3) };
-  const key = { ...USUAL, ...(form === 'base32' ? {} : details), secret };
+  const key = { ...OTP_DEFAULTS, ...(form === 'base32' ? {} : details), secret };
   if (form === 'export' && !random.oneIn(4))
     return { isIntact, key, account: 'me', text: exportOf(random, key, isIntact) };
 

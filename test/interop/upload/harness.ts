@@ -2,7 +2,7 @@
 import { Message } from 'apache-arrow';
 import duckdb from '@duckdb/node-bindings';
 import fc from 'fast-check';
-import { arrowEncoder, type ArrowMessage, fromLogicalType, readChunk, Workspace } from '#engine/columnar';
+import { arrowEncoder, type ArrowMessage, fromLogicalType, readChunk, BatchArena } from '#engine/columnar';
 import { DomainError } from '#platform/common';
 import { NativeConnection } from '../../../libs/engine/duckdb/src/native-connection.js';
 import {
@@ -69,7 +69,7 @@ export async function uploadDatabase(path?: string) {
     const encoder = arrowEncoder(fields);
     const pieces = [Buffer.from(encoder.begin())];
     for await (const { chunk } of result) {
-      for (const batch of readChunk(chunk, fields, new Workspace(), batchBytesMax))
+      for (const batch of readChunk(chunk, fields, new BatchArena(), batchBytesMax))
         pieces.push(Buffer.from(encoder.encode(batch)));
     }
     return messagesOf(Buffer.concat(pieces));

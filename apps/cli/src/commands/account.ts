@@ -4,7 +4,7 @@ import type { CommandFlag, Runnable } from '../command-flags.js';
 import { GRANT_FLAG, narrowing } from '../grant-flags.js';
 import { daysFlag, lifetime } from '../lifetime-flag.js';
 import { OTP_FLAGS, otpOptions } from '../otp-flags.js';
-import { ask, askNewPassword, askProof } from '../prompts.js';
+import { ask, askNewPassword, askCode } from '../prompts.js';
 import { LIMIT_FLAG, type Remote } from '../remote.js';
 
 const HOTP_FLAG: CommandFlag = { name: 'hotp', description: 'Count presses, not time.' };
@@ -47,14 +47,14 @@ const ACTIONS: readonly Action[] = [
     usage: 'backup-codes',
     summary: 'Replace your backup codes.',
     async run(remote) {
-      const proof = (await passwordBesidePasskeys(remote)) ?? (await askProof());
-      await showCodes(remote, '/api/auth/mfa/backup-codes', proof);
+      const credentials = (await passwordIfOnlyPasskeys(remote)) ?? (await askCode());
+      await showCodes(remote, '/api/auth/mfa/backup-codes', credentials);
     },
   },
   {
     usage: 'remove-factor',
     summary: 'Remove your authenticator.',
-    run: async (remote) => remote.call('POST', '/api/auth/mfa/remove', await askProof()),
+    run: async (remote) => remote.call('POST', '/api/auth/mfa/remove', await askCode()),
   },
   {
     usage: 'passkeys list',
@@ -105,7 +105,7 @@ function factorPath({ args }: Remote): string {
 }
 
 /** A user with only passkeys has no code to give. */
-async function passwordBesidePasskeys(remote: Remote): Promise<{ password: string } | undefined> {
+async function passwordIfOnlyPasskeys(remote: Remote): Promise<{ password: string } | undefined> {
   const me = await remote.call<{ secondFactor?: string | null; passkeys?: number }>('GET', '/api/auth/me');
   return me.passkeys && !me.secondFactor ? { password: await ask('Password', 'hidden') } : undefined;
 }
@@ -114,7 +114,7 @@ async function enrol(remote: Remote): Promise<void> {
   const { args } = remote;
   const reply = await remote.call<{ secret: string; uri: string }>('POST', factorPath(remote), {
     ...otpOptions(args),
-    ...(await passwordBesidePasskeys(remote)),
+    ...(await passwordIfOnlyPasskeys(remote)),
     window: args.parsed('window', kinds.integer(0, 50)),
     secret: args.isOn('import') ? await ask('Secret', 'hidden') : undefined,
   });
@@ -130,11 +130,11 @@ async function enrol(remote: Remote): Promise<void> {
 }
 
 async function confirm(remote: Remote): Promise<void> {
-  return showCodes(remote, `${factorPath(remote)}/confirm`, await askProof());
+  return showCodes(remote, `${factorPath(remote)}/confirm`, await askCode());
 }
 
-async function showCodes(remote: Remote, path: string, proof: object): Promise<void> {
-  const reply = await remote.call<{ backupCodes: string[] }>('POST', path, proof);
+async function showCodes(remote: Remote, path: string, credentials: object): Promise<void> {
+  const reply = await remote.call<{ backupCodes: string[] }>('POST', path, credentials);
   console.error('Keep these backup codes safe. Each works once, in place of a code.');
   await remote.print(reply, () => `${reply.backupCodes.join('\n')}\n`);
 }

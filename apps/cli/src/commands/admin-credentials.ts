@@ -100,7 +100,7 @@ const FLAGS: readonly CommandFlag[] = [
   ...OPTIONS,
 ];
 
-async function termsOf(args: Arguments): Promise<Fields> {
+async function bodyOf(args: Arguments): Promise<Fields> {
   return {
     ...Object.fromEntries(OPTIONS.map(({ name, field }) => [field, args.text(name)])),
     anonymous: args.text('anonymous') === undefined ? undefined : args.isOn('anonymous'),
@@ -157,7 +157,7 @@ export const CREDENTIALS: readonly Action[] = [
     summary: "Store one for the URLs under SCOPE. Without a secret, it uses the cloud's chain.",
     flags: FLAGS,
     run: async (remote, name, scope) =>
-      send(remote, 'POST', PATH, { name, scope, ...(await termsOf(remote.args)) }),
+      send(remote, 'POST', PATH, { name, scope, ...(await bodyOf(remote.args)) }),
   },
   {
     usage: 'credentials change NAME',
@@ -166,7 +166,7 @@ export const CREDENTIALS: readonly Action[] = [
     async run(remote, name) {
       const given = Object.entries({
         scope: remote.args.text('scope'),
-        ...(await termsOf(remote.args)),
+        ...(await bodyOf(remote.args)),
       }).filter(([, value]) => value !== undefined);
       if (given.length === 0) throw new UsageError('Give something to change. See --help.');
       const change = Object.fromEntries(given.map(([field, value]) => [field, value === '' ? null : value]));

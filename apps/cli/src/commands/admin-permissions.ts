@@ -70,7 +70,7 @@ function removal(things: string, verb: string, summary: string, key: string = 'I
   };
 }
 
-function termsOf(args: Arguments): Fields {
+function bodyOf(args: Arguments): Fields {
   const masks = pairs(args, MASK_FLAG);
   return {
     filter: args.text('filter'),
@@ -91,7 +91,7 @@ function limitsOf(args: Arguments): Fields {
 }
 
 /** So that a command can be run again, or with one privilege more. */
-function unlessHeld(error: unknown): undefined {
+function ignoreExisting(error: unknown): undefined {
   if (!(error instanceof PerigeeError && error.code === 'already_exists')) throw error;
   process.stderr.write(`${error.message}\n`);
 }
@@ -124,7 +124,7 @@ export const PERMISSIONS: readonly Action[] = [
         for (const privilege of privilegesIn(privileges)) {
           const grant = await remote
             .call('POST', '/api/admin/grants', { role, privilege, object })
-            .catch(unlessHeld);
+            .catch(ignoreExisting);
           if (grant) made.push(grant);
         }
       } finally {
@@ -142,10 +142,10 @@ export const PERMISSIONS: readonly Action[] = [
     summary: 'Filter the rows and mask the columns that a role sees.',
     flags: POLICY_FLAGS,
     async run(remote, role, table) {
-      const terms = termsOf(remote.args);
-      if (terms.filter === undefined && terms.masks === undefined)
+      const body = bodyOf(remote.args);
+      if (body.filter === undefined && body.masks === undefined)
         throw new UsageError('Give --filter or --mask. To show all rows, give --filter true.');
-      await remote.show(await remote.call('POST', '/api/admin/policies', { role, table, ...terms }));
+      await remote.show(await remote.call('POST', '/api/admin/policies', { role, table, ...body }));
     },
   },
   {
@@ -155,7 +155,7 @@ export const PERMISSIONS: readonly Action[] = [
     run: async (remote, id) =>
       remote.show(
         await remote.call('PATCH', `/api/admin/policies/${segment(id)}`, {
-          ...termsOf(remote.args),
+          ...bodyOf(remote.args),
           ...(remote.args.isOn('no-masks') && { masks: {} }),
         }),
       ),

@@ -27,7 +27,7 @@ function pathOf(name: string): string {
   return `${PATH}/${segment(name)}`;
 }
 
-async function termsOf(args: Arguments, sql: string | undefined, timesMin: number): Promise<Fields> {
+async function bodyOf(args: Arguments, sql: string | undefined, timesMin: number): Promise<Fields> {
   const times = WHEN_FLAGS.filter(({ name }) => args.text(name) !== undefined).length;
   if (times < timesMin || times > 1) throw new UsageError('Give one of --at, --after and --cron.');
   const delayMs = args.parsed('after', kinds.duration('0'));
@@ -81,8 +81,8 @@ export const SCHEDULES: readonly Action[] = [
     summary: 'Run SQL later, or again and again. With -, it is read from standard input.',
     flags: [...FLAGS, { name: 'paused', description: 'Let it wait until it is resumed.' }],
     async run(remote, name, sql) {
-      const terms = await termsOf(remote.args, sql, 1);
-      await showSchedule(remote, 'POST', PATH, { name, ...terms, paused: remote.args.isOn('paused') });
+      const body = await bodyOf(remote.args, sql, 1);
+      await showSchedule(remote, 'POST', PATH, { name, ...body, paused: remote.args.isOn('paused') });
     },
   },
   {
@@ -90,10 +90,10 @@ export const SCHEDULES: readonly Action[] = [
     summary: 'Change its SQL, times or owner.',
     flags: FLAGS,
     async run(remote, name, sql) {
-      const terms = await termsOf(remote.args, sql, 0);
-      if (Object.values(terms).every((term) => term === undefined))
+      const body = await bodyOf(remote.args, sql, 0);
+      if (Object.values(body).every((value) => value === undefined))
         throw new UsageError('Give new SQL, or a flag. See --help.');
-      await showSchedule(remote, 'PATCH', pathOf(name), terms);
+      await showSchedule(remote, 'PATCH', pathOf(name), body);
     },
   },
   {

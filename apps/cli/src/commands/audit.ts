@@ -20,17 +20,17 @@ const FILTERS: readonly CommandFlag[] = [
 const FILTER_NAMES = FILTERS.map(({ name }) => name);
 
 const COLUMNS = ['seq', 'at', 'actor', 'protocol', 'event', 'outcome', 'target', 'sql'];
-const USUAL_LIMIT = 50;
+const DEFAULT_LIMIT = 50;
 
 const ACTIONS: readonly Action[] = [
   {
     usage: 'list',
-    summary: `List the newest ${USUAL_LIMIT} rows.`,
+    summary: `List the newest ${DEFAULT_LIMIT} rows.`,
     flags: [...FILTERS, LIMIT_FLAG],
     run: (remote) =>
       remote.list('/api/admin/audit', COLUMNS, {
         query: remote.query(FILTER_NAMES),
-        usualLimit: USUAL_LIMIT,
+        defaultLimit: DEFAULT_LIMIT,
       }),
   },
   {
@@ -74,13 +74,13 @@ async function exportRows(remote: Remote): Promise<void> {
 }
 
 async function verify(remote: Remote): Promise<number> {
-  const verdict = await remote.call<{ intact: boolean; rows: number; head: string; problems: string[] }>(
+  const verification = await remote.call<{ intact: boolean; rows: number; head: string; problems: string[] }>(
     'GET',
     `/api/admin/audit/verify?${remote.query(['anchor'])}`,
   );
-  const { intact, rows, head, problems } = verdict;
+  const { intact, rows, head, problems } = verification;
   await remote.print(
-    verdict,
+    verification,
     () => `${intact ? `All ${rows} rows are intact. The head is ${head}` : problems.join('\n')}\n`,
   );
   return intact ? EXIT.success : EXIT.failure;

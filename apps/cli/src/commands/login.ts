@@ -3,7 +3,7 @@ import { UsageError } from '#platform/config';
 import { command } from '../actions.js';
 import type { Runnable } from '../command-flags.js';
 import { dataFolder, isSameServer, locate } from '../connect.js';
-import { ask, askNewPassword, askProof } from '../prompts.js';
+import { ask, askNewPassword, askCode } from '../prompts.js';
 import type { Remote } from '../remote.js';
 import { forgetLogin, readLogin, saveLogin } from '../saved-login.js';
 
@@ -28,7 +28,7 @@ async function answerChallenge(remote: Remote, { challenge, methods }: Challenge
       'You have only passkeys, which need a browser. In the console, make backup codes or an API token.',
     );
   if (methods.includes('passkey')) console.error('A passkey needs a browser. A backup code works here.');
-  return remote.call('POST', '/api/auth/mfa/verify', { challenge, ...(await askProof()) });
+  return remote.call('POST', '/api/auth/mfa/verify', { challenge, ...(await askCode()) });
 }
 
 export const setup: Runnable = command({

@@ -40,7 +40,7 @@ export async function run(rawArgs: string[]): Promise<number> {
     process.once(signal, () => void shell.close().then(() => process.exit(EXIT.cancelled)));
   }
   try {
-    if (script === undefined) await shell.converse(new ShellHistory(dataFolder(args).historyFile));
+    if (script === undefined) await shell.runInteractive(new ShellHistory(dataFolder(args).historyFile));
     else await shell.runAll(script);
     return (await shell.close()) ? EXIT.success : EXIT.failure;
   } catch (error) {
@@ -69,8 +69,8 @@ class Shell {
     }
   }
 
-  async converse(history: ShellHistory): Promise<void> {
-    const recall = [...history.entries];
+  async runInteractive(history: ShellHistory): Promise<void> {
+    let recall = [...history.entries];
     const terminal = createInterface({
       input: process.stdin,
       output: process.stdout,
@@ -80,7 +80,11 @@ class Shell {
     // readline would remember single lines. We remember whole statements.
     const syncRecall = (): void => void recall.splice(0, recall.length, ...history.entries);
     let isOpen = true;
-    terminal.on('history', syncRecall).on('SIGINT', () => this.interrupt(terminal));
+    terminal.on('history', (lines) => {
+      recall = lines;
+      syncRecall();
+    });
+    terminal.on('SIGINT', () => this.interrupt(terminal));
     terminal.on('close', () => (isOpen = false));
     console.log(GUIDE);
     try {

@@ -17,14 +17,14 @@ export function banner(server: RunningServer, settings: Settings, link?: string)
     server.needsSetup && !noAuth
       ? `To give people their own logins:  ${commandName()} setup${folderFlag}\n`
       : '';
-  const wayIn = link
+  const consoleLine = link
     ? `${link}  (works once)`
     : `${server.consoleUrl}${noAuth ? '' : `  (for a link that logs you in: ${commandName()} console${folderFlag})`}`;
   const lacksSource = server.sources.some(({ isRequired, lastLoadAt }) => isRequired && lastLoadAt === null);
   return `
 Perigee ${VERSION} is ${lacksSource ? 'running, but not ready: a required source has not loaded' : 'ready'}.
 
-  Console ${wayIn}
+  Console ${consoleLine}
   HTTP    ${server.httpUrl}${reach(host)}  (WebSocket too)
   RESP    ${server.respAddress}${reach(respHost)}
   Flight  ${server.flightUrl}${reach(host)}

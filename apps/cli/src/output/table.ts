@@ -8,7 +8,7 @@ const TYPE_WIDTH_MAX = 24;
 /** Text is not cut shorter than this. If the table still does not fit, each row becomes a block. */
 const TEXT_WIDTH_MIN = 12;
 
-interface Lane {
+interface TableColumn {
   readonly isNumber: boolean;
   /** The name, the type, then the values. */
   readonly cells: readonly string[];
@@ -21,7 +21,7 @@ export function drawTable(preview: Preview, widthMax: number): string {
   if (columns.map(({ name }) => name).join() === 'explain_key,explain_value') {
     return rows.map(([, plan]) => `${printable(plan ?? '', 'keep lines')}\n`).join('');
   }
-  const lanes = columns.map(({ name, type }, at): Lane => {
+  const tableColumns = columns.map(({ name, type }, at): TableColumn => {
     const values = rows.map((row) => printable(clip(row[at] ?? 'NULL', widthMax)));
     const cells = [printable(name), fit(printable(type.toLowerCase()), TYPE_WIDTH_MAX), ...values];
     return {
@@ -30,27 +30,30 @@ export function drawTable(preview: Preview, widthMax: number): string {
       width: cells.reduce((most, cell) => Math.max(most, stringWidth(cell)), 1),
     };
   });
-  const body = squeeze(lanes, widthMax) || rows.length === 0 ? grid(lanes) : blocks(lanes, widthMax);
+  const body =
+    shrinkToFit(tableColumns, widthMax) || rows.length === 0
+      ? grid(tableColumns)
+      : blocks(tableColumns, widthMax);
   const count = `${rowCount.toLocaleString('en')} ${rowCount === 1 ? 'row' : 'rows'}`;
   const shown = rows.length < rowCount ? `, the first ${rows.length.toLocaleString('en')} shown` : '';
   return `${[...body, count + shown].join('\n')}\n`;
 }
 
 /** Narrows the widest text until the table fits, and returns whether it does. */
-function squeeze(lanes: readonly Lane[], widthMax: number): boolean {
-  let excess = lanes.reduce((sum, { width }) => sum + width + '│  '.length, 1) - widthMax;
-  const texts = lanes.filter(({ isNumber }) => !isNumber);
+function shrinkToFit(tableColumns: readonly TableColumn[], widthMax: number): boolean {
+  let excess = tableColumns.reduce((sum, { width }) => sum + width + '│  '.length, 1) - widthMax;
+  const texts = tableColumns.filter(({ isNumber }) => !isNumber);
   if (excess > texts.reduce((sum, { width }) => sum + Math.max(width - TEXT_WIDTH_MIN, 0), 0)) return false;
   for (; excess > 0; excess--)
-    texts.reduce((widest, lane) => (lane.width > widest.width ? lane : widest)).width--;
+    texts.reduce((widest, column) => (column.width > widest.width ? column : widest)).width--;
   return true;
 }
 
-function grid(lanes: readonly Lane[]): string[] {
+function grid(tableColumns: readonly TableColumn[]): string[] {
   const rule = (left: string, middle: string, right: string): string =>
-    left + lanes.map(({ width }) => '─'.repeat(width + 2)).join(middle) + right;
-  const [names, types, ...rows] = lanes[0]!.cells.map((_, line) => {
-    const cells = lanes.map(({ cells: all, width, isNumber }) =>
+    left + tableColumns.map(({ width }) => '─'.repeat(width + 2)).join(middle) + right;
+  const [names, types, ...rows] = tableColumns[0]!.cells.map((_, line) => {
+    const cells = tableColumns.map(({ cells: all, width, isNumber }) =>
       pad(fit(all[line]!, width), width, isNumber),
     );
     return `│ ${cells.join(' │ ')} │`;
@@ -59,12 +62,12 @@ function grid(lanes: readonly Lane[]): string[] {
   return [rule('┌', '┬', '┐'), names!, types!, ...values, rule('└', '┴', '┘')];
 }
 
-function blocks(lanes: readonly Lane[], widthMax: number): string[] {
-  const nameWidth = lanes.reduce((most, { cells }) => Math.max(most, stringWidth(cells[0]!)), 0);
+function blocks(tableColumns: readonly TableColumn[], widthMax: number): string[] {
+  const nameWidth = tableColumns.reduce((most, { cells }) => Math.max(most, stringWidth(cells[0]!)), 0);
   const valueWidth = Math.max(widthMax - nameWidth - ' │ '.length, TEXT_WIDTH_MIN);
-  return lanes[0]!.cells.slice(2).flatMap((_, row) => [
+  return tableColumns[0]!.cells.slice(2).flatMap((_, row) => [
     `── row ${row + 1}`,
-    ...lanes.map(({ cells, isNumber }) => {
+    ...tableColumns.map(({ cells, isNumber }) => {
       const value = cells[row + 2]!;
       return `${pad(cells[0]!, nameWidth, false)} │ ${isNumber ? value : fit(value, valueWidth)}`;
     }),

@@ -1,7 +1,7 @@
 // What the parent process and the server process tell each other.
 import type { LoadedSettings, Settings } from '#platform/config';
 
-export interface StartOrder extends LoadedSettings {
+export interface StartOptions extends LoadedSettings {
   /** Whether an earlier server process of this parent has run the start-up SQL. */
   readonly isRestart: boolean;
   readonly showsBanner: boolean;
@@ -9,7 +9,7 @@ export interface StartOrder extends LoadedSettings {
 
 export type Ports = Pick<Settings, 'httpPort' | 'respPort' | 'flightPort'>;
 
-export type ToServer = { readonly kind: 'start'; readonly order: StartOrder } | { readonly kind: 'stop' };
+export type ToServer = { readonly kind: 'start'; readonly options: StartOptions } | { readonly kind: 'stop' };
 
 export type ToParent =
   | { readonly kind: 'heartbeat' | 'startup-sql-done' | 'stopping' }

@@ -5,7 +5,7 @@ import type { Failure } from '#platform/incidents';
 import {
   HEARTBEAT_EVERY_MS,
   type Ports,
-  type StartOrder,
+  type StartOptions,
   stopDeadlineMs,
   type ToParent,
   type ToServer,
@@ -43,13 +43,13 @@ export class ServerChild {
   private readonly process: ChildProcess;
   private missedHeartbeats: number = 0;
 
-  constructor(private readonly order: StartOrder) {
+  constructor(private readonly options: StartOptions) {
     this.process = fork(new URL('server-process.js', import.meta.url), {
-      env: environmentFor(order.settings),
+      env: environmentFor(options.settings),
       serialization: 'advanced',
     });
     this.process.on('message', (message: ToParent) => this.receive(message));
-    const pulse = setInterval(() => {
+    const heartbeatCheck = setInterval(() => {
       if (++this.missedHeartbeats > MISSED_HEARTBEATS_MAX)
         this.kill({
           cause: 'unresponsive',
@@ -58,8 +58,8 @@ export class ServerChild {
     }, HEARTBEAT_EVERY_MS);
     this.exited = once(this.process, 'close')
       .then(([code, signal]) => ({ code, signal }) as Exit)
-      .finally(() => clearInterval(pulse));
-    this.send({ kind: 'start', order });
+      .finally(() => clearInterval(heartbeatCheck));
+    this.send({ kind: 'start', options });
   }
 
   stop(): void {
@@ -86,7 +86,10 @@ export class ServerChild {
       cause: 'stop_timeout',
       detail: 'The server did not stop in time, and was killed.',
     };
-    setTimeout(() => this.kill(reason), stopDeadlineMs(this.order.settings) + KILL_AFTER_DEADLINE_MS).unref();
+    setTimeout(
+      () => this.kill(reason),
+      stopDeadlineMs(this.options.settings) + KILL_AFTER_DEADLINE_MS,
+    ).unref();
   }
 
   private send(message: ToServer): void {

@@ -9,7 +9,7 @@ import { printable } from '../output/printable.js';
 import {
   HEARTBEAT_EVERY_MS,
   type Ports,
-  type StartOrder,
+  type StartOptions,
   STOP_SIGNALS,
   stopDeadlineMs,
   type ToParent,
@@ -29,13 +29,13 @@ process.on('disconnect', endProcess);
 if (!process.connected) endProcess();
 for (const signal of STOP_SIGNALS) process.on(signal, requestStop);
 process.on('message', (message: ToServer) =>
-  message.kind === 'stop' ? requestStop() : void run(message.order),
+  message.kind === 'stop' ? requestStop() : void run(message.options),
 );
-setInterval(() => tell({ kind: 'heartbeat' }), HEARTBEAT_EVERY_MS).unref();
+setInterval(() => sendToParent({ kind: 'heartbeat' }), HEARTBEAT_EVERY_MS).unref();
 
-async function run(order: StartOrder): Promise<void> {
+async function run(options: StartOptions): Promise<void> {
   try {
-    await serve(order);
+    await serve(options);
   } catch (error) {
     if (!(error instanceof UsageError)) throw error;
     console.error(printable(error.message, 'keep lines'));
@@ -44,7 +44,7 @@ async function run(order: StartOrder): Promise<void> {
   process.channel?.unref();
 }
 
-async function serve({ settings, warnings, isRestart, showsBanner }: StartOrder): Promise<void> {
+async function serve({ settings, warnings, isRestart, showsBanner }: StartOptions): Promise<void> {
   setFlagsFromString(HEAP_HEADROOM);
   // As --disable-proto does. A key of that name, as in a VARIANT, is then data like any other.
   Reflect.deleteProperty(Object.prototype, '__proto__');
@@ -56,10 +56,10 @@ async function serve({ settings, warnings, isRestart, showsBanner }: StartOrder)
     const server = await startServer(settings, logger, stop.signal, {
       isRestart,
       stopDeadlineMs: stopDeadlineMs(settings),
-      onStartupSqlDone: () => tell({ kind: 'startup-sql-done' }),
+      onStartupSqlDone: () => sendToParent({ kind: 'startup-sql-done' }),
       endProcess,
     });
-    tell({ kind: 'ready', ports: portsOf(server) });
+    sendToParent({ kind: 'ready', ports: portsOf(server) });
     logger.info({ http: server.httpUrl, resp: server.respAddress, flight: server.flightUrl }, 'Ready');
     if (showsBanner) {
       // Anything but a terminal may be a log. Without a link, the banner says how to get one.
@@ -84,7 +84,7 @@ async function serve({ settings, warnings, isRestart, showsBanner }: StartOrder)
 }
 
 function requestStop(): void {
-  tell({ kind: 'stopping' });
+  sendToParent({ kind: 'stopping' });
   stop.abort(new Error('Asked to stop.'));
 }
 
@@ -93,7 +93,7 @@ function endProcess(): void {
   process.kill(process.pid, 'SIGKILL');
 }
 
-function tell(message: ToParent): void {
+function sendToParent(message: ToParent): void {
   // It fails only if the parent has gone, which `disconnect` tells.
   process.send!(message, undefined, undefined, () => undefined);
 }

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { DataFolder, type LoadedSettings } from '#platform/config';
 import { type Failure, type Incident, logFieldsOf, readIncident, recordFailure } from '#platform/incidents';
 import { EXIT } from '../exit-codes.js';
-import { type StartOrder, STOP_SIGNALS } from './messages.js';
+import { type StartOptions, STOP_SIGNALS } from './messages.js';
 import { type Exit, ServerChild } from './server-child.js';
 
 /** Ctrl-C under `npm start` arrives twice: from the terminal, and from npm. */
@@ -21,7 +21,7 @@ const FAILED_FIRST_STARTS_MAX = 4;
  * interrupt, and then only a new process helps. This one holds nothing but the settings, which it reads once.
  */
 export class Supervisor {
-  private order: StartOrder;
+  private options: StartOptions;
   private child: ServerChild | undefined;
   private readonly stopping: AbortController = new AbortController();
   private firstSignalAt: number | undefined;
@@ -30,14 +30,14 @@ export class Supervisor {
   private failedStarts: number = 0;
 
   constructor(loaded: LoadedSettings) {
-    this.order = { ...loaded, isRestart: false, showsBanner: true };
+    this.options = { ...loaded, isRestart: false, showsBanner: true };
   }
 
   /** Resolves to the exit code. */
   async run(): Promise<number> {
     for (const signal of STOP_SIGNALS) process.on(signal, () => this.onSignal(signal));
     while (!this.stopping.signal.aborted) {
-      const child = (this.child = new ServerChild(this.order));
+      const child = (this.child = new ServerChild(this.options));
       const exit = await child.exited;
       this.prepareRestart(child);
       const exitCode = await this.decide(child, exit);
@@ -60,9 +60,9 @@ export class Supervisor {
 
   /** Clients must find the server where it was, also if the system chose its ports. */
   private prepareRestart({ ports, hasRunStartupSql }: ServerChild): void {
-    const { settings, isRestart, showsBanner } = this.order;
+    const { settings, isRestart, showsBanner } = this.options;
     this.failedStarts = ports ? 0 : this.failedStarts + 1;
-    this.order = {
+    this.options = {
       settings: { ...settings, ...ports },
       warnings: [],
       isRestart: isRestart || hasRunStartupSql,
@@ -74,7 +74,7 @@ export class Supervisor {
   private async decide(child: ServerChild, exit: Exit): Promise<number | undefined> {
     if (exit.code === EXIT.success) return EXIT.success;
     // The banner is owed until a server process has been ready once.
-    const hasBeenReady = !this.order.showsBanner;
+    const hasBeenReady = !this.options.showsBanner;
     // It has said what is wrong.
     if (exit.code === EXIT.usage && !hasBeenReady) return EXIT.usage;
     // The signal came before it listened for any.
@@ -85,10 +85,10 @@ export class Supervisor {
     const mayRestart = hasBeenReady
       ? this.failedStarts < FAILED_RESTARTS_MAX
       : this.failedStarts < FAILED_FIRST_STARTS_MAX && incident.statements.length > 0;
-    const isRestarting = mayRestart && !child.isStopping && !this.order.settings.exitWhenBroken;
+    const isRestarting = mayRestart && !child.isStopping && !this.options.settings.exitWhenBroken;
     const { createLogger } = await import('#server');
     const message = isRestarting ? 'The server has failed, and is started again' : 'The server has failed';
-    createLogger(this.order.settings.logLevel).fatal(logFieldsOf(incident), message);
+    createLogger(this.options.settings.logLevel).fatal(logFieldsOf(incident), message);
     if (isRestarting) return undefined;
     // A server that kept its own deadline has stopped as it was asked to, and has lost nothing.
     return incident.failure?.cause === 'stop_timeout' && !child.killedFor ? EXIT.success : EXIT.failure;
@@ -97,7 +97,7 @@ export class Supervisor {
   /** A server that ends itself has recorded why. Of any other end, the next start learns the cause from us. */
   private recordIncident(child: ServerChild, exit: Exit): Incident {
     const failure = child.killedFor ?? failureOf(exit);
-    const path = new DataFolder(this.order.settings.dataDir).activityFile;
+    const path = new DataFolder(this.options.settings.dataDir).activityFile;
     try {
       const found = readIncident(path);
       if (found && !found.failure) recordFailure(path, failure);

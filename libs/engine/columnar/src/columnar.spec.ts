@@ -16,9 +16,9 @@ import {
   ndjsonEncoder,
   readChunk,
   recordsEncoder,
-  Spelling,
+  JsonEscaping,
   typeName,
-  Workspace,
+  BatchArena,
 } from './index.js';
 
 const db = await plainDuckDb();
@@ -31,13 +31,13 @@ async function encode(sql: string, makeEncoder, batchBytesMax?: number, isJoined
     .columnNames()
     .map((name, at) => ({ name, type: fromLogicalType(result.columnLogicalType(at).logical_type) }));
   const encoder = makeEncoder(fields);
-  const space = new Workspace();
+  const arena = new BatchArena();
   const pieces = [Buffer.from(encoder.begin())];
   const chunks = [];
   async function* batches() {
     for await (const chunk of result) {
       chunks.push(chunk);
-      yield* readChunk(chunk.chunk, fields, space, batchBytesMax);
+      yield* readChunk(chunk.chunk, fields, arena, batchBytesMax);
     }
   }
   for await (const batch of isJoined ? joinBatches(fields, batches()) : batches())
@@ -217,7 +217,7 @@ describe('text', () => {
   it('writes records inside a string just as escaping them afterwards would', async () => {
     const check = async (sql: string) => {
       const plain = await encode(sql, recordsEncoder);
-      const inString = await encode(sql, (fields) => recordsEncoder(fields, Spelling.IN_STRING));
+      const inString = await encode(sql, (fields) => recordsEncoder(fields, JsonEscaping.IN_STRING));
       expect(`"${inString.text()}"`).toBe(JSON.stringify(plain.text()));
     };
     await check('FROM test_all_types()');

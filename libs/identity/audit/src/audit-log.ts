@@ -13,8 +13,8 @@ import {
 import { DataFolder, type Settings } from '#platform/config';
 import { type Db, Metadata } from '#platform/metadata';
 import { AuditRow } from './audit-row.entity.js';
-import { append, type Link, readHead } from './chain.js';
-import { type AuditEvent, type Entry, toEntry } from './entry.js';
+import { append, type ChainPosition, readHead } from './chain.js';
+import { type AuditEvent, type AuditEntry, toEntry } from './entry.js';
 
 const FLUSH_EVERY_MS = 250;
 const BATCH_BYTES = 2 ** 20;
@@ -31,13 +31,13 @@ export async function appendEvents(db: Db, ...events: AuditEvent[]): Promise<voi
 @Injectable()
 export class AuditLog implements OnModuleInit, OnApplicationShutdown {
   private readonly backlogFile: string;
-  private readonly waiting: Entry[] = [];
+  private readonly pending: AuditEntry[] = [];
   private readonly observers: ((event: AuditEvent) => void)[] = [];
-  private waitingBytes: number = 0;
+  private pendingBytes: number = 0;
   /** The last batch, if the connection failed while it was committing. */
-  private unsure: { readonly last: Link; readonly count: number } | undefined;
-  private readonly flushing: Mutex = new Mutex();
-  private makingRoom: Promise<void> | undefined;
+  private inDoubtBatch: { readonly last: ChainPosition; readonly count: number } | undefined;
+  private readonly flushLock: Mutex = new Mutex();
+  private backlogFlush: Promise<void> | undefined;
   private stopFlushing: (() => Promise<void>) | undefined;
 
   constructor(
@@ -57,8 +57,8 @@ export class AuditLog implements OnModuleInit, OnApplicationShutdown {
   /** For what is too frequent for a commit each. Call `requireRoom` before doing it. */
   enqueue(event: AuditEvent): void {
     const entry = toEntry(event);
-    this.waiting.push(entry);
-    this.waitingBytes += bytesOf(entry);
+    this.pending.push(entry);
+    this.pendingBytes += bytesOf(entry);
     for (const observer of this.observers) observer(event);
   }
 
@@ -69,18 +69,18 @@ export class AuditLog implements OnModuleInit, OnApplicationShutdown {
 
   /** What waits for Postgres. */
   get backlog(): { readonly rows: number; readonly bytes: number } {
-    return { rows: this.waiting.length, bytes: this.waitingBytes };
+    return { rows: this.pending.length, bytes: this.pendingBytes };
   }
 
   get isFull(): boolean {
-    return this.waitingBytes >= this.settings.auditBacklogSize;
+    return this.pendingBytes >= this.settings.auditBacklogSize;
   }
 
   /** Waits for Postgres if the backlog is full, and throws if that is down: what cannot be recorded is not done. */
   async requireRoom(): Promise<void> {
     if (!this.isFull) return;
-    this.makingRoom ??= this.flush().finally(() => (this.makingRoom = undefined));
-    await this.makingRoom.catch(() => {
+    this.backlogFlush ??= this.flush().finally(() => (this.backlogFlush = undefined));
+    await this.backlogFlush.catch(() => {
       throw new DomainError(
         'unavailable',
         'The audit log cannot be written, and its backlog is full (--audit-backlog-size).',
@@ -90,13 +90,13 @@ export class AuditLog implements OnModuleInit, OnApplicationShutdown {
 
   /** Resolves when all that was enqueued before is in Postgres. */
   flush(): Promise<void> {
-    return this.flushing.runExclusive(async () => {
-      for (let left = this.waiting.length; left > 0;) left -= await this.writeBatch();
+    return this.flushLock.runExclusive(async () => {
+      for (let left = this.pending.length; left > 0;) left -= await this.writeBatch();
     });
   }
 
   async onModuleInit(): Promise<void> {
-    await this.writeKeptBacklog();
+    await this.replayBacklogFile();
     this.stopFlushing = repeat(
       FLUSH_EVERY_MS,
       () => this.flush(),
@@ -106,55 +106,56 @@ export class AuditLog implements OnModuleInit, OnApplicationShutdown {
 
   async onApplicationShutdown(): Promise<void> {
     await this.stopFlushing?.();
-    await this.flush().catch(() => this.keepBacklog());
+    await this.flush().catch(() => this.saveBacklogFile());
   }
 
   /** For a process that is about to end. What Postgres has not taken in that time is kept for the next start. */
   async save(waitMs: number): Promise<void> {
-    await untilAborted(this.flush(), AbortSignal.timeout(waitMs)).catch(() => this.keepBacklog());
+    await untilAborted(this.flush(), AbortSignal.timeout(waitMs)).catch(() => this.saveBacklogFile());
   }
 
-  private keepBacklog(): void {
-    writeFileSync(this.backlogFile, JSON.stringify(this.waiting), { mode: 0o600, flush: true });
+  private saveBacklogFile(): void {
+    writeFileSync(this.backlogFile, JSON.stringify(this.pending), { mode: 0o600, flush: true });
     this.logger.warn(
-      { rows: this.waiting.length, file: this.backlogFile },
+      { rows: this.pending.length, file: this.backlogFile },
       'Audit rows are kept for the next start',
     );
   }
 
-  private async writeKeptBacklog(): Promise<void> {
+  private async replayBacklogFile(): Promise<void> {
     if (!existsSync(this.backlogFile)) return;
-    let kept: Entry[];
+    let saved: AuditEntry[];
     try {
-      kept = JSON.parse(readFileSync(this.backlogFile, 'utf8')) as Entry[];
+      saved = JSON.parse(readFileSync(this.backlogFile, 'utf8')) as AuditEntry[];
     } catch {
       return this.logger.error({ file: this.backlogFile }, 'The audit rows that were kept cannot be read');
     }
-    await this.metadata.transaction((db) => append(db, kept), Infinity);
+    await this.metadata.transaction((db) => append(db, saved), Infinity);
     rmSync(this.backlogFile);
   }
 
   /** Returns how many rows it took from those that wait. */
   private async writeBatch(): Promise<number> {
     const count = await this.metadata.transaction(async (db) => {
-      if (this.unsure && (await hasCommitted(db, this.unsure.last))) return this.unsure.count;
+      if (this.inDoubtBatch && (await hasCommitted(db, this.inDoubtBatch.last)))
+        return this.inDoubtBatch.count;
       let [size, bytes] = [0, 0];
-      while (size < this.waiting.length && bytes < BATCH_BYTES) bytes += bytesOf(this.waiting[size++]!);
-      this.unsure = { last: await append(db, this.waiting.slice(0, size)), count: size };
+      while (size < this.pending.length && bytes < BATCH_BYTES) bytes += bytesOf(this.pending[size++]!);
+      this.inDoubtBatch = { last: await append(db, this.pending.slice(0, size)), count: size };
       return size;
     });
-    this.unsure = undefined;
-    for (const entry of this.waiting.splice(0, count)) this.waitingBytes -= bytesOf(entry);
+    this.inDoubtBatch = undefined;
+    for (const entry of this.pending.splice(0, count)) this.pendingBytes -= bytesOf(entry);
     return count;
   }
 }
 
-async function hasCommitted(db: Db, last: Link): Promise<boolean> {
+async function hasCommitted(db: Db, last: ChainPosition): Promise<boolean> {
   // Waits for that transaction, should it still be under way.
   await readHead(db, 'FOR UPDATE');
   return db.existsBy(AuditRow, last);
 }
 
-function bytesOf({ 7: sql, 10: details }: Entry): number {
+function bytesOf({ 7: sql, 10: details }: AuditEntry): number {
   return ENTRY_BYTES + (sql?.length ?? 0) + (details?.length ?? 0);
 }

@@ -4,9 +4,9 @@ import { type Page, type PageRequest, toPage } from '#platform/common';
 import { type Db, Metadata } from '#platform/metadata';
 import { AuditLog } from './audit-log.js';
 import { AuditRow } from './audit-row.entity.js';
-import { type Link, readHead } from './chain.js';
-import { detailsPrefix, type Unpacked, unpackDetails } from './details.js';
-import { type Verdict, verifyChain } from './verify.js';
+import { type ChainPosition, readHead } from './chain.js';
+import { detailsPrefix, type UnpackedDetails, unpackDetails } from './details.js';
+import { type ChainVerification, verifyChain } from './verify.js';
 
 export interface AuditFilter {
   readonly actor?: string;
@@ -23,7 +23,7 @@ export interface AuditFilter {
   readonly until?: Date;
 }
 
-export type AuditView = Omit<AuditRow, 'details'> & Unpacked;
+export type AuditView = Omit<AuditRow, 'details'> & UnpackedDetails;
 
 const EXPORT_PAGE_ROWS = 1000;
 
@@ -69,7 +69,7 @@ export class AuditReader {
     }
   }
 
-  async verify(anchor: Link | undefined): Promise<Verdict> {
+  async verify(anchor: ChainPosition | undefined): Promise<ChainVerification> {
     await this.log.flush();
     return this.metadata.snapshot((db) => verifyChain(db, anchor));
   }

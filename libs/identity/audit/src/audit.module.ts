@@ -1,7 +1,7 @@
 import { Module } from '@nestjs/common';
 import { AuditLog } from './audit-log.js';
 import { AuditReader } from './audit-reader.js';
-import { Retention } from './retention.js';
+import { AuditRetention } from './retention.js';
 
-@Module({ providers: [AuditLog, AuditReader, Retention], exports: [AuditLog, AuditReader] })
+@Module({ providers: [AuditLog, AuditReader, AuditRetention], exports: [AuditLog, AuditReader] })
 export class AuditModule {}

@@ -1,15 +1,15 @@
 import { hash as digestOf } from 'node:crypto';
 import type { Db } from '#platform/metadata';
 import type { AuditRow } from './audit-row.entity.js';
-import type { Entry } from './entry.js';
+import type { AuditEntry } from './entry.js';
 
 /** A place in the chain. */
-export interface Link {
+export interface ChainPosition {
   readonly seq: number;
   readonly hash: string;
 }
 
-export const START: Link = { seq: 0, hash: '' };
+export const CHAIN_START: ChainPosition = { seq: 0, hash: '' };
 
 const INSERT = `
   WITH added AS (
@@ -22,26 +22,26 @@ const INSERT = `
   UPDATE perigee.audit_head SET seq = $2, hash = $3`;
 
 /** Locks the chain, on every replica, until `db`'s transaction ends. So it comes last in one, after any other lock. */
-export async function append(db: Db, entries: readonly Entry[]): Promise<Link> {
-  let link = await readHead(db, 'FOR UPDATE');
+export async function append(db: Db, entries: readonly AuditEntry[]): Promise<ChainPosition> {
+  let position = await readHead(db, 'FOR UPDATE');
   const rows = entries.map((entry) => {
     const json = JSON.stringify(entry);
-    link = linkAfter(link, json);
-    return `[${link.seq},"${link.hash}",${json.slice(1)}`;
+    position = nextPosition(position, json);
+    return `[${position.seq},"${position.hash}",${json.slice(1)}`;
   });
-  await db.query(INSERT, [`[${rows.join()}]`, link.seq, link.hash]);
-  return link;
+  await db.query(INSERT, [`[${rows.join()}]`, position.seq, position.hash]);
+  return position;
 }
 
 /** The last link. It is kept apart from the rows, so that the removal of the last ones shows. */
-export async function readHead(db: Db, lock: 'FOR UPDATE' | '' = ''): Promise<Link> {
+export async function readHead(db: Db, lock: 'FOR UPDATE' | '' = ''): Promise<ChainPosition> {
   const [head] = await db.query<{ seq: string; hash: string }[]>(
     `SELECT seq, hash FROM perigee.audit_head ${lock}`,
   );
-  return head ? { seq: Number(head.seq), hash: head.hash } : START;
+  return head ? { seq: Number(head.seq), hash: head.hash } : CHAIN_START;
 }
 
-export function follows(before: Link, row: AuditRow): boolean {
+export function hasValidHash(previous: ChainPosition, row: AuditRow): boolean {
   const { at, event, outcome, actor, protocol, address, target, sql, durationMs, rows, details } = row;
   // JSON writes a Date as `toEntry` does.
   const entry = [
@@ -59,9 +59,9 @@ export function follows(before: Link, row: AuditRow): boolean {
     row.actorId,
     row.tokenId,
   ];
-  return linkAfter(before, JSON.stringify(entry)).hash === row.hash;
+  return nextPosition(previous, JSON.stringify(entry)).hash === row.hash;
 }
 
-function linkAfter({ seq, hash }: Link, json: string): Link {
+function nextPosition({ seq, hash }: ChainPosition, json: string): ChainPosition {
   return { seq: seq + 1, hash: digestOf('sha256', `${seq + 1} ${hash} ${json}`, 'hex') };
 }

@@ -2,7 +2,7 @@
 
 const REQUEST_KEY = '_request';
 
-export interface Unpacked {
+export interface UnpackedDetails {
   readonly details: unknown;
   readonly requestId: string | null;
 }
@@ -18,7 +18,7 @@ export function packDetails(details: object | undefined, requestId: string | und
   return detailsPrefix(requestId) + (json === null || json === '{}' ? '}' : `,${json.slice(1)}`);
 }
 
-export function unpackDetails(stored: string | null): Unpacked {
+export function unpackDetails(stored: string | null): UnpackedDetails {
   if (!stored?.startsWith(`{"${REQUEST_KEY}":"`))
     return { details: stored === null ? null : (JSON.parse(stored) as unknown), requestId: null };
   const { [REQUEST_KEY]: requestId, ...details } = JSON.parse(stored) as { [REQUEST_KEY]: string };

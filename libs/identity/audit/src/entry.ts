@@ -23,7 +23,7 @@ export interface AuditEvent {
 }
 
 /** A row's content, in the order in which it is hashed. That order is part of the stored format. */
-export type Entry = readonly [
+export type AuditEntry = readonly [
   at: string,
   event: string,
   outcome: string,
@@ -52,7 +52,7 @@ export function toEntry({
   durationMs,
   rows,
   details,
-}: AuditEvent): Entry {
+}: AuditEvent): AuditEntry {
   return [
     isoTime(Date.now() - (durationMs ?? 0)),
     event,

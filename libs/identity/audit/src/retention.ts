@@ -15,7 +15,7 @@ const BATCH_ROWS = 20_000;
 
 /** Removes old rows from the start of the chain, when the server starts and every hour. */
 @Injectable()
-export class Retention implements OnModuleInit, OnModuleDestroy {
+export class AuditRetention implements OnModuleInit, OnModuleDestroy {
   private firstRun: Promise<void> | undefined;
   private stop: (() => Promise<void>) | undefined;
   private isStopping: boolean = false;

@@ -1,10 +1,10 @@
 import { MoreThan } from 'typeorm';
 import type { Db } from '#platform/metadata';
 import { AuditRow } from './audit-row.entity.js';
-import { follows, type Link, readHead, START } from './chain.js';
+import { hasValidHash, type ChainPosition, readHead, CHAIN_START } from './chain.js';
 import { PRUNE_EVENT } from './retention.js';
 
-export interface Verdict {
+export interface ChainVerification {
   readonly intact: boolean;
   readonly rows: number;
   /** `seq:hash` of the last row. Kept elsewhere and given as the anchor later, it shows a log that was rewritten whole. */
@@ -16,23 +16,23 @@ const PAGE_ROWS = 1000;
 const PROBLEMS_MAX = 100;
 
 /** `db` must be a snapshot. */
-export async function verifyChain(db: Db, anchor: Link | undefined): Promise<Verdict> {
+export async function verifyChain(db: Db, anchor: ChainPosition | undefined): Promise<ChainVerification> {
   const problems: string[] = [];
   const report = (problem: string): void => {
     if (problems.length < PROBLEMS_MAX) problems.push(problem);
   };
-  const [head, base] = [await readHead(db), await readBase(db)];
-  let [before, rows] = [base, 0];
+  const [head, base] = [await readHead(db), await readRetentionCut(db)];
+  let [previous, rows] = [base, 0];
   let isAnchored = !anchor || (anchor.seq === base.seq && anchor.hash === base.hash);
   for await (const row of allRows(db)) {
     rows++;
-    if (row.seq > before.seq + 1) report(missing(before.seq + 1, row.seq - 1));
-    else if (!follows(before, row)) report(`Row ${row.seq} was changed.`);
+    if (row.seq > previous.seq + 1) report(missing(previous.seq + 1, row.seq - 1));
+    else if (!hasValidHash(previous, row)) report(`Row ${row.seq} was changed.`);
     isAnchored ||= row.seq === anchor?.seq && row.hash === anchor.hash;
-    before = row;
+    previous = row;
   }
-  if (before.seq < head.seq) report(missing(before.seq + 1, head.seq));
-  else if (before.seq > head.seq || before.hash !== head.hash)
+  if (previous.seq < head.seq) report(missing(previous.seq + 1, head.seq));
+  else if (previous.seq > head.seq || previous.hash !== head.hash)
     report('The record of the last row was changed.');
   if (!isAnchored)
     report(
@@ -42,10 +42,10 @@ export async function verifyChain(db: Db, anchor: Link | undefined): Promise<Ver
 }
 
 /** Retention says, in the chain itself, where it cut. */
-async function readBase(db: Db): Promise<Link> {
+async function readRetentionCut(db: Db): Promise<ChainPosition> {
   const last = await db.findOne(AuditRow, { where: { event: PRUNE_EVENT }, order: { seq: 'DESC' } });
   const [, seq, hash] = /^(\d+):(\w+)$/.exec(last?.target ?? '') ?? [];
-  return hash === undefined ? START : { seq: Number(seq), hash };
+  return hash === undefined ? CHAIN_START : { seq: Number(seq), hash };
 }
 
 async function* allRows(db: Db): AsyncGenerator<AuditRow> {

@@ -4,25 +4,25 @@ import { AuditModule } from '#identity/audit';
 import { SETTINGS } from '#platform/common';
 import type { Settings } from '#platform/config';
 import { Authenticator } from './authenticator.js';
-import { Changes } from './changes.js';
+import { MetadataChangeService } from './metadata-change.service.js';
 import { FactorStore } from './factors/factor-store.js';
 import { FactorsService } from './factors/factors.service.js';
 import { keyOf, RateLimits, type Tier, WINDOW_MS } from './limits/rate-limits.js';
 import { ClientInfoResolver } from './limits/client-info-resolver.js';
 import { WindowStorage } from './limits/window-storage.js';
-import { LinkLogins } from './links/link-logins.js';
-import { LinkMakers } from './links/link-makers.js';
+import { LinkLoginCache } from './links/link-login-cache.js';
+import { LinkIssuers } from './links/link-issuers.js';
 import { LinksService } from './links/links.service.js';
-import { Attempts } from './logins/attempts.js';
+import { LoginAttempts } from './logins/login-attempts.js';
 import { LoginsService } from './logins/logins.service.js';
 import { LogoutsService } from './logins/logouts.service.js';
-import { PasswordProofs } from './logins/password-proofs.js';
+import { Reauthenticator } from './logins/reauthenticator.js';
 import { PasskeyLoginsService } from './passkeys/passkey-logins.service.js';
 import { PasskeysService } from './passkeys/passkeys.service.js';
 import { SavedQueriesService } from './saved-queries/saved-queries.service.js';
-import { Sweeper } from './sweeper.js';
+import { ExpiredRowCleaner } from './expired-row-cleaner.js';
 import { TicketsService } from './tickets/tickets.service.js';
-import { LiveTokens } from './tokens/live-tokens.js';
+import { TokenCache } from './tokens/token-cache.js';
 import { TokensService } from './tokens/tokens.service.js';
 import { ConfiguredAdmin } from './users/configured-admin.js';
 import { InvitesService } from './users/invites.service.js';
@@ -33,7 +33,7 @@ import { UsersService } from './users/users.service.js';
 
 const SERVICES = [
   Authenticator,
-  Changes,
+  MetadataChangeService,
   FactorsService,
   FactorStore,
   InvitesService,
@@ -52,7 +52,7 @@ const SERVICES = [
   ClientInfoResolver,
 ];
 
-/** Logins have a tier too, which `Attempts` takes from whatever the protocol. */
+/** Logins have a tier too, which `LoginAttempts` takes from whatever the protocol. */
 function routeTiers(settings: Settings): ThrottlerModuleOptions {
   return {
     throttlers: (['publicRate', 'callerRate'] as const).map((name) => ({
@@ -73,14 +73,14 @@ function routeTiers(settings: Settings): ThrottlerModuleOptions {
   ],
   providers: [
     ...SERVICES,
-    Attempts,
+    LoginAttempts,
     ConfiguredAdmin,
-    LinkLogins,
-    LinkMakers,
-    LiveTokens,
-    PasswordProofs,
+    LinkLoginCache,
+    LinkIssuers,
+    TokenCache,
+    Reauthenticator,
     Passwords,
-    Sweeper,
+    ExpiredRowCleaner,
   ],
   exports: SERVICES,
 })

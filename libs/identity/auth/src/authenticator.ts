@@ -13,12 +13,12 @@ import {
 import { DataFolder, type Settings } from '#platform/config';
 import { Metadata } from '#platform/metadata';
 import { RateLimits } from './limits/rate-limits.js';
-import { LinkLogins } from './links/link-logins.js';
+import { LinkLoginCache } from './links/link-login-cache.js';
 import { builtInCaller, linkCaller, userCaller } from './logins/callers.js';
 import { LoginsService } from './logins/logins.service.js';
 import type { Ticket } from './tickets/ticket.entity.js';
 import { TicketsService } from './tickets/tickets.service.js';
-import { LiveTokens } from './tokens/live-tokens.js';
+import { TokenCache } from './tokens/token-cache.js';
 import { digestOf, hasFormOf, isUserToken } from './tokens/secrets.js';
 import { Token } from './tokens/token.entity.js';
 import { BUILT_IN_NAMES, type BuiltInName } from './users/names.js';
@@ -37,11 +37,11 @@ export class Authenticator {
   readonly isRequired: boolean;
   private readonly builtIn: Map<BuiltInName, Buffer> = new Map();
   /** Callers whose login token no client has seen, and so is of no use once their connection has closed. */
-  private readonly ownLogins: WeakSet<Caller> = new WeakSet();
+  private readonly connectionLogins: WeakSet<Caller> = new WeakSet();
 
   constructor(
-    private readonly live: LiveTokens,
-    private readonly links: LinkLogins,
+    private readonly tokenCache: TokenCache,
+    private readonly links: LinkLoginCache,
     private readonly logins: LoginsService,
     private readonly tickets: TicketsService,
     private readonly limits: RateLimits,
@@ -72,7 +72,7 @@ export class Authenticator {
   recognise(clientInfo: ClientInfo, token: string | undefined): Caller | undefined {
     if (!this.isRequired) return builtInCaller(clientInfo, 'anonymous');
     if (token === undefined) return undefined;
-    const cached = isUserToken(token) && this.live.cached(token);
+    const cached = isUserToken(token) && this.tokenCache.cached(token);
     if (cached) return userCaller(clientInfo, cached);
     const name = this.builtInNameOf(token);
     return name && builtInCaller(clientInfo, name);
@@ -88,7 +88,7 @@ export class Authenticator {
         'A token is required. Log in, or on the server run `perigee token`.',
       );
     await this.limits.takePublic(clientInfo);
-    const found = isUserToken(token) ? await this.live.load(token) : undefined;
+    const found = isUserToken(token) ? await this.tokenCache.load(token) : undefined;
     return found ? userCaller(clientInfo, found) : this.refuse(clientInfo, 'token');
   }
 
@@ -105,10 +105,10 @@ export class Authenticator {
   async connect(clientInfo: ClientInfo, { username, secret, code }: Credentials): Promise<Caller> {
     const isToken = !username || secret === undefined || isUserToken(secret) || this.knows(secret);
     if (isToken || !this.isRequired) return this.authenticate(clientInfo, secret);
-    const { token } = await this.logins.logInAtOnce(clientInfo, { username, password: secret, code });
-    const found = await this.live.load(token);
+    const { token } = await this.logins.logInSingleStep(clientInfo, { username, password: secret, code });
+    const found = await this.tokenCache.load(token);
     const caller = found ? userCaller(clientInfo, found) : this.refuse(clientInfo, 'token');
-    this.ownLogins.add(caller);
+    this.connectionLogins.add(caller);
     return caller;
   }
 
@@ -116,8 +116,9 @@ export class Authenticator {
   async redeem(clientInfo: ClientInfo, ticket: string): Promise<Caller> {
     if (!this.isRequired) return this.anonymous(clientInfo)!;
     await this.limits.takePublic(clientInfo);
-    const maker = await this.tickets.spendLogin(ticket);
-    const caller = (maker && (await this.makerOf(clientInfo, maker))) ?? this.refuse(clientInfo, 'ticket');
+    const issued = await this.tickets.spendLogin(ticket);
+    const caller =
+      (issued && (await this.ticketOwnerOf(clientInfo, issued))) ?? this.refuse(clientInfo, 'ticket');
     await this.metadata.transaction((db) =>
       this.audit.record(db, { event: 'login', by: caller, details: { by: 'ticket' } }),
     );
@@ -130,7 +131,7 @@ export class Authenticator {
     const name = BUILT_IN_NAMES.find((known) => known === owner.id);
     if (name && (name === 'anonymous' ? !this.isRequired : this.builtIn.has(name)))
       return builtInCaller(clientInfo, name);
-    const token = name ? undefined : await this.live.loadForJob(owner.id);
+    const token = name ? undefined : await this.tokenCache.loadForJob(owner.id);
     if (token) return userCaller(clientInfo, token);
     const reason = name
       ? `exists only with ${name === 'anonymous' ? '--no-auth' : '--auth-token'}`
@@ -140,7 +141,7 @@ export class Authenticator {
 
   /** Otherwise a pool's past connections would crowd its user's list of logins. */
   release(caller: Caller | undefined): void {
-    if (!caller || !this.ownLogins.delete(caller)) return;
+    if (!caller || !this.connectionLogins.delete(caller)) return;
     this.metadata
       .use((db) => db.delete(Token, caller.token!.id))
       .catch((error: unknown) => this.logger.debug({ err: error }, 'A login is left to expire'));
@@ -152,7 +153,7 @@ export class Authenticator {
     throw new DomainError('forbidden', notAdminReason(caller));
   }
 
-  private async makerOf(
+  private async ticketOwnerOf(
     clientInfo: ClientInfo,
     { ownerId, tokenId }: Pick<Ticket, 'ownerId' | 'tokenId'>,
   ): Promise<Caller | undefined> {
@@ -162,7 +163,7 @@ export class Authenticator {
       const login = await this.links.loadById(tokenId);
       return login && linkCaller(clientInfo, login);
     }
-    const token = await this.live.loadById(tokenId);
+    const token = await this.tokenCache.loadById(tokenId);
     return token && userCaller(clientInfo, token);
   }
 

@@ -1,6 +1,6 @@
 import { BackupCode } from './factors/backup-code.entity.js';
 import { Factor } from './factors/factor.entity.js';
-import { Link } from './links/link.entity.js';
+import { ConsoleLink } from './links/console-link.entity.js';
 import { Passkey } from './passkeys/passkey.entity.js';
 import { SavedQuery } from './saved-queries/saved-query.entity.js';
 import { Ticket } from './tickets/ticket.entity.js';
@@ -17,7 +17,7 @@ export const AUTH_ENTITIES: readonly Function[] = [
   BackupCode,
   Invite,
   Ticket,
-  Link,
+  ConsoleLink,
   Passkey,
   SavedQuery,
 ];

@@ -1,7 +1,6 @@
 export { AuthModule } from './auth.module.js';
 export { Authenticator, type Credentials } from './authenticator.js';
 export { bearerToken } from './bearer-token.js';
-export { Changes } from './changes.js';
 export { AUTH_ENTITIES } from './entities.js';
 export { FactorStore, keysInUse } from './factors/factor-store.js';
 export { type Enrolled, FactorsService } from './factors/factors.service.js';
@@ -11,6 +10,7 @@ export { LinksService } from './links/links.service.js';
 export { requireLogin, requireUser } from './logins/callers.js';
 export { type Challenged, type LoggedIn, LoginsService } from './logins/logins.service.js';
 export { LogoutsService } from './logins/logouts.service.js';
+export { MetadataChangeService, MetadataChangeService as Changes } from './metadata-change.service.js';
 export { OriginPolicy } from './origin-policy.js';
 export type { CreationOptions, RequestOptions } from './passkeys/options.js';
 export { PasskeyLoginsService } from './passkeys/passkey-logins.service.js';
@@ -18,7 +18,7 @@ export { type CreatedPasskey, PasskeysService, type PasskeyView } from './passke
 export { type RelyingParty, relyingPartyOf } from './passkeys/relying-party.js';
 export { SavedQueriesService, type SavedQueryView } from './saved-queries/saved-queries.service.js';
 export { isTicket, type NewTicket, TicketsService } from './tickets/tickets.service.js';
-export { joinToken, splitToken } from './tokens/halves.js';
+export { joinToken, splitToken } from './tokens/split-token.js';
 export { TokensService, type TokenView } from './tokens/tokens.service.js';
 export { findByName, noSuchUser } from './users/find-user.js';
 export { InvitesService, type InviteView } from './users/invites.service.js';

@@ -19,7 +19,7 @@ export interface OtpKey {
   readonly counter: number;
 }
 
-export const USUAL: Omit<OtpKey, 'secret'> = {
+export const OTP_DEFAULTS: Omit<OtpKey, 'secret'> = {
   kind: 'totp',
   algorithm: 'sha1',
   digits: 6,
@@ -28,7 +28,7 @@ export const USUAL: Omit<OtpKey, 'secret'> = {
 };
 
 /** How far ahead two codes in a row may find a HOTP token. */
-const RESYNC_REACH = 1000;
+const RESYNC_WINDOW = 1000;
 
 const guardrails = createGuardrails({
   MIN_SECRET_BYTES: SECRET_BYTES.min,
@@ -57,7 +57,7 @@ export function counterAfter(
   const [first, last] =
     key.kind === 'totp'
       ? [Math.max(key.counter, timeStep(key, now) - tolerance), timeStep(key, now) + tolerance]
-      : [key.counter, key.counter + (codes.length > 1 ? RESYNC_REACH : tolerance)];
+      : [key.counter, key.counter + (codes.length > 1 ? RESYNC_WINDOW : tolerance)];
   for (let counter = first; counter <= last; counter++)
     if (codes.every((typed, at) => isSame(typed, codeAt(key, counter + at)))) return counter + codes.length;
   return undefined;

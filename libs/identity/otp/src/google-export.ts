@@ -1,6 +1,6 @@
 // Google Authenticator's "Transfer accounts" QR code: otpauth-migration://offline?data=<protobuf in Base64>.
 import protobuf from 'protobufjs/light.js';
-import { type Algorithm, type OtpKey, USUAL } from './codes.js';
+import { type Algorithm, type OtpKey, OTP_DEFAULTS } from './codes.js';
 import { OtpFormatError } from './errors.js';
 
 interface Account {
@@ -53,7 +53,7 @@ export function fromGoogleExport(uri: string, wanted: string | undefined): OtpKe
     secret: chosen.secret ?? new Uint8Array(),
     algorithm: ALGORITHMS[chosen.algorithm ?? 0] as Algorithm,
     digits: DIGITS[chosen.digits ?? 0] ?? NaN,
-    period: USUAL.period,
+    period: OTP_DEFAULTS.period,
     counter: chosen.type === HOTP ? (chosen.counter ?? 0) : 0,
   };
 }

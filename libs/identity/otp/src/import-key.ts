@@ -1,5 +1,5 @@
 import { fromBase32 } from './base32.js';
-import { ALGORITHMS, type OtpKey, SECRET_BYTES, USUAL } from './codes.js';
+import { ALGORITHMS, type OtpKey, SECRET_BYTES, OTP_DEFAULTS } from './codes.js';
 import { OtpFormatError } from './errors.js';
 import { fromGoogleExport } from './google-export.js';
 import { fromUri } from './uri.js';
@@ -22,7 +22,7 @@ export function importKey(text: string, { account, ...given }: ImportOptions = {
     ? fromGoogleExport(trimmed, account)
     : trimmed.includes(':')
       ? fromUri(trimmed)
-      : { ...USUAL, kind: given.kind ?? USUAL.kind, secret: fromBase32(trimmed) };
+      : { ...OTP_DEFAULTS, kind: given.kind ?? OTP_DEFAULTS.kind, secret: fromBase32(trimmed) };
   if (given.kind && given.kind !== found.kind)
     throw new OtpFormatError(
       `The secret is for ${found.kind.toUpperCase()}, not ${given.kind.toUpperCase()}.`,

@@ -1,10 +1,19 @@
 import fc from 'fast-check';
 import protobuf from 'protobufjs';
 import { describe, expect, it } from 'vitest';
-import { codeAt, counterAfter, importKey, type OtpKey, timeStep, toBase32, toUri, USUAL } from './index.js';
+import {
+  codeAt,
+  counterAfter,
+  importKey,
+  type OtpKey,
+  timeStep,
+  toBase32,
+  toUri,
+  OTP_DEFAULTS,
+} from './index.js';
 
 const rfcKey = (length: number, more = {}): OtpKey => ({
-  ...USUAL,
+  ...OTP_DEFAULTS,
   secret: Buffer.from('1234567890'.repeat(7).slice(0, length)),
   ...more,
 });
@@ -80,7 +89,7 @@ describe('imports', () => {
     'GEZDGNBVGY3TQOJQGF',
     `otpauth://totp/A%20b:c?secret=${BASE32}%3D%3D&issuer=A+b`,
     `OTPAUTH://TOTP/who? 100%?Secret=${BASE32.toLowerCase()}&amp;algorithm=SHA-1&digits=`,
-  ])('reads %j', (text) => expect(importKey(text)).toEqual({ ...USUAL, secret }));
+  ])('reads %j', (text) => expect(importKey(text)).toEqual({ ...OTP_DEFAULTS, secret }));
 
   it('refuses a long run of padding inside a secret at once', () => {
     const start = process.cpuUsage();
@@ -98,7 +107,11 @@ describe('imports', () => {
     });
     fc.assert(
       fc.property(keys, fc.string({ unit: 'grapheme' }), ({ number, ...rest }, account) => {
-        const key = { ...USUAL, ...rest, [rest.kind === 'totp' ? 'period' : 'counter']: number } as OtpKey;
+        const key = {
+          ...OTP_DEFAULTS,
+          ...rest,
+          [rest.kind === 'totp' ? 'period' : 'counter']: number,
+        } as OtpKey;
         expect(importKey(toUri(key, 'Perigee', account))).toEqual(key);
       }),
       { seed: 6238 },
@@ -129,8 +142,11 @@ describe('imports', () => {
       ...importKey(...args),
       secret: toBase32(importKey(...args).secret),
     });
-    expect(read(exportOf(['me', '']))).toEqual({ ...USUAL, secret: BASE32 });
-    expect(read(decodeURIComponent(exportOf(['>>>>>>', '~~~'])))).toEqual({ ...USUAL, secret: BASE32 });
+    expect(read(exportOf(['me', '']))).toEqual({ ...OTP_DEFAULTS, secret: BASE32 });
+    expect(read(decodeURIComponent(exportOf(['>>>>>>', '~~~'])))).toEqual({
+      ...OTP_DEFAULTS,
+      secret: BASE32,
+    });
     expect(read(SEVERAL, { account: 'vault:me' })).toEqual({
       kind: 'hotp',
       secret: BASE32,

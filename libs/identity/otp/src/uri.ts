@@ -1,5 +1,5 @@
 import { fromBase32, toBase32 } from './base32.js';
-import { type Algorithm, type OtpKey, USUAL } from './codes.js';
+import { type Algorithm, type OtpKey, OTP_DEFAULTS } from './codes.js';
 import { OtpFormatError } from './errors.js';
 
 export function toUri(
@@ -26,7 +26,8 @@ export function fromUri(uri: string): OtpKey {
   // One that is copied from a page's source has its ampersands escaped.
   const query = new URLSearchParams(uri.slice(uri.lastIndexOf('?') + 1).replaceAll('&amp;', '&'));
   const fields = new Map([...query].map(([name, value]) => [name.toLowerCase(), value.trim()]));
-  const number = (name: 'digits' | 'period' | 'counter'): number => Number(fields.get(name) || USUAL[name]);
+  const number = (name: 'digits' | 'period' | 'counter'): number =>
+    Number(fields.get(name) || OTP_DEFAULTS[name]);
   if (!fields.get('secret')) throw new OtpFormatError('The URI has no secret.');
   if (fields.has('encoder')) throw new OtpFormatError('Only codes of digits are supported.');
   return {
@@ -35,7 +36,7 @@ export function fromUri(uri: string): OtpKey {
     algorithm: (fields
       .get('algorithm')
       ?.toLowerCase()
-      .replace(/hmac|-/g, '') || USUAL.algorithm) as Algorithm,
+      .replace(/hmac|-/g, '') || OTP_DEFAULTS.algorithm) as Algorithm,
     digits: number('digits'),
     period: number('period'),
     counter: kind === 'hotp' ? number('counter') : 0,

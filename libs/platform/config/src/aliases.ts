@@ -1,4 +1,4 @@
-import { onOff, WrongValue } from './kinds.js';
+import { onOff, InvalidValueError } from './kinds.js';
 import type { SettingKey } from './settings-table.js';
 
 export type Assignments = Partial<Record<SettingKey, string>>;
@@ -19,13 +19,13 @@ const LUNA_UNSET = '?';
 
 function splitAddress(text: string): Assignments {
   const [, respHost, respPort] = /^(.*):(\d+)$/.exec(text) ?? [];
-  if (respPort === undefined) throw new WrongValue('a host and a port, such as 127.0.0.1:7688');
+  if (respPort === undefined) throw new InvalidValueError('a host and a port, such as 127.0.0.1:7688');
   return { respHost: respHost || '0.0.0.0', respPort };
 }
 
 function requireDuckDb(backend: string): Assignments {
   if (backend === 'duckdb') return {};
-  throw new WrongValue(
+  throw new InvalidValueError(
     'duckdb',
     ` For a SQLite file, use --init-sql "ATTACH 'FILE' AS db (TYPE sqlite); USE db".`,
   );

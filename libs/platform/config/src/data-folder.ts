@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import envPaths from 'env-paths';
-import type { DataPlaces } from './data-places.js';
+import type { DataLocations } from './data-locations.js';
 import { key, listOf, parseValue } from './kinds.js';
 import { describeSystemError, readTextFile, systemErrorCode } from './text-files.js';
 import { UsageError } from './usage-error.js';
@@ -16,7 +16,7 @@ export interface LocalServer {
 }
 
 /** What the last server in this folder was started with, for the next one and for `perigee backup`. */
-export interface LastStart extends DataPlaces {
+export interface LastStart extends DataLocations {
   /** Undefined after a restore, which notes where it has put the data. */
   readonly replicaId?: string;
 }

@@ -36,13 +36,14 @@ function readEnvFile(path: string): Record<string, string | undefined> {
 function rejectMisreadLines(text: string, variables: NodeJS.Dict<string>): void {
   for (const match of text.matchAll(/^[ \t]*(?:export[ \t]+)?((?:PERIGEE|MPZSQL)_\w+)[ \t]*/gm)) {
     const name = match[1]!;
-    const fault = faultOf(name, text.slice(match.index + match[0].length), variables[name] !== undefined);
-    if (fault) throw new UsageError(`.env, line ${text.slice(0, match.index).split('\n').length}: ${fault}.`);
+    const problem = problemOf(name, text.slice(match.index + match[0].length), variables[name] !== undefined);
+    if (problem)
+      throw new UsageError(`.env, line ${text.slice(0, match.index).split('\n').length}: ${problem}.`);
   }
 }
 
 /** `rest` is all that follows the name, since a quoted value can span lines. */
-function faultOf(name: string, rest: string, wasRead: boolean): string | undefined {
+function problemOf(name: string, rest: string, wasRead: boolean): string | undefined {
   const [opening, quote] = /^=[ \t]*(["'`])/.exec(rest) ?? [];
   if (opening !== undefined) {
     const end = rest.indexOf(quote!, opening.length);

@@ -3,11 +3,11 @@ export { DiskReserve, FREE_BYTES_MIN, freeBytesAt } from './disk-reserve.js';
 export { lookUpVariable, readVariableSources, type VariableSource } from './environment.js';
 export { type FlagSpec, parseCommandLine } from './flags.js';
 export { connectToLockHolder, type FolderLock, folderInUse, lockFolder } from './folder-lock.js';
-export { isListening, isOpenToAll, newSocketFolder } from './socket-folder.js';
-export type { LakeSetup } from './lake.js';
 export { type Kind, parseValue } from './kinds.js';
+export type { LakeSetup } from './lake.js';
+export { isListening, isWorldAccessible, newSocketFolder } from './socket-folder.js';
 export * as kinds from './kinds.js';
-export type { DataPlaces } from './data-places.js';
+export type { DataLocations, DataLocations as DataPlaces } from './data-locations.js';
 export {
   dataPlacesOf,
   isLoopback,
@@ -24,6 +24,6 @@ export {
   systemErrorCode,
   TEXT_FILE_BYTES_MAX,
 } from './text-files.js';
+export { readCertificates, readIdentity, readTls, type Tls } from './tls.js';
 export { didYouMean, UsageError } from './usage-error.js';
 export { VERSION } from './version.js';
-export { readCertificates, readIdentity, readTls, type Tls } from './tls.js';

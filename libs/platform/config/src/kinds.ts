@@ -8,12 +8,12 @@ export interface Kind<T> {
   readonly placeholder?: string;
   /** Joins the values of a repeated flag. Without it, the last one wins. */
   readonly joiner?: string;
-  /** Throws `WrongValue`. */
+  /** Throws `InvalidValueError`. */
   parse(text: string): T;
 }
 
 /** Its message completes the sentence "--flag must be …". */
-export class WrongValue extends Error {
+export class InvalidValueError extends Error {
   constructor(
     expected: string,
     readonly hint: string = '',
@@ -27,7 +27,7 @@ export function parseValue<T>(kind: Kind<T>, text: string, source: string, isSec
   try {
     return kind.parse(text);
   } catch (error) {
-    if (!(error instanceof WrongValue)) throw error;
+    if (!(error instanceof InvalidValueError)) throw error;
     const instead = isSecret ? '' : `, not ${JSON.stringify(text)}`;
     throw new UsageError(`${source} must be ${error.message}${instead}.${error.hint}`);
   }
@@ -38,7 +38,7 @@ export const onOff: Kind<boolean> = {
     const word = text.trim().toLowerCase();
     if (['true', '1', 'yes', 'on'].includes(word)) return true;
     if (['false', '0', 'no', 'off'].includes(word)) return false;
-    throw new WrongValue('true or false', didYouMean(word, ['true', 'false']));
+    throw new InvalidValueError('true or false', didYouMean(word, ['true', 'false']));
   },
 };
 
@@ -46,7 +46,7 @@ export function matching(placeholder: string, pattern: RegExp, expected: string)
   return {
     placeholder,
     parse(text: string): string {
-      if (!pattern.test(text.trim())) throw new WrongValue(expected);
+      if (!pattern.test(text.trim())) throw new InvalidValueError(expected);
       return text.trim();
     },
   };
@@ -76,7 +76,7 @@ export const namedUris: Kind<readonly { readonly name: string; readonly uri: str
       .filter((line) => line.trim() !== '')
       .map((line) => {
         const [, name, uri] = /^\s*([^=/:\s]+)\s*=\s*(.*\S)/.exec(line) ?? [];
-        if (!name || !uri) throw new WrongValue('a name and a place, as in orders=data/orders.csv');
+        if (!name || !uri) throw new InvalidValueError('a name and a place, as in orders=data/orders.csv');
         return { name, uri };
       }),
 };
@@ -85,7 +85,7 @@ export function path(placeholder: string): Kind<string> {
   return {
     placeholder,
     parse(text: string): string {
-      if (text.trim() === '') throw new WrongValue('a path');
+      if (text.trim() === '') throw new InvalidValueError('a path');
       // No shell expands the tilde in `--flag=~/x` or in a `.env` file.
       return text.replace(/^~(?=$|[/\\])/, () => homedir());
     },
@@ -99,7 +99,7 @@ export function integer(min: number, max: number, placeholder: string = 'N'): Ki
       const value = /^[-+]?\d+$/.test(text.trim()) ? Number(text) : NaN;
       if (value >= min && value <= max) return value;
       const hint = Number.isNaN(value) ? '' : ` The nearest is ${value < min ? min : max}.`;
-      throw new WrongValue(`a whole number from ${min} to ${max}`, hint);
+      throw new InvalidValueError(`a whole number from ${min} to ${max}`, hint);
     },
   };
 }
@@ -111,7 +111,7 @@ export const host: Kind<string> = {
   parse(text: string): string {
     const name = text.trim().replace(/^\[(.*)\]$/, '$1');
     if (isIP(name) !== 0 || /^(?![\d.]+$)[\w.-]+$/.test(name)) return name.toLowerCase();
-    throw new WrongValue('an IP address or a host name, without a port');
+    throw new InvalidValueError('an IP address or a host name, without a port');
   },
 };
 
@@ -121,7 +121,7 @@ export const origin: Kind<string> = {
     if (text === '*') return text;
     const url = URL.canParse(text) ? new URL(text) : undefined;
     if (url?.host && ['', '/'].includes(url.pathname)) return `${url.protocol}//${url.host}`;
-    throw new WrongValue('an origin such as https://app.example.com, or *');
+    throw new InvalidValueError('an origin such as https://app.example.com, or *');
   },
 };
 
@@ -137,7 +137,8 @@ export const subnet: Kind<Subnet> = {
     const [, address = '', length] = /^([^/]+)(?:\/(\d{1,3}))?$/.exec(text) ?? [];
     const bits = isIP(address) === 4 ? 32 : 128;
     const prefix = Number(length ?? bits);
-    if (isIP(address) === 0 || prefix > bits) throw new WrongValue('addresses or ranges, such as 10.0.0.0/8');
+    if (isIP(address) === 0 || prefix > bits)
+      throw new InvalidValueError('addresses or ranges, such as 10.0.0.0/8');
     return { address, prefix, family: bits === 32 ? 'ipv4' : 'ipv6' };
   },
 };
@@ -147,7 +148,7 @@ export const key: Kind<Buffer> = {
   parse(text: string): Buffer {
     if (/^[\da-f]{64}$/i.test(text)) return Buffer.from(text, 'hex');
     if (/^[\w+/-]{43}=?$/.test(text)) return Buffer.from(text, 'base64');
-    throw new WrongValue('32 bytes in Base64 or hex', ' `openssl rand -base64 32` makes one.');
+    throw new InvalidValueError('32 bytes in Base64 or hex', ' `openssl rand -base64 32` makes one.');
   },
 };
 
@@ -161,7 +162,8 @@ export function choice<const Word extends string>(placeholder: string, words: re
     placeholder,
     parse(text: string): Word {
       const word = words.find((known) => known === text.trim().toLowerCase());
-      if (word === undefined) throw new WrongValue(`one of ${words.join(', ')}`, didYouMean(text, words));
+      if (word === undefined)
+        throw new InvalidValueError(`one of ${words.join(', ')}`, didYouMean(text, words));
       return word;
     },
   };
@@ -199,7 +201,7 @@ export function size(min: string, max: string): Kind<number> {
     parse(text: string): number {
       const bytes = quantity(text, BYTE_UNITS);
       if (bytes >= quantity(min, BYTE_UNITS) && bytes <= quantity(max, BYTE_UNITS)) return bytes;
-      throw new WrongValue(`a size from ${min} to ${max}, such as 64MB or 128MiB`);
+      throw new InvalidValueError(`a size from ${min} to ${max}, such as 64MB or 128MiB`);
     },
   };
 }
@@ -213,7 +215,7 @@ export function duration(min: string): Kind<number> {
     parse(text: string): number {
       const ms = quantity(text, TIME_UNITS);
       if (ms >= quantity(min, TIME_UNITS) && ms <= 24 * TIME_UNITS.d) return ms;
-      throw new WrongValue(`a time from ${min} to 24d, such as 500ms, 30s, 5m or 2h`);
+      throw new InvalidValueError(`a time from ${min} to 24d, such as 500ms, 30s, 5m or 2h`);
     },
   };
 }

@@ -2,7 +2,7 @@ import { BlockList, isIP } from 'node:net';
 import { resolve } from 'node:path';
 import { ALIASES, type Assignments, VARIABLE_ALIASES } from './aliases.js';
 import { DataFolder, defaultDataDir } from './data-folder.js';
-import type { DataPlaces } from './data-places.js';
+import type { DataLocations } from './data-locations.js';
 import type { VariableSource } from './environment.js';
 import { type FlagSpec, parseCommandLine } from './flags.js';
 import { parseValue } from './kinds.js';
@@ -29,12 +29,12 @@ export interface LoadedSettings {
 }
 
 /** A value that is still text, with the flag or variable that gave it. */
-interface Given {
+interface RawValue {
   readonly text: string;
   readonly source: string;
 }
 
-type GivenByKey = Map<string, Given>;
+type RawValues = Map<string, RawValue>;
 
 interface ServeFlag extends FlagSpec {
   readonly assign?: (text: string) => Assignments;
@@ -68,7 +68,7 @@ const SERVICE_LINK = /_SERVICE_(HOST|PORT)|_PORT_\d+_(TCP|UDP)/;
 /** A flag beats a variable, and a later source of variables beats an earlier one. */
 export function loadSettings(args: readonly string[], sources: readonly VariableSource[]): LoadedSettings {
   const warnings: string[] = [];
-  const given: GivenByKey = new Map([
+  const given: RawValues = new Map([
     ...sources.flatMap((source) => [...fromVariables(source, warnings)]),
     ...fromFlags(args, warnings),
   ]);
@@ -89,7 +89,13 @@ export function loadSettings(args: readonly string[], sources: readonly Variable
   return { settings, warnings };
 }
 
-export function dataPlacesOf({ database, filesDir, dataDir, metadataUrl, lakeSetup }: Settings): DataPlaces {
+export function dataPlacesOf({
+  database,
+  filesDir,
+  dataDir,
+  metadataUrl,
+  lakeSetup,
+}: Settings): DataLocations {
   return {
     database: database === undefined ? null : resolve(database),
     // Replicas must share the folder, so none is assumed for them.
@@ -100,9 +106,9 @@ export function dataPlacesOf({ database, filesDir, dataDir, metadataUrl, lakeSet
   };
 }
 
-function fromFlags(args: readonly string[], warnings: string[]): GivenByKey {
+function fromFlags(args: readonly string[], warnings: string[]): RawValues {
   const { flags, positionals } = parseCommandLine(args, SERVE_FLAGS);
-  const given: GivenByKey = new Map();
+  const given: RawValues = new Map();
   for (const { spec, typed, value } of flags) {
     if (!spec.assign) warnings.push(`${typed} has no effect in Perigee.`);
     const assignments = parseValue<Assignments>({ parse: spec.assign ?? (() => ({})) }, value, typed);
@@ -135,8 +141,8 @@ function fromFlags(args: readonly string[], warnings: string[]): GivenByKey {
 function fromAliases(
   aliases: readonly { readonly name: string; readonly key: string }[],
   { where, variables }: VariableSource,
-): GivenByKey {
-  const given: GivenByKey = new Map();
+): RawValues {
+  const given: RawValues = new Map();
   for (const { name, key } of aliases) {
     const text = variables[name];
     if (text && !text.startsWith('tcp://')) given.set(key, { text, source: name + where });
@@ -144,7 +150,7 @@ function fromAliases(
   return given;
 }
 
-function fromVariables({ where, variables }: VariableSource, warnings: string[]): GivenByKey {
+function fromVariables({ where, variables }: VariableSource, warnings: string[]): RawValues {
   const given = fromAliases(VARIABLE_ALIASES, { where, variables });
 
   const known = new Set(CLIENT_VARIABLES);
@@ -187,15 +193,15 @@ function secretFilesOf(parsed: ParsedSettings, sources: readonly VariableSource[
   );
 }
 
-function withMpzsqlLake(given: GivenByKey, sources: readonly VariableSource[]): GivenByKey {
-  const all: GivenByKey = new Map([
+function withMpzsqlLake(given: RawValues, sources: readonly VariableSource[]): RawValues {
+  const all: RawValues = new Map([
     ...sources.flatMap((source) => [...fromAliases(MPZSQL_LAKE_VARIABLES, source)]),
     ...given,
   ]);
   return all.has('postgresqlServer') && all.has('azureStorageContainer') && !given.has('lake') ? all : given;
 }
 
-function parseAll(given: GivenByKey): ParsedSettings {
+function parseAll(given: RawValues): ParsedSettings {
   const entries = [...SETTINGS_BY_KEY].map(([key, setting]) => {
     const value = given.get(key);
     if (!value) return [key, setting.default === undefined ? undefined : setting.kind.parse(setting.default)];

@@ -15,7 +15,7 @@ const OTHERS_MAY_ENTER = 0o001;
 export function newSocketFolder(): string {
   const usual = resolve(tmpdir());
   const isReachable =
-    process.getuid?.() === 0 ? isOpenToAll(usual) : statSync(usual, { throwIfNoEntry: false });
+    process.getuid?.() === 0 ? isWorldAccessible(usual) : statSync(usual, { throwIfNoEntry: false });
   const root =
     isReachable && Buffer.byteLength(usual) <= ROOT_BYTES_MAX && !usual.includes('"') ? usual : '/tmp';
   try {
@@ -28,9 +28,9 @@ export function newSocketFolder(): string {
 }
 
 /** Whether any user can enter this folder, or run this file. */
-export function isOpenToAll(path: string): boolean {
+export function isWorldAccessible(path: string): boolean {
   const isOpen = Boolean((statSync(path, { throwIfNoEntry: false })?.mode ?? 0) & OTHERS_MAY_ENTER);
-  return isOpen && (path === dirname(path) || isOpenToAll(dirname(path)));
+  return isOpen && (path === dirname(path) || isWorldAccessible(dirname(path)));
 }
 
 export async function isListening(socketPath: string): Promise<boolean> {

@@ -1,12 +1,12 @@
 import * as fs from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join, relative } from 'node:path';
-import { isOpenToAll, UsageError } from '#platform/config';
+import { isWorldAccessible, UsageError } from '#platform/config';
 
 /** The package ships no pg_upgrade, so this is part of our stored format. */
 export const POSTGRES_MAJOR = '18';
 
-interface Link {
+interface Symlink {
   readonly source: string;
   readonly target: string;
 }
@@ -14,11 +14,11 @@ interface Link {
 /** The folder that holds `postgres` and `initdb`. Where they cannot run as installed, they are copied under `scratch`. */
 export function findBinaries(scratch: string, isForOtherUser: boolean): string {
   const installed = installedPackage();
-  const links = JSON.parse(fs.readFileSync(join(installed, 'native/pg-symlinks.json'), 'utf8')) as Link[];
-  const isUsable = !isForOtherUser || isOpenToAll(join(installed, 'native/bin/postgres'));
+  const links = JSON.parse(fs.readFileSync(join(installed, 'native/pg-symlinks.json'), 'utf8')) as Symlink[];
+  const isUsable = !isForOtherUser || isWorldAccessible(join(installed, 'native/bin/postgres'));
   if (isUsable && tryToLink(installed, links)) return join(installed, 'native/bin');
 
-  copyOpenly(join(installed, 'native'), join(scratch, 'native'));
+  copyWorldReadable(join(installed, 'native'), join(scratch, 'native'));
   link(scratch, links);
   return join(scratch, 'native/bin');
 }
@@ -36,7 +36,7 @@ function installedPackage(): string {
 }
 
 /** npm packs no symbolic links, and the package's script that restores them may not have run. */
-function link(root: string, links: readonly Link[]): void {
+function link(root: string, links: readonly Symlink[]): void {
   for (const { source, target } of links) {
     if (!fs.existsSync(join(root, target)))
       fs.symlinkSync(relative(dirname(target), source), join(root, target));
@@ -44,7 +44,7 @@ function link(root: string, links: readonly Link[]): void {
 }
 
 /** The installed package may be read-only. */
-function tryToLink(root: string, links: readonly Link[]): boolean {
+function tryToLink(root: string, links: readonly Symlink[]): boolean {
   try {
     link(root, links);
     return true;
@@ -54,12 +54,12 @@ function tryToLink(root: string, links: readonly Link[]): boolean {
 }
 
 /** Readable by all whatever the umask. Links are left out. */
-function copyOpenly(from: string, to: string): void {
+function copyWorldReadable(from: string, to: string): void {
   fs.mkdirSync(to);
   fs.chmodSync(to, 0o755);
   for (const entry of fs.readdirSync(from, { withFileTypes: true })) {
     const [source, copy] = [join(from, entry.name), join(to, entry.name)];
-    if (entry.isDirectory()) copyOpenly(source, copy);
+    if (entry.isDirectory()) copyWorldReadable(source, copy);
     if (!entry.isFile()) continue;
     fs.copyFileSync(source, copy, fs.constants.COPYFILE_FICLONE);
     fs.chmodSync(copy, 0o755);

@@ -5,7 +5,7 @@ import { type Logger, messageOf } from '#platform/common';
 import { newSocketFolder, UsageError } from '#platform/config';
 import { findBinaries, POSTGRES_MAJOR } from './binaries.js';
 import { isAnswering, markSocketFolder, readPostmaster, SOCKET_NAME, stopOrphan } from './postmaster.js';
-import { runWatched, type Watched } from './watchdog.js';
+import { type BoundProcess, spawnBoundToParent } from './bound-process.js';
 
 /** Postgres refuses to run as root. */
 const NOBODY = { uid: 65_534, gid: 65_534 };
@@ -37,7 +37,7 @@ export class EmbeddedPostgres {
   private readonly owner: typeof NOBODY | undefined = process.getuid?.() === 0 ? NOBODY : undefined;
   private readonly stopping: AbortController = new AbortController();
   private binaries: string = '';
-  private running: Watched | undefined;
+  private running: BoundProcess | undefined;
   private supervision: Promise<void> | undefined;
 
   private constructor(
@@ -84,7 +84,7 @@ export class EmbeddedPostgres {
       throw new UsageError(
         'Here the built-in Postgres cannot run for root. Use another user, or give --metadata-url.',
       );
-    this.furnishScratch();
+    this.prepareScratch();
     if (!fs.existsSync(this.dataPath) || fs.readdirSync(this.dataPath).length === 0) return this.initialise();
 
     const major = fs.readFileSync(join(this.dataPath, 'PG_VERSION'), 'utf8').trim();
@@ -92,13 +92,13 @@ export class EmbeddedPostgres {
       throw new Error(`it was written by Postgres ${major}, and this release has ${POSTGRES_MAJOR}.`);
     await stopOrphan(this.dataPath);
     // A folder that was copied, or a volume that Kubernetes opened to a group, has an owner or mode that Postgres refuses.
-    this.handOver(this.dataPath);
+    this.restrictToOwner(this.dataPath);
   }
 
-  private furnishScratch(): void {
+  private prepareScratch(): void {
     this.binaries = findBinaries(this.scratch, this.owner !== undefined);
     fs.mkdirSync(this.socketFolder, { mode: 0o700 });
-    this.handOver(this.scratch);
+    this.restrictToOwner(this.scratch);
   }
 
   /** Under another name first, so that a start which is cut off leaves no half of a database. */
@@ -106,7 +106,7 @@ export class EmbeddedPostgres {
     const draft = `${this.dataPath}.new`;
     fs.rmSync(draft, { recursive: true, force: true, maxRetries: 10 });
     fs.mkdirSync(draft);
-    this.handOver(draft);
+    this.restrictToOwner(draft);
     const flags = [
       '--username=perigee',
       '--auth=trust',
@@ -148,7 +148,7 @@ export class EmbeddedPostgres {
         if (signal.aborted) return;
         fs.rmSync(this.scratch, { recursive: true, force: true });
         fs.mkdirSync(this.scratch, { mode: 0o700 });
-        this.furnishScratch();
+        this.prepareScratch();
         await this.run();
       } catch (error) {
         this.logger.debug({ err: error }, 'The built-in Postgres did not start');
@@ -157,7 +157,7 @@ export class EmbeddedPostgres {
   }
 
   /** A cleaner of temporary files may take the socket away, and only a restart makes a new one. */
-  private untilEnded(running: Watched): Promise<string | undefined> {
+  private untilEnded(running: BoundProcess): Promise<string | undefined> {
     const check = setInterval(
       () => fs.existsSync(join(this.socketFolder, SOCKET_NAME)) || running.stop(),
       SOCKET_CHECK_MS,
@@ -165,17 +165,17 @@ export class EmbeddedPostgres {
     return running.ended.finally(() => clearInterval(check));
   }
 
-  private launch(program: string, folder: string, flags: readonly string[]): Watched {
+  private launch(program: string, folder: string, flags: readonly string[]): BoundProcess {
     // Another user could not walk to a folder under root's home, but can name the one that it starts in.
     const path = this.owner ? '/proc/self/cwd' : folder;
-    return runWatched([join(this.binaries, program), '-D', path, ...flags], this.scratch, {
+    return spawnBoundToParent([join(this.binaries, program), '-D', path, ...flags], this.scratch, {
       ...this.owner,
       cwd: folder,
     });
   }
 
   /** Makes the folder private to the user that Postgres runs as. */
-  private handOver(folder: string): void {
+  private restrictToOwner(folder: string): void {
     const { owner } = this;
     fs.chmodSync(folder, 0o700);
     if (!owner || fs.statSync(folder).uid === owner.uid) return;

@@ -13,13 +13,13 @@ export interface Postmaster {
 }
 
 /** Beside the socket, it says which folder that Postgres serves. A copy of a live folder has the original's pid file. */
-const MARK_NAME = 'serves';
+const MARKER_NAME = 'serves';
 
 const POLL_MS = 10;
 const STOP_WAIT_MS = 30_000;
 
 export function markSocketFolder(socketFolder: string, dataPath: string): void {
-  writeFileSync(join(socketFolder, MARK_NAME), identityOf(dataPath), { flag: 'wx' });
+  writeFileSync(join(socketFolder, MARKER_NAME), identityOf(dataPath), { flag: 'wx' });
 }
 
 /** Nothing, if there is no pid file or it is another folder's. */
@@ -27,7 +27,7 @@ export function readPostmaster(dataPath: string): Postmaster | undefined {
   const lines = readIfThere(join(dataPath, 'postmaster.pid'))?.split('\n');
   if (!lines) return undefined;
   const socketFolder = lines[4] ?? '';
-  const served = readIfThere(join(socketFolder, MARK_NAME));
+  const served = readIfThere(join(socketFolder, MARKER_NAME));
   if (served !== undefined && served !== identityOf(dataPath)) return undefined;
   return { pid: Number(lines[0]), socketFolder, isReady: lines[7]?.trim() === 'ready' };
 }

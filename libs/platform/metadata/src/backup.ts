@@ -4,7 +4,7 @@ import { UsageError } from '#platform/config';
 import { DumpReader, qualified, type RowCounts, writeDump } from './dump.js';
 import type { Db } from './metadata.js';
 import {
-  FLEETING_TABLES,
+  TRANSIENT_TABLES,
   migrate,
   MIGRATIONS,
   rejectUnknownMigrations,
@@ -49,7 +49,7 @@ export async function readBackup(db: Db, path: string): Promise<{ counts: RowCou
   rejectUnknownMigrations(header.migrations, 'The backup');
 
   await takeLock(db, 'migrations');
-  const present = await tablesOf(db, [...TABLES, ...FLEETING_TABLES]);
+  const present = await tablesOf(db, [...TABLES, ...TRANSIENT_TABLES]);
   // Without CASCADE, so that an operator's own view stops the restore and does not vanish.
   if (present.length > 0 && (await migrationsOf(db)).length > header.migrations.length)
     await db.query(`DROP TABLE ${[...present, 'migrations'].map(quoted).join()}`);

@@ -65,7 +65,7 @@ export class DumpReader {
 
   async loadInto(db: Db, { schema, names }: Tables): Promise<RowCounts> {
     const counts: RowCounts = {};
-    let [table, rows, isWhole]: [unknown, string[], boolean] = [undefined, [], false];
+    let [table, rows, isComplete]: [unknown, string[], boolean] = [undefined, [], false];
     for await (const line of this.lines) {
       const isRow = line.startsWith('{');
       if (isRow) rows.push(line);
@@ -79,9 +79,9 @@ export class DumpReader {
         counts[table] = (counts[table] ?? 0) + rows.splice(0).length;
       }
       if (!isRow) table = tryJson(line);
-      isWhole = line === END;
+      isComplete = line === END;
     }
-    if (!isWhole) throw damagedBackup(this.path, 'it is cut short');
+    if (!isComplete) throw damagedBackup(this.path, 'it is cut short');
     return counts;
   }
 

@@ -5,7 +5,7 @@ import { QueryFailedError } from 'typeorm';
 const OUTAGE_STATES = /^(?:08|53|57|58|25006|25P03)/;
 
 /** Wrong credentials, a missing database and a missing privilege. Waiting cures none of them. */
-const SETUP_STATES = /^(?:28|3D|42501)/;
+const CONFIGURATION_STATES = /^(?:28|3D|42501)/;
 
 /** Whether a statement failed because of the state of Postgres or of the way to it, and not for what it asked. */
 export function isOutage(error: unknown): boolean {
@@ -14,9 +14,9 @@ export function isOutage(error: unknown): boolean {
   return !(cause instanceof DatabaseError) || OUTAGE_STATES.test(cause.code ?? '');
 }
 
-export function isSetupFault(error: unknown): boolean {
+export function isConfigurationError(error: unknown): boolean {
   const cause: unknown = error instanceof QueryFailedError ? error.driverError : error;
-  return cause instanceof DatabaseError && SETUP_STATES.test(cause.code ?? '');
+  return cause instanceof DatabaseError && CONFIGURATION_STATES.test(cause.code ?? '');
 }
 
 /** TypeORM's error carries the statement's values, which must stay out of the log. */

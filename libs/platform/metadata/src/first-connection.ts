@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { firstFailure, type Logger, messageOf } from '#platform/common';
 import { UsageError } from '#platform/config';
-import { isSetupFault } from './failures.js';
+import { isConfigurationError } from './failures.js';
 
 /** Postgres may start a little after us, as under Docker Compose. */
 const WAIT_MS = 30_000;
 const RETRY_MS = 500;
 
-interface Wanted {
+interface ConnectionTarget {
   /** As in "Waiting for Postgres". */
   readonly name: string;
   /** The one that gives its URL. */
@@ -16,7 +16,7 @@ interface Wanted {
 
 /** Tries `connect` until it succeeds, unless waiting cannot cure its failure or has gone on for too long. */
 export async function firstConnection<T>(
-  { name, flag }: Wanted,
+  { name, flag }: ConnectionTarget,
   connect: () => Promise<T>,
   logger: Logger,
   signal?: AbortSignal,
@@ -28,7 +28,7 @@ export async function firstConnection<T>(
       return await connect();
     } catch (error) {
       const reason = messageOf(firstFailure(error));
-      if (isSetupFault(error) || performance.now() > deadline)
+      if (isConfigurationError(error) || performance.now() > deadline)
         throw new UsageError(`Cannot connect to ${name}: ${reason}. Check ${flag}.`);
       if (tries === 0) logger.warn({ reason }, `Waiting for ${name}`);
     }

@@ -4,6 +4,6 @@ export { firstConnection } from './first-connection.js';
 export { keyIdOf, Keyring } from './keyring.js';
 export { type Db, Metadata, type Work } from './metadata.js';
 export { MetadataModule } from './metadata.module.js';
-export { FLEETING_TABLES, migrate, TABLES, takeLock } from './migrations/index.js';
+export { TRANSIENT_TABLES, migrate, TABLES, takeLock } from './migrations/index.js';
 export { AS_NUMBER } from './naming.js';
-export { Notices, SERVER_APPLICATION } from './notices.js';
+export { PgNotifications, PgNotifications as Notices, SERVER_APPLICATION } from './pg-notifications.js';

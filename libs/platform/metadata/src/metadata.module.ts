@@ -1,7 +1,7 @@
 import { type DynamicModule, Module } from '@nestjs/common';
 import { Keyring } from './keyring.js';
 import { Metadata } from './metadata.js';
-import { Notices } from './notices.js';
+import { PgNotifications } from './pg-notifications.js';
 
 @Module({})
 export class MetadataModule {
@@ -10,8 +10,8 @@ export class MetadataModule {
     return {
       module: MetadataModule,
       global: true,
-      providers: [{ provide: Metadata, useValue: metadata }, Keyring, Notices],
-      exports: [Metadata, Keyring, Notices],
+      providers: [{ provide: Metadata, useValue: metadata }, Keyring, PgNotifications],
+      exports: [Metadata, Keyring, PgNotifications],
     };
   }
 }

@@ -10,7 +10,7 @@ import { SnakeCaseNaming } from './naming.js';
 export type Db = EntityManager;
 export type Work<T> = (db: Db) => Promise<T>;
 
-export interface Connecting {
+export interface ConnectOptions {
   readonly url: string;
   readonly entities: readonly Function[];
   /** What `pg_stat_activity` shows. */
@@ -36,7 +36,7 @@ export class Metadata {
   ) {}
 
   static async connect(
-    { url, entities, applicationName, signal }: Connecting,
+    { url, entities, applicationName, signal }: ConnectOptions,
     logger: Logger,
   ): Promise<Metadata> {
     const open = (): Promise<DataSource> =>

@@ -1,11 +1,12 @@
 import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
+import { Mutex } from 'async-mutex';
 import { coalesced, DomainError, type Logger, LOGGER, logDeferred, repeat } from '#platform/common';
-import { type Db, Metadata, Notices, takeLock } from '#platform/metadata';
+import { type Db, Metadata, PgNotifications, takeLock } from '#platform/metadata';
 import { ReplicaRegistry } from './replica-registry.js';
 
 export type BroadcastListener = (channel: string, payload: string) => void;
 
-interface Batch {
+interface MessageBatch {
   readonly messages: string[];
   readonly sent: Promise<void>;
   characters: number;
@@ -19,17 +20,17 @@ const PAGE_ROWS = 64;
 const WAITING_CHARACTERS_MAX = 16 * 2 ** 20;
 
 /** A replica that is cut off for longer misses some. */
-const KEPT = "interval '1 minute'";
+const RETENTION = "interval '1 minute'";
 
-const SWEEP_EVERY_MS = 30_000;
-const SWEEP = `DELETE FROM perigee.broadcasts WHERE sent_at < now() - ${KEPT}`;
+const CLEAN_EVERY_MS = 30_000;
+const DELETE_EXPIRED = `DELETE FROM perigee.broadcasts WHERE sent_at < now() - ${RETENTION}`;
 
 const ADD = `
   INSERT INTO perigee.broadcasts (sender, message)
   SELECT $1, message FROM unnest($2::text[]) WITH ORDINALITY AS given (message, place) ORDER BY place`;
 
 const NEWER = `
-  SELECT seq, CASE WHEN sender != $1 AND sent_at > now() - ${KEPT} THEN message END AS message
+  SELECT seq, CASE WHEN sender != $1 AND sent_at > now() - ${RETENTION} THEN message END AS message
   FROM perigee.broadcasts WHERE seq > $2 ORDER BY seq LIMIT ${PAGE_ROWS}`;
 
 /** Carries what clients say on channels to the other replicas. A notice holds too little, and can be lost. */
@@ -37,17 +38,17 @@ const NEWER = `
 export class Broadcasts implements OnModuleInit, OnModuleDestroy {
   private readonly listeners: BroadcastListener[] = [];
   private lastSeq: string = '0';
-  private waiting: Batch | undefined;
-  private sending: Promise<unknown> = Promise.resolve();
+  private waiting: MessageBatch | undefined;
+  private readonly sendLock: Mutex = new Mutex();
   private readonly readSoon: () => Promise<void> = coalesced(() =>
-    this.metadata.use((db) => this.read(db)).catch(this.putOff),
+    this.metadata.use((db) => this.read(db)).catch(this.logFailure),
   );
   private timers: (() => Promise<void>)[] = [];
 
   constructor(
     private readonly replicas: ReplicaRegistry,
     private readonly metadata: Metadata,
-    private readonly notices: Notices,
+    private readonly notifications: PgNotifications,
     @Inject(LOGGER) private readonly logger: Logger,
   ) {}
 
@@ -57,10 +58,10 @@ export class Broadcasts implements OnModuleInit, OnModuleDestroy {
       db.query<[{ seq: string }]>('SELECT coalesce(max(seq), 0) AS seq FROM perigee.broadcasts'),
     );
     this.lastSeq = seq;
-    this.notices.on(TOPIC, () => this.wake());
+    this.notifications.on(TOPIC, () => this.wake());
     this.timers = [
-      repeat(CHECK_EVERY_MS, async () => this.wake(), this.putOff),
-      repeat(SWEEP_EVERY_MS, () => this.metadata.use((db) => db.query(SWEEP)), this.putOff),
+      repeat(CHECK_EVERY_MS, async () => this.wake(), this.logFailure),
+      repeat(CLEAN_EVERY_MS, () => this.metadata.use((db) => db.query(DELETE_EXPIRED)), this.logFailure),
     ];
   }
 
@@ -85,18 +86,17 @@ export class Broadcasts implements OnModuleInit, OnModuleDestroy {
     return batch.sent;
   }
 
-  private newBatch(): Batch {
+  private newBatch(): MessageBatch {
     const messages: string[] = [];
-    const sent = this.sending.then(() => {
+    const sent = this.sendLock.runExclusive(() => {
       this.waiting = undefined;
       return this.metadata.transaction(async (db) => {
         // So that they become visible in the order of their numbers, and no reader passes one by.
         await takeLock(db, TOPIC);
         await db.query(ADD, [this.replicas.id, messages]);
-        await this.notices.send(db, TOPIC);
+        await this.notifications.send(db, TOPIC);
       });
     });
-    this.sending = sent.catch(() => undefined);
     return { messages, sent, characters: 0 };
   }
 
@@ -118,6 +118,6 @@ export class Broadcasts implements OnModuleInit, OnModuleDestroy {
     if (rows.length === PAGE_ROWS) this.wake();
   }
 
-  private readonly putOff = (error: unknown): void =>
+  private readonly logFailure = (error: unknown): void =>
     logDeferred(this.logger, error, 'Broadcasts were not read');
 }

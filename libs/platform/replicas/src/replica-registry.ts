@@ -3,7 +3,7 @@ import { Inject, Injectable } from '@nestjs/common';
 import { v7 as newId } from 'uuid';
 import { type Logger, LOGGER, logDeferred, Metrics, repeat, SETTINGS, untilAborted } from '#platform/common';
 import type { Settings } from '#platform/config';
-import { type Db, Metadata, Notices } from '#platform/metadata';
+import { type Db, Metadata, PgNotifications } from '#platform/metadata';
 
 /** What a replica says of itself. Other releases read it too, so a member may be added but not changed. */
 export interface ReplicaReport {
@@ -36,7 +36,7 @@ const LOST_AFTER = "interval '15 seconds'";
 const FORGOTTEN_AFTER = "interval '10 minutes'";
 
 /** A shutdown does not wait long for a Postgres that hangs. */
-const FAREWELL_WAIT_MS = 2000;
+const LEAVE_WAIT_MS = 2000;
 
 const REPORT = `
   INSERT INTO perigee.replicas VALUES ($1, $2, $3, now(), $4)
@@ -64,7 +64,7 @@ export class ReplicaRegistry {
 
   constructor(
     private readonly metadata: Metadata,
-    private readonly notices: Notices,
+    private readonly notifications: PgNotifications,
     metrics: Metrics,
     @Inject(SETTINGS) { replicaName, metadataUrl }: Settings,
     @Inject(LOGGER) private readonly logger: Logger,
@@ -94,11 +94,14 @@ export class ReplicaRegistry {
     this.report = report;
     if (!this.isShared) return;
     if (formerId !== undefined) await this.metadata.use((db) => db.query(REMOVE, [formerId]));
-    this.notices.on(TOPIC, () => void this.metadata.use((db) => this.look(db)).catch(this.putOff));
+    this.notifications.on(
+      TOPIC,
+      () => void this.metadata.use((db) => this.refreshPeers(db)).catch(this.logFailure),
+    );
     this.stopReporting = repeat(
       REPORT_EVERY_MS,
-      () => this.metadata.use((db) => this.showLife(db)),
-      this.putOff,
+      () => this.metadata.use((db) => this.heartbeat(db)),
+      this.logFailure,
     );
     await this.announce();
   }
@@ -107,8 +110,8 @@ export class ReplicaRegistry {
   async announce(): Promise<void> {
     if (!this.stopReporting) return;
     await this.metadata
-      .use((db) => this.showLife(db).then(() => this.notices.send(db, TOPIC)))
-      .catch(this.putOff);
+      .use((db) => this.heartbeat(db).then(() => this.notifications.send(db, TOPIC)))
+      .catch(this.logFailure);
   }
 
   async leave(): Promise<void> {
@@ -117,28 +120,28 @@ export class ReplicaRegistry {
     this.stopReporting = undefined;
     const remove = async (db: Db): Promise<void> => {
       await db.query(REMOVE, [this.id]);
-      await this.notices.send(db, TOPIC);
+      await this.notifications.send(db, TOPIC);
     };
     const left = stopReporting().then(() => this.metadata.use(remove));
-    await untilAborted(left, AbortSignal.timeout(FAREWELL_WAIT_MS)).catch(() => undefined);
+    await untilAborted(left, AbortSignal.timeout(LEAVE_WAIT_MS)).catch(() => undefined);
   }
 
   /** In order of their start. */
   async list(): Promise<ReplicaView[]> {
-    if (this.isShared) await this.metadata.use((db) => this.look(db));
+    if (this.isShared) await this.metadata.use((db) => this.refreshPeers(db));
     const { id, name, startedAt } = this;
     const own = { id, name, isThis: true, startedAt, seenAt: new Date(), ...this.report!() };
     return [...this.others, own].toSorted((one, other) => (one.id < other.id ? -1 : 1));
   }
 
-  private async showLife(db: Db): Promise<void> {
+  private async heartbeat(db: Db): Promise<void> {
     await db.query(REPORT, [this.id, this.name, this.startedAt, JSON.stringify(this.report!())]);
-    await this.look(db);
+    await this.refreshPeers(db);
     if (this.others.length > this.peers.length)
       await db.query(`DELETE FROM perigee.replicas WHERE seen_at < now() - ${FORGOTTEN_AFTER}`);
   }
 
-  private async look(db: Db): Promise<void> {
+  private async refreshPeers(db: Db): Promise<void> {
     this.others = (await db.query<Row[]>(OTHERS, [this.id])).map(({ report, isLost, ...row }) => ({
       ...row,
       isThis: false,
@@ -147,6 +150,6 @@ export class ReplicaRegistry {
     }));
   }
 
-  private readonly putOff = (error: unknown): void =>
+  private readonly logFailure = (error: unknown): void =>
     logDeferred(this.logger, error, 'The replicas were not read');
 }

@@ -42,10 +42,10 @@ const hotp = z.strictObject({
   window: within({ min: 0, max: 50 }).default(10).describe('Codes that may be skipped.'),
 });
 
-const proof = z.strictObject(schemas.proof);
-type Proof = z.infer<typeof proof>;
+const submittedCode = z.strictObject(schemas.submittedCode);
+type SubmittedCode = z.infer<typeof submittedCode>;
 
-const proofOrPassword = proof
+const codeOrPassword = submittedCode
   .extend({ password: schemas.secret.describe('In place of a code, if you have only passkeys.') })
   .partial()
   .refine(
@@ -76,7 +76,10 @@ export class FactorsController {
   }
 
   @Route('POST /totp/confirm', 'Turn it on with its first code', codes)
-  async confirmTotp(@CurrentCaller() caller: Caller, @ValidBody(proof) body: Proof): Promise<Codes> {
+  async confirmTotp(
+    @CurrentCaller() caller: Caller,
+    @ValidBody(submittedCode) body: SubmittedCode,
+  ): Promise<Codes> {
     return { backupCodes: await this.factors.confirm(caller, 'totp', body) };
   }
 
@@ -89,14 +92,17 @@ export class FactorsController {
   }
 
   @Route('POST /hotp/confirm', 'Turn it on with its first code', codes)
-  async confirmHotp(@CurrentCaller() caller: Caller, @ValidBody(proof) body: Proof): Promise<Codes> {
+  async confirmHotp(
+    @CurrentCaller() caller: Caller,
+    @ValidBody(submittedCode) body: SubmittedCode,
+  ): Promise<Codes> {
     return { backupCodes: await this.factors.confirm(caller, 'hotp', body) };
   }
 
   @Route('POST /backup-codes', 'Replace your backup codes', codes)
   async replaceCodes(
     @CurrentCaller() caller: Caller,
-    @ValidBody(proofOrPassword) { code, nextCode, password }: z.infer<typeof proofOrPassword>,
+    @ValidBody(codeOrPassword) { code, nextCode, password }: z.infer<typeof codeOrPassword>,
   ): Promise<Codes> {
     const renewal =
       code === undefined
@@ -106,7 +112,7 @@ export class FactorsController {
   }
 
   @Route('POST /remove', 'Remove your authenticator')
-  remove(@CurrentCaller() caller: Caller, @ValidBody(proof) body: Proof): Promise<void> {
+  remove(@CurrentCaller() caller: Caller, @ValidBody(submittedCode) body: SubmittedCode): Promise<void> {
     return this.factors.remove(caller, body);
   }
 }

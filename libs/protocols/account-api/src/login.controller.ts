@@ -17,12 +17,12 @@ import {
 } from '#identity/auth';
 import type { ClientInfo } from '#platform/common';
 import { type CookieLogin, CurrentClient, LoginCookies, Public, Route, ValidBody } from '#protocols/http';
-import { cookieLogin, loggedIn, newAccount, proof, secret, user, wantsCookie } from './schemas.js';
+import { cookieLogin, loggedIn, newAccount, submittedCode, secret, user, wantsCookie } from './schemas.js';
 
 const login = z
-  .strictObject({ username: z.string().max(1024), password: secret, ...proof, cookie: wantsCookie })
+  .strictObject({ username: z.string().max(1024), password: secret, ...submittedCode, cookie: wantsCookie })
   .partial({ code: true });
-const verification = z.strictObject({ challenge: secret, ...proof, cookie: wantsCookie });
+const verification = z.strictObject({ challenge: secret, ...submittedCode, cookie: wantsCookie });
 const linkUse = z.strictObject({
   link: secret.describe('The secret at the end of the link, or the whole link.'),
 });

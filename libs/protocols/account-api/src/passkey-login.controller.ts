@@ -16,10 +16,10 @@ import {
 import { assertion, requestOptions } from './passkey-schemas.js';
 import { loggedIn, secret, wantsCookie } from './schemas.js';
 
-const beginning = z.strictObject({
+const optionsRequest = z.strictObject({
   challenge: secret.optional().describe("A password login's, for a passkey as the second factor."),
 });
-const login = beginning.extend({ response: assertion, cookie: wantsCookie });
+const login = optionsRequest.extend({ response: assertion, cookie: wantsCookie });
 
 @Public()
 @ApiTags('Logging in')
@@ -34,7 +34,7 @@ export class PasskeyLoginController {
   @Route('POST /options', 'Begin to log in with a passkey', requestOptions)
   begin(
     @CurrentClient() clientInfo: ClientInfo,
-    @ValidBody(beginning) { challenge }: z.infer<typeof beginning>,
+    @ValidBody(optionsRequest) { challenge }: z.infer<typeof optionsRequest>,
     @Req() request: FastifyRequest,
   ): Promise<RequestOptions> {
     return this.logins.begin(clientInfo, this.site.relyingParty(request), challenge);

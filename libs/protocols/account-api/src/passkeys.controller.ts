@@ -9,7 +9,7 @@ import { attestation, creationOptions } from './passkey-schemas.js';
 import { id, pageOf, paging, secret, text, time } from './schemas.js';
 
 const pageQuery = z.strictObject(paging(id));
-const proof = z.strictObject({ password: secret });
+const passwordBody = z.strictObject({ password: secret });
 const newPasskey = z.strictObject({ name: text, response: attestation });
 const change = z.strictObject({ name: text });
 
@@ -44,7 +44,7 @@ export class PasskeysController {
   @Route('POST /options', 'Begin to add a passkey, with your password', creationOptions)
   begin(
     @CurrentCaller() caller: Caller,
-    @ValidBody(proof) { password }: z.infer<typeof proof>,
+    @ValidBody(passwordBody) { password }: z.infer<typeof passwordBody>,
     @Req() request: FastifyRequest,
   ): Promise<CreationOptions> {
     return this.passkeys.begin(caller, this.site.relyingParty(request), password);
@@ -72,7 +72,7 @@ export class PasskeysController {
   remove(
     @CurrentCaller() caller: Caller,
     @ValidParam('id', id) passkeyId: string,
-    @ValidBody(proof) { password }: z.infer<typeof proof>,
+    @ValidBody(passwordBody) { password }: z.infer<typeof passwordBody>,
   ): Promise<void> {
     return this.passkeys.remove(caller, passkeyId, password);
   }

@@ -47,7 +47,7 @@ export function normaliseGrants(grants: z.infer<typeof narrowing> | undefined): 
   return grants?.map(({ privilege, object }) => normaliseGrant(privilege, object));
 }
 
-export const proof = {
+export const submittedCode = {
   code: z.string().max(64).describe('From the authenticator, or a backup code.'),
   nextCode: z.string().max(64).optional().describe('The code after it, to resynchronise HOTP.'),
 };
@@ -82,8 +82,8 @@ export function pageOf(item: z.ZodType): z.ZodType {
   return z.object({ items: z.array(item), next: z.string().nullable() });
 }
 
-export function lifetimeDays(usual: number): z.ZodType<number> {
-  return z.number().positive().max(LIFETIME_DAYS_MAX).default(usual);
+export function lifetimeDays(defaultDays: number): z.ZodType<number> {
+  return z.number().positive().max(LIFETIME_DAYS_MAX).default(defaultDays);
 }
 
 export function afterDays(days: number): Date {

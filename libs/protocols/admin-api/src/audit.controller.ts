@@ -2,7 +2,13 @@ import { Controller, Get, Inject, Res } from '@nestjs/common';
 import { ApiBearerAuth, ApiOperation, ApiProduces, ApiTags } from '@nestjs/swagger';
 import type { FastifyReply } from 'fastify';
 import { z } from 'zod';
-import { type AuditFilter, AuditLog, AuditReader, type AuditView, type Verdict } from '#identity/audit';
+import {
+  type AuditFilter,
+  AuditLog,
+  AuditReader,
+  type AuditView,
+  type ChainVerification,
+} from '#identity/audit';
 import { UsersService } from '#identity/auth';
 import { type Caller, eachUntilAborted, type Page, PROTOCOLS, REQUEST_ID, SETTINGS } from '#platform/common';
 import type { Settings } from '#platform/config';
@@ -12,7 +18,7 @@ import { EXPORT_TYPES, exportPieces } from './audit-export.js';
 
 const { text } = schemas;
 
-const moment = z
+const timestamp = z
   .union([schemas.time, z.iso.date()], { error: 'must be a date, or a time such as 2030-01-31T12:00:00Z' })
   .transform((written) => new Date(written));
 
@@ -26,8 +32,8 @@ const filter = z
     address: text,
     target: text,
     requestId: z.string().regex(REQUEST_ID, 'must be the id of a request'),
-    since: moment,
-    until: moment,
+    since: timestamp,
+    until: timestamp,
   })
   .partial();
 
@@ -59,7 +65,7 @@ const row = z.object({
   hash: z.string(),
   requestId: maybeText,
 });
-const verdict = z.object({
+const verification = z.object({
   intact: z.boolean(),
   rows: z.int(),
   head: z.string(),
@@ -79,7 +85,7 @@ export class AuditController {
 
   @Route('GET /', 'List audit rows, newest first', schemas.pageOf(row))
   async list(@ValidQuery(listing) query: z.infer<typeof listing>): Promise<Page<AuditView>> {
-    return this.reader.list(await this.respelled(query), query);
+    return this.reader.list(await this.withCanonicalNames(query), query);
   }
 
   @Get('export')
@@ -96,7 +102,7 @@ export class AuditController {
     const body = {
       headers: { 'content-type': EXPORT_TYPES[query.format] },
       pieces: exportPieces(
-        eachUntilAborted(this.reader.all(await this.respelled(query)), caller.ended),
+        eachUntilAborted(this.reader.all(await this.withCanonicalNames(query)), caller.ended),
         query.format,
       ),
       // An unclosed string, so that a saved copy does not parse.
@@ -105,19 +111,19 @@ export class AuditController {
     return reply.finishAfter(reply.stream(body, caller.ended));
   }
 
-  @Route('GET /verify', 'Check that no row was changed or removed', verdict)
-  verify(@ValidQuery(verifying) { anchor }: z.infer<typeof verifying>): Promise<Verdict> {
+  @Route('GET /verify', 'Check that no row was changed or removed', verification)
+  verify(@ValidQuery(verifying) { anchor }: z.infer<typeof verifying>): Promise<ChainVerification> {
     const [seq, hash] = anchor?.split(':') ?? [];
     return this.reader.verify(hash === undefined ? undefined : { seq: Number(seq), hash });
   }
 
   /** Rows have a name as its user spells it. */
-  private async respelled(given: AuditFilter): Promise<AuditFilter> {
+  private async withCanonicalNames(given: AuditFilter): Promise<AuditFilter> {
     const { actor, target } = given;
     return {
       ...given,
-      actor: actor && (await this.users.spelling(actor)),
-      target: target && (await this.users.spelling(target)),
+      actor: actor && (await this.users.canonicalName(actor)),
+      target: target && (await this.users.canonicalName(target)),
     };
   }
 }

@@ -33,7 +33,7 @@ const options = {
   clientId: word,
   anonymous: z.boolean().describe('Send no credentials, whatever the environment has.'),
 };
-const terms = {
+const fields = {
   ...options,
   keyId: secret,
   secret,
@@ -47,12 +47,12 @@ const terms = {
 type Nullable<Shape extends Record<string, z.ZodType>> = {
   [Field in keyof Shape]: z.ZodNullable<Shape[Field]>;
 };
-const nullableTerms = Object.fromEntries(
-  Object.entries(terms).map(([field, schema]) => [field, schema.nullable()]),
-) as Nullable<typeof terms>;
+const nullableFields = Object.fromEntries(
+  Object.entries(fields).map(([field, schema]) => [field, schema.nullable()]),
+) as Nullable<typeof fields>;
 
-const newCredential = z.strictObject(terms).partial().extend({ name, scope });
-const change = z.strictObject({ scope, ...nullableTerms }).partial();
+const newCredential = z.strictObject(fields).partial().extend({ name, scope });
+const change = z.strictObject({ scope, ...nullableFields }).partial();
 const paging = z.strictObject(schemas.paging(name));
 const credential = z
   .object(options)

@@ -12,15 +12,15 @@ const EXPRESSION_LENGTH_MAX = 65_536;
 const MASKS_MAX = 1000;
 
 const expression = sqlText.min(1).max(EXPRESSION_LENGTH_MAX);
-const terms = {
+const fields = {
   filter: expression.nullable().describe('SQL that is true of the rows that show. Null shows all.'),
   masks: schemas.recordOf(expression, MASKS_MAX).describe('By column, the SQL that takes its place.'),
 };
 const change = z
-  .strictObject({ ...terms, beforeTable: z.boolean().describe('Lets the table be missing for now.') })
+  .strictObject({ ...fields, beforeTable: z.boolean().describe('Lets the table be missing for now.') })
   .partial();
 const newPolicy = change.extend({ role: schemas.text, table: schemas.objectName });
-const policy = z.object({ ...stored, table: z.string(), ...terms });
+const policy = z.object({ ...stored, table: z.string(), ...fields });
 
 @ApiTags('Admin: permissions')
 @ApiBearerAuth()

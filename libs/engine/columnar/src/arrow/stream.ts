@@ -2,18 +2,18 @@ import type { Schema } from 'apache-arrow';
 import type { Encoder } from '../encoder.js';
 import { ReusedBuffer } from '../reused-buffer.js';
 import type { SqlField } from '../sql-type.js';
+import { memoizeByFields } from '../memoize-by-fields.js';
 import { batchMessage, type IpcMessage, padded, schemaMessage, writeBody } from './messages.js';
-import { byFields } from './by-fields.js';
 import { toArrowSchema } from './schema.js';
 
 const PREFIX_BYTES = 8;
 const CONTINUATION = 0xffff_ffff;
 
 /** A message as it stands in a stream: a marker, the metadata's length, the metadata and the body. */
-export function encapsulate(message: IpcMessage, space?: ReusedBuffer): Buffer {
+export function encapsulate(message: IpcMessage, reused?: ReusedBuffer): Buffer {
   const bodyStart = PREFIX_BYTES + padded(message.metadata.length);
   const size = bodyStart + message.bodyBytes;
-  const bytes = (space ? space.take(size) : Buffer.allocUnsafe(size)).fill(0, 0, bodyStart);
+  const bytes = (reused ? reused.take(size) : Buffer.allocUnsafe(size)).fill(0, 0, bodyStart);
   bytes.writeUInt32LE(CONTINUATION, 0);
   bytes.writeUInt32LE(bodyStart - PREFIX_BYTES, 4);
   bytes.set(message.metadata, PREFIX_BYTES);
@@ -24,7 +24,7 @@ export function encapsulate(message: IpcMessage, space?: ReusedBuffer): Buffer {
 const messageOf = (metadata: Uint8Array): Buffer => encapsulate({ metadata, buffers: [], bodyBytes: 0 });
 
 const END_OF_STREAM = messageOf(new Uint8Array());
-const schemaOf = byFields(toArrowSchema);
+const schemaOf = memoizeByFields(toArrowSchema);
 
 export function arrowEncoder(fields: readonly SqlField[], schema: Schema = schemaOf(fields)): Encoder {
   const reused = new ReusedBuffer();

@@ -58,7 +58,7 @@ function csvCell(type: SqlType, column: Column, escapeFormulas: boolean): CellWr
   switch (scalar.form) {
     case 'bare':
       return scalar.write;
-    case 'words':
+    case 'plain':
       return type.id === 'GEOMETRY' ? asField(scalar.write, false) : scalar.write;
     case 'float':
       return floatWriter(scalar.valueAt);

@@ -1,6 +1,6 @@
 import { type Column, isNull } from '../column.js';
 import { isUnnamed, type SqlField, type SqlType, type TypeOf } from '../sql-type.js';
-import { Spelling } from './json-strings.js';
+import { JsonEscaping } from './json-strings.js';
 import { floatText } from './numbers.js';
 import { bytesAt, scalarOf } from './scalars.js';
 import { type CellWriter, TextBuffer } from './text-buffer.js';
@@ -10,10 +10,10 @@ export type JsonDialect = (type: SqlType, column: Column) => CellWriter | undefi
 
 export interface JsonStyle {
   readonly dialect?: JsonDialect;
-  readonly spelling: Spelling;
+  readonly escaping: JsonEscaping;
 }
 
-export const PLAIN_JSON: JsonStyle = { spelling: Spelling.PLAIN };
+export const PLAIN_JSON: JsonStyle = { escaping: JsonEscaping.PLAIN };
 
 const QUOTE = 0x22;
 const COMMA = 0x2c;
@@ -53,11 +53,11 @@ export function jsonObject(
   style: JsonStyle = PLAIN_JSON,
 ): CellWriter {
   const cells = fields.map(({ type }, at) => jsonCell(type, columns[at]!, style));
-  const keys = fields.map(({ name }, at) => style.spelling.memberKey(name, at === 0));
+  const keys = fields.map(({ name }, at) => style.escaping.memberKey(name, at === 0));
   return (out, row) => {
     out.byte(OPEN_OBJECT);
     for (let at = 0; at < cells.length; at++) {
-      out.phrase(keys[at]!);
+      out.packed(keys[at]!);
       cells[at]!(out, row);
     }
     out.byte(CLOSE_OBJECT);
@@ -85,7 +85,7 @@ function valueWriter(type: SqlType, column: Column, style: JsonStyle): CellWrite
       return (out, row) => members[column.data![row]!]!(out, row);
     }
     default:
-      return scalarWriter(type, column, style.spelling);
+      return scalarWriter(type, column, style.escaping);
   }
 }
 
@@ -107,45 +107,45 @@ function sequence(
 
 /** JSON's keys are strings, so any other key becomes the string of its JSON. */
 function mapEntry(type: TypeOf<'MAP'>, entries: Column, style: JsonStyle): CellWriter {
-  const writeKey = jsonCell(type.key, entries.children![0]!, { ...style, spelling: Spelling.PLAIN });
+  const writeKey = jsonCell(type.key, entries.children![0]!, { ...style, escaping: JsonEscaping.PLAIN });
   const writeValue = jsonCell(type.value, entries.children![1]!, style);
   const scratch = new TextBuffer();
   return (out, entry) => {
     scratch.length = 0;
     writeKey(scratch, entry);
     const key = scratch.finish();
-    if (key[0] === QUOTE) style.spelling.writeJson(out, key);
-    else style.spelling.writeString(out, key, 0, key.length);
+    if (key[0] === QUOTE) style.escaping.writeJson(out, key);
+    else style.escaping.writeString(out, key, 0, key.length);
     out.byte(COLON);
     writeValue(out, entry);
   };
 }
 
-function scalarWriter(type: SqlType, column: Column, spelling: Spelling): CellWriter {
+function scalarWriter(type: SqlType, column: Column, escaping: JsonEscaping): CellWriter {
   const scalar = scalarOf(type, column);
   switch (scalar.form) {
     case 'bare':
       return scalar.write;
-    case 'words':
-      return quoted(scalar.write, spelling);
+    case 'plain':
+      return quoted(scalar.write, escaping);
     case 'float':
       return (out, row) => {
         const value = scalar.valueAt(row);
         // JSON has no such numbers, and null would be another value.
-        out.text(Number.isFinite(value) ? floatText(value) : spelling.spell(`"${value}"`));
+        out.text(Number.isFinite(value) ? floatText(value) : escaping.escape(`"${value}"`));
       };
     case 'binary':
-      return quoted((out, row) => writeBase64(out, bytesAt(column, row)), spelling);
+      return quoted((out, row) => writeBase64(out, bytesAt(column, row)), escaping);
     case 'text':
-      return spelling.stringWriter(column);
+      return escaping.stringWriter(column);
   }
 }
 
-export function quoted(write: CellWriter, { quote }: Spelling = Spelling.PLAIN): CellWriter {
+export function quoted(write: CellWriter, { quote }: JsonEscaping = JsonEscaping.PLAIN): CellWriter {
   return (out, row) => {
-    out.phrase(quote);
+    out.packed(quote);
     write(out, row);
-    out.phrase(quote);
+    out.packed(quote);
   };
 }
 

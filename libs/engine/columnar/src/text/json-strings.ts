@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { type Column, dataViewOf } from '../column.js';
-import { type CellWriter, Phrase, type TextBuffer } from './text-buffer.js';
+import { type CellWriter, PackedText, type TextBuffer } from './text-buffer.js';
 
 const BACKSLASH = 0x5c;
 const CACHED_KEY_BYTES_MAX = 2 ** 16;
@@ -23,37 +23,37 @@ function needsEscaping(utf8: Uint8Array, view: DataView): boolean {
   return false;
 }
 
-const newKeyCache = (): LRUCache<string, Phrase> =>
+const newKeyCache = (): LRUCache<string, PackedText> =>
   new LRUCache({ maxSize: CACHED_KEY_BYTES_MAX, sizeCalculation: ({ length }) => length });
 
 const escaped = (text: string): string => JSON.stringify(text).slice(1, -1);
 
 /** Writes the parts of JSON that differ where it stands inside a JSON string: all quotes and backslashes. */
-export class Spelling {
-  static readonly PLAIN: Spelling = new Spelling((json) => json);
-  static readonly IN_STRING: Spelling = new Spelling(escaped);
+export class JsonEscaping {
+  static readonly PLAIN: JsonEscaping = new JsonEscaping((json) => json);
+  static readonly IN_STRING: JsonEscaping = new JsonEscaping(escaped);
 
-  readonly quote: Phrase;
-  private readonly escapes: readonly Phrase[];
-  private readonly firstKeys: LRUCache<string, Phrase> = newKeyCache();
-  private readonly laterKeys: LRUCache<string, Phrase> = newKeyCache();
+  readonly quote: PackedText;
+  private readonly escapes: readonly PackedText[];
+  private readonly firstKeys: LRUCache<string, PackedText> = newKeyCache();
+  private readonly laterKeys: LRUCache<string, PackedText> = newKeyCache();
 
-  private constructor(readonly spell: (json: string) => string) {
-    this.quote = this.phrase('"');
+  private constructor(readonly escape: (json: string) => string) {
+    this.quote = this.pack('"');
     this.escapes = Array.from({ length: BACKSLASH + 1 }, (_, code) =>
-      this.phrase(escaped(String.fromCharCode(code))),
+      this.pack(escaped(String.fromCharCode(code))),
     );
   }
 
-  phrase(json: string): Phrase {
-    return new Phrase(this.spell(json));
+  pack(json: string): PackedText {
+    return new PackedText(this.escape(json));
   }
 
   /** An object's key and colon, after a comma unless it is the first. */
-  memberKey(name: string, isFirst: boolean): Phrase {
+  memberKey(name: string, isFirst: boolean): PackedText {
     const cache = isFirst ? this.firstKeys : this.laterKeys;
     let key = cache.get(name);
-    if (!key) cache.set(name, (key = this.phrase(`${isFirst ? '' : ','}${JSON.stringify(name)}:`)));
+    if (!key) cache.set(name, (key = this.pack(`${isFirst ? '' : ','}${JSON.stringify(name)}:`)));
     return key;
   }
 
@@ -65,26 +65,26 @@ export class Spelling {
       return (out, row) => this.writeString(out, data, offsets[row]!, offsets[row + 1]!);
     const { quote } = this;
     return (out, row) => {
-      out.phrase(quote);
+      out.packed(quote);
       out.utf8(data, view, offsets[row]!, offsets[row + 1]!);
-      out.phrase(quote);
+      out.packed(quote);
     };
   }
 
   writeString(out: TextBuffer, utf8: Uint8Array, start: number, end: number): void {
-    out.phrase(this.quote);
+    out.packed(this.quote);
     this.writeEscaped(out, utf8, start, end);
-    out.phrase(this.quote);
+    out.packed(this.quote);
   }
 
   /** For bytes that are plain JSON already. */
   writeJson(out: TextBuffer, json: Uint8Array): void {
-    if (this === Spelling.PLAIN) out.bytes(json);
-    else Spelling.PLAIN.writeEscaped(out, json, 0, json.length);
+    if (this === JsonEscaping.PLAIN) out.bytes(json);
+    else JsonEscaping.PLAIN.writeEscaped(out, json, 0, json.length);
   }
 
   private writeEscaped(out: TextBuffer, utf8: Uint8Array, start: number, end: number): void {
     for (let at = start; (at = out.bytesUntil(NEEDS_ESCAPE, utf8, at, end)) < end; at++)
-      out.phrase(this.escapes[utf8[at]!]!);
+      out.packed(this.escapes[utf8[at]!]!);
   }
 }

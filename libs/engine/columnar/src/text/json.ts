@@ -1,4 +1,4 @@
-import { byFields } from '../arrow/by-fields.js';
+import { memoizeByFields } from '../memoize-by-fields.js';
 import type { Batch } from '../column.js';
 import { type Encoder, unclosedString } from '../encoder.js';
 import { type SqlField, typeName } from '../sql-type.js';
@@ -26,7 +26,7 @@ function rowsEncoder(fields: readonly SqlField[], begin: () => Uint8Array, diale
     begin,
     encode(batch: Batch): Uint8Array {
       out.length = 0;
-      const writeRow = jsonArray(fields, batch.columns, { spelling: PLAIN_JSON.spelling, dialect });
+      const writeRow = jsonArray(fields, batch.columns, { escaping: PLAIN_JSON.escaping, dialect });
       for (let row = 0; row < batch.rowCount; row++) {
         out.text(separator);
         writeRow(out, row);
@@ -40,7 +40,7 @@ function rowsEncoder(fields: readonly SqlField[], begin: () => Uint8Array, diale
 }
 
 /** Copied out of Node's buffer pool, of which a cached view would keep a whole slab alive. */
-const columnsOpening = byFields(
+const columnsOpening = memoizeByFields(
   (fields) =>
     new Uint8Array(openingOf({ columns: fields.map(({ name, type }) => ({ name, type: typeName(type) })) })),
 );
@@ -50,8 +50,8 @@ export function jsonEncoder(fields: readonly SqlField[]): Encoder {
 }
 
 /** `withDistinctNames`, memoised. */
-export const distinctFields: (fields: readonly SqlField[]) => readonly SqlField[] = byFields((fields) =>
-  withDistinctNames(fields),
+export const distinctFields: (fields: readonly SqlField[]) => readonly SqlField[] = memoizeByFields(
+  (fields) => withDistinctNames(fields),
 );
 
 /** One object a line. */

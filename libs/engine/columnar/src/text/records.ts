@@ -3,10 +3,10 @@ import { type Encoder, unclosedString } from '../encoder.js';
 import type { SqlField, SqlType } from '../sql-type.js';
 import { jsonObject } from './json-cells.js';
 import { distinctFields } from './json.js';
-import { Spelling } from './json-strings.js';
+import { JsonEscaping } from './json-strings.js';
 import { floatText, writeInteger } from './numbers.js';
 import { scalarOf, wideIntegers } from './scalars.js';
-import { type CellWriter, Phrase, TextBuffer } from './text-buffer.js';
+import { type CellWriter, PackedText, TextBuffer } from './text-buffer.js';
 
 const OPENING = Buffer.from('[');
 const CLOSING = Buffer.from(']');
@@ -16,7 +16,7 @@ const MS_PER_DAY = 86_400_000;
 const SAFE_DAYS = 10 ** 8;
 /** Up to this many, all but their last five digits fit in 31 bits, which is quicker. */
 const SMALL_DAYS = 2_000_000;
-const FIVE_ZEROS = new Phrase('00000');
+const FIVE_ZEROS = new PackedText('00000');
 const INFINITE_DAYS = 2 ** 31 - 1;
 const INFINITE_TICKS = 2n ** 63n - 1n;
 
@@ -29,7 +29,10 @@ const TICKS_PER_SECOND: Partial<Record<SqlType['id'], bigint>> = {
 };
 
 /** An array of row objects, as the Python servers of SQLRooms and Mosaic have pandas write it. */
-export function recordsEncoder(fields: readonly SqlField[], spelling: Spelling = Spelling.PLAIN): Encoder {
+export function recordsEncoder(
+  fields: readonly SqlField[],
+  escaping: JsonEscaping = JsonEscaping.PLAIN,
+): Encoder {
   const distinct = distinctFields(fields);
   const out = new TextBuffer();
   let separator = '';
@@ -37,7 +40,7 @@ export function recordsEncoder(fields: readonly SqlField[], spelling: Spelling =
     begin: () => OPENING,
     encode({ rowCount, columns }): Uint8Array {
       out.length = 0;
-      const writeRow = jsonObject(distinct, columns, { dialect: asPandas, spelling });
+      const writeRow = jsonObject(distinct, columns, { dialect: asPandas, escaping });
       for (let row = 0; row < rowCount; row++) {
         out.text(separator);
         writeRow(out, row);
@@ -69,7 +72,7 @@ function asPandas(type: SqlType, column: Column): CellWriter | undefined {
       const count = Math.abs(days[row]!);
       if (count > 0 && count <= SMALL_DAYS) {
         writeInteger(out, days[row]! * (MS_PER_DAY / 100_000));
-        out.phrase(FIVE_ZEROS);
+        out.packed(FIVE_ZEROS);
       } else if (count <= SAFE_DAYS) writeInteger(out, days[row]! * MS_PER_DAY);
       else out.text(count === INFINITE_DAYS ? 'null' : String(days[row]! * MS_PER_DAY));
     };

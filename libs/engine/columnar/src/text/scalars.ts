@@ -10,13 +10,13 @@ export type Scalar =
   /** Numbers and booleans, which need no quotes anywhere. */
   | { readonly form: 'bare'; readonly write: CellWriter }
   /** Text of our own making, which holds nothing that JSON must escape. */
-  | { readonly form: 'words'; readonly write: CellWriter }
+  | { readonly form: 'plain'; readonly write: CellWriter }
   | { readonly form: 'float'; readonly valueAt: (row: number) => number }
   /** The column's own bytes: users' text, or binary data. */
   | { readonly form: 'text' | 'binary' };
 
 const bare = (write: CellWriter): Scalar => ({ form: 'bare', write });
-const words = (write: CellWriter): Scalar => ({ form: 'words', write });
+const plain = (write: CellWriter): Scalar => ({ form: 'plain', write });
 
 export function bytesAt({ offsets, data }: Column, row: number): Buffer {
   const start = offsets![row]!;
@@ -58,11 +58,11 @@ export function scalarOf(type: SqlType, column: Column): Scalar {
   };
   const time = (precision: Precision): Scalar => {
     const ticksAt = wideIntegers(column, 64);
-    return words((out, row) => writeTime(out, Number(ticksAt(row)), precision));
+    return plain((out, row) => writeTime(out, Number(ticksAt(row)), precision));
   };
   const timestamp = (precision: Precision, zone: string = ''): Scalar => {
     const ticksAt = wideIntegers(column, 64);
-    return words((out, row) => writeTimestamp(out, ticksAt(row), precision, zone));
+    return plain((out, row) => writeTimestamp(out, ticksAt(row), precision, zone));
   };
 
   switch (type.id) {
@@ -102,7 +102,7 @@ export function scalarOf(type: SqlType, column: Column): Scalar {
     }
     case 'DATE': {
       const days = viewAs(Int32Array, data);
-      return words((out, row) => writeDate(out, days[row]!));
+      return plain((out, row) => writeDate(out, days[row]!));
     }
     case 'TIME':
       return time(6);
@@ -119,12 +119,12 @@ export function scalarOf(type: SqlType, column: Column): Scalar {
     case 'TIMESTAMP_TZ':
       return timestamp(6, '+00');
     case 'INTERVAL':
-      return words((out, row) => {
+      return plain((out, row) => {
         const { months, days, micros } = intervalAt(column, row);
         writeInterval(out, months, days, micros);
       });
     case 'GEOMETRY':
-      return words((out, row) => out.text(wkbToText(bytesAt(column, row))));
+      return plain((out, row) => out.text(wkbToText(bytesAt(column, row))));
     case 'BLOB':
       return { form: 'binary' };
     default:

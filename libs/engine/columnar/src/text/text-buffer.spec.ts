@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { textColumn } from '../text-column.js';
-import { Spelling } from './json-strings.js';
-import { Phrase, TextBuffer } from './text-buffer.js';
+import { JsonEscaping } from './json-strings.js';
+import { PackedText, TextBuffer } from './text-buffer.js';
 
 /** It starts without room, so that every write meets the end of its memory. */
 function written(write: (out: TextBuffer) => void) {
@@ -22,13 +22,13 @@ it('writes a number as padStart does, on both sides of each power of ten', () =>
 
 it('writes phrases byte for byte', () => {
   const property = fc.property(fc.array(anyText), (texts) => {
-    expect(written((out) => texts.forEach((text) => out.phrase(new Phrase(text))))).toBe(texts.join(''));
+    expect(written((out) => texts.forEach((text) => out.packed(new PackedText(text))))).toBe(texts.join(''));
   });
   fc.assert(property, { seed: 1 });
 });
 
 function writtenColumn(texts: string[]) {
-  const write = Spelling.PLAIN.stringWriter(textColumn(texts));
+  const write = JsonEscaping.PLAIN.stringWriter(textColumn(texts));
   return written((out) => texts.forEach((_, row) => write(out, row)));
 }
 

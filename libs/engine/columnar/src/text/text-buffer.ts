@@ -22,7 +22,7 @@ const DIGIT_WORDS = Int32Array.from({ length: 10_000 }, (_, value) =>
  * Text that is written again and again, such as a key. It is kept as doubles, which copy eight bytes at a time.
  * No eight bytes of UTF-8 spell a NaN, whose bits a copy could change.
  */
-export class Phrase {
+export class PackedText {
   readonly length: number;
   readonly pieces: readonly number[];
 
@@ -82,7 +82,7 @@ export class TextBuffer {
     return from;
   }
 
-  phrase({ length, pieces }: Phrase): void {
+  packed({ length, pieces }: PackedText): void {
     this.reserve(length);
     const { view, length: start } = this;
     for (let at = 0; at < pieces.length; at++) view.setFloat64(start + at * 8, pieces[at]!, true);

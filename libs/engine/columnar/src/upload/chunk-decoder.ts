@@ -1,12 +1,12 @@
 import duckdb, { type DataChunk } from '@duckdb/node-bindings';
 import type { SqlField } from '../sql-type.js';
-import { OverBudget, Workspace } from '../vectors/workspace.js';
-import { check, inColumn, InvalidUploadError, spellBytes, spellCount } from './errors.js';
+import { BatchArena, OverBudgetError } from '../vectors/batch-arena.js';
+import { check, inColumn, InvalidUploadError, formatBytes, formatCount } from './errors.js';
 import type { UploadBatch } from './ipc/upload-reader.js';
 import { CHUNK_BYTES_MAX, DECODED_BYTES_FREE, DECODED_BYTES_PER_BYTE_SENT, ROW_BYTES_MAX } from './limits.js';
-import { fillImage } from './vectors/fill-image.js';
-import { blockOfMoves } from './vectors/moves.js';
-import { VectorImage } from './vectors/vector-image.js';
+import { fillVector } from './vectors/fill-vector.js';
+import { contiguousMapping } from './vectors/row-mapping.js';
+import { StagingVector } from './vectors/staging-vector.js';
 import { writeVector } from './vectors/write-vector.js';
 
 const CHUNK_ROWS_MAX = duckdb.vector_size();
@@ -15,20 +15,20 @@ const CHUNK_ROWS_MAX = duckdb.vector_size();
 const CHUNKS_BEFORE_GROWING = 4;
 
 const EXPANDS_TOO_FAR =
-  `The upload decodes to more than ${spellBytes(DECODED_BYTES_FREE)} ` +
-  `plus ${spellCount(DECODED_BYTES_PER_BYTE_SENT)} times its own size.`;
+  `The upload decodes to more than ${formatBytes(DECODED_BYTES_FREE)} ` +
+  `plus ${formatCount(DECODED_BYTES_PER_BYTE_SENT)} times its own size.`;
 
 /** Decodes the batches of one upload, a chunk at a time and always into the same memory. */
 export class ChunkDecoder {
   /** The columns of the current chunk. */
-  readonly images: readonly VectorImage[];
-  private readonly space: Workspace = new Workspace();
+  readonly images: readonly StagingVector[];
+  private readonly arena: BatchArena = new BatchArena();
   private rowsToTry: number = CHUNK_ROWS_MAX;
   private chunksWithinBudget: number = 0;
   private decodedBytes: number = 0;
 
   constructor(private readonly fields: readonly SqlField[]) {
-    this.images = fields.map(({ type }) => new VectorImage(type));
+    this.images = fields.map(({ type }) => new StagingVector(type));
   }
 
   /** Decodes as many rows from `firstRow` on as fit in a chunk, and returns how many. */
@@ -44,9 +44,9 @@ export class ChunkDecoder {
 
     // Slots that the batch is certain to need count at once, so that nothing is written for a hopeless one.
     let bytesToCome = 0;
-    for (const image of this.images) {
-      this.decodedBytes += image.usedBytes;
-      bytesToCome += image.rowBytesMin * (rowsLeft - count);
+    for (const staging of this.images) {
+      this.decodedBytes += staging.usedBytes;
+      bytesToCome += staging.rowBytesMin * (rowsLeft - count);
     }
     const bytesAllowed = DECODED_BYTES_FREE + batch.sentBytes * DECODED_BYTES_PER_BYTE_SENT;
     check(this.decodedBytes + bytesToCome <= bytesAllowed, EXPANDS_TOO_FAR);
@@ -58,26 +58,26 @@ export class ChunkDecoder {
     // The binding would write past the end of a chunk that is too narrow.
     if (duckdb.data_chunk_get_column_count(chunk) !== this.images.length)
       throw new TypeError('The chunk has other columns than the upload.');
-    for (const [at, image] of this.images.entries())
-      writeVector(duckdb.data_chunk_get_vector(chunk, at), image);
+    for (const [at, staging] of this.images.entries())
+      writeVector(duckdb.data_chunk_get_vector(chunk, at), staging);
     duckdb.data_chunk_set_size(chunk, this.images[0]!.size);
   }
 
   private tryRows({ columns, dictionaries }: UploadBatch, firstRow: number, count: number): boolean {
-    const { space } = this;
-    space.begin(count === 1 ? ROW_BYTES_MAX : CHUNK_BYTES_MAX);
-    for (const image of this.images) image.clear();
-    const moves = blockOfMoves(firstRow, 0, count, space);
-    return this.images.every((image, at) =>
+    const { arena } = this;
+    arena.begin(count === 1 ? ROW_BYTES_MAX : CHUNK_BYTES_MAX);
+    for (const staging of this.images) staging.clear();
+    const mapping = contiguousMapping(firstRow, 0, count, arena);
+    return this.images.every((staging, at) =>
       inColumn(this.fields[at]!.name, () => {
         try {
-          image.addRows(count, space);
-          fillImage(image, columns[at]!, moves, { space, dictionaries });
+          staging.addRows(count, arena);
+          fillVector(staging, columns[at]!, mapping, { arena, dictionaries });
           return true;
         } catch (error) {
-          if (!(error instanceof OverBudget)) throw error;
+          if (!(error instanceof OverBudgetError)) throw error;
           if (count > 1) return false;
-          throw new InvalidUploadError(`A row takes more than ${spellBytes(ROW_BYTES_MAX)} to decode.`);
+          throw new InvalidUploadError(`A row takes more than ${formatBytes(ROW_BYTES_MAX)} to decode.`);
         }
       }),
     );

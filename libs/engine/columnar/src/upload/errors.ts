@@ -16,12 +16,12 @@ export function inColumn<T>(name: string, work: () => T): T {
   }
 }
 
-export function spellCount(count: number): string {
+export function formatCount(count: number): string {
   return count.toLocaleString('en-US');
 }
 
-export function spellBytes(bytes: number): string {
-  return `${spellCount(Math.floor(bytes / 2 ** 20))} MiB`;
+export function formatBytes(bytes: number): string {
+  return `${formatCount(Math.floor(bytes / 2 ** 20))} MiB`;
 }
 
 /** Not for loops over values, where building `fault` would cost more than the check. */

@@ -1,6 +1,6 @@
 import { quoteIdentifier, type SqlField, type SqlType, UnsupportedValueError } from '../sql-type.js';
 import type { ArrowField, ArrowType, ArrowTypeOf, StringContent } from './arrow-type.js';
-import { inColumn, spellBytes } from './errors.js';
+import { inColumn, formatBytes } from './errors.js';
 import { ROW_SLOT_BYTES_MAX } from './limits.js';
 import { childTypes, slotBytes } from './vectors/layout.js';
 
@@ -25,7 +25,7 @@ export function toSqlFields(fields: readonly ArrowField[]): SqlField[] {
       const type = toSqlType(arrowType);
       if ((rowBytes += reservedBytes(type)) > ROW_SLOT_BYTES_MAX) {
         throw new UnsupportedValueError(
-          `The fixed-size parts of a row take more than ${spellBytes(ROW_SLOT_BYTES_MAX)}. Use lists of variable size.`,
+          `The fixed-size parts of a row take more than ${formatBytes(ROW_SLOT_BYTES_MAX)}. Use lists of variable size.`,
         );
       }
       return { name, type };

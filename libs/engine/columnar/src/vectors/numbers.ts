@@ -1,5 +1,5 @@
 import { bitmapBytes, setBit, viewAs } from '../column.js';
-import type { Workspace } from './workspace.js';
+import type { BatchArena } from './batch-arena.js';
 
 /** DuckDB keeps a byte for each boolean, Arrow a bit. */
 export function packBooleans(slots: Uint8Array): Uint8Array {
@@ -16,9 +16,9 @@ export function decimalSlotBytes(digits: number): 2 | 4 | 8 | 16 {
 }
 
 /** Extends signed integers to Arrow's 128 bits. */
-export function widenDecimals(slots: Uint8Array, slotBytes: 2 | 4 | 8 | 16, space: Workspace): Uint8Array {
+export function widenDecimals(slots: Uint8Array, slotBytes: 2 | 4 | 8 | 16, arena: BatchArena): Uint8Array {
   if (slotBytes === 16) return slots;
-  const wide = space.bytes((slots.length / slotBytes) * 16);
+  const wide = arena.bytes((slots.length / slotBytes) * 16);
   const words = viewAs(Int32Array, wide);
   if (slotBytes === 8) widenPairs(viewAs(Int32Array, slots), words);
   else widenSingles(slotBytes === 2 ? viewAs(Int16Array, slots) : viewAs(Int32Array, slots), words);

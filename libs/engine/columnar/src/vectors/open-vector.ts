@@ -2,7 +2,7 @@ import duckdb, { type Vector } from '@duckdb/node-bindings';
 import { type Column, columnOf, isNull, type Nulls, viewAs } from '../column.js';
 import { entryType, type SqlField, type SqlType } from '../sql-type.js';
 import type { CellWriter } from '../text/text-buffer.js';
-import type { Workspace } from './workspace.js';
+import type { BatchArena } from './batch-arena.js';
 import { decimalSlotBytes, packBooleans, widenDecimals, widenUnsigned } from './numbers.js';
 import { gatherSlots, MASKED, maskRows, readNulls, rowAt, type Rows } from './rows.js';
 import {
@@ -10,16 +10,16 @@ import {
   bitWriter,
   enumSlotBytes,
   enumWriter,
-  spell,
+  formatAsText,
   timeTzWriter,
   uuidWriter,
-} from './spelled.js';
+} from './as-text.js';
 import { readStrings, STRING_SLOT_BYTES, type Strings } from './strings.js';
 import { openVariants } from './variant.js';
 
-export type VectorReader = (rows: Rows, space: Workspace) => Column;
+export type VectorReader = (rows: Rows, arena: BatchArena) => Column;
 
-type ValueReader = (rows: Rows, nulls: Nulls, space: Workspace) => Column;
+type ValueReader = (rows: Rows, nulls: Nulls, arena: BatchArena) => Column;
 
 /** A vector and the number of rows it holds. */
 interface Source {
@@ -58,7 +58,7 @@ const LIST_SLOT_BYTES = 16;
 export function openVector(type: SqlType, vector: Vector, size: number): VectorReader {
   const mask = size === 0 ? null : duckdb.vector_get_validity(vector, Math.ceil(size / 64) * 8);
   const readValues = openValues(type, { vector, size });
-  return (rows, space) => readValues(rows, readNulls(mask, rows), space);
+  return (rows, arena) => readValues(rows, readNulls(mask, rows), arena);
 }
 
 function openValues(type: SqlType, source: Source): ValueReader {
@@ -75,31 +75,31 @@ function openValues(type: SqlType, source: Source): ValueReader {
       return fixedWidth(source, 16, 32, widenUnsigned);
     case 'DECIMAL': {
       const slotBytes = decimalSlotBytes(type.width);
-      return fixedWidth(source, slotBytes, 16, (slots, space) => widenDecimals(slots, slotBytes, space));
+      return fixedWidth(source, slotBytes, 16, (slots, arena) => widenDecimals(slots, slotBytes, arena));
     }
     case 'VARCHAR':
     case 'BLOB':
     case 'GEOMETRY':
-      return slotted(source, STRING_SLOT_BYTES, 4, (slots, nulls, space) => {
-        const { data, offsets } = readStrings(slots, space);
+      return slotted(source, STRING_SLOT_BYTES, 4, (slots, nulls, arena) => {
+        const { data, offsets } = readStrings(slots, arena);
         return columnOf(nulls, data, offsets);
       });
     case 'ENUM':
-      return spelledSlots(source, enumSlotBytes(type.values.length), (slots) =>
+      return slotsAsText(source, enumSlotBytes(type.values.length), (slots) =>
         enumWriter(type.values, slots),
       );
     case 'UUID':
-      return spelledSlots(source, 16, uuidWriter);
+      return slotsAsText(source, 16, uuidWriter);
     case 'TIME_TZ':
-      return spelledSlots(source, 8, timeTzWriter);
+      return slotsAsText(source, 8, timeTzWriter);
     case 'BIT':
-      return spelledStrings(source, bitWriter);
+      return stringsAsText(source, bitWriter);
     case 'BIGNUM':
-      return spelledStrings(source, bignumWriter);
+      return stringsAsText(source, bignumWriter);
     case 'VARIANT': {
       const jsonAt = openVariants(source.vector, source.size);
-      return (rows, nulls, space) =>
-        spell(nulls, space, (out, index) => out.text(jsonAt(rowAt(rows, index))));
+      return (rows, nulls, arena) =>
+        formatAsText(nulls, arena, (out, index) => out.text(jsonAt(rowAt(rows, index))));
     }
     case 'LIST':
       return list(source, type.item);
@@ -121,12 +121,12 @@ function slotted(
   { vector, size }: Source,
   slotBytes: number,
   rowBytes: number,
-  convert: (slots: Uint8Array, nulls: Nulls, space: Workspace) => Column,
+  convert: (slots: Uint8Array, nulls: Nulls, arena: BatchArena) => Column,
 ): ValueReader {
   const all = size === 0 ? new Uint8Array() : duckdb.vector_get_data(vector, size * slotBytes);
-  return (rows, nulls, space) => {
-    space.spend(rows.count * rowBytes);
-    return convert(gatherSlots(all, slotBytes, rows, nulls), nulls, space);
+  return (rows, nulls, arena) => {
+    arena.spend(rows.count * rowBytes);
+    return convert(gatherSlots(all, slotBytes, rows, nulls), nulls, arena);
   };
 }
 
@@ -134,24 +134,24 @@ function fixedWidth(
   source: Source,
   slotBytes: number,
   rowBytes: number,
-  convert: (slots: Uint8Array, space: Workspace) => Uint8Array,
+  convert: (slots: Uint8Array, arena: BatchArena) => Uint8Array,
 ): ValueReader {
-  return slotted(source, slotBytes, rowBytes, (slots, nulls, space) =>
-    columnOf(nulls, convert(slots, space)),
+  return slotted(source, slotBytes, rowBytes, (slots, nulls, arena) =>
+    columnOf(nulls, convert(slots, arena)),
   );
 }
 
-function spelledSlots(
+function slotsAsText(
   source: Source,
   slotBytes: number,
   writer: (slots: Uint8Array) => CellWriter,
 ): ValueReader {
-  return slotted(source, slotBytes, 4, (slots, nulls, space) => spell(nulls, space, writer(slots)));
+  return slotted(source, slotBytes, 4, (slots, nulls, arena) => formatAsText(nulls, arena, writer(slots)));
 }
 
-function spelledStrings(source: Source, writer: (strings: Strings) => CellWriter): ValueReader {
-  return slotted(source, STRING_SLOT_BYTES, 4, (slots, nulls, space) =>
-    spell(nulls, space, writer(readStrings(slots, space))),
+function stringsAsText(source: Source, writer: (strings: Strings) => CellWriter): ValueReader {
+  return slotted(source, STRING_SLOT_BYTES, 4, (slots, nulls, arena) =>
+    formatAsText(nulls, arena, writer(readStrings(slots, arena))),
   );
 }
 
@@ -162,15 +162,15 @@ function list(source: Source, item: SqlType): ValueReader {
     duckdb.list_vector_get_child(vector),
     duckdb.list_vector_get_size(vector),
   );
-  return slotted(source, LIST_SLOT_BYTES, 4, (slots, nulls, space) => {
+  return slotted(source, LIST_SLOT_BYTES, 4, (slots, nulls, arena) => {
     const offsets = new Int32Array(nulls.length + 1);
-    const items = itemRows(viewAs(Uint32Array, slots), offsets, space);
-    return { ...nulls, offsets, children: [readItems(items, space)] };
+    const items = itemRows(viewAs(Uint32Array, slots), offsets, arena);
+    return { ...nulls, offsets, children: [readItems(items, arena)] };
   });
 }
 
 /** Fills `offsets`. After a filter or a join, lists may lie in any order, leave gaps or share their items. */
-function itemRows(words: Uint32Array, offsets: Int32Array, space: Workspace): Rows {
+function itemRows(words: Uint32Array, offsets: Int32Array, arena: BatchArena): Rows {
   let start = 0;
   let count = 0;
   let isContiguous = true;
@@ -180,27 +180,27 @@ function itemRows(words: Uint32Array, offsets: Int32Array, space: Workspace): Ro
     if (length > 0 && words[slot] !== start + count) isContiguous = false;
     offsets[slot / 4 + 1] = count += length;
   }
-  space.spend(count);
+  arena.spend(count);
   if (isContiguous) return { start, count };
 
-  const picks = new Int32Array(count);
+  const selection = new Int32Array(count);
   for (let slot = 0, next = 0; slot < words.length; slot += 4) {
-    for (let item = 0; item < words[slot + 2]!; item++) picks[next++] = words[slot]! + item;
+    for (let item = 0; item < words[slot + 2]!; item++) selection[next++] = words[slot]! + item;
   }
-  return { start: 0, count, picks };
+  return { start: 0, count, selection };
 }
 
 function array({ vector, size }: Source, item: SqlType, itemsPerRow: number): ValueReader {
   const readItems = openVector(item, duckdb.array_vector_get_child(vector), size * itemsPerRow);
-  return (rows, nulls, space) => {
+  return (rows, nulls, arena) => {
     const count = rows.count * itemsPerRow;
-    space.spend(count);
-    const picks = rows.picks || nulls.nullCount > 0 ? new Int32Array(count) : undefined;
-    for (let at = 0; picks && at < count; at++) {
+    arena.spend(count);
+    const selection = rows.selection || nulls.nullCount > 0 ? new Int32Array(count) : undefined;
+    for (let at = 0; selection && at < count; at++) {
       const index = Math.floor(at / itemsPerRow);
-      picks[at] = isNull(nulls, index) ? MASKED : rowAt(rows, index) * itemsPerRow + (at % itemsPerRow);
+      selection[at] = isNull(nulls, index) ? MASKED : rowAt(rows, index) * itemsPerRow + (at % itemsPerRow);
     }
-    return { ...nulls, children: [readItems({ start: rows.start * itemsPerRow, count, picks }, space)] };
+    return { ...nulls, children: [readItems({ start: rows.start * itemsPerRow, count, selection }, arena)] };
   };
 }
 
@@ -217,21 +217,21 @@ function struct(source: Source, fields: readonly SqlField[]): ValueReader {
     source,
     fields.map((field) => field.type),
   );
-  return (rows, nulls, space) => {
+  return (rows, nulls, arena) => {
     const present = withoutNulls(rows, nulls);
-    return { ...nulls, children: readers.map((read) => read(present, space)) };
+    return { ...nulls, children: readers.map((read) => read(present, arena)) };
   };
 }
 
 /** DuckDB stores a union as a struct: a tag, then every member. Only the tagged member is read. */
 function union(source: Source, members: readonly SqlField[]): ValueReader {
   const [readTags, ...readers] = openFields(source, [{ id: 'UTINYINT' }, ...members.map(({ type }) => type)]);
-  return (rows, nulls, space) => {
-    const tags = readTags!(withoutNulls(rows, nulls), space);
+  return (rows, nulls, arena) => {
+    const tags = readTags!(withoutNulls(rows, nulls), arena);
     const children = readers.map((read, member) =>
       read(
         maskRows(rows, (index) => tags.data![index] === member && !isNull(tags, index)),
-        space,
+        arena,
       ),
     );
     return { ...tags, children };

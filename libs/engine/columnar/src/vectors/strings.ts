@@ -1,7 +1,7 @@
 // The one place that follows DuckDB's pointers. A wrong range here crashes the process.
 import duckdb from '@duckdb/node-bindings';
 import { dataViewOf, viewAs } from '../column.js';
-import type { Workspace } from './workspace.js';
+import type { BatchArena } from './batch-arena.js';
 
 /** A slot is four words: the length, then either the bytes themselves, or a prefix and a pointer. */
 export const STRING_SLOT_BYTES = 16;
@@ -23,14 +23,14 @@ export interface Strings {
 const pointer = new Uint32Array(2);
 
 /** `slots` must hold zeros for NULL rows, as `gatherSlots` leaves them. */
-export function readStrings(slots: Uint8Array, space: Workspace): Strings {
+export function readStrings(slots: Uint8Array, arena: BatchArena): Strings {
   const words = viewAs(Int32Array, slots);
   const size = totalLength(words);
-  space.spend(size);
+  arena.spend(size);
 
   // Inline strings are copied as whole words; the spare bytes take the last one's overrun.
-  const data = space.bytes(size + INLINE_BYTES_MAX);
-  const offsets = space.words(words.length / 4 + 1);
+  const data = arena.bytes(size + INLINE_BYTES_MAX);
+  const offsets = arena.words(words.length / 4 + 1);
   copyInline(words, offsets, dataViewOf(data));
   for (let row = firstLongRow(words); row < offsets.length - 1;) row = copyRun(words, row, offsets, data);
   return { offsets, data: data.subarray(0, size) };

@@ -3,14 +3,14 @@ import { type Actor, AuditLog } from '#identity/audit';
 import { counterAfter, type OtpKey } from '#identity/otp';
 import { type Logger, LOGGER } from '#platform/common';
 import { type Db, Keyring, Metadata, type Work } from '#platform/metadata';
-import { Changes } from '../changes.js';
+import { MetadataChangeService } from '../metadata-change.service.js';
 import { Passkey } from '../passkeys/passkey.entity.js';
 import { resealSavedQueries } from '../saved-queries/sealed-sql.js';
 import { BackupCode } from './backup-code.entity.js';
 import { spendBackupCode } from './backup-codes.js';
 import { Factor } from './factor.entity.js';
 
-export interface Proof {
+export interface SubmittedCode {
   /** From the authenticator, or a backup code. */
   readonly code: string;
   /** The code after it, to find a HOTP token that has run ahead. */
@@ -37,7 +37,7 @@ export class FactorStore implements OnApplicationBootstrap {
   constructor(
     private readonly metadata: Metadata,
     private readonly keyring: Keyring,
-    private readonly changes: Changes,
+    private readonly changes: MetadataChangeService,
     private readonly audit: AuditLog,
     @Inject(LOGGER) private readonly logger: Logger,
   ) {}
@@ -93,18 +93,18 @@ export class FactorStore implements OnApplicationBootstrap {
   async spend(
     db: Db,
     { userId, authenticator }: SecondFactors,
-    proof: Proof,
+    submitted: SubmittedCode,
   ): Promise<'totp' | 'hotp' | 'backup_code' | undefined> {
-    if (await spendBackupCode(db, userId, proof.code)) return 'backup_code';
-    return authenticator && (await this.spendOwnCode(db, authenticator, proof))
+    if (await spendBackupCode(db, userId, submitted.code)) return 'backup_code';
+    return authenticator && (await this.spendAuthenticatorCode(db, authenticator, submitted))
       ? authenticator.kind
       : undefined;
   }
 
   /** A code of the authenticator itself, even one that is not confirmed. */
-  async spendOwnCode(db: Db, factor: Factor, proof: Proof): Promise<boolean> {
+  async spendAuthenticatorCode(db: Db, factor: Factor, submitted: SubmittedCode): Promise<boolean> {
     const { userId, tolerance, ...key } = factor;
-    const counter = counterAfter({ ...key, secret: this.secretOf(factor) }, tolerance, proof, Date.now());
+    const counter = counterAfter({ ...key, secret: this.secretOf(factor) }, tolerance, submitted, Date.now());
     if (counter !== undefined) await db.update(Factor, userId, { counter });
     return counter !== undefined;
   }

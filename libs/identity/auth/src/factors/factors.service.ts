@@ -4,15 +4,15 @@ import { AuditLog } from '#identity/audit';
 import { importKey, type ImportOptions, OtpFormatError, type OtpKey, toBase32, toUri } from '#identity/otp';
 import { type Caller, DomainError } from '#platform/common';
 import { type Db, Metadata } from '#platform/metadata';
-import { Changes } from '../changes.js';
-import { Attempts, Refusal } from '../logins/attempts.js';
+import { MetadataChangeService } from '../metadata-change.service.js';
+import { AuthFailure, LoginAttempts } from '../logins/login-attempts.js';
 import { requireLogin } from '../logins/callers.js';
-import { PasswordProofs } from '../logins/password-proofs.js';
-import { LiveTokens } from '../tokens/live-tokens.js';
+import { Reauthenticator } from '../logins/reauthenticator.js';
+import { TokenCache } from '../tokens/token-cache.js';
 import { dropTokens } from '../tokens/token-store.js';
 import { lockByName } from '../users/find-user.js';
 import { countBackupCodes, renewBackupCodes } from './backup-codes.js';
-import { FactorStore, type Proof, type SecondFactors } from './factor-store.js';
+import { FactorStore, type SubmittedCode, type SecondFactors } from './factor-store.js';
 import { Factor } from './factor.entity.js';
 
 export interface Enrolment extends ImportOptions {
@@ -41,18 +41,18 @@ const NEW_SECRET_BYTES = { sha1: 20, sha256: 32, sha512: 64 };
 export class FactorsService {
   constructor(
     private readonly metadata: Metadata,
-    private readonly changes: Changes,
+    private readonly changes: MetadataChangeService,
     private readonly audit: AuditLog,
     private readonly store: FactorStore,
-    private readonly attempts: Attempts,
-    private readonly proofs: PasswordProofs,
-    private readonly live: LiveTokens,
+    private readonly attempts: LoginAttempts,
+    private readonly reauthenticator: Reauthenticator,
+    private readonly tokenCache: TokenCache,
   ) {}
 
   /** It replaces one that was never confirmed. */
   async enrol(caller: Caller, { secret, tolerance, password, ...options }: Enrolment): Promise<Enrolled> {
     requireLogin(caller);
-    if (password !== undefined) await this.proofs.require(caller, password);
+    if (password !== undefined) await this.reauthenticator.require(caller, password);
     const key = readKey(
       secret ?? toBase32(randomBytes(NEW_SECRET_BYTES[options.algorithm ?? 'sha1'])),
       options,
@@ -78,7 +78,7 @@ export class FactorsService {
   }
 
   /** With a first second factor other logins end, since a password alone began them. A wrong code is no failure: the caller has the secret. */
-  async confirm(caller: Caller, kind: 'totp' | 'hotp', proof: Proof): Promise<string[]> {
+  async confirm(caller: Caller, kind: 'totp' | 'hotp', submitted: SubmittedCode): Promise<string[]> {
     requireLogin(caller);
     const codes = await this.changes.by(caller, async (db) => {
       const user = await lockByName(db, caller.name);
@@ -86,7 +86,7 @@ export class FactorsService {
       if (!factor)
         throw new DomainError('not_found', `No ${kind.toUpperCase()} enrolment waits to be confirmed.`);
       const event = { event: 'factor.confirm', by: caller, details: { kind } };
-      if (!(await this.store.spendOwnCode(db, factor, proof)))
+      if (!(await this.store.spendAuthenticatorCode(db, factor, submitted)))
         return this.audit.record(db, { ...event, outcome: 'wrong_code' });
       const isFirst = !(await this.store.findActive(db, user.id));
       await db.update(Factor, user.id, { isConfirmed: true });
@@ -106,13 +106,15 @@ export class FactorsService {
     return this.metadata.use((db) => countBackupCodes(db, id));
   }
 
-  replaceBackupCodes(caller: Caller, proof: Proof): Promise<string[]> {
-    return this.proven('factor.backup_codes', caller, proof, (db) => renewBackupCodes(db, caller.id));
+  replaceBackupCodes(caller: Caller, submitted: SubmittedCode): Promise<string[]> {
+    return this.withValidCode('factor.backup_codes', caller, submitted, (db) =>
+      renewBackupCodes(db, caller.id),
+    );
   }
 
   /** For a user with only passkeys, who may have no code left to give. */
   replaceBackupCodesByPassword(caller: Caller, password: string): Promise<string[]> {
-    return this.proofs.with('factor.backup_codes', caller, password, async (db) => {
+    return this.reauthenticator.with('factor.backup_codes', caller, password, async (db) => {
       if ((await this.requireActive(db, caller)).authenticator)
         throw new DomainError(
           'invalid_request',
@@ -122,15 +124,15 @@ export class FactorsService {
     });
   }
 
-  async remove(caller: Caller, proof: Proof): Promise<void> {
-    await this.proven('factor.remove', caller, proof, async (db, { authenticator }) => {
+  async remove(caller: Caller, submitted: SubmittedCode): Promise<void> {
+    await this.withValidCode('factor.remove', caller, submitted, async (db, { authenticator }) => {
       if (!authenticator)
         throw new DomainError('not_found', 'You have no authenticator. Passkeys are removed one by one.');
       await db.delete(Factor, caller.id);
       await this.store.cleanUpAfterRemoval(db, caller.id);
-      await this.live.announce(db);
+      await this.tokenCache.announce(db);
     });
-    await this.live.recheck();
+    await this.tokenCache.recheck();
   }
 
   /** By an administrator, for a user who has lost it. Passkeys go too. The device may hold a login, so those end. */
@@ -144,19 +146,19 @@ export class FactorsService {
     });
   }
 
-  private async proven<T>(
+  private async withValidCode<T>(
     event: string,
     caller: Caller,
-    proof: Proof,
+    submitted: SubmittedCode,
     work: (db: Db, factors: SecondFactors) => Promise<T>,
   ): Promise<T> {
     requireLogin(caller);
     const attempt = await this.attempts.begin(event, caller);
     return attempt.decide(caller.id, async (db) => {
       const factors = await this.requireActive(db, caller);
-      return (await this.store.spend(db, factors, proof))
+      return (await this.store.spend(db, factors, submitted))
         ? { value: await work(db, factors) }
-        : new Refusal('wrong_code');
+        : new AuthFailure('wrong_code');
     });
   }
 

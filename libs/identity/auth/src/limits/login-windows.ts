@@ -24,6 +24,6 @@ export async function countLogin(
   return window;
 }
 
-export async function sweepLoginWindows(db: Db): Promise<void> {
+export async function deleteExpiredLoginWindows(db: Db): Promise<void> {
   await db.query('DELETE FROM perigee.login_windows WHERE ends_at < $1', [new Date()]);
 }

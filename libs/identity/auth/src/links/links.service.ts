@@ -7,9 +7,9 @@ import { type Db, Metadata, takeLock } from '#platform/metadata';
 import { RateLimits } from '../limits/rate-limits.js';
 import type { LoggedIn } from '../logins/logins.service.js';
 import { digestOf, newSecret } from '../tokens/secrets.js';
-import { LinkLogins } from './link-logins.js';
-import { LinkMakers } from './link-makers.js';
-import { Link, type Maker } from './link.entity.js';
+import { LinkLoginCache } from './link-login-cache.js';
+import { LinkIssuers } from './link-issuers.js';
+import { ConsoleLink, type IssuerName } from './console-link.entity.js';
 
 export interface IssuedLink {
   readonly secret: string;
@@ -19,7 +19,7 @@ export interface IssuedLink {
 const LIFETIME_MINUTES = 10;
 
 /** Of unused links, and as many of logins. The oldest give way. */
-const KEPT_MAX = 100;
+const ROWS_MAX = 100;
 
 /** One-time links, which sign a browser in as the operator. */
 @Injectable()
@@ -28,8 +28,8 @@ export class LinksService {
     private readonly metadata: Metadata,
     private readonly audit: AuditLog,
     private readonly limits: RateLimits,
-    private readonly makers: LinkMakers,
-    private readonly logins: LinkLogins,
+    private readonly issuers: LinkIssuers,
+    private readonly logins: LinkLoginCache,
     @Inject(SETTINGS) private readonly settings: Settings,
   ) {}
 
@@ -54,15 +54,15 @@ export class LinksService {
   async redeem(clientInfo: ClientInfo, secret: string): Promise<LoggedIn> {
     await this.limits.takeLogin(clientInfo);
     const [token, expiresAt] = [newSecret('linkLogin'), new Date(Date.now() + this.settings.loginLifetime)];
-    const isAdmitted = await this.metadata.transaction(async (db) => {
+    const isLoggedIn = await this.metadata.transaction(async (db) => {
       await takeLock(db, 'links');
-      const [link] = await this.makers.standings(db, 'NOT is_login AND digest = $2', digestOf(secret));
+      const [link] = await this.issuers.findValid(db, 'NOT is_login AND digest = $2', digestOf(secret));
       if (!link) {
         await this.audit.record(db, { event: 'login', by: clientInfo, outcome: 'wrong_link' });
         return false;
       }
-      await makeRoom(db, true);
-      await db.update(Link, link.id, { digest: digestOf(token), isLogin: true, expiresAt });
+      await deleteOldest(db, true);
+      await db.update(ConsoleLink, link.id, { digest: digestOf(token), isLogin: true, expiresAt });
       await this.audit.record(db, {
         event: 'login',
         by: { ...clientInfo, id: 'operator', name: 'operator' },
@@ -70,7 +70,7 @@ export class LinksService {
       });
       return true;
     });
-    if (isAdmitted) return { token, expiresAt };
+    if (isLoggedIn) return { token, expiresAt };
     throw new DomainError(
       'unauthenticated',
       `The link is wrong or used, or more than ${LIFETIME_MINUTES} minutes old. \`perigee console\` prints a new one.`,
@@ -79,37 +79,37 @@ export class LinksService {
 
   async logOut(by: Caller, linkId: string): Promise<void> {
     await this.metadata.transaction(async (db) => {
-      await db.delete(Link, linkId);
+      await db.delete(ConsoleLink, linkId);
       await this.audit.record(db, { event: 'logout', by, target: by.name, details: { tokenId: linkId } });
     });
     this.logins.end(linkId);
   }
 
-  private async insert(by: Actor, maker: Maker): Promise<IssuedLink> {
+  private async insert(by: Actor, maker: IssuerName): Promise<IssuedLink> {
     const secret = newSecret('link');
-    const link: Link = {
+    const link: ConsoleLink = {
       id: newId(),
       digest: digestOf(secret),
       isLogin: false,
       maker,
-      makerMark: (await this.makers.markOf(maker))!,
+      makerMark: (await this.issuers.fingerprintOf(maker))!,
       vouchedUntil: null,
       expiresAt: new Date(Date.now() + LIFETIME_MINUTES * 60_000),
     };
     await this.metadata.transaction(async (db) => {
       await takeLock(db, 'links');
-      await makeRoom(db, false);
-      await db.insert(Link, link);
-      await this.makers.vouch(db);
+      await deleteOldest(db, false);
+      await db.insert(ConsoleLink, link);
+      await this.issuers.renewLease(db);
       await this.audit.record(db, { event: 'link.create', by, target: link.id });
     });
     return { secret, expiresAt: link.expiresAt };
   }
 }
 
-async function makeRoom(db: Db, isLogin: boolean): Promise<void> {
+async function deleteOldest(db: Db, isLogin: boolean): Promise<void> {
   await db.query(
     'DELETE FROM perigee.links WHERE id IN (SELECT id FROM perigee.links WHERE is_login = $1 ORDER BY id DESC OFFSET $2)',
-    [isLogin, KEPT_MAX - 1],
+    [isLogin, ROWS_MAX - 1],
   );
 }

@@ -1,6 +1,6 @@
 import { type Caller, DomainError, NEVER, type ClientInfo } from '#platform/common';
-import type { LinkLogin } from '../links/link-logins.js';
-import type { LiveToken } from '../tokens/live-tokens.js';
+import type { LinkLogin } from '../links/link-login-cache.js';
+import type { CachedToken } from '../tokens/token-cache.js';
 import type { BuiltInName } from '../users/names.js';
 
 export function builtInCaller({ protocol, address, userAgent, tag }: ClientInfo, name: BuiltInName): Caller {
@@ -9,7 +9,7 @@ export function builtInCaller({ protocol, address, userAgent, tag }: ClientInfo,
 
 export function linkCaller(
   { protocol, address, userAgent, tag }: ClientInfo,
-  { id, ending }: LinkLogin,
+  { id, abortController }: LinkLogin,
 ): Caller {
   const name = 'operator';
   return {
@@ -20,13 +20,13 @@ export function linkCaller(
     id: name,
     name,
     isAdmin: true,
-    ended: ending.signal,
+    ended: abortController.signal,
     linkId: id,
   };
 }
 
-export function userCaller({ protocol, address, userAgent, tag }: ClientInfo, token: LiveToken): Caller {
-  const { userId: id, username: name } = token.standing;
+export function userCaller({ protocol, address, userAgent, tag }: ClientInfo, token: CachedToken): Caller {
+  const { userId: id, username: name } = token.record;
   return {
     protocol,
     address,
@@ -35,7 +35,7 @@ export function userCaller({ protocol, address, userAgent, tag }: ClientInfo, to
     id,
     name,
     isAdmin: token.isAdmin,
-    ended: token.ending.signal,
+    ended: token.abortController.signal,
     token,
   };
 }

@@ -1,18 +1,18 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { USUAL } from '#identity/otp';
+import { OTP_DEFAULTS } from '#identity/otp';
 import { SETTINGS, type ClientInfo } from '#platform/common';
 import type { Settings } from '#platform/config';
 import { type Db, Metadata } from '#platform/metadata';
 import { countBackupCodes, ENDS_IN_BACKUP_CODE } from '../factors/backup-codes.js';
-import { FactorStore, type Proof, type SecondFactors } from '../factors/factor-store.js';
+import { FactorStore, type SubmittedCode, type SecondFactors } from '../factors/factor-store.js';
 import { findToken, issueToken } from '../tokens/token-store.js';
 import { Token } from '../tokens/token.entity.js';
 import { findByName } from '../users/find-user.js';
 import { Passwords } from '../users/passwords.js';
 import { User } from '../users/user.entity.js';
-import { Attempts, Refusal, type Success } from './attempts.js';
+import { AuthFailure, type AuthSuccess, LoginAttempts } from './login-attempts.js';
 
-export interface PasswordLogin extends Partial<Proof> {
+export interface PasswordLogin extends Partial<SubmittedCode> {
   readonly username: string;
   readonly password: string;
 }
@@ -38,7 +38,7 @@ const CHALLENGE_LIFETIME_MS = 5 * 60_000;
 export class LoginsService {
   constructor(
     private readonly metadata: Metadata,
-    private readonly attempts: Attempts,
+    private readonly attempts: LoginAttempts,
     private readonly passwords: Passwords,
     private readonly factors: FactorStore,
     @Inject(SETTINGS) private readonly settings: Settings,
@@ -60,23 +60,24 @@ export class LoginsService {
   }
 
   /** For a protocol without a second step. Unless the code comes apart, it follows the password in the same field. */
-  logInAtOnce(clientInfo: ClientInfo, login: PasswordLogin): Promise<LoggedIn> {
+  logInSingleStep(clientInfo: ClientInfo, login: PasswordLogin): Promise<LoggedIn> {
     const read = (factors: SecondFactors | null): PasswordLogin =>
       factors && login.code === undefined ? { ...login, ...splitOffCode(login.password, factors) } : login;
-    return this.attempt<never>(clientInfo, login.username, read, async () => new Refusal('wrong_code'));
+    return this.attempt<never>(clientInfo, login.username, read, async () => new AuthFailure('wrong_code'));
   }
 
   /** A wrong code leaves the challenge good for another try, which the lockout bounds. */
-  async verify(clientInfo: ClientInfo, challenge: string, proof: Proof): Promise<LoggedIn> {
+  async verify(clientInfo: ClientInfo, challenge: string, submitted: SubmittedCode): Promise<LoggedIn> {
     const attempt = await this.attempts.begin('login', clientInfo);
     const found = await this.metadata.use((db) => findToken(db, 'challenge', challenge));
     return attempt.decide(found?.userId, async (db, user) => {
       const factors = await this.factors.findActive(db, user.id);
-      if (!factors || !(await findToken(db, 'challenge', challenge))) return new Refusal('wrong_challenge');
-      const method = await this.factors.spend(db, factors, proof);
-      if (!method) return new Refusal('wrong_code');
+      if (!factors || !(await findToken(db, 'challenge', challenge)))
+        return new AuthFailure('wrong_challenge');
+      const method = await this.factors.spend(db, factors, submitted);
+      if (!method) return new AuthFailure('wrong_code');
       await db.delete(Token, found!.id);
-      return this.admit(db, clientInfo, user, method);
+      return this.completeLogin(db, clientInfo, user, method);
     });
   }
 
@@ -84,7 +85,7 @@ export class LoginsService {
     clientInfo: ClientInfo,
     username: string,
     read: (factors: SecondFactors | null) => PasswordLogin,
-    withoutCode: (db: Db, user: User, factors: SecondFactors) => Promise<Success<Other> | Refusal>,
+    withoutCode: (db: Db, user: User, factors: SecondFactors) => Promise<AuthSuccess<Other> | AuthFailure>,
   ): Promise<LoggedIn | Other> {
     const attempt = await this.attempts.begin('login', clientInfo);
     const [known, { password, code, nextCode }] = await this.metadata.use(async (db) => {
@@ -94,19 +95,20 @@ export class LoginsService {
     const isRight = await this.passwords.verify(known?.passwordHash, password);
 
     const outcome = await attempt.decide<LoggedIn | Other>(known?.id, async (db, user) => {
-      if (!isRight || user.passwordVersion !== known!.passwordVersion) return new Refusal('wrong_password');
+      if (!isRight || user.passwordVersion !== known!.passwordVersion)
+        return new AuthFailure('wrong_password');
       const factors = await this.factors.findActive(db, user.id);
-      if (!factors) return this.admit(db, clientInfo, user, undefined);
+      if (!factors) return this.completeLogin(db, clientInfo, user, undefined);
       if (code === undefined) return withoutCode(db, user, factors);
       const method = await this.factors.spend(db, factors, { code, nextCode });
-      return method ? this.admit(db, clientInfo, user, method) : new Refusal('wrong_code');
+      return method ? this.completeLogin(db, clientInfo, user, method) : new AuthFailure('wrong_code');
     });
-    await this.learn(known!, password);
+    await this.afterLogin(known!, password);
     return outcome;
   }
 
   /** After the verdict, so that its time cannot show in a refusal. A hash that cannot be upgraded now can be next time. */
-  private async learn({ id, passwordHash }: User, password: string): Promise<void> {
+  private async afterLogin({ id, passwordHash }: User, password: string): Promise<void> {
     this.passwords.remember(passwordHash, password);
     const upgraded = await this.passwords.upgrade(passwordHash, password).catch(() => undefined);
     if (upgraded)
@@ -114,12 +116,12 @@ export class LoginsService {
   }
 
   /** Only a whole login clears the failures. If a right password did, its holder could guess codes forever. */
-  async admit(
+  async completeLogin(
     db: Db,
     clientInfo: ClientInfo,
     user: User,
     factor: string | undefined,
-  ): Promise<Success<LoggedIn>> {
+  ): Promise<AuthSuccess<LoggedIn>> {
     const { loginLifetime, requireAdminMfa } = this.settings;
     await db.update(User, user.id, { failures: 0, lastLoginAt: new Date() });
     const { secret, token } = await issueToken(
@@ -146,6 +148,6 @@ async function methodsOf(
 }
 
 function splitOffCode(field: string, { authenticator }: SecondFactors): { password: string; code: string } {
-  const code = ENDS_IN_BACKUP_CODE.exec(field)?.[0] ?? field.slice(-(authenticator ?? USUAL).digits);
+  const code = ENDS_IN_BACKUP_CODE.exec(field)?.[0] ?? field.slice(-(authenticator ?? OTP_DEFAULTS).digits);
   return { password: field.slice(0, field.length - code.length), code };
 }

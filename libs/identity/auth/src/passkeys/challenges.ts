@@ -53,6 +53,6 @@ export async function spendChallenge(db: Db, text: string, { purpose, tokenId }:
   return count > 0;
 }
 
-export async function sweepChallenges(db: Db): Promise<void> {
+export async function deleteExpiredChallenges(db: Db): Promise<void> {
   await db.query('DELETE FROM perigee.passkey_challenges WHERE expires_at < $1', [new Date()]);
 }

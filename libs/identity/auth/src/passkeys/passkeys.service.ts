@@ -4,15 +4,15 @@ import { v7 as newId } from 'uuid';
 import { AuditLog } from '#identity/audit';
 import { type Caller, DomainError, type Page, type PageRequest, toPage } from '#platform/common';
 import { type Db, Metadata } from '#platform/metadata';
-import { Changes } from '../changes.js';
+import { MetadataChangeService } from '../metadata-change.service.js';
 import { renewBackupCodes } from '../factors/backup-codes.js';
 import { FactorStore } from '../factors/factor-store.js';
-import { Refusal } from '../logins/attempts.js';
+import { AuthFailure } from '../logins/login-attempts.js';
 import { requireLogin, requireUser } from '../logins/callers.js';
-import { PasswordProofs } from '../logins/password-proofs.js';
+import { Reauthenticator } from '../logins/reauthenticator.js';
 import { dropTokens } from '../tokens/token-store.js';
 import { lockByName } from '../users/find-user.js';
-import { type Attestation, clientDataOf, staleChallenge } from './answers.js';
+import { type Attestation, clientDataOf, staleChallenge } from './responses.js';
 import { type Ceremony, newChallenge, spendChallenge } from './challenges.js';
 import { type CreationOptions, creationOptions } from './options.js';
 import { Passkey } from './passkey.entity.js';
@@ -35,10 +35,10 @@ const PER_USER_MAX = 20;
 export class PasskeysService {
   constructor(
     private readonly metadata: Metadata,
-    private readonly changes: Changes,
+    private readonly changes: MetadataChangeService,
     private readonly audit: AuditLog,
     private readonly factors: FactorStore,
-    private readonly proofs: PasswordProofs,
+    private readonly reauthenticator: Reauthenticator,
   ) {}
 
   /** Newest first. */
@@ -53,12 +53,17 @@ export class PasskeysService {
 
   /** It takes the password, since a passkey would outlive a stolen login. */
   async begin(caller: Caller, party: RelyingParty, password: string): Promise<CreationOptions> {
-    const { challenge, known } = await this.proofs.with('passkey.begin', caller, password, async (db) => ({
-      known: await withRoom(db, caller.id),
-      challenge: await newChallenge(db, caller.id, registrationBy(caller)),
-    }));
-    const here = known.filter((passkey) => belongsTo(party, passkey));
-    return creationOptions(party, challenge, caller, here);
+    const { challenge, known } = await this.reauthenticator.with(
+      'passkey.begin',
+      caller,
+      password,
+      async (db) => ({
+        known: await passkeysBelowLimit(db, caller.id),
+        challenge: await newChallenge(db, caller.id, registrationBy(caller)),
+      }),
+    );
+    const usable = known.filter((passkey) => belongsTo(party, passkey));
+    return creationOptions(party, challenge, caller, usable);
   }
 
   /** With a first second factor other logins end, since a password alone began them. */
@@ -66,22 +71,24 @@ export class PasskeysService {
     caller: Caller,
     party: RelyingParty,
     name: string,
-    answer: Attestation,
+    credentialResponse: Attestation,
   ): Promise<CreatedPasskey> {
     requireLogin(caller);
-    const client = clientDataOf(answer);
-    const isAsked = await this.metadata.use((db) =>
+    const client = clientDataOf(credentialResponse);
+    const isChallengeValid = await this.metadata.use((db) =>
       spendChallenge(db, client.challenge, registrationBy(caller)),
     );
-    const credential = isAsked ? await verifyAttestation(party, answer, client) : staleChallenge();
+    const credential = isChallengeValid
+      ? await verifyAttestation(party, credentialResponse, client)
+      : staleChallenge();
     const event = { event: 'passkey.create', by: caller };
-    if (credential instanceof Refusal) {
+    if (credential instanceof AuthFailure) {
       if (!this.audit.isFull) this.audit.enqueue({ ...event, outcome: credential.reason });
-      throw new DomainError('invalid_request', credential.words!);
+      throw new DomainError('invalid_request', credential.message!);
     }
     return this.changes.by(caller, async (db) => {
       const user = await lockByName(db, caller.name);
-      await withRoom(db, user.id);
+      await passkeysBelowLimit(db, user.id);
       if (await db.existsBy(Passkey, { credentialId: credential.credentialId }))
         throw new DomainError('already_exists', 'That passkey is registered already.');
       let backupCodes: string[] | undefined;
@@ -120,7 +127,7 @@ export class PasskeysService {
 
   /** It takes the password, or a stolen login could undo the second factor. The backup codes go with the last one. */
   async remove(caller: Caller, id: string, password: string): Promise<void> {
-    await this.proofs.require(caller, password);
+    await this.reauthenticator.require(caller, password);
     return this.change(caller, id, async (db, { id: target, name }) => {
       await db.delete(Passkey, id);
       await this.factors.cleanUpAfterRemoval(db, caller.id);
@@ -145,7 +152,7 @@ function registrationBy({ token }: Caller): Ceremony {
 }
 
 /** The user's passkeys, if there is room for another. */
-async function withRoom(db: Db, userId: string): Promise<Passkey[]> {
+async function passkeysBelowLimit(db: Db, userId: string): Promise<Passkey[]> {
   const known = await db.findBy(Passkey, { userId });
   if (known.length < PER_USER_MAX) return known;
   throw new DomainError('constraint_violated', `A user may have ${PER_USER_MAX} passkeys. Remove one first.`);

@@ -1,12 +1,12 @@
 // The library's messages quote what was sent, so each refusal here has words of our own.
-import { Refusal } from '../logins/attempts.js';
-import type { Assertion, Attestation, ClientData } from './answers.js';
+import { AuthFailure } from '../logins/login-attempts.js';
+import type { Assertion, Attestation, ClientData } from './responses.js';
 import { ALGORITHMS, handleOf } from './options.js';
 import type { Passkey } from './passkey.entity.js';
 import { belongsTo, originsFor, type RelyingParty } from './relying-party.js';
 
 export type Credential = Omit<Passkey, 'id' | 'userId' | 'name' | 'createdAt' | 'lastUsedAt'>;
-export type Signed = Pick<Passkey, 'counter' | 'isBackedUp' | 'verifiesUser'>;
+export type VerifiedAssertion = Pick<Passkey, 'counter' | 'isBackedUp' | 'verifiesUser'>;
 
 /** WebAuthn's own limit. */
 const CREDENTIAL_ID_BYTES_MAX = 1023;
@@ -17,13 +17,13 @@ export async function verifyAttestation(
   party: RelyingParty,
   { id, response }: Attestation,
   client: ClientData,
-): Promise<Credential | Refusal> {
+): Promise<Credential | AuthFailure> {
   if (client.crossOrigin || !party.origins.includes(client.origin)) return wrongOrigin();
   const { verifyRegistrationResponse } = await import('@simplewebauthn/server');
   try {
-    const attestationObject = await withoutStatement(response.attestationObject);
+    const attestationObject = await withoutAttestationStatement(response.attestationObject);
     const { registrationInfo } = await verifyRegistrationResponse({
-      response: answerOf(id, { clientDataJSON: response.clientDataJSON, attestationObject }),
+      response: credentialResponseOf(id, { clientDataJSON: response.clientDataJSON, attestationObject }),
       expectedChallenge: client.challenge,
       expectedOrigin: client.origin,
       expectedRPID: party.id,
@@ -33,7 +33,7 @@ export async function verifyAttestation(
     const { credential, credentialBackedUp, userVerified } = registrationInfo!;
     const credentialId = Buffer.from(credential.id, 'base64url');
     if (credentialId.length > CREDENTIAL_ID_BYTES_MAX || credential.publicKey.length > PUBLIC_KEY_BYTES_MAX)
-      return new Refusal(
+      return new AuthFailure(
         'wrong_passkey',
         `A passkey's id may have ${CREDENTIAL_ID_BYTES_MAX} bytes, and its key ${PUBLIC_KEY_BYTES_MAX}.`,
       );
@@ -47,7 +47,7 @@ export async function verifyAttestation(
       isBackedUp: credentialBackedUp,
     };
   } catch (error) {
-    return refusalOf(
+    return failureOf(
       error,
       party,
       'is malformed, was made without a touch, or has no Ed25519, ES256 or RS256 key',
@@ -61,15 +61,15 @@ export async function verifyAssertion(
   { id, response: { userHandle, ...response } }: Assertion,
   client: ClientData,
   passkey: Passkey,
-): Promise<Signed | Refusal> {
+): Promise<VerifiedAssertion | AuthFailure> {
   if (!belongsTo(party, passkey)) return wrongParty(party);
   if (client.crossOrigin || !originsFor(party, passkey).includes(client.origin)) return wrongOrigin();
   if (userHandle && !Buffer.from(userHandle, 'base64url').equals(handleOf(passkey.userId)))
-    return new Refusal('wrong_passkey', 'The passkey names another user than its own.');
+    return new AuthFailure('wrong_passkey', 'The passkey names another user than its own.');
   const { verifyAuthenticationResponse } = await import('@simplewebauthn/server');
   try {
     const { verified, authenticationInfo: info } = await verifyAuthenticationResponse({
-      response: answerOf(id, response),
+      response: credentialResponseOf(id, response),
       expectedChallenge: client.challenge,
       expectedOrigin: client.origin,
       expectedRPID: party.id,
@@ -77,21 +77,21 @@ export async function verifyAssertion(
       // The counter is compared below, after the signature, so that only a real copy of the key is reported as one.
       credential: { id, publicKey: new Uint8Array(passkey.publicKey), counter: 0 },
     });
-    if (!verified) return new Refusal('wrong_passkey', "The passkey's signature is wrong.");
+    if (!verified) return new AuthFailure('wrong_passkey', "The passkey's signature is wrong.");
     // Passkeys that are synced between devices never count, and stay at 0.
     if (passkey.counter > 0 && info.newCounter <= passkey.counter)
-      return new Refusal(
+      return new AuthFailure(
         'wrong_counter',
         "The passkey's counter has not gone up, so it may have been copied.",
       );
     return { counter: info.newCounter, isBackedUp: info.credentialBackedUp, verifiesUser: info.userVerified };
   } catch (error) {
-    return refusalOf(error, party, 'is malformed, or was made without a touch');
+    return failureOf(error, party, 'is malformed, or was made without a touch');
   }
 }
 
 /** We trust no maker over another, and to check a maker's certificate the library would fetch the URLs in it. */
-async function withoutStatement(attestationObject: string): Promise<string> {
+async function withoutAttestationStatement(attestationObject: string): Promise<string> {
   const { decodeAttestationObject, isoCBOR } = await import('@simplewebauthn/server/helpers');
   const authData = decodeAttestationObject(new Uint8Array(Buffer.from(attestationObject, 'base64url'))).get(
     'authData',
@@ -104,25 +104,25 @@ async function withoutStatement(attestationObject: string): Promise<string> {
   return Buffer.from(isoCBOR.encode(bare)).toString('base64url');
 }
 
-function answerOf<Parts>(
+function credentialResponseOf<Parts>(
   id: string,
   response: Parts,
 ): { id: string; rawId: string; type: 'public-key'; clientExtensionResults: object; response: Parts } {
   return { id, rawId: id, type: 'public-key', clientExtensionResults: {}, response };
 }
 
-function refusalOf(error: unknown, party: RelyingParty, otherwise: string): Refusal {
+function failureOf(error: unknown, party: RelyingParty, otherwise: string): AuthFailure {
   return error instanceof Error && error.name === 'UnexpectedRPIDHash'
     ? wrongParty(party)
-    : new Refusal('wrong_passkey', `The passkey's response ${otherwise}.`);
+    : new AuthFailure('wrong_passkey', `The passkey's response ${otherwise}.`);
 }
 
-function wrongParty({ id }: RelyingParty): Refusal {
-  return new Refusal('wrong_party', `The passkey is for another relying party than ${id}.`);
+function wrongParty({ id }: RelyingParty): AuthFailure {
+  return new AuthFailure('wrong_party', `The passkey is for another relying party than ${id}.`);
 }
 
-function wrongOrigin(): Refusal {
-  return new Refusal(
+function wrongOrigin(): AuthFailure {
+  return new AuthFailure(
     'wrong_origin',
     "The passkey answered a page whose origin is not this server's. Check --public-url.",
   );

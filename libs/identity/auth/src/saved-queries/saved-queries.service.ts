@@ -42,12 +42,12 @@ export class SavedQueriesService {
   }
 
   async create(by: Caller, { name, sql }: NewSavedQuery): Promise<SavedQueryView> {
-    const place = { id: newId(), ownerId: ownerOf(by) };
+    const rowKey = { id: newId(), ownerId: ownerOf(by) };
     const row: SavedQuery = {
-      ...place,
+      ...rowKey,
       userId: by.token ? by.id : null,
       name,
-      sealedSecret: sealSql(this.keyring, place, checked(sql)),
+      sealedSecret: sealSql(this.keyring, rowKey, checked(sql)),
       updatedAt: new Date(),
     };
     await this.metadata.transaction(async (db) => {

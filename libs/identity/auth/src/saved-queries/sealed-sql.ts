@@ -4,12 +4,12 @@ import { DomainError } from '#platform/common';
 import type { Db, Keyring } from '#platform/metadata';
 import { SavedQuery } from './saved-query.entity.js';
 
-type Place = Pick<SavedQuery, 'id' | 'ownerId'>;
+type RowKey = Pick<SavedQuery, 'id' | 'ownerId'>;
 
 const RESEAL_BATCH_ROWS = 200;
 
-export function sealSql(keyring: Keyring, place: Place, sql: string): string {
-  return keyring.seal(Buffer.from(sql), contextOf(place));
+export function sealSql(keyring: Keyring, rowKey: RowKey, sql: string): string {
+  return keyring.seal(Buffer.from(sql), contextOf(rowKey));
 }
 
 export function openSql(keyring: Keyring, row: SavedQuery): string {
@@ -44,6 +44,6 @@ export async function resealSavedQueries(db: Db, keyring: Keyring): Promise<numb
   return count;
 }
 
-function contextOf({ id, ownerId }: Place): string {
+function contextOf({ id, ownerId }: RowKey): string {
   return `saved query ${id} of ${ownerId}`;
 }

@@ -10,7 +10,7 @@ import {
   toPage,
 } from '#platform/common';
 import { Metadata } from '#platform/metadata';
-import { Changes } from '../changes.js';
+import { MetadataChangeService } from '../metadata-change.service.js';
 import { findByName, lockByName, noSuchUser } from '../users/find-user.js';
 import { User } from '../users/user.entity.js';
 import { issueToken } from './token-store.js';
@@ -43,7 +43,7 @@ const KINDS = ['login', 'api'];
 export class TokensService {
   constructor(
     private readonly metadata: Metadata,
-    private readonly changes: Changes,
+    private readonly changes: MetadataChangeService,
     private readonly audit: AuditLog,
   ) {}
 

@@ -11,7 +11,7 @@ import {
   type ClientInfo,
 } from '#platform/common';
 import { Metadata } from '#platform/metadata';
-import { Changes } from '../changes.js';
+import { MetadataChangeService } from '../metadata-change.service.js';
 import { RateLimits } from '../limits/rate-limits.js';
 import { digestOf, newSecret } from '../tokens/secrets.js';
 import { Invite } from './invite.entity.js';
@@ -35,7 +35,7 @@ export type InviteView = Omit<Invite, 'digest' | 'creatorId'>;
 export class InvitesService {
   constructor(
     private readonly metadata: Metadata,
-    private readonly changes: Changes,
+    private readonly changes: MetadataChangeService,
     private readonly audit: AuditLog,
     private readonly users: UsersService,
     private readonly limits: RateLimits,
@@ -88,10 +88,10 @@ export class InvitesService {
   async redeem(clientInfo: ClientInfo, signUp: SignUp): Promise<UserView> {
     const { invite: secret, username, password } = signUp;
     await this.limits.takeLogin(clientInfo);
-    const trap = this.forms.trippedBy(signUp);
-    if (trap) {
-      await this.recordRefusal(clientInfo, trap.outcome);
-      throw new DomainError('invalid_request', trap.words);
+    const failure = this.forms.detectBot(signUp);
+    if (failure) {
+      await this.recordRefusal(clientInfo, failure.outcome);
+      throw new DomainError('invalid_request', failure.message);
     }
     const where = { digest: digestOf(secret), ...usable() };
     // First, so that a stranger costs us no hash.

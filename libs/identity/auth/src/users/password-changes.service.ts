@@ -2,11 +2,11 @@ import { Injectable } from '@nestjs/common';
 import { AuditLog } from '#identity/audit';
 import { type Caller, DomainError, type ClientInfo } from '#platform/common';
 import { Metadata } from '#platform/metadata';
-import { Changes } from '../changes.js';
+import { MetadataChangeService } from '../metadata-change.service.js';
 import { RateLimits } from '../limits/rate-limits.js';
-import { Attempts, Refusal } from '../logins/attempts.js';
+import { AuthFailure, LoginAttempts } from '../logins/login-attempts.js';
 import { requireLogin } from '../logins/callers.js';
-import { LiveTokens } from '../tokens/live-tokens.js';
+import { TokenCache } from '../tokens/token-cache.js';
 import { dropTokens, findToken, issueToken } from '../tokens/token-store.js';
 import { lockById, lockByName } from './find-user.js';
 import { Passwords } from './passwords.js';
@@ -19,11 +19,11 @@ const RESET_LIFETIME_MS = 24 * 3_600_000;
 export class PasswordChangesService {
   constructor(
     private readonly metadata: Metadata,
-    private readonly changes: Changes,
+    private readonly changes: MetadataChangeService,
     private readonly audit: AuditLog,
     private readonly passwords: Passwords,
-    private readonly attempts: Attempts,
-    private readonly live: LiveTokens,
+    private readonly attempts: LoginAttempts,
+    private readonly tokenCache: TokenCache,
     private readonly limits: RateLimits,
   ) {}
 
@@ -34,12 +34,13 @@ export class PasswordChangesService {
     const known = await this.metadata.use((db) => db.findOneBy(User, { id: caller.id }));
     const isRight = await this.passwords.verify(known?.passwordHash, current);
     await attempt.decide(caller.id, async (db, user) => {
-      if (!isRight || user.passwordVersion !== known!.passwordVersion) return new Refusal('wrong_password');
+      if (!isRight || user.passwordVersion !== known!.passwordVersion)
+        return new AuthFailure('wrong_password');
       await setPassword(db, user, passwordHash);
-      await this.live.announce(db);
+      await this.tokenCache.announce(db);
       return { value: undefined };
     });
-    await this.live.recheck();
+    await this.tokenCache.recheck();
   }
 
   /** An earlier one for that user ends. The password stays valid until this one is used. */

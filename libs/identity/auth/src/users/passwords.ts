@@ -26,7 +26,7 @@ const REMEMBERED_MAX = 1000;
 
 @Injectable()
 export class Passwords {
-  private readonly gate: Semaphore = new Semaphore({
+  private readonly hashSlots: Semaphore = new Semaphore({
     capacity: HASHES_AT_ONCE,
     queueMax: WAITING_MAX,
     queueTimeout: WAIT_MS,
@@ -49,7 +49,7 @@ export class Passwords {
   /** Without a hash, it takes the same time to say no. Every try waits its turn, so that a right one overtakes no guess. */
   verify(stored: string | undefined, password: string): Promise<boolean> {
     const hash = stored ?? DECOY;
-    return this.inTurn(async () => {
+    return this.withHashSlot(async () => {
       if (this.remembered.get(hash) === this.digestOf(password)) return true;
       // From the first wrong guess on, speed must not give the right one away.
       this.remembered.delete(hash);
@@ -72,14 +72,14 @@ export class Passwords {
   }
 
   private rehash(password: string): Promise<string> {
-    return this.inTurn(() => argon2.hash(password.normalize('NFKC'), COST));
+    return this.withHashSlot(() => argon2.hash(password.normalize('NFKC'), COST));
   }
 
-  private async inTurn<T>(work: () => Promise<T>): Promise<T> {
-    await this.gate.acquire(NEVER).catch(() => {
+  private async withHashSlot<T>(work: () => Promise<T>): Promise<T> {
+    await this.hashSlots.acquire(NEVER).catch(() => {
       throw new DomainError('overloaded', 'Too many passwords are being checked. Try again shortly.');
     });
-    return work().finally(() => this.gate.release());
+    return work().finally(() => this.hashSlots.release());
   }
 }
 

@@ -15,10 +15,10 @@ export interface FilledForm {
   readonly website?: string;
 }
 
-export interface Trap {
+export interface BotCheckFailure {
   /** For the audit row. */
   readonly outcome: 'trap_field' | 'trap_time' | 'wrong_form';
-  readonly words: string;
+  readonly message: string;
 }
 
 const MIN_FILL_MS = 2000;
@@ -37,24 +37,24 @@ export class SignUpForms {
     return { form: this.keyring.seal(Buffer.from(String(Date.now())), CONTEXT), minFillMs: MIN_FILL_MS };
   }
 
-  trippedBy({ username, password, form, website = '' }: FilledForm): Trap | undefined {
+  detectBot({ username, password, form, website = '' }: FilledForm): BotCheckFailure | undefined {
     // A password manager may take the field for one of the other two.
     if (!['', username, password].some((filled) => filled.trim() === website.trim()))
       return {
         outcome: 'trap_field',
-        words: 'The hidden field website must stay empty. Load the page again.',
+        message: 'The hidden field website must stay empty. Load the page again.',
       };
     if (form === undefined) return undefined;
     const ageMs = this.ageOf(form);
     if (ageMs === undefined || ageMs > LIFETIME_HOURS * 3_600_000)
       return {
         outcome: 'wrong_form',
-        words: `The form is not this server's, or more than ${LIFETIME_HOURS} hours old. Load the page again.`,
+        message: `The form is not this server's, or more than ${LIFETIME_HOURS} hours old. Load the page again.`,
       };
     if (ageMs >= MIN_FILL_MS - CLOCK_SLACK_MS) return undefined;
     return {
       outcome: 'trap_time',
-      words: `The form was sent within ${MIN_FILL_MS / 1000} s of loading. Send it again.`,
+      message: `The form was sent within ${MIN_FILL_MS / 1000} s of loading. Send it again.`,
     };
   }
 

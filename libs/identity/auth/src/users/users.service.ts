@@ -4,7 +4,7 @@ import { v7 as newId } from 'uuid';
 import { type Actor, AuditLog } from '#identity/audit';
 import { type Attributes, DomainError, type Page, type PageRequest, toPage } from '#platform/common';
 import { type Db, Metadata } from '#platform/metadata';
-import { Changes } from '../changes.js';
+import { MetadataChangeService } from '../metadata-change.service.js';
 import { Factor } from '../factors/factor.entity.js';
 import { Passkey } from '../passkeys/passkey.entity.js';
 import { Ticket } from '../tickets/ticket.entity.js';
@@ -53,7 +53,7 @@ const ACTIVE_ADMIN = { roles: ArrayContains<string>(['admin']), isDisabled: fals
 export class UsersService {
   constructor(
     private readonly metadata: Metadata,
-    private readonly changes: Changes,
+    private readonly changes: MetadataChangeService,
     private readonly audit: AuditLog,
     private readonly passwords: Passwords,
   ) {}
@@ -62,7 +62,7 @@ export class UsersService {
     return this.metadata.use(async (db) => {
       const where = { nameKey: MoreThan(page.cursor ?? '') };
       const users = await db.find(User, { where, order: { nameKey: 'ASC' }, take: page.limit + 1 });
-      return toPage(users, page, ({ nameKey }) => nameKey, await viewer(db, users));
+      return toPage(users, page, ({ nameKey }) => nameKey, await viewBuilder(db, users));
     });
   }
 
@@ -71,7 +71,7 @@ export class UsersService {
   }
 
   /** The name as its user has it, or as it is given if there is none. */
-  async spelling(name: string): Promise<string> {
+  async canonicalName(name: string): Promise<string> {
     return (await this.metadata.use((db) => findByName(db, name)))?.name ?? name;
   }
 
@@ -152,7 +152,7 @@ export class UsersService {
       const user = await lockByName(db, name);
       const changed = { roles: [...new Set(roles ?? user.roles)], isDisabled: disabled ?? user.isDisabled };
       await requireRoles(db, changed.roles);
-      if (!isActiveAdmin(changed)) await dismissAdmin(db, user);
+      if (!isActiveAdmin(changed)) await revokeAdminAccess(db, user);
       await db.update(User, user.id, { ...changed, attributes: attributes ?? user.attributes });
       if (disabled) await dropTokens(db, user, ['login', 'challenge', 'reset']);
       if (passwordHash !== undefined) await setPassword(db, user, passwordHash);
@@ -171,7 +171,7 @@ export class UsersService {
   remove(by: Actor, name: string): Promise<void> {
     return this.changes.by(by, async (db) => {
       const user = await lockByName(db, name);
-      await dismissAdmin(db, user);
+      await revokeAdminAccess(db, user);
       await db.delete(User, user.id);
       await db.delete(Ticket, { ownerId: user.id });
       await this.audit.record(db, { event: 'user.delete', by, target: user.name });
@@ -198,7 +198,7 @@ function isActiveAdmin({ roles, isDisabled }: Pick<User, 'roles' | 'isDisabled'>
 }
 
 /** Their invites and reset links go too, being a way back in. */
-async function dismissAdmin(db: Db, user: User): Promise<void> {
+async function revokeAdminAccess(db: Db, user: User): Promise<void> {
   if (!isActiveAdmin(user)) return;
   if (!(await db.existsBy(User, { ...ACTIVE_ADMIN, id: Not(user.id) })))
     throw new DomainError(
@@ -210,10 +210,10 @@ async function dismissAdmin(db: Db, user: User): Promise<void> {
 }
 
 async function viewOf(db: Db, user: User): Promise<UserView> {
-  return (await viewer(db, [user]))(user);
+  return (await viewBuilder(db, [user]))(user);
 }
 
-async function viewer(db: Db, users: readonly User[]): Promise<(user: User) => UserView> {
+async function viewBuilder(db: Db, users: readonly User[]): Promise<(user: User) => UserView> {
   const theirs = { userId: In(users.map(({ id }) => id)) };
   const factors = await db.findBy(Factor, { ...theirs, isConfirmed: true });
   const passkeys = new Map<string, number>();

@@ -24,7 +24,7 @@ export const MIGRATIONS: readonly (new () => MigrationInterface)[] = [
 ];
 
 /** What running servers tell each other, and what a restore must not bring back. No backup holds it. */
-export const FLEETING_TABLES: readonly string[] = [
+export const TRANSIENT_TABLES: readonly string[] = [
   'broadcasts',
   'links',
   'login_windows',

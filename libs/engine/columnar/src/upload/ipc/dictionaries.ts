@@ -1,4 +1,4 @@
-import { check, spellBytes, spellCount } from '../errors.js';
+import { check, formatBytes, formatCount } from '../errors.js';
 import { ARRAY_LENGTH_MAX, DICTIONARY_BYTES_MAX } from '../limits.js';
 import type { ArrowArray } from './read-arrays.js';
 
@@ -17,8 +17,8 @@ export interface Dictionary {
 
 export type DictionariesById = ReadonlyMap<number, Dictionary>;
 
-const TOO_LARGE = `The dictionaries take more than ${spellBytes(DICTIONARY_BYTES_MAX)}.`;
-const TOO_LONG = `Its dictionary has more than ${spellCount(ARRAY_LENGTH_MAX)} values.`;
+const TOO_LARGE = `The dictionaries take more than ${formatBytes(DICTIONARY_BYTES_MAX)}.`;
+const TOO_LONG = `Its dictionary has more than ${formatCount(ARRAY_LENGTH_MAX)} values.`;
 
 export class Dictionaries {
   private readonly current: Map<number, Dictionary> = new Map();

@@ -1,7 +1,7 @@
 import { bitmapBytes } from '../../column.js';
 import { UnsupportedValueError } from '../../sql-type.js';
 import type { ArrowField, ArrowType, ArrowTypeOf } from '../arrow-type.js';
-import { check, inColumn, spellCount } from '../errors.js';
+import { check, inColumn, formatCount } from '../errors.js';
 import { int64At, integerAt } from '../integers.js';
 import { ARRAY_LENGTH_MAX } from '../limits.js';
 import type { FlatTable } from './flat-table.js';
@@ -29,7 +29,7 @@ export const VIEW_BYTES = 16;
 
 const BATCH = { length: 0, nodes: 1, buffers: 2, compression: 3, variadicCounts: 4 };
 const CODECS = ['LZ4', 'ZSTD'];
-const TOO_LONG = `A batch or an array must have between 0 and ${spellCount(ARRAY_LENGTH_MAX)} values.`;
+const TOO_LONG = `A batch or an array must have between 0 and ${formatCount(ARRAY_LENGTH_MAX)} values.`;
 
 /** Before version 5 of the format, `unionsHaveValidity`. */
 export function readArrays(

@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { isDeepStrictEqual } from 'node:util';
 import { UnsupportedValueError } from '../../sql-type.js';
 import type { ArrowField, ArrowType, IntType } from '../arrow-type.js';
-import { check, inColumn, spellBytes, spellCount } from '../errors.js';
+import { check, inColumn, formatBytes, formatCount } from '../errors.js';
 import { FIELD_METADATA_ENTRIES_MAX, FIELDS_MAX, NAME_BYTES_MAX, NESTING_DEPTH_MAX } from '../limits.js';
 import type { FlatTable } from './flat-table.js';
 import { readInt, readType, withExtension } from './read-type.js';
@@ -23,9 +23,9 @@ const EXTENSION_KEY = Buffer.from('ARROW:extension:name');
 const EXTENSION_NAME_BYTES = 32;
 const DEFAULT_INDEX: IntType = { id: 'int', bytes: 4, isSigned: true };
 
-const TOO_MANY_FIELDS = `The schema has more than ${spellCount(FIELDS_MAX)} fields.`;
-const TOO_MANY_ENTRIES = `The fields have more than ${spellCount(FIELD_METADATA_ENTRIES_MAX)} metadata entries.`;
-const NAMES_TOO_LONG = `The names of the fields take more than ${spellBytes(NAME_BYTES_MAX)}.`;
+const TOO_MANY_FIELDS = `The schema has more than ${formatCount(FIELDS_MAX)} fields.`;
+const TOO_MANY_ENTRIES = `The fields have more than ${formatCount(FIELD_METADATA_ENTRIES_MAX)} metadata entries.`;
+const NAMES_TOO_LONG = `The names of the fields take more than ${formatBytes(NAME_BYTES_MAX)}.`;
 
 export function readSchema(schema: FlatTable): ArrowSchema {
   if (schema.int16(SCHEMA.endianness) !== 0)

@@ -1,5 +1,5 @@
 import type { SqlField } from '../../sql-type.js';
-import { check, inColumn, spellBytes } from '../errors.js';
+import { check, inColumn, formatBytes } from '../errors.js';
 import { BODY_BYTES_MAX, METADATA_BYTES_MAX } from '../limits.js';
 import { toSqlFields } from '../sql-fields.js';
 import { Dictionaries, type DictionariesById } from './dictionaries.js';
@@ -34,8 +34,8 @@ const VERSION_5 = 4;
 
 /** Each array and buffer that the metadata lists in 16 bytes becomes an object. */
 const HELD_BYTES_PER_METADATA_BYTE = 8;
-const METADATA_TOO_LARGE = `A message's metadata takes more than ${spellBytes(METADATA_BYTES_MAX)}.`;
-const BODY_TOO_LARGE = `A message's body takes more than ${spellBytes(BODY_BYTES_MAX)}.`;
+const METADATA_TOO_LARGE = `A message's metadata takes more than ${formatBytes(METADATA_BYTES_MAX)}.`;
+const BODY_TOO_LARGE = `A message's body takes more than ${formatBytes(BODY_BYTES_MAX)}.`;
 
 /** Reads the messages of one upload, in their order. */
 export class UploadReader {

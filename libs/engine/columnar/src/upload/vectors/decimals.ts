@@ -1,8 +1,8 @@
 import { typeName, type TypeOf, UnsupportedValueError } from '../../sql-type.js';
 import type { ArrowTypeOf } from '../arrow-type.js';
 import { WORD } from '../integers.js';
-import type { Moves } from './moves.js';
-import type { VectorImage } from './vector-image.js';
+import type { RowMapping } from './row-mapping.js';
+import type { StagingVector } from './staging-vector.js';
 
 /** Powers of ten up to this have an exact double, and so does every integer below them. */
 const DOUBLE_DIGITS = 15;
@@ -15,24 +15,29 @@ const BOUNDS = Array.from({ length: 39 }, (_, digits) => {
 });
 
 export function copyDecimals(
-  image: VectorImage,
+  staging: StagingVector,
   source: DataView,
   type: ArrowTypeOf<'decimal'>,
-  moves: Moves,
+  mapping: RowMapping,
 ): void {
   const zeros = Math.max(-type.scale, 0);
-  const digits = Math.min(type.precision, (image.type as TypeOf<'DECIMAL'>).width - zeros);
+  const digits = Math.min(type.precision, (staging.type as TypeOf<'DECIMAL'>).width - zeros);
   const fits =
-    type.bytes === 16 && image.slotBytes === 8 && digits <= DOUBLE_DIGITS && zeros === 0
-      ? narrowTo64Bits(image.slots.words, source, 10 ** digits, moves)
-      : copyAnyWidth(image, source, type.bytes, digits, zeros, moves);
+    type.bytes === 16 && staging.slotBytes === 8 && digits <= DOUBLE_DIGITS && zeros === 0
+      ? narrowTo64Bits(staging.slots.words, source, 10 ** digits, mapping)
+      : copyAnyWidth(staging, source, type.bytes, digits, zeros, mapping);
   if (fits) return;
-  const holder = digits < type.precision ? typeName(image.type) : `its precision of ${digits}`;
+  const holder = digits < type.precision ? typeName(staging.type) : `its precision of ${digits}`;
   throw new UnsupportedValueError(`A decimal has more digits than ${holder} allows.`);
 }
 
 /** The common case: amounts of money in decimal128. */
-function narrowTo64Bits(target: Int32Array, source: DataView, limit: number, { from, to }: Moves): boolean {
+function narrowTo64Bits(
+  target: Int32Array,
+  source: DataView,
+  limit: number,
+  { from, to }: RowMapping,
+): boolean {
   const safeHigh = Math.floor(limit / WORD) | 0;
   for (let at = 0; at < from.length; at++) {
     const start = from[at]! * 16;
@@ -49,12 +54,12 @@ function narrowTo64Bits(target: Int32Array, source: DataView, limit: number, { f
 }
 
 function copyAnyWidth(
-  { slots, slotBytes }: VectorImage,
+  { slots, slotBytes }: StagingVector,
   source: DataView,
   sourceBytes: number,
   digits: number,
   zeros: number,
-  { from, to }: Moves,
+  { from, to }: RowMapping,
 ): boolean {
   const target = slots.view;
   const bounds = BOUNDS[digits]!;

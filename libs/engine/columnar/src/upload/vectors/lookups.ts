@@ -1,43 +1,48 @@
 // Dictionaries, runs and unions keep their values in other arrays. These find the moves for those.
-import type { Workspace } from '../../vectors/workspace.js';
+import type { BatchArena } from '../../vectors/batch-arena.js';
 import type { ArrowTypeOf, IntType } from '../arrow-type.js';
 import { InvalidUploadError } from '../errors.js';
 import { integerAt } from '../integers.js';
 import type { Dictionary } from '../ipc/dictionaries.js';
 import type { ArrowArray } from '../ipc/read-arrays.js';
-import { type Moves, newIndices, splitMoves } from './moves.js';
+import { newIndices, type RowMapping, splitMapping } from './row-mapping.js';
 
 /** The moves of each part of the dictionary that is used, by the part's position. */
 export function lookUpEntries(
   indices: DataView,
   indexType: IntType,
   { parts, length }: Pick<Dictionary, 'parts' | 'length'>,
-  { from, to }: Moves,
-  space: Workspace,
-): Map<number, Moves> {
-  const entries = newIndices(from.length, space);
+  { from, to }: RowMapping,
+  arena: BatchArena,
+): Map<number, RowMapping> {
+  const entries = newIndices(from.length, arena);
   for (let at = 0; at < from.length; at++) {
     const entry = integerAt(indices, from[at]!, indexType);
     if (entry < 0 || entry >= length)
       throw new InvalidUploadError(`An index lies outside its dictionary of ${length} values.`);
     entries[at] = entry;
   }
-  const moves = { from: entries, to, isBlock: false };
-  if (parts.length === 1) return new Map([[0, moves]]);
+  const mapping = { from: entries, to, isContiguous: false };
+  if (parts.length === 1) return new Map([[0, mapping]]);
 
-  const partOfEach = newIndices(from.length, space);
+  const partOfEach = newIndices(from.length, arena);
   const startOf = (part: number): number => parts[part]!.start;
   for (let at = 0; at < from.length; at++) {
     partOfEach[at] = firstAbove(entries[at]!, parts.length, startOf) - 1;
     entries[at]! -= startOf(partOfEach[at]!);
   }
-  return splitMoves(moves, partOfEach, space);
+  return splitMapping(mapping, partOfEach, arena);
 }
 
-export function lookUpRuns(ends: ArrowArray, endType: IntType, { from, to }: Moves, space: Workspace): Moves {
+export function lookUpRuns(
+  ends: ArrowArray,
+  endType: IntType,
+  { from, to }: RowMapping,
+  arena: BatchArena,
+): RowMapping {
   const data = ends.buffers[0]!;
   const endOf = (run: number): number => integerAt(data, run, endType);
-  const runs = newIndices(from.length, space);
+  const runs = newIndices(from.length, arena);
   for (let at = 0, run = 0, start = 0, end = 0; at < from.length; at++) {
     const row = from[at]!;
     if (row < start || row >= end) {
@@ -47,19 +52,19 @@ export function lookUpRuns(ends: ArrowArray, endType: IntType, { from, to }: Mov
     }
     runs[at] = run;
   }
-  return { from: runs, to, isBlock: false };
+  return { from: runs, to, isContiguous: false };
 }
 
 /** The moves of each member that is used, by the member's position. */
 export function lookUpMembers(
   { buffers, children }: ArrowArray,
   { typeIds }: ArrowTypeOf<'union'>,
-  { from, to }: Moves,
-  space: Workspace,
-): Map<number, Moves> {
+  { from, to }: RowMapping,
+  arena: BatchArena,
+): Map<number, RowMapping> {
   const [tags, offsets] = [buffers[0]!, buffers[1]];
-  const members = newIndices(from.length, space);
-  const rows = newIndices(from.length, space);
+  const members = newIndices(from.length, arena);
+  const rows = newIndices(from.length, arena);
   for (let at = 0; at < from.length; at++) {
     const member = typeIds.indexOf(tags.getInt8(from[at]!));
     if (member < 0) throw new InvalidUploadError("A union's type id names no member.");
@@ -69,7 +74,7 @@ export function lookUpMembers(
     members[at] = member;
     rows[at] = row;
   }
-  return splitMoves({ from: rows, to, isBlock: false }, members, space);
+  return splitMapping({ from: rows, to, isContiguous: false }, members, arena);
 }
 
 /** The first of `count` ascending numbers that exceeds `value`, or `count` if none does. */

@@ -1,31 +1,31 @@
 // DuckDB checks a map's keys when SQL makes one, but takes those of a vector on trust.
 import { UnsupportedValueError } from '../../sql-type.js';
-import type { Workspace } from '../../vectors/workspace.js';
-import { InvalidUploadError, spellCount } from '../errors.js';
+import type { BatchArena } from '../../vectors/batch-arena.js';
+import { InvalidUploadError, formatCount } from '../errors.js';
 import { MAP_ENTRIES_MAX } from '../limits.js';
 import { INLINE_BYTES_MAX, POINTER_AT } from './layout.js';
-import { countUp } from './moves.js';
-import type { VectorImage } from './vector-image.js';
+import { indexRange } from './row-mapping.js';
+import type { StagingVector } from './staging-vector.js';
 
 /** Up to this many keys, comparing every pair is quicker than sorting. */
 const FEW_KEYS = 12;
 const MICROS_PER_DAY = 86_400_000_000n;
 
-export function checkMapKeys(maps: VectorImage, rows: Int32Array, space: Workspace): void {
+export function checkMapKeys(maps: StagingVector, rows: Int32Array, arena: BatchArena): void {
   const keys = maps.children[0]!.children[0]!;
   if (keys.validCount < keys.size) throw new UnsupportedValueError('A map has a NULL key.');
   for (let at = 0; at < rows.length; at++) {
     const count = maps.itemCount(rows[at]!);
     if (count > MAP_ENTRIES_MAX)
-      throw new InvalidUploadError(`A map has more than ${spellCount(MAP_ENTRIES_MAX)} entries.`);
-    if (hasRepeat(keys, maps.firstItem(rows[at]!), count, space))
+      throw new InvalidUploadError(`A map has more than ${formatCount(MAP_ENTRIES_MAX)} entries.`);
+    if (hasRepeat(keys, maps.firstItem(rows[at]!), count, arena))
       throw new UnsupportedValueError('A map has a repeated key.');
   }
 }
 
-function hasRepeat(keys: VectorImage, first: number, count: number, space: Workspace): boolean {
+function hasRepeat(keys: StagingVector, first: number, count: number, arena: BatchArena): boolean {
   if (count > FEW_KEYS) {
-    const sorted = countUp(first, count, space).sort((left, right) => compare(keys, left, right));
+    const sorted = indexRange(first, count, arena).sort((left, right) => compare(keys, left, right));
     return sorted.some((row, at) => at > 0 && compare(keys, sorted[at - 1]!, row) === 0);
   }
   for (let right = first + 1; right < first + count; right++)
@@ -34,12 +34,12 @@ function hasRepeat(keys: VectorImage, first: number, count: number, space: Works
 }
 
 /** An order of no meaning, in which two rows tie exactly when DuckDB takes them for the same key. */
-function compare(image: VectorImage, left: number, right: number): number {
-  if (!image.isValid(left) || !image.isValid(right))
-    return Number(image.isValid(left)) - Number(image.isValid(right));
-  const { view, bytes } = image.slots;
-  const width = image.slotBytes;
-  switch (image.type.id) {
+function compare(staging: StagingVector, left: number, right: number): number {
+  if (!staging.isValid(left) || !staging.isValid(right))
+    return Number(staging.isValid(left)) - Number(staging.isValid(right));
+  const { view, bytes } = staging.slots;
+  const width = staging.slotBytes;
+  switch (staging.type.id) {
     case 'FLOAT':
       return compareFloats(view.getFloat32(left * 4, true), view.getFloat32(right * 4, true));
     case 'DOUBLE':
@@ -48,14 +48,14 @@ function compare(image: VectorImage, left: number, right: number): number {
       return Number(totalMicros(view, left * width) - totalMicros(view, right * width));
     case 'VARCHAR':
     case 'BLOB':
-      return compareStrings(image, left * width, right * width);
+      return compareStrings(staging, left * width, right * width);
     case 'LIST':
     case 'MAP':
     case 'ARRAY':
-      return compareItems(image, left, right);
+      return compareItems(staging, left, right);
     case 'STRUCT':
     case 'UNION':
-      return compareFields(image, left, right);
+      return compareFields(staging, left, right);
     default:
       return compareBytes(bytes, left * width, right * width, width);
   }
@@ -74,7 +74,7 @@ function totalMicros(slots: DataView, slot: number): bigint {
   return BigInt(days) * MICROS_PER_DAY + slots.getBigInt64(slot + 8, true);
 }
 
-function compareStrings({ slots, heap }: VectorImage, leftSlot: number, rightSlot: number): number {
+function compareStrings({ slots, heap }: StagingVector, leftSlot: number, rightSlot: number): number {
   const { view, bytes } = slots;
   const length = view.getInt32(leftSlot, true);
   const difference = length - view.getInt32(rightSlot, true);
@@ -84,15 +84,15 @@ function compareStrings({ slots, heap }: VectorImage, leftSlot: number, rightSlo
   return compareBytes(heap.bytes, leftStart, view.getInt32(rightSlot + POINTER_AT, true), length);
 }
 
-function compareItems(image: VectorImage, left: number, right: number): number {
-  const count = image.itemCount(left);
-  let order = count - image.itemCount(right);
+function compareItems(staging: StagingVector, left: number, right: number): number {
+  const count = staging.itemCount(left);
+  let order = count - staging.itemCount(right);
   for (let item = 0; order === 0 && item < count; item++)
-    order = compare(image.children[0]!, image.firstItem(left) + item, image.firstItem(right) + item);
+    order = compare(staging.children[0]!, staging.firstItem(left) + item, staging.firstItem(right) + item);
   return order;
 }
 
-function compareFields({ children }: VectorImage, left: number, right: number): number {
+function compareFields({ children }: StagingVector, left: number, right: number): number {
   let order = 0;
   for (let field = 0; order === 0 && field < children.length; field++)
     order = compare(children[field]!, left, right);

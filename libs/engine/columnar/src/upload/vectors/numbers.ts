@@ -1,12 +1,16 @@
 import { viewAs } from '../../column.js';
-import { bitAt, type Moves } from './moves.js';
-import type { VectorImage } from './vector-image.js';
+import { bitAt, type RowMapping } from './row-mapping.js';
+import type { StagingVector } from './staging-vector.js';
 
 /** For values that have the same bytes in Arrow and in DuckDB. */
-export function copyValues(image: VectorImage, source: DataView, { from, to, isBlock }: Moves): void {
-  const width = image.slotBytes;
-  const { view: target, bytes } = image.slots;
-  if (isBlock) {
+export function copyValues(
+  staging: StagingVector,
+  source: DataView,
+  { from, to, isContiguous }: RowMapping,
+): void {
+  const width = staging.slotBytes;
+  const { view: target, bytes } = staging.slots;
+  if (isContiguous) {
     const start = from[0]! * width;
     bytes.set(viewAs(Uint8Array, source).subarray(start, start + from.length * width), to[0]! * width);
   } else if (width === 1) {
@@ -22,20 +26,20 @@ export function copyValues(image: VectorImage, source: DataView, { from, to, isB
   }
 }
 
-export function unpackBooleans(image: VectorImage, bits: DataView, { from, to }: Moves): void {
-  const { bytes } = image.slots;
+export function unpackBooleans(staging: StagingVector, bits: DataView, { from, to }: RowMapping): void {
+  const { bytes } = staging.slots;
   for (let at = 0; at < from.length; at++) bytes[to[at]!] = bitAt(bits, from[at]!);
 }
 
 /** Any byte but zero is true in `arrow.bool8`, while DuckDB relies on 1. */
-export function copyByteBooleans(image: VectorImage, source: DataView, { from, to }: Moves): void {
-  const { bytes } = image.slots;
+export function copyByteBooleans(staging: StagingVector, source: DataView, { from, to }: RowMapping): void {
+  const { bytes } = staging.slots;
   for (let at = 0; at < from.length; at++) bytes[to[at]!] = source.getUint8(from[at]!) === 0 ? 0 : 1;
 }
 
 /** A half has a sign, 5 bits of exponent and 10 of fraction. A FLOAT has 8 and 23, and holds each exactly. */
-export function widenHalves(image: VectorImage, source: DataView, { from, to }: Moves): void {
-  const target = image.slots.view;
+export function widenHalves(staging: StagingVector, source: DataView, { from, to }: RowMapping): void {
+  const target = staging.slots.view;
   for (let at = 0; at < from.length; at++) {
     const half = source.getUint16(from[at]! * 2, true);
     const exponent = (half >> 10) & 0x1f;
@@ -50,8 +54,8 @@ export function widenHalves(image: VectorImage, source: DataView, { from, to }: 
 }
 
 /** DuckDB keeps a UUID as a little-endian integer with its top bit flipped, so that it sorts like its text. */
-export function copyUuids(image: VectorImage, source: DataView, { from, to }: Moves): void {
-  const { view: target, bytes } = image.slots;
+export function copyUuids(staging: StagingVector, source: DataView, { from, to }: RowMapping): void {
+  const { view: target, bytes } = staging.slots;
   for (let at = 0; at < from.length; at++) {
     const slot = to[at]! * 16;
     for (let word = 0; word < 16; word += 4)

@@ -1,13 +1,13 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import { UnsupportedValueError } from '../../sql-type.js';
-import type { Workspace } from '../../vectors/workspace.js';
+import type { BatchArena } from '../../vectors/batch-arena.js';
 import { InvalidUploadError } from '../errors.js';
 import { offsetAt } from '../integers.js';
 import { VIEW_BYTES } from '../ipc/read-arrays.js';
 import type { GrowingBytes } from '../../growing-bytes.js';
 import { INLINE_BYTES_MAX } from './layout.js';
-import { copyOfWords, type Moves, newIndices } from './moves.js';
-import type { VectorImage } from './vector-image.js';
+import { copyOfWords, newIndices, type RowMapping } from './row-mapping.js';
+import type { StagingVector } from './staging-vector.js';
 
 /** Up to this length a loop over words is quicker than a native copy. */
 const SHORT_BYTES_MAX = 128;
@@ -18,25 +18,25 @@ const INLINE_MASKS = new Int32Array(
 );
 
 export function copyStrings(
-  image: VectorImage,
+  staging: StagingVector,
   buffers: readonly DataView[],
   offsetBytes: 4 | 8,
-  { from, to, isBlock }: Moves,
-  space: Workspace,
+  { from, to, isContiguous }: RowMapping,
+  arena: BatchArena,
 ): void {
   const [offsets, data] = [buffers[0]!, buffers[1]!];
-  const heapStart = image.heap.length;
-  const lengths = newIndices(from.length, space);
+  const heapStart = staging.heap.length;
+  const lengths = newIndices(from.length, arena);
   const dataBytes = data.byteLength;
   const appendRange = (start: number, end: number): void => {
     if (start < 0 || end < start || end > dataBytes) throw outsideBuffer();
-    append(image.heap, data, start, end - start, space);
+    append(staging.heap, data, start, end - start, arena);
   };
-  if (isBlock) {
+  if (isContiguous) {
     const first = from[0]!;
     const stride = offsetBytes / 4;
     appendRange(offsetAt(offsets, first, offsetBytes), offsetAt(offsets, first + from.length, offsetBytes));
-    const words = copyOfWords(offsets, first * stride, (from.length + 1) * stride, space);
+    const words = copyOfWords(offsets, first * stride, (from.length + 1) * stride, arena);
     if (!measure(words, stride, lengths)) throw outsideBuffer();
   } else {
     for (let at = 0; at < from.length; at++) {
@@ -46,7 +46,7 @@ export function copyStrings(
       lengths[at] = end - start;
     }
   }
-  fillSlots(image, heapStart, lengths, to);
+  fillSlots(staging, heapStart, lengths, to);
 }
 
 /** Fills `lengths`, and returns whether the offsets ascend. No message is so large that one needs 32 bits. */
@@ -66,45 +66,51 @@ function measure(offsets: Int32Array, stride: number, lengths: Int32Array): bool
 
 /** A view is a length, then either the bytes themselves, or a prefix, a buffer's number and an offset. */
 export function copyViews(
-  image: VectorImage,
+  staging: StagingVector,
   buffers: readonly DataView[],
-  { from, to }: Moves,
-  space: Workspace,
+  { from, to }: RowMapping,
+  arena: BatchArena,
 ): void {
   const views = buffers[0]!;
-  const heapStart = image.heap.length;
-  const lengths = newIndices(from.length, space);
+  const heapStart = staging.heap.length;
+  const lengths = newIndices(from.length, arena);
   for (let at = 0; at < from.length; at++) {
     const view = from[at]! * VIEW_BYTES;
     const length = views.getUint32(view, true);
     lengths[at] = length;
     if (length <= INLINE_BYTES_MAX) {
-      append(image.heap, views, view + 4, length, space);
+      append(staging.heap, views, view + 4, length, arena);
     } else {
       const data = buffers[1 + views.getUint32(view + 8, true)];
       const start = views.getUint32(view + 12, true);
       if (!data || start + length > data.byteLength) throw outsideBuffer();
-      append(image.heap, data, start, length, space);
+      append(staging.heap, data, start, length, arena);
     }
   }
-  fillSlots(image, heapStart, lengths, to);
+  fillSlots(staging, heapStart, lengths, to);
 }
 
 export function copyFixedBinaries(
-  image: VectorImage,
+  staging: StagingVector,
   data: DataView,
   width: number,
-  { from, to, isBlock }: Moves,
-  space: Workspace,
+  { from, to, isContiguous }: RowMapping,
+  arena: BatchArena,
 ): void {
-  const heapStart = image.heap.length;
-  if (isBlock) append(image.heap, data, from[0]! * width, from.length * width, space);
-  else for (let at = 0; at < from.length; at++) append(image.heap, data, from[at]! * width, width, space);
-  fillSlots(image, heapStart, newIndices(from.length, space).fill(width), to);
+  const heapStart = staging.heap.length;
+  if (isContiguous) append(staging.heap, data, from[0]! * width, from.length * width, arena);
+  else for (let at = 0; at < from.length; at++) append(staging.heap, data, from[at]! * width, width, arena);
+  fillSlots(staging, heapStart, newIndices(from.length, arena).fill(width), to);
 }
 
-function append(heap: GrowingBytes, source: DataView, start: number, length: number, space: Workspace): void {
-  space.spend(length);
+function append(
+  heap: GrowingBytes,
+  source: DataView,
+  start: number,
+  length: number,
+  arena: BatchArena,
+): void {
+  arena.spend(length);
   const position = heap.length;
   heap.growTo(position + length);
   if (length > SHORT_BYTES_MAX) {
@@ -118,11 +124,16 @@ function append(heap: GrowingBytes, source: DataView, start: number, length: num
 }
 
 /** The strings lie end to end from `heapStart`. If all that is UTF-8 and none starts inside a character, each is. */
-function fillSlots(image: VectorImage, heapStart: number, lengths: Int32Array, to: Int32Array): void {
-  const added = image.heap.used().subarray(heapStart);
-  if (image.type.id === 'VARCHAR' && !isAscii(added) && !(isUtf8(added) && startAtCharacters(added, lengths)))
+function fillSlots(staging: StagingVector, heapStart: number, lengths: Int32Array, to: Int32Array): void {
+  const added = staging.heap.used().subarray(heapStart);
+  if (
+    staging.type.id === 'VARCHAR' &&
+    !isAscii(added) &&
+    !(isUtf8(added) && startAtCharacters(added, lengths))
+  )
     throw new UnsupportedValueError('A string is not valid UTF-8.');
-  if (writeSlots(image.slots.words, image.heap.view, heapStart, lengths, to)) image.hasLongStrings = true;
+  if (writeSlots(staging.slots.words, staging.heap.view, heapStart, lengths, to))
+    staging.hasLongStrings = true;
 }
 
 function startAtCharacters(text: Uint8Array, lengths: Int32Array): boolean {

@@ -2,24 +2,24 @@
 import duckdb, { type Vector } from '@duckdb/node-bindings';
 import { dataViewOf } from '../../column.js';
 import { INLINE_BYTES_MAX, POINTER_AT, WIDE_SLOT_BYTES } from './layout.js';
-import type { VectorImage } from './vector-image.js';
+import type { StagingVector } from './staging-vector.js';
 
 /** `vector` must be fresh, of the image's type and with room for its rows. An image can be written only once. */
-export function writeVector(vector: Vector, image: VectorImage): void {
-  const { size, slots, validity, children } = image;
+export function writeVector(vector: Vector, staging: StagingVector): void {
+  const { size, slots, validity, children } = staging;
   if (size === 0) return;
-  if (image.hasLongStrings) pointIntoHeap(vector, image);
+  if (staging.hasLongStrings) pointIntoHeap(vector, staging);
   if (slots.length > 0) duckdb.copy_data_to_vector(vector, 0, slots.bytes.buffer, 0, slots.length);
-  if (image.validCount < size) {
+  if (staging.validCount < size) {
     duckdb.vector_ensure_validity_writable(vector);
     duckdb.copy_data_to_vector_validity(vector, 0, validity.bytes.buffer, 0, validity.length);
   }
 
-  if (image.isList) {
+  if (staging.isList) {
     duckdb.list_vector_reserve(vector, children[0]!.size);
     duckdb.list_vector_set_size(vector, children[0]!.size);
     writeVector(duckdb.list_vector_get_child(vector), children[0]!);
-  } else if (image.type.id === 'ARRAY') {
+  } else if (staging.type.id === 'ARRAY') {
     writeVector(duckdb.array_vector_get_child(vector), children[0]!);
   } else {
     for (const [at, child] of children.entries())
@@ -28,7 +28,7 @@ export function writeVector(vector: Vector, image: VectorImage): void {
 }
 
 /** Hands DuckDB the whole heap as one string, which the vector then owns, and points each slot into that. */
-function pointIntoHeap(vector: Vector, { heap, slots }: VectorImage): void {
+function pointIntoHeap(vector: Vector, { heap, slots }: StagingVector): void {
   duckdb.vector_assign_string_element_len(vector, 0, heap.used());
   const owned = dataViewOf(duckdb.vector_get_data(vector, WIDE_SLOT_BYTES));
   if (owned.getUint32(0, true) !== heap.length) throw new Error("DuckDB did not take a vector's strings.");

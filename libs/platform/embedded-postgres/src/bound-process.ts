@@ -23,18 +23,18 @@ const SCRIPT = `
 
 const OUTPUT_KEPT_LENGTH = 2000;
 
-export interface Watched {
+export interface BoundProcess {
   /** Resolves to what it last wrote if it failed, and to nothing if it ended well. */
   readonly ended: Promise<string | undefined>;
   stop(): void;
 }
 
 /** Starts a program that cannot outlive this process. */
-export function runWatched(
+export function spawnBoundToParent(
   command: readonly string[],
   scratch: string,
   options: Pick<SpawnOptions, 'cwd' | 'uid' | 'gid'>,
-): Watched {
+): BoundProcess {
   const child = spawn('/bin/sh', ['-c', SCRIPT, 'sh', scratch, ...command], {
     ...options,
     env: { PATH: '/usr/bin:/bin', LC_ALL: 'C' },

@@ -1,15 +1,15 @@
 import { bitmapBytes, isSet, setBit } from '../../column.js';
 import type { SqlType } from '../../sql-type.js';
-import type { Workspace } from '../../vectors/workspace.js';
+import type { BatchArena } from '../../vectors/batch-arena.js';
 import { GrowingBytes } from '../../growing-bytes.js';
 import { childTypes, INLINE_BYTES_MAX, LIST_LENGTH_AT, POINTER_AT, slotBytes } from './layout.js';
-import type { Moves } from './moves.js';
+import type { RowMapping } from './row-mapping.js';
 
 /**
  * A DuckDB vector in our own memory, where a wrong index is harmless. It has DuckDB's layout, except that a
  * long string's slot holds its position in `heap` in place of a pointer.
  */
-export class VectorImage {
+export class StagingVector {
   size: number = 0;
   validCount: number = 0;
   hasLongStrings: boolean = false;
@@ -19,11 +19,11 @@ export class VectorImage {
   readonly slots: GrowingBytes = new GrowingBytes();
   readonly validity: GrowingBytes = new GrowingBytes();
   readonly heap: GrowingBytes = new GrowingBytes();
-  readonly children: readonly VectorImage[];
+  readonly children: readonly StagingVector[];
 
   constructor(readonly type: SqlType) {
     this.slotBytes = slotBytes(type);
-    this.children = childTypes(type).map((child) => new VectorImage(child));
+    this.children = childTypes(type).map((child) => new StagingVector(child));
     const copies = type.id === 'ARRAY' ? type.size : Number(!this.isList);
     this.rowBytesMin = this.children.reduce((sum, child) => sum + copies * child.rowBytesMin, this.slotBytes);
   }
@@ -47,20 +47,20 @@ export class VectorImage {
   }
 
   /** Adds NULL rows, and returns the first. */
-  addRows(count: number, space: Workspace): number {
-    space.spend(count * this.slotBytes + bitmapBytes(count));
+  addRows(count: number, arena: BatchArena): number {
+    arena.spend(count * this.slotBytes + bitmapBytes(count));
     this.size += count;
     this.slots.growWithZerosTo(this.size * this.slotBytes);
     this.validity.growWithZerosTo(bitmapBytes(this.size));
     const childCount = this.type.id === 'ARRAY' ? count * this.type.size : count;
-    if (!this.isList) for (const child of this.children) child.addRows(childCount, space);
+    if (!this.isList) for (const child of this.children) child.addRows(childCount, arena);
     return this.size - count;
   }
 
-  markValid({ to, isBlock }: Moves): void {
+  markValid({ to, isContiguous }: RowMapping): void {
     const bits = this.validity.bytes;
     let at = 0;
-    if (isBlock && to[0]! % 8 === 0) {
+    if (isContiguous && to[0]! % 8 === 0) {
       bits.fill(0xff, to[0]! / 8, to[0]! / 8 + (to.length >> 3));
       at = to.length & ~7;
     }

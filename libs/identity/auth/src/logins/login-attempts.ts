@@ -12,12 +12,12 @@ const FAILURES_MAX = 5;
 const LOCKOUT_MS = 15 * 60_000;
 
 /** No refusal comes sooner, so that its time tells nothing of the user, the hash, or which part was wrong. */
-const REFUSAL_MS = 400;
+const FAILURE_DELAY_MS = 400;
 
 const LOCKOUT_NOTE = `${FAILURES_MAX} failures lock an account for ${LOCKOUT_MS / 60_000} minutes.`;
 
-/** Only the audit log learns the reason, unless there are `words` that tell a guesser nothing. */
-export class Refusal {
+/** Only the audit log learns the reason, unless there are `message` that tell a guesser nothing. */
+export class AuthFailure {
   constructor(
     readonly reason:
       | 'wrong_password'
@@ -31,22 +31,22 @@ export class Refusal {
       | 'wrong_party'
       | 'wrong_counter'
       | 'unverified',
-    readonly words?: string,
+    readonly message?: string,
   ) {}
 }
 
-export interface Success<T> {
+export interface AuthSuccess<T> {
   readonly value: T;
   /** For the audit row. */
   readonly outcome?: string;
   readonly details?: object;
 }
 
-type Check<T> = (db: Db, user: User) => Promise<Success<T> | Refusal>;
+type Check<T> = (db: Db, user: User) => Promise<AuthSuccess<T> | AuthFailure>;
 
 export interface Attempt {
   /** Runs `check` under the user's lock, unless the account is closed. A refusal is counted, recorded and thrown. */
-  decide<T>(userId: string | undefined, check: Check<T>, words?: string): Promise<T>;
+  decide<T>(userId: string | undefined, check: Check<T>, message?: string): Promise<T>;
 }
 
 /**
@@ -54,7 +54,7 @@ export interface Attempt {
  * guesses arrive at once, on however many replicas, only five are heard.
  */
 @Injectable()
-export class Attempts {
+export class LoginAttempts {
   constructor(
     private readonly metadata: Metadata,
     private readonly audit: AuditLog,
@@ -65,12 +65,12 @@ export class Attempts {
     await this.limits.takeLogin(clientInfo);
     const startedAt = performance.now();
     return {
-      decide: async (userId, check, words) => {
-        const verdict = await this.metadata.transaction((db) =>
-          this.judge(db, event, clientInfo, userId, check),
+      decide: async (userId, check, message) => {
+        const result = await this.metadata.transaction((db) =>
+          this.evaluate(db, event, clientInfo, userId, check),
         );
-        if (!(verdict instanceof Refusal)) return verdict.value;
-        await sleep(Math.max(0, startedAt + REFUSAL_MS - performance.now()));
+        if (!(result instanceof AuthFailure)) return result.value;
+        await sleep(Math.max(0, startedAt + FAILURE_DELAY_MS - performance.now()));
         throw 'id' in clientInfo
           ? new DomainError(
               'forbidden',
@@ -78,41 +78,41 @@ export class Attempts {
             )
           : new DomainError(
               'unauthenticated',
-              verdict.words ??
-                words ??
+              result.message ??
+                message ??
                 `The user name, password, code or token is wrong, or the account is locked. ${LOCKOUT_NOTE}`,
             );
       },
     };
   }
 
-  private async judge<T>(
+  private async evaluate<T>(
     db: Db,
     event: string,
     clientInfo: ClientInfo,
     userId: string | undefined,
     check: Check<T>,
-  ): Promise<Success<T> | Refusal> {
+  ): Promise<AuthSuccess<T> | AuthFailure> {
     const user = await lockById(db, userId ?? NIL);
     // A name that is no user's is not recorded: it may be a password in the wrong field.
     const by = { ...clientInfo, id: user?.id, name: user?.name };
-    const verdict = closedReason(user) ?? (await check(db, user!));
-    if (!(verdict instanceof Refusal)) {
-      await this.audit.record(db, { event, by, outcome: verdict.outcome, details: verdict.details });
-      return verdict;
+    const result = accountFailure(user) ?? (await check(db, user!));
+    if (!(result instanceof AuthFailure)) {
+      await this.audit.record(db, { event, by, outcome: result.outcome, details: result.details });
+      return result;
     }
-    const events: AuditEvent[] = [{ event, by, outcome: verdict.reason }];
-    const isGuess = verdict.reason === 'wrong_password' || verdict.reason === 'wrong_code';
+    const events: AuditEvent[] = [{ event, by, outcome: result.reason }];
+    const isGuess = result.reason === 'wrong_password' || result.reason === 'wrong_code';
     if (isGuess && (await countFailure(db, user!))) events.push({ event: 'lockout', by, target: user!.name });
     await this.audit.record(db, ...events);
-    return verdict;
+    return result;
   }
 }
 
-function closedReason(user: User | null): Refusal | undefined {
-  if (!user) return new Refusal('unknown_user');
-  if (user.isDisabled) return new Refusal('disabled');
-  return isLocked(user) ? new Refusal('locked') : undefined;
+function accountFailure(user: User | null): AuthFailure | undefined {
+  if (!user) return new AuthFailure('unknown_user');
+  if (user.isDisabled) return new AuthFailure('disabled');
+  return isLocked(user) ? new AuthFailure('locked') : undefined;
 }
 
 /** Returns whether this one locked the account. */

@@ -2,19 +2,19 @@
 // first is the token under that pad, so either alone tells nothing, and no more is stored than for any login.
 import { randomBytes } from 'node:crypto';
 
-export interface Halves {
+export interface TokenParts {
   readonly cookie: string;
   readonly csrfToken: string;
 }
 
-export function splitToken(token: string): Halves {
+export function splitToken(token: string): TokenParts {
   const bytes = Buffer.from(token);
   const pad = randomBytes(bytes.length);
   return { cookie: xor(bytes, pad).toString('base64url'), csrfToken: pad.toString('base64url') };
 }
 
 /** Halves that do not belong together give a text that is no token. */
-export function joinToken({ cookie, csrfToken }: Halves): string {
+export function joinToken({ cookie, csrfToken }: TokenParts): string {
   const [padded, pad] = [decode(cookie), decode(csrfToken)];
   return padded.length === pad.length ? xor(padded, pad).toString() : '';
 }

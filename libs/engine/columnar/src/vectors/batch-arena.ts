@@ -1,5 +1,5 @@
 /** Thrown to abandon a batch that has grown too large, so that it is read again with fewer rows. */
-export class OverBudget extends Error {}
+export class OverBudgetError extends Error {}
 
 /** Small enough to come from Node's buffer pool, so a small result allocates no memory of its own. */
 const FIRST_SLAB_BYTES = 512;
@@ -9,7 +9,7 @@ const NO_SLAB = new Uint8Array();
  * The memory of one batch at a time, and the bytes that it may still take. Reusing it keeps the processor's
  * caches warm and the garbage collector idle.
  */
-export class Workspace {
+export class BatchArena {
   private slab: Uint8Array = NO_SLAB;
   private used: number = 0;
   private bytesLeft: number = 0;
@@ -23,7 +23,7 @@ export class Workspace {
   /** Readers spend before they allocate. */
   spend(bytes: number): void {
     this.bytesLeft -= bytes;
-    if (this.bytesLeft < 0) throw new OverBudget();
+    if (this.bytesLeft < 0) throw new OverBudgetError();
   }
 
   /** Holds leftovers of earlier batches: write every byte that is kept. */

@@ -2,28 +2,28 @@ import { setMaxListeners } from 'node:events';
 import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
 import { DomainError, type Logger, LOGGER, repeat } from '#platform/common';
 import { Metadata } from '#platform/metadata';
-import { RECHECK_EVERY_MS, TRUSTED_FOR_MS } from '../tokens/live-tokens.js';
+import { RECHECK_EVERY_MS, TRUSTED_FOR_MS } from '../tokens/token-cache.js';
 import { digestOf } from '../tokens/secrets.js';
-import { LinkMakers } from './link-makers.js';
+import { LinkIssuers } from './link-issuers.js';
 
 export interface LinkLogin {
   readonly id: string;
   readonly expiresAt: Date;
-  readonly ending: AbortController;
+  readonly abortController: AbortController;
   /** Absent until a request shows the secret here. A ticket has only the id. */
   digest?: Buffer;
   confirmedAt: number;
 }
 
-/** What `LiveTokens` is to users, for the few logins that links gave. */
+/** What `TokenCache` is to users, for the few logins that links gave. */
 @Injectable()
-export class LinkLogins implements OnModuleInit, OnModuleDestroy {
+export class LinkLoginCache implements OnModuleInit, OnModuleDestroy {
   private readonly byId: Map<string, LinkLogin> = new Map();
   private stop: (() => Promise<void>) | undefined;
 
   constructor(
     private readonly metadata: Metadata,
-    private readonly makers: LinkMakers,
+    private readonly issuers: LinkIssuers,
     @Inject(LOGGER) private readonly logger: Logger,
   ) {}
 
@@ -60,18 +60,25 @@ export class LinkLogins implements OnModuleInit, OnModuleDestroy {
 
   /** On this replica. The others find its row gone at their next check. */
   end(id: string): void {
-    this.byId.get(id)?.ending.abort(new DomainError('unauthenticated', "The link's login has ended."));
+    this.byId
+      .get(id)
+      ?.abortController.abort(new DomainError('unauthenticated', "The link's login has ended."));
     this.byId.delete(id);
   }
 
   private async loadWhere(condition: string, value: unknown): Promise<LinkLogin | undefined> {
     const [row] = await this.metadata.use((db) =>
-      this.makers.standings(db, `is_login AND ${condition}`, value),
+      this.issuers.findValid(db, `is_login AND ${condition}`, value),
     );
     if (!row) return undefined;
     const { id, expiresAt } = row;
-    const login = this.byId.get(id) ?? { id, expiresAt, ending: new AbortController(), confirmedAt: 0 };
-    setMaxListeners(0, login.ending.signal);
+    const login = this.byId.get(id) ?? {
+      id,
+      expiresAt,
+      abortController: new AbortController(),
+      confirmedAt: 0,
+    };
+    setMaxListeners(0, login.abortController.signal);
     login.confirmedAt = Date.now();
     this.byId.set(id, login);
     return login;
@@ -82,7 +89,7 @@ export class LinkLogins implements OnModuleInit, OnModuleDestroy {
     const logins = [...this.byId.values()];
     if (logins.length === 0) return;
     const ids = logins.map(({ id }) => id);
-    const valid = await this.metadata.use((db) => this.makers.standings(db, 'id = ANY ($2)', ids));
+    const valid = await this.metadata.use((db) => this.issuers.findValid(db, 'id = ANY ($2)', ids));
     for (const login of logins) {
       if (valid.some(({ id }) => id === login.id)) login.confirmedAt = Date.now();
       else this.end(login.id);

@@ -22,7 +22,11 @@ export interface TlsOptions {
 export type Fetch = (url: string, options: FetchOptions) => Promise<Response>;
 
 /** Node's own `fetch` gives up on a query that is silent for five minutes. Browsers keep theirs. */
-export function patientFetch(url: string, options: FetchOptions, tls: TlsOptions = {}): Promise<Response> {
+export function fetchWithoutTimeout(
+  url: string,
+  options: FetchOptions,
+  tls: TlsOptions = {},
+): Promise<Response> {
   // Unlike an import, this leaves bundlers for the browser alone.
   const http = globalThis.process?.getBuiltinModule?.(
     url.startsWith('https:') ? 'node:https' : 'node:http',

@@ -3,15 +3,15 @@ import type { Caller } from '#platform/common';
 import { Metadata, type Work } from '#platform/metadata';
 import { Passwords } from '../users/passwords.js';
 import { User } from '../users/user.entity.js';
-import { Attempts, Refusal } from './attempts.js';
+import { AuthFailure, LoginAttempts } from './login-attempts.js';
 import { requireLogin } from './callers.js';
 
 /** For what a login alone is not enough for. A wrong password counts towards the lockout. */
 @Injectable()
-export class PasswordProofs {
+export class Reauthenticator {
   constructor(
     private readonly metadata: Metadata,
-    private readonly attempts: Attempts,
+    private readonly attempts: LoginAttempts,
     private readonly passwords: Passwords,
   ) {}
 
@@ -29,7 +29,7 @@ export class PasswordProofs {
     return attempt.decide(caller.id, async (db, user) =>
       isRight && user.passwordVersion === known!.passwordVersion
         ? { value: await work(db) }
-        : new Refusal('wrong_password'),
+        : new AuthFailure('wrong_password'),
     );
   }
 }

@@ -5,32 +5,33 @@ import { type Logger, LOGGER, repeat, SETTINGS } from '#platform/common';
 import { DataFolder, type Settings } from '#platform/config';
 import { type Db, Metadata, takeLock } from '#platform/metadata';
 import { digestOf } from '../tokens/secrets.js';
-import type { Link, Maker } from './link.entity.js';
+import type { ConsoleLink, IssuerName } from './console-link.entity.js';
 
-export type Standing = Pick<Link, 'id' | 'maker' | 'makerMark' | 'expiresAt'> & {
-  readonly isVouched: boolean;
+export type ValidLink = Pick<ConsoleLink, 'id' | 'maker' | 'makerMark' | 'expiresAt'> & {
+  readonly hasLease: boolean;
 };
 
-const VOUCH_EVERY_MS = 5000;
-const VOUCH_SECONDS = 30;
-const WITHDRAW_WAIT_MS = 1000;
-const MARK_BYTES = 32;
+const RENEW_EVERY_MS = 5000;
+const LEASE_SECONDS = 30;
+const RELEASE_WAIT_MS = 1000;
+const FINGERPRINT_BYTES = 32;
 
-const STANDINGS = `
+const SELECT_LINKS = `
   SELECT id, maker, maker_mark AS "makerMark", expires_at AS "expiresAt",
-    coalesce(vouched_until > now(), false) AS "isVouched"
+    coalesce(vouched_until > now(), false) AS "hasLease"
   FROM perigee.links WHERE expires_at > $1`;
 
-const VOUCH = "UPDATE perigee.links SET vouched_until = now() + $2 * interval '1 s' WHERE maker_mark = $1";
+const RENEW_LEASE =
+  "UPDATE perigee.links SET vouched_until = now() + $2 * interval '1 s' WHERE maker_mark = $1";
 
 /**
  * Says whether the token that made a link still holds. Every replica knows the static token. An operator token is
  * known to one replica only, which vouches for it to the others for as long as it runs.
  */
 @Injectable()
-export class LinkMakers implements OnApplicationBootstrap, OnModuleDestroy {
-  private readonly operatorMark: Buffer;
-  private staticMark: Promise<Buffer> | undefined;
+export class LinkIssuers implements OnApplicationBootstrap, OnModuleDestroy {
+  private readonly operatorFingerprint: Buffer;
+  private staticFingerprint: Promise<Buffer> | undefined;
   private mayHaveLinks: boolean = false;
   private stop: (() => Promise<void>) | undefined;
 
@@ -39,15 +40,17 @@ export class LinkMakers implements OnApplicationBootstrap, OnModuleDestroy {
     @Inject(SETTINGS) private readonly settings: Settings,
     @Inject(LOGGER) private readonly logger: Logger,
   ) {
-    this.operatorMark = digestOf(`link maker ${new DataFolder(settings.dataDir).ensureOperatorToken()}`);
+    this.operatorFingerprint = digestOf(
+      `link maker ${new DataFolder(settings.dataDir).ensureOperatorToken()}`,
+    );
   }
 
   async onApplicationBootstrap(): Promise<void> {
-    await this.metadata.use((db) => this.vouch(db));
+    await this.metadata.use((db) => this.renewLease(db));
     this.stop = repeat(
-      VOUCH_EVERY_MS,
+      RENEW_EVERY_MS,
       async () => {
-        if (this.mayHaveLinks) await this.metadata.transaction((db) => this.vouch(db));
+        if (this.mayHaveLinks) await this.metadata.transaction((db) => this.renewLease(db));
       },
       (error) => this.logger.debug({ err: error }, "The operator's links were not vouched for"),
     );
@@ -57,32 +60,39 @@ export class LinkMakers implements OnApplicationBootstrap, OnModuleDestroy {
     await this.stop?.();
     if (!this.mayHaveLinks) return;
     await this.metadata
-      .use((db) => db.query(VOUCH, [this.operatorMark, 0]), WITHDRAW_WAIT_MS)
+      .use((db) => db.query(RENEW_LEASE, [this.operatorFingerprint, 0]), RELEASE_WAIT_MS)
       .catch((error: unknown) => this.logger.debug({ err: error }, "The operator's links are left to lapse"));
   }
 
   /** A person chose the static token, so its mark is slow to guess from. */
-  async markOf(maker: Maker): Promise<Buffer | undefined> {
+  async fingerprintOf(maker: IssuerName): Promise<Buffer | undefined> {
     const { authToken } = this.settings;
-    if (maker === 'operator') return this.operatorMark;
+    if (maker === 'operator') return this.operatorFingerprint;
     if (authToken === undefined) return undefined;
-    return (this.staticMark ??= promisify(scrypt)(authToken, 'link maker', MARK_BYTES) as Promise<Buffer>);
+    return (this.staticFingerprint ??= promisify(scrypt)(
+      authToken,
+      'link maker',
+      FINGERPRINT_BYTES,
+    ) as Promise<Buffer>);
   }
 
   /** In a transaction, it waits for one that is adding a link, and so cannot miss that. */
-  async vouch(db: Db): Promise<void> {
+  async renewLease(db: Db): Promise<void> {
     // With the built-in Postgres there is no other replica to tell.
     if (this.settings.metadataUrl === undefined) return;
     await takeLock(db, 'links');
-    const [, count] = await db.query<[unknown, number]>(VOUCH, [this.operatorMark, VOUCH_SECONDS]);
+    const [, count] = await db.query<[unknown, number]>(RENEW_LEASE, [
+      this.operatorFingerprint,
+      LEASE_SECONDS,
+    ]);
     this.mayHaveLinks = count > 0;
   }
 
   /** The rows that meet `condition`, have not expired, and whose maker holds. */
-  async standings(db: Db, condition: string, value: unknown): Promise<Standing[]> {
-    const valid: Standing[] = [];
-    for (const row of await db.query<Standing[]>(`${STANDINGS} AND ${condition}`, [new Date(), value]))
-      if (row.isVouched || (await this.markOf(row.maker))?.equals(row.makerMark)) valid.push(row);
+  async findValid(db: Db, condition: string, value: unknown): Promise<ValidLink[]> {
+    const valid: ValidLink[] = [];
+    for (const row of await db.query<ValidLink[]>(`${SELECT_LINKS} AND ${condition}`, [new Date(), value]))
+      if (row.hasLease || (await this.fingerprintOf(row.maker))?.equals(row.makerMark)) valid.push(row);
     return valid;
   }
 }

@@ -1,3 +1,4 @@
+import { Socket } from 'node:net';
 import { Inject, Injectable, type OnApplicationShutdown, type OnModuleInit } from '@nestjs/common';
 import { Client } from 'pg';
 import { type Logger, LOGGER, messageOf } from '#platform/common';
@@ -11,9 +12,9 @@ const RECONNECT_MS = 1000;
 
 /** Tells every replica that something has changed. A notice can be lost, so a listener also checks from time to time. */
 @Injectable()
-export class Notices implements OnModuleInit, OnApplicationShutdown {
+export class PgNotifications implements OnModuleInit, OnApplicationShutdown {
   private readonly listeners: Map<string, (() => void)[]> = new Map();
-  private client: Client | undefined;
+  private socket: Socket | undefined;
   private retry: NodeJS.Timeout | undefined;
   private isClosed: boolean = false;
 
@@ -32,16 +33,18 @@ export class Notices implements OnModuleInit, OnApplicationShutdown {
   }
 
   onModuleInit(): void {
-    const client = (this.client = new Client({
+    const socket = (this.socket = new Socket());
+    const client = new Client({
+      stream: () => socket,
       connectionString: this.metadata.url,
       application_name: SERVER_APPLICATION,
       connectionTimeoutMillis: CONNECT_WAIT_MS,
       keepAlive: true,
-    }));
+    });
     const onLoss = (error: unknown): void => {
-      if (this.client !== client || this.isClosed) return;
+      if (this.socket !== socket || this.isClosed) return;
       this.logger.debug({ reason: messageOf(error) }, 'Not listening to Postgres');
-      this.hangUp();
+      this.disconnect();
       this.retry = setTimeout(() => this.onModuleInit(), RECONNECT_MS);
     };
     client.on('error', onLoss);
@@ -57,12 +60,12 @@ export class Notices implements OnModuleInit, OnApplicationShutdown {
   onApplicationShutdown(): void {
     this.isClosed = true;
     clearTimeout(this.retry);
-    this.hangUp();
+    this.disconnect();
   }
 
   /** Without waiting: a Postgres that hangs would never say goodbye. */
-  private hangUp(): void {
-    this.client?.connection.stream.destroy();
-    this.client = undefined;
+  private disconnect(): void {
+    this.socket?.destroy();
+    this.socket = undefined;
   }
 }

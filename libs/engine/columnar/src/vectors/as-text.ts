@@ -2,16 +2,16 @@
 import { type Column, dataViewOf, isNull, isSet, type Nulls, viewAs } from '../column.js';
 import { writeOffset, writeTime } from '../text/temporal.js';
 import { type CellWriter, TextBuffer } from '../text/text-buffer.js';
-import type { Workspace } from './workspace.js';
+import type { BatchArena } from './batch-arena.js';
 import type { Strings } from './strings.js';
 
 /** A Utf8 column of what `write` gives for each row that is not NULL. */
-export function spell(nulls: Nulls, space: Workspace, write: CellWriter): Column {
+export function formatAsText(nulls: Nulls, arena: BatchArena, write: CellWriter): Column {
   const out = new TextBuffer(nulls.length * 8);
   const offsets = new Int32Array(nulls.length + 1);
   for (let row = 0; row < nulls.length; row++) {
     if (!isNull(nulls, row)) write(out, row);
-    space.spend(out.length - offsets[row]!);
+    arena.spend(out.length - offsets[row]!);
     offsets[row + 1] = out.length;
   }
   return { ...nulls, offsets, data: out.finish() };

@@ -2,18 +2,18 @@ import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from '@ne
 import { LessThan } from 'typeorm';
 import { type Logger, LOGGER, repeat } from '#platform/common';
 import { type Db, Metadata } from '#platform/metadata';
-import { sweepLoginWindows } from './limits/login-windows.js';
-import { Link } from './links/link.entity.js';
-import { sweepChallenges } from './passkeys/challenges.js';
+import { deleteExpiredLoginWindows } from './limits/login-windows.js';
+import { ConsoleLink } from './links/console-link.entity.js';
+import { deleteExpiredChallenges } from './passkeys/challenges.js';
 import { Ticket } from './tickets/ticket.entity.js';
 import { Token } from './tokens/token.entity.js';
 import { Invite } from './users/invite.entity.js';
 
-const SWEEP_EVERY_MS = 120_000;
+const CLEAN_EVERY_MS = 120_000;
 
 /** Removes rows that no longer count. Nothing relies on it but the size of the tables. */
 @Injectable()
-export class Sweeper implements OnModuleInit, OnModuleDestroy {
+export class ExpiredRowCleaner implements OnModuleInit, OnModuleDestroy {
   private stop: (() => Promise<void>) | undefined;
 
   constructor(
@@ -23,8 +23,8 @@ export class Sweeper implements OnModuleInit, OnModuleDestroy {
 
   onModuleInit(): void {
     this.stop = repeat(
-      SWEEP_EVERY_MS,
-      () => this.metadata.use(sweep),
+      CLEAN_EVERY_MS,
+      () => this.metadata.use(deleteExpiredRows),
       (error) => this.logger.debug({ err: error }, 'Expired rows were not removed'),
     );
   }
@@ -34,10 +34,10 @@ export class Sweeper implements OnModuleInit, OnModuleDestroy {
   }
 }
 
-export async function sweep(db: Db): Promise<void> {
-  for (const entity of [Token, Invite, Ticket, Link])
+export async function deleteExpiredRows(db: Db): Promise<void> {
+  for (const entity of [Token, Invite, Ticket, ConsoleLink])
     await db.delete(entity, { expiresAt: LessThan(new Date()) });
   for (const entity of [Invite, Ticket]) await db.delete(entity, { usesLeft: 0 });
-  await sweepLoginWindows(db);
-  await sweepChallenges(db);
+  await deleteExpiredLoginWindows(db);
+  await deleteExpiredChallenges(db);
 }

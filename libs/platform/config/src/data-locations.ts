@@ -1,5 +1,5 @@
 /** Where a server keeps data outside its metadata. Paths are absolute. */
-export interface DataPlaces {
+export interface DataLocations {
   /** Null for a database in memory. */
   readonly database: string | null;
   /** Null if it takes no dropped files. */

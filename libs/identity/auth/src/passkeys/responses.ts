@@ -1,17 +1,20 @@
 // What a browser sends back, in the parts that we read. Bytes are in Base64url.
 import { z } from 'zod';
 import { DomainError } from '#platform/common';
-import { Refusal } from '../logins/attempts.js';
+import { AuthFailure } from '../logins/login-attempts.js';
 import { CHALLENGE_MINUTES } from './challenges.js';
 
-interface Answer<Parts> {
+interface CredentialResponse<Parts> {
   readonly id: string;
   readonly response: Parts & { readonly clientDataJSON: string };
 }
 
-export type Attestation = Answer<{ readonly attestationObject: string; readonly transports?: string[] }>;
+export type Attestation = CredentialResponse<{
+  readonly attestationObject: string;
+  readonly transports?: string[];
+}>;
 
-export type Assertion = Answer<{
+export type Assertion = CredentialResponse<{
   readonly authenticatorData: string;
   readonly signature: string;
   readonly userHandle?: string | null;
@@ -33,8 +36,8 @@ export function clientDataOf({ response }: Attestation | Assertion): ClientData 
   }
 }
 
-export function staleChallenge(): Refusal {
-  return new Refusal(
+export function staleChallenge(): AuthFailure {
+  return new AuthFailure(
     'wrong_challenge',
     `The passkey answered a request that is unknown, used or more than ${CHALLENGE_MINUTES} minutes old. Try again.`,
   );

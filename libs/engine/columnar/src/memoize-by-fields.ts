@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import type { SqlField } from '../sql-type.js';
+import type { SqlField } from './sql-type.js';
 
 const SCHEMAS_MAX = 256;
 const KEY_LENGTH_MAX = 4096;
@@ -8,7 +8,7 @@ const KEY_LENGTH_MAX = 4096;
  * Memoises `make` by column names and types, since a small result's schema takes longer to encode than its rows.
  * The values are shared, so callers must not modify them.
  */
-export function byFields<T extends object>(
+export function memoizeByFields<T extends object>(
   make: (fields: readonly SqlField[]) => T,
 ): (fields: readonly SqlField[]) => T {
   const cache = new LRUCache<string, T>({ max: SCHEMAS_MAX });
