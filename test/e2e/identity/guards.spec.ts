@@ -24,19 +24,13 @@ import {
   type TestServer,
   TOKEN,
 } from '../../support/server.js';
-import { METHODS } from '../../../libs/protocols/flight/src/flight.transport.js';
-import { WsGateway } from '../../../libs/protocols/ws/src/ws.gateway.js';
-import { RespController } from '../../../libs/protocols/resp/src/resp.controller.js';
+import { METHODS } from '../../../libs/protocols/flight/src/methods.js';
+import { SQL_COMMANDS } from '../../../libs/protocols/resp/src/commands.js';
+import { CONTROL_TYPES, QUERY_TYPES } from '../../../libs/protocols/ws/src/message-types.js';
 
 let server: TestServer;
 beforeAll(async () => void (server = await startSharedServer()));
 afterAll(() => server.stop());
-
-/** Read from the handlers themselves, so that a new one is tested too. */
-const handled = (type: Function, key: string) =>
-  Object.getOwnPropertyNames(type.prototype).flatMap(
-    (name) => Reflect.getMetadata(key, type.prototype[name]) ?? [],
-  );
 
 describe('strangers', () => {
   it('refuses every RPC but health', async () => {
@@ -61,7 +55,7 @@ describe('strangers', () => {
   });
 
   it('refuses every WebSocket message', async () => {
-    const [types, client] = [handled(WsGateway, 'message'), await server.webSocket('/')];
+    const [types, client] = [[...QUERY_TYPES, ...CONTROL_TYPES], await server.webSocket('/')];
     expect(types).toContain('uploadArrow');
     for (const type of types)
       expect(await client.ask({ type, sql: 'SELECT 2', channel: 'c' })).toEqual({
@@ -72,7 +66,7 @@ describe('strangers', () => {
   });
 
   it('refuses every RESP command', async () => {
-    const prefixes = handled(RespController, 'microservices:pattern').filter((pattern) => pattern !== 'AUTH');
+    const prefixes = Object.keys(SQL_COMMANDS);
     expect(prefixes).toContain('q:');
     for (const prefix of prefixes)
       expect((await (await server.socket()).send(frame(`${prefix}SELECT 2`)).status()).error).toBe('DENIED');

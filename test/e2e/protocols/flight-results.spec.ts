@@ -129,6 +129,16 @@ describe('cancelling', () => {
     expect([await outcomeOf(query), await client.rows('SELECT 2')]).toEqual(['cancelled', [[2]]]);
   });
 
+  it('gives a ticket for a query that was fast before and is slow now', async () => {
+    const client = await connect();
+    const query = (rows: number) => `SELECT sum(hash(range) % 2) > 0 AS b FROM range(${rows}) -- was fast`;
+    for (const rows of [100, 200]) expect(await client.rows(query(rows))).toEqual([[true]]);
+    const info = await client.announce(query(1e15));
+    expect(schemaIn(info.schema).names).toEqual(['b']);
+    await client.action('CancelFlightInfo', flight.CancelFlightInfoRequest.encode({ info }));
+    expect(await outcomeOf(query(1e15))).toBe('cancelled');
+  });
+
   it('interrupts it at the deadline', async () => {
     const { query, ended } = await startEndless('late', { deadline: Date.now() + 1000 });
     expect(await ended).toMatchObject({ code: status.DEADLINE_EXCEEDED });

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { DomainError } from '#platform/common';
-import { payloadOf, readRequest } from '../../../libs/protocols/ws/src/request.js';
+import { payloadOf, parseMessage } from '../../../libs/protocols/ws/src/client-message.js';
 import { damageBytes } from '../damage-bytes.js';
 import { damageTree } from '../damage-tree.js';
 import type { Random } from '../random.js';
@@ -84,13 +84,13 @@ function nestingOf(json: string) {
 }
 
 function check({ data, isBinary }: Input) {
-  const request = readRequest(data, isBinary);
-  const { type, queryId, fields, text, body, fault } = request;
+  const request = parseMessage(data, isBinary);
+  const { type, queryId, fields, text, body, error } = request;
   assert.equal(request.bytes, data.length);
   // A reply has to carry it back unchanged.
   if (queryId !== undefined) assert(JSON.parse(JSON.stringify(queryId)) === queryId);
-  assert.equal(type === undefined, fault !== undefined);
-  if (fault !== undefined) return false;
+  assert.equal(type === undefined, error !== undefined);
+  if (error !== undefined) return false;
 
   assert.equal(type === 'uploadArrow', body !== undefined);
   if (body) assert(Buffer.concat([Buffer.from(text), body]).equals(data.subarray(4)));

@@ -1,15 +1,11 @@
 import { Module } from '@nestjs/common';
-import { FlightModule, FlightTransport } from '#protocols/flight';
-import { RespModule, RespTransport } from '#protocols/resp';
-import { WsAdapter, WsModule } from '#protocols/ws';
+import { FlightModule } from '#protocols/flight';
+import { RespModule } from '#protocols/resp';
+import { WsModule } from '#protocols/ws';
 import { Listeners } from './listeners.js';
 
 @Module({
-  imports: [
-    { module: RespModule, exports: [RespTransport] },
-    { module: FlightModule, exports: [FlightTransport] },
-    { module: WsModule, exports: [WsAdapter] },
-  ],
+  imports: [RespModule, FlightModule, WsModule],
   providers: [Listeners],
   exports: [Listeners],
 })

@@ -7,7 +7,6 @@ import { DataFolder, type Settings } from '#platform/config';
 import { FlightTransport } from '#protocols/flight';
 import { serveOpenApi } from '#protocols/http';
 import { RespTransport } from '#protocols/resp';
-import { WsAdapter } from '#protocols/ws';
 import { watchCertificates } from './certificates.js';
 import { type Endpoint, listenWithAdvice, localAddress } from './endpoints.js';
 
@@ -33,7 +32,6 @@ export class Listeners implements OnModuleDestroy {
   constructor(
     private readonly resp: RespTransport,
     private readonly flight: FlightTransport,
-    private readonly wsAdapter: WsAdapter,
     @Inject(SETTINGS) private readonly settings: Settings,
     @Inject(LOGGER) private readonly logger: Logger,
   ) {
@@ -44,7 +42,6 @@ export class Listeners implements OnModuleDestroy {
   async open(app: NestFastifyApplication): Promise<Addresses> {
     const { host, httpPort, respHost, respPort, flightPort, tls } = this.settings;
     serveOpenApi(app);
-    app.useWebSocketAdapter(this.wsAdapter);
     await listenWithAdvice('--http-port', { host, port: httpPort }, () => app.listen(httpPort, host));
     const http = localAddress({ host, port: (app.getHttpServer().address() as AddressInfo).port });
     const resp = await openTransport(app, this.resp, '--resp-port', { host: respHost, port: respPort });

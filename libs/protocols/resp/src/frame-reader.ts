@@ -1,14 +1,16 @@
 import { isUtf8 } from 'node:buffer';
 
+export type SqlPrefix = 'q:' | 'x:';
+
 export type Frame =
-  | { readonly kind: 'q:' | 'x:'; readonly sql: string }
+  | { readonly kind: SqlPrefix; readonly sql: string }
   | { readonly kind: 'AUTH'; readonly username?: string; readonly secret?: string }
-  /** Gets `error` for an answer. When `isFatal`, the next frame cannot be found or must not be trusted. */
+  /** A malformed frame, answered with `error`. With `isFatal` the connection closes: the next frame cannot be found or trusted. */
   | { readonly kind: 'refused'; readonly input: string; readonly error: string; readonly isFatal?: true };
 
 export const INVALID_INPUT = 'INVALID INPUT';
 
-/** A length line or a login. */
+/** The limit for a frame's first line, which is a length or an AUTH command. */
 const LINE_BYTES_MAX = 4096;
 const CRLF = '\r\n';
 const DOLLAR = 0x24;
@@ -24,21 +26,22 @@ const HTTP_REQUEST = /^[A-Z]+ \S+ HTTP\/\d/;
 export class FrameReader {
   /** Bytes received and not yet made into a frame. */
   size: number = 0;
-  /** Those bytes, and then room for more. One buffer, since a list of tiny pieces takes many times their size. */
+  /** Holds those bytes, with spare capacity. A list of tiny chunks would take many times their size in memory. */
   private store: Buffer = NO_BYTES;
   /** There is no frame until this many bytes are in. */
   private sizeNeeded: number = 1;
   /** How many bytes were in at the last search for the end of a frame with a wrong length. */
   private sizeSearched: number = 0;
 
-  /** What a frame that we gave up on still lacked. Should that come after all, it gets no second reply. */
-  private sizeOwed: number = 0;
+  /** How many bytes the last timed-out frame lacked. If they arrive late they are dropped, so that it gets no second reply. */
+  private missingSize: number = 0;
 
   push(bytes: Buffer): void {
-    const isOwed =
-      bytes[0] !== DOLLAR && bytes.toString('latin1', this.sizeOwed - CRLF.length, this.sizeOwed) === CRLF;
-    if (isOwed) bytes = bytes.subarray(this.sizeOwed);
-    this.sizeOwed = 0;
+    const isLateRemainder =
+      bytes[0] !== DOLLAR &&
+      bytes.toString('latin1', this.missingSize - CRLF.length, this.missingSize) === CRLF;
+    if (isLateRemainder) bytes = bytes.subarray(this.missingSize);
+    this.missingSize = 0;
     const size = this.size + bytes.length;
     if (this.size === 0) this.store = bytes;
     else {
@@ -85,7 +88,7 @@ export class FrameReader {
     return this.take(payloadEnd + CRLF.length, command(marker, bytes.subarray(payloadStart, payloadEnd)));
   }
 
-  /** Whether the bytes in hand look like a whole request, though one with a wrong length. */
+  /** Whether the buffered bytes look like a whole request, though one with a wrong length. */
   get looksFinished(): boolean {
     if (!this.endsWithLine) return false;
     const isOnlyLength =
@@ -93,9 +96,9 @@ export class FrameReader {
     return !isOnlyLength;
   }
 
-  /** Gives up on the rest of the frame in hand. */
+  /** Stops waiting for the rest of the buffered frame, and returns it as malformed. */
   flush(): Frame {
-    this.sizeOwed = Math.max(this.sizeNeeded - this.size, 0);
+    this.missingSize = Math.max(this.sizeNeeded - this.size, 0);
     return this.looksFinished ? this.invalid(this.size) : fatal('the request was not finished');
   }
 
@@ -107,7 +110,7 @@ export class FrameReader {
     return this.store.toString('latin1', this.size - CRLF.length, this.size) === CRLF;
   }
 
-  /** Drops a frame whose length is wrong, up to where the next one seems to start. No byte is searched over and over. */
+  /** Drops a frame whose length is wrong, up to where the next one seems to start. Each search resumes where the last ended. */
   private skipFrame(from: number, sizeMax: number): Frame | undefined {
     const bytes = this.bytes.subarray(0, sizeMax);
     const start = Math.max(from, this.sizeSearched - NEXT_FRAME_BYTES_MAX);
@@ -117,7 +120,7 @@ export class FrameReader {
         return this.invalid(end);
     }
     if (this.size >= sizeMax) return fatal('the request is longer than its stated length');
-    // A piece of a long request may end with a line by chance. If it was the last, `looksFinished` catches it.
+    // A chunk of a long request may end with CRLF by chance. If it really was the last, `looksFinished` catches it.
     const isInPieces = this.sizeSearched > LINE_BYTES_MAX;
     if (!isInPieces && this.size >= from + CRLF.length && this.endsWithLine) return this.invalid(this.size);
     this.sizeSearched = this.size;
@@ -163,7 +166,7 @@ function loginOf(line: string): Frame {
 
 const LOGIN_INSIDE = /(^|\n)[ \t]*AUTH\b[^]*/i;
 
-/** Luna echoes a misplaced login, password and all. */
+/** Luna echoes a misplaced AUTH line with its password. We cut the echo after the word AUTH. */
 function refused(input: string, error: string): Frame {
   return { kind: 'refused', input: input.replace(LOGIN_INSIDE, '$1AUTH'), error };
 }

@@ -1,99 +1,67 @@
 import type { Socket } from 'node:net';
 import {
-  type Caller,
   clientWentAway,
+  DomainError,
   type Logger,
   newTag,
-  onAbort,
   type RequestTag,
   toDomainError,
-  type ClientInfo,
 } from '#platform/common';
 import type { Settings } from '#platform/config';
-import type { Session } from '#query/pipeline';
-import { type Frame, FrameReader } from './frame-reader.js';
-import { Replies } from './replies.js';
+import type { ClientSession, LoginCredentials } from '#query/session';
+import { SQL_COMMANDS } from './commands.js';
+import { type Frame, FrameReader, INVALID_INPUT } from './frame-reader.js';
+import { ReplyWriter } from './reply-writer.js';
 import { statusTable } from './status-table.js';
 
-/** Hands a frame to its handler, which sends the reply. */
-export type Dispatch = (
-  frame: Exclude<Frame, { kind: 'refused' }>,
-  connection: RespConnection,
-) => Promise<unknown>;
-
-export interface Login {
-  readonly caller: Caller;
-  readonly session: Session;
-}
-
-/** Luna answers a short frame at once. We wait this long, since the rest may be on its way. */
+/** Luna refuses a frame that is shorter than its stated length at once. We wait, since the rest may be on its way. */
 const SHORT_FRAME_WAIT_MS = 2000;
 
-/** TCP does not tell a client that has gone from one that has only finished sending. Silence this long does. */
+/**
+ * TCP cannot tell a client that has gone from one that has only closed its sending half. Such a client counts as gone
+ * once we have had nothing to send it for this long.
+ */
 const HALF_CLOSED_WAIT_MS = 1000;
 
-/** Closing over unread input would reset the connection, and the client could lose our last reply. */
+/** Closing a socket with unread input resets it, and the client could lose our last reply. So we read on for a while. */
 const LINGER_MS = 2000;
-const LOGGED_OUT_LINGER_MS = 500;
+const DISCONNECT_LINGER_MS = 500;
 
-/** Pipelined requests beyond this stay with the client until we catch up. */
+/** With this many bytes of pipelined requests buffered, the socket is paused until they are answered. */
 const READ_AHEAD_BYTES_MAX = 2 ** 20;
 
-/** One socket: its login, and its requests, answered one at a time and in order. */
+/** Sends `reason` as the reply to the client's first request, without waiting for it, and closes the socket. */
+export function refuseConnection(socket: Socket, reason: string): void {
+  const timer = setTimeout(() => socket.destroy(), LINGER_MS);
+  socket.once('close', () => clearTimeout(timer));
+  socket.end(statusTable('', reason)).resume();
+}
+
+/** One socket. Its requests are answered one at a time, in order. */
 export class RespConnection {
-  login: Login | undefined;
-  /** Of the request that is being answered. */
-  tag: RequestTag = newTag();
-  readonly replies: Replies;
+  private readonly replies: ReplyWriter;
   private readonly frames: FrameReader = new FrameReader();
-  private readonly departure: AbortController = new AbortController();
   private state: 'waiting' | 'answering' | 'closing' = 'waiting';
   private isLastReply: boolean = false;
   private waitTimer: NodeJS.Timeout | undefined;
-  private readonly loginTimer: NodeJS.Timeout;
 
   constructor(
     private readonly socket: Socket,
-    readonly clientInfo: ClientInfo,
-    private readonly dispatch: Dispatch,
+    private readonly session: ClientSession,
     private readonly settings: Settings,
     private readonly logger: Logger,
   ) {
-    this.replies = new Replies(socket, settings.stallTimeout);
-    this.loginTimer = setTimeout(() => this.login ?? this.close(), settings.stallTimeout);
+    this.replies = new ReplyWriter(socket, settings.stallTimeout);
     socket.on('data', (bytes: Buffer) => this.onData(bytes));
     socket.on('end', () => this.onHalfClose());
-    socket.on('error', (error) => logger.debug({ err: error }, 'RESP connection failed'));
     socket.on('close', () => this.onClose());
     this.waitTimer = setTimeout(() => this.close(), settings.idleTimeout);
+    session.onDisconnect(({ cause }) =>
+      this.close(cause === 'login_timeout' ? LINGER_MS : DISCONNECT_LINGER_MS),
+    );
   }
 
-  /** Aborts when the client has gone. */
-  get signal(): AbortSignal {
-    return this.departure.signal;
-  }
-
-  /** The socket and the session end together, whichever goes first. */
-  logIn(login: Login): void {
-    this.login = login;
-    onAbort(this.signal, () => void login.session.close());
-    const stopWatching = onAbort(login.caller.ended, () => this.close(LOGGED_OUT_LINGER_MS));
-    onAbort(this.signal, stopWatching);
-    login.session.onTerminated(() => this.close(LOGGED_OUT_LINGER_MS));
-  }
-
-  async deny(): Promise<void> {
-    this.isLastReply = true;
-    await this.replies.status('AUTH', 'DENIED', this.tag);
-  }
-
-  /** Answers the first request, whatever it will be, with `reason`. */
-  refuse(reason: string): void {
-    this.socket.write(statusTable('', reason));
-    this.close();
-  }
-
-  /** Sends what is written, then closes. A reply under way gets a moment to finish. */
+  /** Flushes the output and closes the socket. A reply in progress has `lingerMs` to finish. */
   close(lingerMs: number = LINGER_MS): void {
     if (this.state === 'closing') return;
     clearTimeout(this.waitTimer);
@@ -116,7 +84,7 @@ export class RespConnection {
     let sentBefore = this.socket.bytesWritten;
     const watch = setInterval(() => {
       const isSilent = this.socket.bytesWritten === sentBefore && this.socket.writableLength === 0;
-      if (isSilent) this.departure.abort(clientWentAway());
+      if (isSilent) void this.session.close(clientWentAway());
       sentBefore = this.socket.bytesWritten;
     }, HALF_CLOSED_WAIT_MS);
     this.socket.once('close', () => clearInterval(watch));
@@ -126,13 +94,12 @@ export class RespConnection {
     this.state = 'closing';
     this.isLastReply = true;
     clearTimeout(this.waitTimer);
-    clearTimeout(this.loginTimer);
-    this.departure.abort(clientWentAway());
+    void this.session.close(clientWentAway());
   }
 
-  /** Before its login, a client cannot make us hold a payload. */
+  /** The payload limit is 0 before the login, so that an unauthenticated client cannot make us buffer one. */
   private nextFrame(): Frame | undefined {
-    return this.frames.next(this.login ? this.settings.maxRequestSize : 0);
+    return this.frames.next(this.session.isLoggedIn ? this.settings.maxRequestSize : 0);
   }
 
   private async answerAll(first: Frame | undefined): Promise<void> {
@@ -147,7 +114,7 @@ export class RespConnection {
         await this.answer(frame);
       }
     } catch {
-      // A reply broke off. What the client has ends inside a message, which is how it learns.
+      // A reply failed halfway. Its bytes end inside an Arrow message, which the client's reader reports as an error.
       this.socket.destroy();
     }
     if (this.socket.destroyed) return;
@@ -157,27 +124,44 @@ export class RespConnection {
   }
 
   private async answer(frame: Frame): Promise<void> {
-    this.replies.isMidReply = false;
-    this.tag = newTag();
-    if (!this.login && frame.kind !== 'AUTH') return this.deny();
+    const { session, replies } = this;
+    const tag = newTag();
+    replies.isMidReply = false;
+    if (!session.isLoggedIn && frame.kind !== 'AUTH') return this.deny(tag);
     if (frame.kind === 'refused') {
       this.isLastReply ||= frame.isFatal ?? false;
-      return this.replies.status(frame.input, frame.error);
+      return replies.status(frame.input, frame.error);
     }
     try {
-      await this.dispatch(frame, this);
+      if (frame.kind === 'AUTH') await this.logIn(frame, tag);
+      else await SQL_COMMANDS[frame.kind](session, { sql: frame.sql, tag }, replies);
     } catch (thrown) {
-      const error = toDomainError(thrown, this.logger, this.tag);
-      if (!this.replies.isMidReply)
-        return this.replies.status('sql' in frame ? frame.sql : 'AUTH', error.message, this.tag);
-      // The wire has no room for the reason any more.
+      const error = toDomainError(thrown, this.logger, tag);
+      if (!replies.isMidReply) return replies.status('sql' in frame ? frame.sql : 'AUTH', error.message, tag);
+      // Part of the result has been sent, so the reason can go only to the log.
       const level = error.code === 'cancelled' ? 'debug' : 'warn';
       this.logger[level](
-        { requestId: this.tag.id, code: error.code, reason: error.message },
+        { requestId: tag.id, code: error.code, reason: error.message },
         'A RESP result broke off',
       );
       throw error;
     }
+  }
+
+  private async logIn(credentials: LoginCredentials, tag: RequestTag): Promise<void> {
+    if (this.session.isLoggedIn) return this.replies.status('AUTH', INVALID_INPUT);
+    try {
+      await this.session.logIn(credentials, tag);
+    } catch (error) {
+      if (error instanceof DomainError && error.code === 'unauthenticated') return this.deny(tag);
+      throw error;
+    }
+    return this.replies.status('AUTH', 'OK');
+  }
+
+  private deny(tag: RequestTag): Promise<void> {
+    this.isLastReply = true;
+    return this.replies.status('AUTH', 'DENIED', tag);
   }
 
   private waitForMore(): void {

@@ -1,8 +1,7 @@
 import { Module } from '@nestjs/common';
 import { AuthModule } from '#identity/auth';
-import { QueryModule } from '#query/pipeline';
-import { RespController } from './resp.controller.js';
+import { SessionModule } from '#query/session';
 import { RespTransport } from './resp.transport.js';
 
-@Module({ imports: [AuthModule, QueryModule], controllers: [RespController], providers: [RespTransport] })
+@Module({ imports: [AuthModule, SessionModule], providers: [RespTransport], exports: [RespTransport] })
 export class RespModule {}

@@ -2,33 +2,32 @@ import { type AddressInfo, createServer, type Server as NetServer, type Socket }
 import { createServer as createTlsServer } from 'node:tls';
 import { Inject, Injectable } from '@nestjs/common';
 import { type CustomTransportStrategy, Server } from '@nestjs/microservices';
-import { lastValueFrom } from 'rxjs';
-import { Authenticator, ClientInfoResolver } from '#identity/auth';
-import { connectionDropper, type Logger, LOGGER, SETTINGS, Traffic } from '#platform/common';
+import { ClientInfoResolver } from '#identity/auth';
+import { connectionDropper, type Logger, LOGGER, SETTINGS, toDomainError, Traffic } from '#platform/common';
 import type { Settings } from '#platform/config';
-import { SessionsService } from '#query/pipeline';
-import { type Dispatch, RespConnection } from './resp-connection.js';
+import { type ClientSession, ClientSessions } from '#query/session';
+import { refuseConnection, RespConnection } from './resp-connection.js';
 
-export const RESP: unique symbol = Symbol('RESP');
-
-/** Connections over the limit that are told so. Any more are just dropped. */
+/** This many connections over the limit get an error reply. Any more are dropped without one. */
 const REFUSALS_AT_ONCE = 64;
 
-/** Finds peers that vanished without a word, which would otherwise hold a transaction open. */
+/** TCP keep-alive detects peers that vanished without closing, which would otherwise hold a transaction open. */
 const KEEP_ALIVE_MS = 60_000;
 
-/** Luna's protocol, as a transport of `@nestjs/microservices`. A frame's kind is its message pattern. */
+/**
+ * The listener for Luna's protocol, as a custom transport of `@nestjs/microservices`. Nest opens and closes it.
+ * Frames go straight to `SQL_COMMANDS`, since Nest's dispatch costs reflection and an observable for each.
+ */
 @Injectable()
 export class RespTransport extends Server implements CustomTransportStrategy {
-  override transportId: symbol = RESP;
+  override transportId: symbol = Symbol('RESP');
   private readonly connections: Set<RespConnection> = new Set();
   private readonly listener: NetServer;
   private readonly dropConnections: () => void;
 
   constructor(
-    private readonly authenticator: Authenticator,
     private readonly clientResolver: ClientInfoResolver,
-    private readonly sessions: SessionsService,
+    private readonly sessions: ClientSessions,
     traffic: Traffic,
     @Inject(SETTINGS) private readonly settings: Settings,
     @Inject(LOGGER) private readonly log: Logger,
@@ -81,20 +80,15 @@ export class RespTransport extends Server implements CustomTransportStrategy {
   }
 
   private accept(socket: Socket): void {
-    const clientInfo = this.clientResolver.of('resp', socket.remoteAddress);
-    const connection = new RespConnection(socket, clientInfo, this.dispatch, this.settings, this.log);
-    const { maxConnections } = this.settings;
-    if (this.connections.size >= maxConnections) {
-      return connection.refuse(`${maxConnections} connections are open already (--max-connections).`);
+    socket.on('error', (error) => this.log.debug({ err: error }, 'RESP connection failed'));
+    let session: ClientSession;
+    try {
+      session = this.sessions.accept(this.clientResolver.of('resp', socket.remoteAddress));
+    } catch (error) {
+      return refuseConnection(socket, toDomainError(error, this.log).message);
     }
+    const connection = new RespConnection(socket, session, this.settings, this.log);
     this.connections.add(connection);
     socket.once('close', () => this.connections.delete(connection));
-    const caller = this.authenticator.anonymous(clientInfo);
-    if (caller) connection.logIn({ caller, session: this.sessions.open(caller) });
   }
-
-  private readonly dispatch: Dispatch = async (frame, connection) => {
-    const outcome: unknown = await this.getHandlerByPattern(frame.kind)!(frame, connection);
-    return lastValueFrom(this.transformToObservable(outcome), { defaultValue: undefined });
-  };
 }

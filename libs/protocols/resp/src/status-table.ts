@@ -8,7 +8,7 @@ const FIELDS: readonly SqlField[] = [
   { name: 'error', type: { id: 'VARCHAR' } },
 ];
 
-// Only its names and its lack of nullability tell this table from a result.
+// A client tells this table from a result only by its column names, and by their not being nullable.
 const ARROW_FIELDS = FIELDS.map((field) => toArrowField(field, false));
 const encoder = arrowEncoder(FIELDS, new Schema(ARROW_FIELDS));
 const [BEGINNING, END] = [encoder.begin(), encoder.end()];
@@ -23,7 +23,7 @@ export function statusTable(input: string, error: string, tag?: RequestTag): Buf
   ]);
 }
 
-/** Clients match on the fields and the texts, so these go into the schema's metadata. */
+/** The request id and the warning go into the schema's metadata, since clients match on the columns and their values. */
 export function metadataOf({ id, warning }: RequestTag): Map<string, string> {
   const metadata = new Map([[REQUEST_ID_HEADER, id]]);
   return warning === undefined ? metadata : metadata.set(WARNING_HEADER, warning);

@@ -2,25 +2,25 @@ import { Injectable } from '@nestjs/common';
 import { DomainError } from '#platform/common';
 import { Broadcasts } from '#platform/replicas';
 import { ChannelAccess, TABLE_CHANNEL_PREFIX } from '#query/authorizer';
-import { QueryPipeline } from '#query/pipeline';
+import { CatalogService } from '#query/catalog';
 import type { WsConnection } from './ws-connection.js';
 
 const SUBSCRIPTIONS_MAX = 1024;
 
-/** Who listens to what. The server itself speaks on `table:<name>` after each commit that changes that table. */
+/** Publish and subscribe. The server itself publishes on `table:<name>` after each commit that changes that table. */
 @Injectable()
 export class ChannelsService {
   private readonly subscribers: Map<string, Set<WsConnection>> = new Map();
-  /** The table channels that have subscribers, by the bare name in small letters. */
+  /** The table channels that have subscribers, by their unqualified table name in lower case. */
   private readonly tableChannels: Map<string, Set<string>> = new Map();
 
   constructor(
-    queries: QueryPipeline,
+    catalog: CatalogService,
     private readonly access: ChannelAccess,
     private readonly broadcasts: Broadcasts,
   ) {
-    broadcasts.onMessage((channel, payload) => send(this.hearers(channel), channel, payload));
-    queries.onTableChange((path) => this.onTableChange(path?.map((part) => part.toLowerCase())));
+    broadcasts.onMessage((channel, payload) => send(this.allowedSubscribers(channel), channel, payload));
+    catalog.onTableChange((path) => this.onTableChange(path?.map((part) => part.toLowerCase())));
   }
 
   subscribe(connection: WsConnection, channel: string): void {
@@ -41,9 +41,9 @@ export class ChannelsService {
 
   /** `payload` is JSON. The sender gets the notification too, once, whether or not it subscribes. See `Broadcasts.send`. */
   notify(channel: string, payload: string, sender: WsConnection): Promise<void> | undefined {
-    const spread = this.broadcasts.send(channel, payload);
-    send(new Set([...this.hearers(channel), sender]), channel, payload);
-    return spread?.catch((error: unknown) => {
+    const broadcast = this.broadcasts.send(channel, payload);
+    send(new Set([...this.allowedSubscribers(channel), sender]), channel, payload);
+    return broadcast?.catch((error: unknown) => {
       if (!(error instanceof DomainError)) throw error;
       throw new DomainError(
         error.code,
@@ -52,10 +52,10 @@ export class ChannelsService {
     });
   }
 
-  /** Rights may have changed since they subscribed. */
-  private hearers(channel: string, changed?: readonly string[]): WsConnection[] {
-    return [...(this.subscribers.get(channel) ?? [])].filter(({ caller }) =>
-      this.access.mayHear(caller!, channel, changed),
+  /** Checks each subscriber again, since their rights may have changed since they subscribed. */
+  private allowedSubscribers(channel: string, changed?: readonly string[]): WsConnection[] {
+    return [...(this.subscribers.get(channel) ?? [])].filter(({ session }) =>
+      this.access.mayHear(session.caller, channel, changed),
     );
   }
 
@@ -63,19 +63,19 @@ export class ChannelsService {
     const sets = path ? [this.tableChannels.get(path.at(-1)!) ?? []] : [...this.tableChannels.values()];
     for (const channel of new Set(sets.flatMap((channels) => [...channels]))) {
       const table = channel.slice(TABLE_CHANNEL_PREFIX.length);
-      // The connector passes on only the payload, so that names the table too.
+      // SQLRooms' connector passes on only the payload, so that names the table too.
       if (!path || mayBeSame(table.toLowerCase(), path))
-        send(this.hearers(channel, path), channel, JSON.stringify({ table }));
+        send(this.allowedSubscribers(channel, path), channel, JSON.stringify({ table }));
     }
   }
 }
 
 function send(connections: Iterable<WsConnection>, channel: string, payload: string): void {
   const message = `{"type":"notify","channel":${JSON.stringify(channel)},"payload":${payload}}`;
-  for (const { outbox } of connections) outbox.note(message);
+  for (const { writer } of connections) writer.sendText(message);
 }
 
-/** A dot may part a qualifier from the name, or belong to the name. */
+/** Every unqualified name that the channel could mean: a dot may end a qualifier, or be part of the name. */
 function bareNamesOf(channel: string): string[] {
   if (!channel.startsWith(TABLE_CHANNEL_PREFIX)) return [];
   const parts = channel.slice(TABLE_CHANNEL_PREFIX.length).toLowerCase().split('.');

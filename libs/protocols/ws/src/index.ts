@@ -1,2 +1,1 @@
-export { WsAdapter } from './ws.adapter.js';
 export { WsModule } from './ws.module.js';

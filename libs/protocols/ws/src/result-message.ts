@@ -8,10 +8,13 @@ import {
 } from '#engine/columnar';
 import { DomainError } from '#platform/common';
 import type { QueryResult } from '#query/pipeline';
-import type { Fragments } from './fragments.js';
-import type { QueryId } from './request.js';
+import type { ClientQuery } from '#query/session';
+import type { QueryId } from './client-message.js';
+import { MessageBuffer } from './message-buffer.js';
+import type { WsConnection } from './ws-connection.js';
+import type { WsRequest } from './ws-request.js';
 
-export type Format = 'arrow' | 'json';
+type Format = 'arrow' | 'json';
 
 interface Envelope {
   readonly format: Format;
@@ -19,31 +22,46 @@ interface Envelope {
   readonly warning: string | undefined;
 }
 
-/** Past this, a result waits for its socket's turn for large ones. */
+/** A result that grows past this needs its socket's one permit for large results. */
 const LARGE_BYTES = 8 * 2 ** 20;
 
 /**
- * Builds a reply whole before any of it is sent. A message cannot be taken back, and one that is half sent
- * blocks all others, so only this way can a failure still get its error.
+ * Runs the query and sends its result as one message, which is built whole before any of it is sent. A half-sent
+ * message cannot be withdrawn and blocks all others, so a later failure could get no error reply.
  */
-export async function buildMessage(
-  message: Fragments,
-  result: QueryResult,
-  envelope: Envelope,
+export async function replyToQuery(
+  { session, largeResults }: WsConnection,
+  request: WsRequest,
+  query: ClientQuery,
+  format: Format,
   bytesMax: number,
-  onLarge: () => Promise<void>,
 ): Promise<void> {
-  for await (const piece of encodeAll(encoderOf(result, envelope), result.batches())) {
-    const bytes = message.length + piece.length;
-    if (message.length <= LARGE_BYTES && bytes > LARGE_BYTES) await onLarge();
-    if (bytes > bytesMax) {
-      throw new DomainError(
-        'too_large',
-        `The result is larger than ${bytesMax} bytes (--ws-max-result-size).`,
-      );
-    }
-    message.add(piece);
+  const { queryId } = request.message;
+  const message = new MessageBuffer();
+  let hasPermit = false;
+  try {
+    await session.run(query, async (result) => {
+      if (queryId !== undefined && format === 'arrow' && result.kind === 'nothing') return result.drain();
+      const encoder = encoderOf(result, { format, queryId, warning: request.tag.warning });
+      for await (const piece of encodeAll(encoder, result.batches())) {
+        const bytes = message.length + piece.length;
+        if (!hasPermit && bytes > LARGE_BYTES) {
+          await largeResults.acquire(result.signal);
+          hasPermit = true;
+        }
+        if (bytes > bytesMax) throw tooLarge(bytesMax);
+        message.add(piece);
+      }
+    });
+    if (message.length > 0) await request.replyWithResult(message.fragments(), format === 'arrow');
+    else request.replyDone();
+  } finally {
+    void message.release().then(() => hasPermit && largeResults.release());
   }
+}
+
+function tooLarge(bytesMax: number): DomainError {
+  return new DomainError('too_large', `The result is larger than ${bytesMax} bytes (--ws-max-result-size).`);
 }
 
 /** Without an id, the reply is Mosaic's: the bare stream or array. */

@@ -1,189 +1,175 @@
 import { randomUUID } from 'node:crypto';
 import type { Duplex } from 'node:stream';
 import type { WebSocket } from 'ws';
-import type { Authenticator, RateLimits } from '#identity/auth';
-import {
-  type Caller,
-  type Logger,
-  onAbort,
-  toDomainError,
-  Semaphore,
-  type ClientInfo,
-} from '#platform/common';
+import { DomainError, type Logger, Semaphore, toDomainError } from '#platform/common';
 import type { Settings } from '#platform/config';
-import type { Session, SessionsService } from '#query/pipeline';
-import { Exchange, invalid } from './exchange.js';
-import { logIn, unauthorized } from './log-in.js';
-import { Outbox } from './outbox.js';
-import { RequestLanes, UNANSWERED_MAX } from './request-lanes.js';
-import { INVALID_MESSAGE, readRequest } from './request.js';
+import type { ClientSession, ClientSessions, Disconnect, LoginCredentials } from '#query/session';
+import { type ClientMessage, INVALID_MESSAGE, parseMessage } from './client-message.js';
+import { isMessageType, kindOf, type MessageType } from './message-types.js';
+import { MessageWriter } from './message-writer.js';
+import { RequestQueue, UNANSWERED_MAX } from './request-queue.js';
+import { invalid, WsRequest } from './ws-request.js';
 
-export interface Surroundings {
+/** Each handler sends its own reply. What it throws becomes an error reply. */
+export type HandlerTable = Readonly<
+  Record<MessageType, (connection: WsConnection, request: WsRequest) => Promise<void> | void>
+>;
+
+export interface ConnectionDependencies {
+  readonly handlers: HandlerTable;
+  readonly sessions: ClientSessions;
   readonly settings: Settings;
   readonly logger: Logger;
-  readonly authenticator: Authenticator;
-  readonly limits: RateLimits;
-  readonly sessions: SessionsService;
 }
 
-/** What the upgrade request said. */
-export interface Opening {
-  readonly clientInfo: ClientInfo;
-  readonly caller: Caller | undefined;
-  /** Whether a query without an id gets SQLRooms' shapes, under an id that we make up. */
-  readonly isSqlRooms: boolean;
-}
+/** The limit for all input before the login, so that an unauthenticated client cannot make us buffer a large message. */
+const UNAUTHENTICATED_BYTES_MAX = 2 ** 20;
 
-type Handler = (exchange: Exchange) => Promise<unknown>;
-
-/** Answered at once, whatever queries are running. */
-const CONTROL_TYPES = new Set(['auth', 'cancel', 'subscribe', 'unsubscribe', 'notify']);
-
-/** Before its login, a client cannot make us hold a large message. */
-const STRANGER_BYTES_MAX = 2 ** 20;
+/** SQLRooms' connector fails all its pending queries on exactly this error text. */
+const UNAUTHORIZED = 'unauthorized';
 
 const PING_EVERY_MS = 30_000;
-const LOGGED_OUT_LINGER_MS = 500;
-const [GOING_AWAY, POLICY_VIOLATION] = [1001, 1008];
+const DISCONNECT_LINGER_MS = 500;
+export const GOING_AWAY = 1001;
+const POLICY_VIOLATION = 1008;
 
-/** One socket: its login, its queries and whether its peer is still there. */
+/** One WebSocket: it parses and dispatches messages, and closes when its peer is gone or idle. */
 export class WsConnection {
-  caller: Caller | undefined;
-  handlers: ReadonlyMap<string, Handler> = new Map();
-  readonly outbox: Outbox;
-  readonly lanes: RequestLanes;
-  /** One large result at a time is built and sent, which bounds what the socket holds. */
+  readonly writer: MessageWriter;
+  readonly requests: RequestQueue;
+  /** One large result at a time is built and sent, which bounds the socket's memory. */
   readonly largeResults: Semaphore;
   readonly channels: Set<string> = new Set();
-  private ownSession: Session | undefined;
-  /** While a login is being checked, what came after it. */
-  private heldBack: [data: Buffer, isBinary: boolean][] | undefined;
-  private readonly closing: AbortController = new AbortController();
-  private hasShownLife: boolean = true;
+  /** The messages that arrived while a login is being checked. */
+  private deferred: [data: Buffer, isBinary: boolean][] | undefined;
+  private isPeerAlive: boolean = true;
 
+  /** With `isSqlRooms`, a query without an id is given one, and so gets SQLRooms' reply shapes. */
   constructor(
-    readonly socket: WebSocket,
+    private readonly socket: WebSocket,
     raw: Duplex,
-    private readonly opening: Opening,
-    private readonly around: Surroundings,
+    readonly session: ClientSession,
+    private readonly isSqlRooms: boolean,
+    private readonly dependencies: ConnectionDependencies,
   ) {
-    const { idleTimeout, stallTimeout, queueTimeout } = around.settings;
-    this.outbox = new Outbox(socket);
-    const idleness = setInterval(() => this.closeIfIdle(), idleTimeout);
-    this.lanes = new RequestLanes(around.settings, () => idleness.refresh());
+    const { settings, logger } = dependencies;
+    const { idleTimeout, stallTimeout, queueTimeout } = settings;
+    const idleTimer = setInterval(() => this.closeIfIdle(), idleTimeout);
+    const pingTimer = setInterval(() => this.checkPeer(), Math.min(PING_EVERY_MS, stallTimeout));
+    this.writer = new MessageWriter(socket);
+    this.writer.onProgress = (): void => void (this.isPeerAlive = true);
+    this.requests = new RequestQueue(
+      settings,
+      (request, refusal) => this.answer(request, refusal),
+      () => idleTimer.refresh(),
+    );
     this.largeResults = new Semaphore({ capacity: 1, queueMax: UNANSWERED_MAX, queueTimeout });
 
-    const pings = setInterval(() => this.checkPeer(), Math.min(PING_EVERY_MS, stallTimeout));
-    const login = setTimeout(() => {
-      if (!this.caller) socket.close(POLICY_VIOLATION, 'unauthorized');
-    }, stallTimeout);
-    let strangerBytes = 0;
-    this.outbox.onProgress = (): void => void (this.hasShownLife = true);
+    let unauthenticatedBytes = 0;
     raw.on('data', ({ length }: Buffer) => {
-      this.hasShownLife = true;
-      if (!this.caller && (strangerBytes += length) > STRANGER_BYTES_MAX) socket.terminate();
+      this.isPeerAlive = true;
+      if (!session.isLoggedIn && (unauthenticatedBytes += length) > UNAUTHENTICATED_BYTES_MAX)
+        socket.terminate();
     });
     socket.on('message', (data: Buffer, isBinary) => {
-      idleness.refresh();
       this.receive(data, isBinary);
+      idleTimer.refresh();
     });
-    socket.on('error', (error) => around.logger.debug({ err: error }, 'WebSocket failed'));
+    socket.on('error', (error) => logger.debug({ err: error }, 'WebSocket failed'));
     socket.once('close', () => {
-      for (const timer of [pings, login, idleness]) clearTimeout(timer);
-      this.lanes.cancelAll();
-      void this.ownSession?.close();
-      this.closing.abort();
+      clearInterval(idleTimer);
+      clearInterval(pingTimer);
+      this.requests.close();
     });
-    if (opening.caller) this.admit(opening.caller);
-  }
-
-  /** Mosaic's servers keep one DuckDB connection, and its clients count on their temporary tables. */
-  get session(): Session {
-    return this.ownSession!;
-  }
-
-  fail(exchange: Exchange, error: unknown): void {
-    exchange.fail(toDomainError(error, this.around.logger, exchange.tag));
+    session.onDisconnect((disconnect) => this.disconnect(disconnect));
   }
 
   private receive(data: Buffer, isBinary: boolean): void {
     if (this.socket.readyState !== this.socket.OPEN) return;
-    if (this.heldBack) return void this.heldBack.push([data, isBinary]);
-    const read = readRequest(data, isBinary);
-    const isControl = CONTROL_TYPES.has(read.type ?? '');
-    const needsId = this.opening.isSqlRooms && !isControl && this.handlers.has(read.type ?? '');
-    const exchange = new Exchange(
-      needsId ? { ...read, queryId: read.queryId ?? randomUUID() } : read,
-      this.outbox,
-    );
-    if (read.type === 'auth') return this.caller ? exchange.reply('authAck') : void this.logIn(exchange);
-    if (!this.caller) return exchange.fail(unauthorized());
-    if (isControl) return void this.answer(exchange);
-    // Refusals wait for their turn too, so even they must not pile up.
-    if (this.lanes.count >= 2 * UNANSWERED_MAX)
+    if (this.deferred) return void this.deferred.push([data, isBinary]);
+    const message = parseMessage(data, isBinary);
+    const kind = kindOf(message.type);
+    const needsId = this.isSqlRooms && kind === 'query' && message.queryId === undefined;
+    const request = new WsRequest(needsId ? { ...message, queryId: randomUUID() } : message, this.writer);
+    const { isLoggedIn } = this.session;
+    if (message.type === 'auth') return isLoggedIn ? request.reply('authAck') : void this.logIn(request);
+    if (!isLoggedIn) return request.fail(unauthorized());
+    if (kind === 'control') return void this.answer(request);
+    // Refused requests queue for their error replies too, so they need a limit of their own.
+    if (this.requests.count >= 2 * UNANSWERED_MAX)
       return this.socket.close(POLICY_VIOLATION, 'Too many unanswered requests');
-    this.lanes.add(exchange, (refusal) => this.answer(exchange, refusal));
+    this.requests.add(request);
   }
 
-  private async answer(exchange: Exchange, refusal?: unknown): Promise<void> {
-    const { type = '', fault } = exchange.request;
-    const handler = this.handlers.get(type);
-    let limited: unknown;
+  private async answer(request: WsRequest, refusal?: unknown): Promise<void> {
+    const { type, error } = request.message;
     try {
-      this.around.limits.takeRequest(this.caller!);
-    } catch (error) {
-      limited = error;
+      this.session.countRequest(request.tag);
+      if (refusal) throw refusal as Error;
+      if (!isMessageType(type)) throw invalid(error ?? INVALID_MESSAGE);
+      await this.dependencies.handlers[type](this, request);
+    } catch (thrown) {
+      this.fail(request, refusal ?? thrown);
     }
-    const reason: unknown = refusal ?? exchange.signal.reason ?? limited;
-    if (reason || !handler) this.fail(exchange, reason ?? invalid(fault ?? INVALID_MESSAGE));
-    else await handler(exchange);
   }
 
-  /** A client may send its queries without waiting, so they wait here. */
-  private async logIn(exchange: Exchange): Promise<void> {
-    const heldBack: [Buffer, boolean][] = (this.heldBack = []);
+  private fail(request: WsRequest, error: unknown): void {
+    request.fail(toDomainError(error, this.dependencies.logger, request.tag));
+  }
+
+  /** A client may send queries right behind its `auth` message. They are handled once the login has been checked. */
+  private async logIn(request: WsRequest): Promise<void> {
+    const deferred: [Buffer, boolean][] = (this.deferred = []);
     this.socket.pause();
     try {
-      const clientInfo = { ...this.opening.clientInfo, tag: exchange.tag };
-      this.admit(await logIn(this.around.authenticator, clientInfo, exchange.request));
-      exchange.reply('authAck');
+      await this.session.logIn(this.credentialsOf(request.message), request.tag);
+      request.reply('authAck');
     } catch (error) {
-      this.fail(exchange, error);
+      const isRefused = error instanceof DomainError && error.code === 'unauthenticated';
+      this.fail(request, isRefused ? unauthorized() : error);
     }
-    this.heldBack = undefined;
+    this.deferred = undefined;
     this.socket.resume();
-    for (const [data, isBinary] of heldBack) this.receive(data, isBinary);
+    for (const [data, isBinary] of deferred) this.receive(data, isBinary);
   }
 
-  private admit(caller: Caller): void {
-    this.caller = caller;
-    const stopWatching = onAbort(caller.ended, () => this.expel(unauthorized().message, 'unauthorized'));
-    onAbort(this.closing.signal, () => {
-      stopWatching();
-      this.around.authenticator.release(caller);
-    });
-    if (caller.ended.aborted || this.closing.signal.aborted) return;
-    // It takes a DuckDB connection only when it is first used, and lets an administrator see and end the socket.
-    this.ownSession = this.around.sessions.open(caller);
-    this.ownSession.onTerminated(({ message }) => this.expel(message, 'The session was closed'));
+  private credentialsOf({ fields }: ClientMessage): LoginCredentials {
+    const [token, ticket, username, password, code] = ['token', 'ticket', 'username', 'password', 'code'].map(
+      (name) => (typeof fields[name] === 'string' ? fields[name] : undefined),
+    );
+    // SQLRooms' connector has only the field `token`, so that may hold a ticket.
+    const isTicketAsToken = token !== undefined && this.dependencies.sessions.isTicket(token);
+    return {
+      ticket: ticket ?? (isTicketAsToken ? token : undefined),
+      username,
+      secret: password ?? token,
+      code,
+    };
   }
 
-  private expel(error: string, closeReason: string): void {
-    this.outbox.note(JSON.stringify({ type: 'error', error }));
-    // Ahead of a result that is half sent, whose rest the caller may no longer have.
-    this.socket.close(POLICY_VIOLATION, closeReason);
-    setTimeout(() => this.socket.terminate(), LOGGED_OUT_LINGER_MS).unref();
+  private disconnect(disconnect: Disconnect): void {
+    if (disconnect.cause === 'login_timeout') return this.socket.close(POLICY_VIOLATION, UNAUTHORIZED);
+    const isTerminated = disconnect.cause === 'terminated';
+    const error = isTerminated ? disconnect.message : UNAUTHORIZED;
+    this.writer.sendText(JSON.stringify({ type: 'error', error }));
+    // Not through the writer: a half-sent result must not be finished for a caller who may have lost the right to it.
+    this.socket.close(POLICY_VIOLATION, isTerminated ? 'The session was closed' : UNAUTHORIZED);
+    setTimeout(() => this.socket.terminate(), DISCONNECT_LINGER_MS).unref();
   }
 
   private checkPeer(): void {
-    if (!this.hasShownLife) return this.socket.terminate();
-    this.hasShownLife = false;
+    if (!this.isPeerAlive) return this.socket.terminate();
+    this.isPeerAlive = false;
     this.socket.ping();
   }
 
-  /** A subscriber is idle by nature, but may not hold a transaction open that way. */
+  /** A subscriber may stay idle, unless it has a transaction open. */
   private closeIfIdle(): void {
-    const isListening = this.channels.size > 0 && !this.ownSession?.isInTransaction;
-    if (this.lanes.count === 0 && !isListening) this.socket.close(GOING_AWAY, 'Idle');
+    const isListening = this.channels.size > 0 && !this.session.isInTransaction;
+    if (this.requests.count === 0 && !isListening) this.socket.close(GOING_AWAY, 'Idle');
   }
+}
+
+function unauthorized(): DomainError {
+  return new DomainError('unauthenticated', UNAUTHORIZED);
 }

@@ -2,13 +2,14 @@ import { Module } from '@nestjs/common';
 import { AuthModule } from '#identity/auth';
 import { ReplicasModule } from '#platform/replicas';
 import { AccessModule } from '#query/authorizer';
-import { QueryModule } from '#query/pipeline';
+import { CatalogModule } from '#query/catalog';
+import { SessionModule } from '#query/session';
 import { ChannelsService } from './channels.service.js';
-import { WsAdapter } from './ws.adapter.js';
-import { WsGateway } from './ws.gateway.js';
+import { MessageHandlers } from './message-handlers.js';
+import { WsServer } from './ws-server.js';
 
 @Module({
-  imports: [AccessModule, AuthModule, QueryModule, ReplicasModule],
-  providers: [ChannelsService, WsAdapter, WsGateway],
+  imports: [AccessModule, AuthModule, CatalogModule, ReplicasModule, SessionModule],
+  providers: [ChannelsService, MessageHandlers, WsServer],
 })
 export class WsModule {}

@@ -8,7 +8,7 @@ import { tableAt } from '../plain/tables.service.js';
 import { Command } from '../wire/command.js';
 import { DescriptorType, FlightDescriptor } from '../wire/flight-messages.js';
 
-export interface Source {
+export interface ScanSource {
   /** What follows FROM. */
   readonly relation: string;
   /** Set for a table from our listing. */
@@ -18,7 +18,7 @@ export interface Source {
 const LISTED_PREFIX = 'airport:';
 const Listed = z.tuple([z.string(), z.string(), z.string(), z.string()]);
 
-/** Not a path, which the client copies into a header, where only ASCII may stand. */
+/** A command rather than a path, since the client copies a path into a header, which allows only ASCII. */
 export function listedDescriptor(
   { catalog, schema, name }: Required<TableName>,
   fingerprint: string,
@@ -27,7 +27,7 @@ export function listedDescriptor(
   return { ...FlightDescriptor.empty, type: DescriptorType.CMD, cmd };
 }
 
-export function sourceOf(descriptor: FlightDescriptor): Source {
+export function sourceOf(descriptor: FlightDescriptor): ScanSource {
   if (descriptor.type === DescriptorType.PATH) return { relation: qualifiedName(tableAt(descriptor)) };
   const text = new Command(descriptor.cmd).asSql();
   if (text.startsWith(LISTED_PREFIX)) return listedSource(text.slice(LISTED_PREFIX.length));
@@ -36,7 +36,7 @@ export function sourceOf(descriptor: FlightDescriptor): Source {
   return { relation: `(${query.text}\n)` };
 }
 
-function listedSource(json: string): Source {
+function listedSource(json: string): ScanSource {
   try {
     const [catalog, schema, name, fingerprint] = Listed.parse(JSON.parse(json));
     return { relation: qualifiedName({ catalog, schema, name }), listed: { database: catalog, fingerprint } };

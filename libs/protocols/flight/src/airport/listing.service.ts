@@ -3,16 +3,12 @@ import { encode } from '@msgpack/msgpack';
 import { Injectable } from '@nestjs/common';
 import { qualifiedName } from '#engine/columnar';
 import { DomainError } from '#platform/common';
-import type { Visit } from '../clients/clients.service.js';
-import { CatalogService, type ColumnEntry, type TableEntry } from '../metadata/catalog.service.js';
+import type { FlightRequest } from '../clients/flight-request.js';
+import { CatalogService, type ColumnEntry, type TableEntry } from '#query/catalog';
 import { FlightInfo } from '../wire/flight-messages.js';
 import { fingerprintOf, sentSchema } from './columns.js';
 import { compressed } from './compressed.js';
 import { listedDescriptor } from './descriptors.js';
-
-const DATABASES = `
-  SELECT database_name AS name, database_name = system.main.current_database() AS isDefault
-  FROM system.main.duckdb_databases() WHERE NOT internal ORDER BY name`;
 
 const VERSION_EVERY_MS = 3_600_000;
 
@@ -26,9 +22,9 @@ export function catalogVersion(): { catalog_version: number; is_fixed: boolean }
 export class ListingService {
   constructor(private readonly catalog: CatalogService) {}
 
-  /** An unknown name serves only where there is one database, so that a slip never reads another's tables. */
-  async databaseFor(visit: Visit, catalogName: string): Promise<string> {
-    const all = await this.catalog.rows<{ name: string; isDefault: boolean }>(visit, DATABASES);
+  /** An unknown name is accepted only if there is a single database, so that a typo never reads the wrong one. */
+  async databaseFor(request: FlightRequest, catalogName: string): Promise<string> {
+    const all = await this.catalog.databases(request);
     const found =
       all.find(({ name }) => name === catalogName) ??
       all.find(({ name }) => name.toLowerCase() === catalogName.toLowerCase()) ??
@@ -38,14 +34,14 @@ export class ListingService {
     throw new DomainError('unknown_object', `There is no database ${catalogName}. Attach one of: ${names}.`);
   }
 
-  /** With the tables inline. Asking for them later, the client would put a schema's name in an ASCII header. */
-  async listSchemas(visit: Visit, catalogName: string): Promise<Uint8Array> {
-    const filter = { catalog: await this.databaseFor(visit, catalogName) };
-    const schemas = await this.catalog.schemas(visit, filter);
-    const columns = await this.catalog.columns(visit, filter);
+  /** The tables are sent inline. To fetch them separately, the client would put a schema's name in an ASCII-only header. */
+  async listSchemas(request: FlightRequest, catalogName: string): Promise<Uint8Array> {
+    const filter = { catalog: await this.databaseFor(request, catalogName) };
+    const schemas = await this.catalog.schemas(request, filter);
+    const columns = await this.catalog.columns(request, filter);
     const flights = new Map(schemas.map(({ schema }): [string, Uint8Array[]] => [schema, []]));
-    for (const table of await this.catalog.tables(visit, filter)) {
-      const info = await this.flightOf(visit, catalogName, table, columns.get(qualifiedName(table)) ?? []);
+    for (const table of await this.catalog.tables(request, filter)) {
+      const info = await this.flightOf(request, catalogName, table, columns.get(qualifiedName(table)) ?? []);
       if (info) flights.get(table.schema)?.push(info);
     }
     return compressed({
@@ -55,14 +51,14 @@ export class ListingService {
     });
   }
 
-  /** Nothing, for a table or view that cannot be read or sent. */
+  /** Undefined for a table or view that cannot be read or sent. */
   private async flightOf(
-    visit: Visit,
+    request: FlightRequest,
     catalogName: string,
     table: TableEntry,
     columns: readonly ColumnEntry[],
   ): Promise<Uint8Array | undefined> {
-    const fields = await this.catalog.fields(visit, table);
+    const fields = await this.catalog.fields(request, table);
     if (!fields) return undefined;
     const { schema, name, comment } = table;
     try {

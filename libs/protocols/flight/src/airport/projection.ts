@@ -8,23 +8,24 @@ import {
   toArrowSchema,
 } from '#engine/columnar';
 import type { QueryResult } from '#query/pipeline';
-import { dataFrame, type Frame } from '../wire/frame.js';
+import type { Frame } from '../grpc/frame.js';
+import { dataFrame } from '../wire/data-frame.js';
 import { selectItem, sentField } from './columns.js';
 
-/** The client wants every column in its place. Those it does not read go as Arrow's Null type, in no bytes. */
+/** The client wants every column of the table, in order. Those it does not read go as Arrow's Null type, in no bytes. */
 export class Projection {
   private readonly wanted: readonly SqlField[];
-  /** For each column of the table, its place in the query, if it has one. */
-  private readonly places: readonly (number | undefined)[];
+  /** For each column of the table, its position in the query, if it has one. */
+  private readonly positions: readonly (number | undefined)[];
 
   constructor(
     private readonly fields: readonly SqlField[],
     columnIds: readonly number[],
   ) {
     const ids = [...new Set(columnIds)].filter((id) => id < fields.length);
-    const placeOf = new Map(ids.map((id, place) => [id, place]));
+    const positionOf = new Map(ids.map((id, position) => [id, position]));
     this.wanted = ids.map((id) => fields[id]!);
-    this.places = fields.map((_, id) => placeOf.get(id));
+    this.positions = fields.map((_, id) => positionOf.get(id));
   }
 
   get selectList(): string {
@@ -32,7 +33,9 @@ export class Projection {
   }
 
   matches(result: QueryResult): boolean {
-    return this.wanted.every((field, place) => isDeepStrictEqual(sentField(field), result.fields[place]));
+    return this.wanted.every((field, position) =>
+      isDeepStrictEqual(sentField(field), result.fields[position]),
+    );
   }
 
   /** Each frame is valid until the next is asked for. */
@@ -49,6 +52,6 @@ export class Projection {
   }
 
   private spread<T>(items: readonly T[], filler: (id: number) => T): T[] {
-    return this.places.map((place, id) => (place === undefined ? filler(id) : items[place]!));
+    return this.positions.map((position, id) => (position === undefined ? filler(id) : items[position]!));
   }
 }

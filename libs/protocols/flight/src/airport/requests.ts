@@ -3,7 +3,7 @@ import { Decoder } from '@msgpack/msgpack';
 import { z } from 'zod';
 import { DomainError } from '#platform/common';
 
-/** Of column ids, the only list. */
+/** The only list in a request is that of the column ids. */
 const LIST_LENGTH_MAX = 100_000;
 const MAP_LENGTH_MAX = 64;
 const CONTAINERS_MAX = 16;
@@ -32,7 +32,10 @@ export function readRequest<T>(shape: z.ZodType<T>, body: Uint8Array): T {
   }
 }
 
-/** The decoder makes room for each list as it is announced, and has no option that bounds their nesting. */
+/**
+ * The decoder allocates each list at its declared length, and has no option that bounds their number. So this wraps two of its
+ * private methods. `requests.spec.ts` fails if they change.
+ */
 function boundedDecoder(): Decoder {
   // The client packs bytes as strings.
   const decoder = new Decoder({

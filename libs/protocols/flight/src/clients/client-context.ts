@@ -1,63 +1,74 @@
-import { randomBytes } from 'node:crypto';
-import { type Caller, DomainError } from '#platform/common';
-import type { QueryScope, Session, SqlValue } from '#query/pipeline';
-import type { Delivery } from '../results/delivery.js';
-import type { FlightCall } from '../wire/flight-call.js';
+import { DomainError } from '#platform/common';
+import type { SqlValue } from '#query/pipeline';
+import type { ClientScope, ClientSession } from '#query/session';
+import type { GrpcCall } from '../grpc/grpc-call.js';
+import type { PendingResult } from '../results/pending-result.js';
 import { CONTEXT_TOKEN_PREFIX } from './credentials.js';
-import { Handles, newOwnerId } from './handles.js';
+import { HandleTable, newOwnerId } from './handle-table.js';
+import { randomText } from './random-text.js';
 
 export interface PreparedStatement {
   readonly sql: string;
   /** The values bound last, a row for each run. */
   rows: readonly (readonly SqlValue[])[];
-  /** What they and the SQL took on the wire. */
+  /** The size of the SQL and of those values, as they were received. */
   bytes: number;
 }
 
 const PREPARED_MAX = 10_000;
 const RESULTS_MAX = 1000;
 
-/** What the server keeps for one client: its DuckDB connection, its transaction and its handles. */
+/**
+ * What the server keeps for one Flight client between calls: its session, its transaction and its handles.
+ *
+ * gRPC has no login that lasts across calls. So the server offers a context's token in the headers of a reply, and a
+ * client adopts the context by sending that token back.
+ */
 export class ClientContext {
   readonly id: string = newOwnerId();
-  readonly token: string = CONTEXT_TOKEN_PREFIX + randomBytes(32).toString('base64url');
-  readonly prepared: Handles<PreparedStatement> = new Handles(
+  readonly token: string = CONTEXT_TOKEN_PREFIX + randomText(32, 'base64url');
+  readonly prepared: HandleTable<PreparedStatement> = new HandleTable(
     this.id,
     'prepared statement: it was closed',
     PREPARED_MAX,
-    () => undefined,
   );
-  readonly results: Handles<Delivery> = new Handles(
+  readonly results: HandleTable<PendingResult> = new HandleTable(
     this.id,
     'ticket: it was read or cancelled',
     RESULTS_MAX,
-    (result) => result.cancel(this.session.ended.reason),
+    (result) => result.close(),
   );
   /** Set from BeginTransaction to EndTransaction. DuckDB's own transaction begins with the first statement. */
   transactionId: Buffer | undefined;
-  /** False until the client has shown that it brings this context's token along. */
   isAdopted: boolean = false;
-  readonly calls: Set<FlightCall> = new Set();
+  /** The calls in progress. */
+  readonly calls: Set<GrpcCall> = new Set();
+  private hasOnlyRead: boolean = true;
 
-  constructor(
-    readonly caller: Caller,
-    readonly session: Session,
-  ) {
-    session.ended.addEventListener('abort', () => {
+  constructor(readonly session: ClientSession) {
+    session.onClose(() => {
+      for (const result of this.results.all) result.close(session.closeReason);
       this.results.clear();
       this.prepared.clear();
     });
   }
 
-  /** The scope for the client's next statement, which belongs to `own`. What it has left half done makes way. */
-  nextScope(own: Delivery | FlightCall): QueryScope {
-    for (const other of [...this.results.all, ...this.calls]) if (other !== own) other.makeWay();
-    return {
-      session: this.session,
-      signal: own.signal,
-      tag: own.tag,
-      isManualCommit: this.transactionId !== undefined,
-    };
+  /** Whether names certainly resolve as on a new connection: no temporary table, setting or transaction is in effect. */
+  get isPristine(): boolean {
+    return this.hasOnlyRead && this.transactionId === undefined;
+  }
+
+  /** The scope for the client's next statement, which belongs to `owner`. */
+  nextScope(owner: PendingResult | GrpcCall): ClientScope {
+    this.hasOnlyRead = false;
+    return this.nextReadScope(owner);
+  }
+
+  /** As `nextScope`, for a single SELECT or a description. The client's unfinished work is told to free the session. */
+  nextReadScope(owner: PendingResult | GrpcCall): ClientScope {
+    for (const result of this.results.all) if (result !== owner) result.yieldSession();
+    for (const call of this.calls) if (call !== owner) call.yieldSession();
+    return { signal: owner.signal, tag: owner.tag, isManualCommit: this.transactionId !== undefined };
   }
 
   /** A statement that names no transaction joins the open one. One that names another is refused. */
@@ -66,7 +77,7 @@ export class ClientContext {
     throw new DomainError('not_found', 'No such transaction. It has ended.');
   }
 
-  /** Without this, such a client's next statements would each commit by themselves, unseen. */
+  /** A client that has not adopted the context cannot continue a BEGIN: its next statements would silently autocommit. */
   async rejectStrayTransaction(): Promise<void> {
     if (this.isAdopted || this.transactionId || !this.session.isInTransaction) return;
     await this.session.close();

@@ -1,92 +1,80 @@
 import { hash } from 'node:crypto';
-import { Inject, Injectable } from '@nestjs/common';
-import { Authenticator, RateLimits } from '#identity/auth';
-import { type Caller, DomainError, onAbort, ownerKey, SETTINGS } from '#platform/common';
-import type { Settings } from '#platform/config';
-import { type QueryScope, SessionsService } from '#query/pipeline';
-import type { FlightCall } from '../wire/flight-call.js';
+import { Injectable } from '@nestjs/common';
+import { DomainError, ownerKey } from '#platform/common';
+import { type ClientSession, ClientSessions, type SessionPool } from '#query/session';
+import type { GrpcCall } from '../grpc/grpc-call.js';
+import { CallAuthenticator } from './call-authenticator.js';
 import { ClientContext } from './client-context.js';
 import { offerHeaders, readCredentials } from './credentials.js';
-import { ownerIdOf } from './handles.js';
+import { FlightRequest } from './flight-request.js';
+import { ownerIdOf } from './handle-table.js';
 
-/** A call whose caller is known. */
-export interface Visit {
-  readonly call: FlightCall;
-  readonly caller: Caller;
-  /** The context whose token the call carries, if any. */
-  readonly context?: ClientContext;
-}
-
-/** For work that needs no context, but must see the client's transaction and settings if it has one. */
-export function scopeOf({ call, context }: Visit): QueryScope {
-  return context?.nextScope(call) ?? { signal: call.signal, tag: call.tag };
-}
-
-/** Says who is calling, and keeps a context for each client. */
+/** Authenticates calls, and finds or creates the `ClientContext` of each. */
 @Injectable()
 export class ClientsService {
   private readonly byToken: Map<string, ClientContext> = new Map();
   private readonly byId: Map<string, ClientContext> = new Map();
-  /** Least recently used first. They are apart so that calls without a context never crowd out a login. */
-  private readonly adopted: Set<ClientContext> = new Set();
-  private readonly offered: Set<ClientContext> = new Set();
-  private readonly holders: WeakMap<Caller, Set<AbortSignal>> = new WeakMap();
+  /** Two pools, so that the contexts which no client adopts never evict one that is in use. */
+  private readonly adopted: SessionPool;
+  private readonly offered: SessionPool;
 
   constructor(
-    private readonly authenticator: Authenticator,
-    private readonly limits: RateLimits,
-    private readonly sessions: SessionsService,
-    @Inject(SETTINGS) private readonly settings: Settings,
-  ) {}
-
-  async identify(call: FlightCall): Promise<Visit> {
-    const { contextToken, cookie, ...credentials } = readCredentials(call);
-    const caller =
-      contextToken === undefined ? await this.authenticator.connect(call.clientInfo, credentials) : undefined;
-    if (caller) this.holdUntil(call.signal, caller);
-    const key = contextToken ?? cookie;
-    const visit = key === undefined ? { call, caller: caller! } : this.resume(call, key, caller);
-    await this.limits.takeRequest(visit.caller);
-    return visit;
+    private readonly authenticator: CallAuthenticator,
+    sessions: ClientSessions,
+  ) {
+    this.adopted = sessions.createPool('Flight clients');
+    this.offered = sessions.createPool('Flight clients');
   }
 
-  /** A handshake always starts afresh, so a cookie from before does not count. */
-  async logIn(call: FlightCall): Promise<void> {
-    const { contextToken, ...credentials } = readCredentials(call);
-    const caller =
-      contextToken === undefined
-        ? await this.authenticator.connect(call.clientInfo, credentials)
-        : this.resume(call, contextToken, undefined).caller;
-    this.holdUntil(call.signal, caller);
-    await this.limits.takeRequest(caller);
-    this.adopt(this.offer({ call, caller }));
+  async authenticate(call: GrpcCall): Promise<FlightRequest> {
+    const credentials = readCredentials(call);
+    const { contextToken, cookie } = credentials;
+    const own =
+      contextToken === undefined ? await this.authenticator.authenticate(call, credentials) : undefined;
+    const token = contextToken ?? cookie;
+    const context = token === undefined ? undefined : this.resume(call, token, own);
+    const session = context?.session ?? own!;
+    session.countRequest(call.tag);
+    return new FlightRequest(call, session, context);
   }
 
-  /** The context to work in, and in which `transactionId` is open. A call that brings neither is offered a new one. */
-  contextFor(visit: Visit, transactionId?: Uint8Array): ClientContext {
-    if (!transactionId?.length) return visit.context ?? this.offer(visit);
-    const context = this.ownerOf(visit, transactionId);
+  /** For Handshake, which always creates a new context, and so ignores a cookie. */
+  async logIn(call: GrpcCall): Promise<void> {
+    const credentials = readCredentials(call);
+    const session =
+      credentials.contextToken === undefined
+        ? await this.authenticator.authenticate(call, credentials)
+        : this.resume(call, credentials.contextToken, undefined).session;
+    session.countRequest(call.tag);
+    this.adopt(this.offer(call, session));
+  }
+
+  /** The context of the call, or that in which `transactionId` is open. A call with neither is offered a new one. */
+  contextFor(request: FlightRequest, transactionId?: Uint8Array): ClientContext {
+    if (!transactionId?.length) return request.context ?? this.offer(request.call, request.session);
+    const context = this.ownerOf(request, transactionId);
     context.checkTransaction(transactionId);
     return context;
   }
 
-  /** A call that brings no context may use a handle of its own caller's, until a client adopts that handle's context. */
-  ownerOf(visit: Visit, handle: Uint8Array): ClientContext {
+  /** A call without a context may use any handle of the same caller, until a client adopts that handle's context. */
+  ownerOf(request: FlightRequest, handle: Uint8Array): ClientContext {
     const owner = this.byId.get(ownerIdOf(handle));
-    const isTheirs = visit.context
-      ? owner === visit.context
-      : owner && !owner.isAdopted && ownerKey(owner.caller) === ownerKey(visit.caller);
-    if (owner && isTheirs) return visit.context ?? this.use(owner, visit.call);
+    const isTheirs = request.context
+      ? owner === request.context
+      : owner && !owner.isAdopted && ownerKey(owner.session.caller) === ownerKey(request.caller);
+    if (owner && isTheirs) return request.context ?? this.use(owner, request.call);
     throw new DomainError(
       'not_found',
       'No such handle or ticket. It has expired, or belongs to another client or server.',
     );
   }
 
-  private resume(call: FlightCall, key: string, caller: Caller | undefined): Visit {
-    const context = this.byToken.get(digestOf(key));
-    if (!context || (caller && ownerKey(caller) !== ownerKey(context.caller))) {
-      // Quietly making a new one would lose the client's catalog and transaction without its knowing.
+  /** `own` is the session of the call's other credentials, if the token came as a cookie. */
+  private resume(call: GrpcCall, token: string, own: ClientSession | undefined): ClientContext {
+    const context = this.byToken.get(digestOf(token));
+    if (!context || (own && ownerKey(own.caller) !== ownerKey(context.session.caller))) {
+      // Silently creating a new context would lose the client's catalog and transaction.
       throw new DomainError(
         'unauthenticated',
         'The login was closed or revoked or has expired, and its transaction was rolled back. Connect again. ' +
@@ -94,83 +82,40 @@ export class ClientsService {
       );
     }
     this.adopt(context);
-    return { call, caller: context.caller, context: this.use(context, call) };
+    return this.use(context, call);
   }
 
-  private offer({ call, caller }: Visit): ClientContext {
-    this.makeRoom(this.offered);
-    const context = new ClientContext(caller, this.sessions.open(caller));
-    context.session.closeWhenIdleFor(this.settings.idleTimeout);
-    context.session.ended.addEventListener('abort', () => {
-      this.byToken.delete(digestOf(context.token));
-      this.byId.delete(context.id);
-      this.poolOf(context).delete(context);
-    });
-    this.holdUntil(context.session.ended, caller);
-    this.byToken.set(digestOf(context.token), context);
+  private offer(call: GrpcCall, parent: ClientSession): ClientContext {
+    const context = new ClientContext(this.offered.open(parent));
+    const digest = digestOf(context.token);
+    this.byToken.set(digest, context);
     this.byId.set(context.id, context);
+    context.session.onClose(() => {
+      this.byToken.delete(digest);
+      this.byId.delete(context.id);
+    });
     call.sendHeaders(offerHeaders(context.token));
     return this.use(context, call);
   }
 
-  /** A login by password lasts for as long as a call or a context holds it. */
-  private holdUntil(end: AbortSignal, caller: Caller): void {
-    const holders = this.holders.get(caller) ?? new Set();
-    this.holders.set(caller, holders.add(end));
-    onAbort(end, () => {
-      holders.delete(end);
-      if (holders.size === 0) this.authenticator.release(caller);
-    });
-  }
-
   private adopt(context: ClientContext): void {
     if (context.isAdopted) return;
-    this.makeRoom(this.adopted);
-    this.offered.delete(context);
+    this.adopted.moveFrom(this.offered, context.session);
     context.isAdopted = true;
-    this.adopted.add(context);
   }
 
-  private use(context: ClientContext, call: FlightCall): ClientContext {
-    const pool = this.poolOf(context);
-    pool.delete(context);
-    pool.add(context);
-    context.session.keepAlive();
-    if (!call.signal.aborted) {
-      context.calls.add(call);
-      call.signal.addEventListener('abort', () => context.calls.delete(call));
-    }
+  private use(context: ClientContext, call: GrpcCall): ClientContext {
+    const release = (context.isAdopted ? this.adopted : this.offered).use(context.session);
+    context.calls.add(call);
+    call.onEnd(() => {
+      context.calls.delete(call);
+      release();
+    });
     return context;
   }
-
-  /** Most clients leave without a word, so a full pool gives up its stalest context rather than refuse a new one. */
-  private makeRoom(pool: ReadonlySet<ClientContext>): void {
-    const { maxConnections } = this.settings;
-    if (pool.size < maxConnections) return;
-    const stalest = stalestOfGreediest(
-      [...pool].filter(({ calls, session }) => calls.size === 0 && !session.isInTransaction),
-    );
-    if (stalest) return void stalest.session.close();
-    throw new DomainError(
-      'overloaded',
-      `${maxConnections} Flight clients are at work already (--max-connections).`,
-    );
-  }
-
-  private poolOf(context: ClientContext): Set<ClientContext> {
-    return context.isAdopted ? this.adopted : this.offered;
-  }
 }
 
-/** Of the caller who has the most, so that no one can crowd the others out. */
-function stalestOfGreediest(idle: readonly ClientContext[]): ClientContext | undefined {
-  const counts = new Map<string, number>();
-  for (const { caller } of idle) counts.set(caller.id, (counts.get(caller.id) ?? 0) + 1);
-  const most = [...counts.values()].reduce((a, b) => Math.max(a, b), 0);
-  return idle.find(({ caller }) => counts.get(caller.id) === most);
-}
-
-/** Looking up a digest tells nothing, by its timing, about the token. */
+/** Contexts are looked up by digest, so that the time of a look-up reveals nothing about a token. */
 function digestOf(token: string): string {
   return hash('sha256', token, 'base64');
 }

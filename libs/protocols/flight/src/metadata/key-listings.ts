@@ -1,5 +1,5 @@
 import { Int32, Uint8 } from 'apache-arrow';
-import type { CatalogService, KeyColumn } from './catalog.service.js';
+import type { CatalogService, KeyColumn } from '#query/catalog';
 import { type Listing, listing, schemaOf, TEXT } from './listing.js';
 
 export interface KeyTable {
@@ -37,14 +37,14 @@ const FOREIGN_KEYS = schemaOf({
 const NO_ACTION = 3;
 
 export function primaryKeyListing(catalog: CatalogService, of: KeyTable): Listing {
-  return listing(PRIMARY_KEYS, async (visit) =>
-    (await catalog.keys(visit, 'PRIMARY KEY', of.catalog, of.dbSchema))
+  return listing(PRIMARY_KEYS, async (request) =>
+    (await catalog.keys(request, 'PRIMARY KEY', of.catalog, of.dbSchema))
       .filter(({ table }) => table === of.table)
       .map((key) => [key.catalog, key.schema, key.table, key.column, key.position, key.keyName]),
   );
 }
 
-/** The foreign keys that lead `from` one table `to` another. Either may be left open. */
+/** The foreign keys that lead `from` one table `to` another. An absent table matches any. */
 export function foreignKeyListing(
   catalog: CatalogService,
   { from, to }: { from?: KeyTable; to?: KeyTable },
@@ -54,8 +54,8 @@ export function foreignKeyListing(
     (table === wanted.table &&
       key.catalog === (wanted.catalog ?? key.catalog) &&
       key.schema === (wanted.dbSchema ?? key.schema));
-  return listing(FOREIGN_KEYS, async (visit) => {
-    const all = await catalog.keys(visit, 'FOREIGN KEY', (from ?? to)?.catalog, (from ?? to)?.dbSchema);
+  return listing(FOREIGN_KEYS, async (request) => {
+    const all = await catalog.keys(request, 'FOREIGN KEY', (from ?? to)?.catalog, (from ?? to)?.dbSchema);
     const keys = all.filter((key) => isIn(key, key.table, from) && isIn(key, key.targetTable, to));
     // They come ordered by their own table. Imported keys are listed by their target.
     if (!to)

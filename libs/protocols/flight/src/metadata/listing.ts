@@ -1,16 +1,16 @@
 import * as arrow from 'apache-arrow';
 import type { IpcMessage } from '#engine/columnar';
-import type { Visit } from '../clients/clients.service.js';
+import type { FlightRequest } from '../clients/flight-request.js';
 
 export type ListingRow = readonly unknown[];
 
 /** The answer to a metadata command. Drivers compare `schema` with the specification, nullability included. */
 export interface Listing {
   readonly schema: arrow.Schema;
-  batches(visit: Visit): Promise<arrow.RecordBatch[]>;
+  batches(request: FlightRequest): Promise<arrow.RecordBatch[]>;
 }
 
-/** With one table's schema on top, this keeps a message within gRPC's default of 4 MiB. */
+/** A batch may pass this by one row, which can hold a table's schema, and must stay within gRPC's default of 4 MiB. */
 const BATCH_BYTES_MAX = 2 ** 20;
 const VALUE_BYTES = 8;
 const PREFIX_BYTES = 8;
@@ -28,7 +28,7 @@ export function schemaOf(fields: Readonly<Record<string, arrow.DataType>>): arro
 
 export function listing(
   schema: arrow.Schema,
-  rows: (visit: Visit) => Promise<readonly ListingRow[]> | readonly ListingRow[],
+  rows: (request: FlightRequest) => Promise<readonly ListingRow[]> | readonly ListingRow[],
 ): Listing {
   const toBatch = (group: readonly ListingRow[]): arrow.RecordBatch =>
     batchOf(
@@ -40,7 +40,7 @@ export function listing(
         ),
       ),
     );
-  return { schema, batches: async (visit) => inGroups(await rows(visit)).map(toBatch) };
+  return { schema, batches: async (request) => inGroups(await rows(request)).map(toBatch) };
 }
 
 export function columnOf(type: arrow.DataType, values: readonly unknown[]): arrow.Data {

@@ -2,19 +2,19 @@ import { Inject, Injectable } from '@nestjs/common';
 import { schemaMessage } from '#engine/columnar';
 import { SETTINGS } from '#platform/common';
 import type { Settings } from '#platform/config';
-import type { Visit } from '../clients/clients.service.js';
+import type { FlightRequest } from '../clients/flight-request.js';
 import type { Command } from '../wire/command.js';
-import { dataFrame } from '../wire/frame.js';
+import { dataFrame } from '../wire/data-frame.js';
 import type { Message } from '../wire/protobuf.js';
 import * as sql from '../wire/sql-messages.js';
-import { CatalogService } from './catalog.service.js';
+import { CatalogService } from '#query/catalog';
 import { foreignKeyListing, primaryKeyListing } from './key-listings.js';
 import { type Listing, toIpcMessage } from './listing.js';
 import { sqlInfoListing } from './sql-info.js';
 import { catalogListing, schemaListing, tableListing, tableTypeListing } from './table-listings.js';
 import { typeListing } from './type-info.js';
 
-/** Flight SQL's metadata commands. Each is its own ticket. */
+/** Flight SQL's metadata commands. The command itself serves as the ticket for its result. */
 @Injectable()
 export class MetadataService {
   constructor(
@@ -22,12 +22,12 @@ export class MetadataService {
     @Inject(SETTINGS) private readonly settings: Settings,
   ) {}
 
-  /** Nothing, for a command of another kind. */
+  /** Undefined for a command of another kind. */
   find(command: Command): Listing | undefined {
     const { catalog, settings } = this;
-    const when = <T>(type: Message<T>, answer: (request: T) => Listing): Listing | undefined => {
-      const request = command.as(type);
-      return request && answer(request);
+    const when = <T>(type: Message<T>, answer: (decoded: T) => Listing): Listing | undefined => {
+      const decoded = command.as(type);
+      return decoded && answer(decoded);
     };
     return (
       when(sql.CommandGetCatalogs, () => catalogListing(catalog)) ??
@@ -48,9 +48,9 @@ export class MetadataService {
     );
   }
 
-  async send(visit: Visit, listing: Listing): Promise<void> {
-    const batches = await listing.batches(visit);
-    await visit.call.send(dataFrame(schemaMessage(listing.schema)));
-    for (const batch of batches) await visit.call.send(dataFrame(toIpcMessage(batch)));
+  async send(request: FlightRequest, listing: Listing): Promise<void> {
+    const batches = await listing.batches(request);
+    await request.call.send(dataFrame(schemaMessage(listing.schema)));
+    for (const batch of batches) await request.call.send(dataFrame(toIpcMessage(batch)));
   }
 }

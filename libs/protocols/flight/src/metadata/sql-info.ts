@@ -1,6 +1,6 @@
 import * as arrow from 'apache-arrow';
 import type { Settings } from '#platform/config';
-import type { CatalogService } from './catalog.service.js';
+import type { CatalogService } from '#query/catalog';
 import { batchOf, columnOf, type Listing, schemaOf, TEXT } from './listing.js';
 import { type InfoValue, KEYWORDS_ID, sqlInfoValues } from './sql-info-values.js';
 
@@ -31,23 +31,13 @@ const VALUE = new arrow.DenseUnion(
 );
 const SCHEMA = schemaOf({ info_name: new arrow.Uint32(), value: VALUE });
 
-const KEYWORDS =
-  "SELECT upper(keyword_name) AS word FROM system.main.duckdb_keywords() WHERE keyword_category != 'unreserved'";
-
 /** No ids means all. An id that we do not know gets no row. */
 export function sqlInfoListing(catalog: CatalogService, settings: Settings, ids: readonly number[]): Listing {
   const isWanted = (id: number): boolean => ids.length === 0 || ids.includes(id);
   return {
     schema: SCHEMA,
-    async batches(visit): Promise<arrow.RecordBatch[]> {
-      // Not on the client's own connection, whose transaction may have failed.
-      const keywords = isWanted(KEYWORDS_ID)
-        ? await catalog.rows<{ word: string }>({ ...visit, context: undefined }, KEYWORDS)
-        : [];
-      const all = sqlInfoValues(
-        settings,
-        keywords.map(({ word }) => word),
-      );
+    async batches(request): Promise<arrow.RecordBatch[]> {
+      const all = sqlInfoValues(settings, isWanted(KEYWORDS_ID) ? await catalog.keywords(request) : []);
       const known =
         ids.length === 0 ? Object.keys(all).map(Number) : [...new Set(ids)].filter((id) => id in all);
       if (known.length === 0) return [];

@@ -31,7 +31,7 @@ interface TypeInfo {
 
 const UNBOUNDED = 2 ** 31 - 1;
 
-/** By what each type is sent as. Drivers pick the first of each XDBC type for their own DDL. */
+/** The XDBC type matches the Arrow type in which each is sent. Drivers pick the first of each XDBC type for their own DDL. */
 const TYPES: { readonly [Id in SqlType['id']]?: TypeInfo } = {
   BOOLEAN: { xdbc: 'BIT', size: 1 },
   TINYINT: { xdbc: 'TINYINT', size: 3 },

@@ -1,9 +1,9 @@
 import { Injectable } from '@nestjs/common';
 import { type ArrowMessage, qualifiedName } from '#engine/columnar';
 import { DomainError } from '#platform/common';
-import { QueryPipeline, type TableName } from '#query/pipeline';
-import { scopeOf, type Visit } from '../clients/clients.service.js';
-import { CatalogService } from '../metadata/catalog.service.js';
+import type { TableName } from '#query/pipeline';
+import type { FlightRequest } from '../clients/flight-request.js';
+import { CatalogService } from '#query/catalog';
 import { resultSchema, schemaBytes } from '../results/schemas.js';
 import { DescriptorType, FlightDescriptor, type FlightInfo, flightInfo } from '../wire/flight-messages.js';
 import { DoPutUpdateResult } from '../wire/sql-messages.js';
@@ -11,31 +11,28 @@ import { DoPutUpdateResult } from '../wire/sql-messages.js';
 /** Plain Flight: a path names a table, and its ticket is the SQL that reads it. */
 @Injectable()
 export class TablesService {
-  constructor(
-    private readonly queries: QueryPipeline,
-    private readonly catalog: CatalogService,
-  ) {}
+  constructor(private readonly catalog: CatalogService) {}
 
   /** `pattern` narrows the names, as LIKE does. */
-  async *list(visit: Visit, pattern: string): AsyncGenerator<FlightInfo> {
-    for (const table of await this.catalog.tables(visit, { namePattern: pattern || undefined })) {
+  async *list(request: FlightRequest, pattern: string): AsyncGenerator<FlightInfo> {
+    for (const table of await this.catalog.tables(request, { namePattern: pattern || undefined })) {
       const path = [table.catalog, table.schema, table.name];
-      const fields = (await this.catalog.fields(visit, table)) ?? [];
+      const fields = (await this.catalog.fields(request, table)) ?? [];
       const descriptor = { ...FlightDescriptor.empty, type: DescriptorType.PATH, path };
       yield flightInfo(descriptor, schemaBytes(resultSchema(fields)), Buffer.from(selectAll(table)));
     }
   }
 
-  async flightInfo(visit: Visit, descriptor: FlightDescriptor): Promise<FlightInfo> {
+  async flightInfo(request: FlightRequest, descriptor: FlightDescriptor): Promise<FlightInfo> {
     const sql = selectAll(tableAt(descriptor));
-    const { fields } = await this.queries.describe(visit.caller, { ...scopeOf(visit), sql });
+    const { fields } = await request.session.describe({ ...request.nextScope(), sql });
     if (!fields) throw new DomainError('unsupported_value', "A column's type is internal to DuckDB.");
     return flightInfo(descriptor, schemaBytes(resultSchema(fields)), Buffer.from(sql));
   }
 
   /** Appends to the table, which it creates if need be. Returns the count, as Flight SQL writes it. */
   async put(
-    visit: Visit,
+    request: FlightRequest,
     descriptor: FlightDescriptor,
     messages: AsyncIterable<ArrowMessage>,
   ): Promise<Uint8Array> {
@@ -45,8 +42,9 @@ export class TablesService {
       ifMissing: 'create',
       ifExists: 'append',
     } as const;
+    const scope = request.context?.nextScope(request.call) ?? request.nextScope();
     return DoPutUpdateResult.encode({
-      recordCount: await this.queries.ingest(visit.caller, { ...scopeOf(visit), ...target, messages }),
+      recordCount: await request.session.ingest({ ...scope, ...target, messages }),
     });
   }
 }

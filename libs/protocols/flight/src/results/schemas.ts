@@ -11,7 +11,7 @@ import {
 } from '#engine/columnar';
 import { sizeOf } from '../metadata/type-info.js';
 
-/** The one source of the schema that a FlightInfo promises and that its stream then has. */
+/** Both a FlightInfo and its stream take their schema from here, so that they always agree. */
 export const resultSchema: (fields: readonly SqlField[]) => Schema = byFields(
   (fields) => new Schema(fields.map((field) => describedField(field))),
 );
@@ -29,13 +29,17 @@ export function describedField(
   return new Field(name, type, nullable, new Map([...metadata, ...entries]));
 }
 
-/** As the list of types names it: without a decimal's digits, or an enum's values. */
+/** The name that CommandGetXdbcTypeInfo lists: without a decimal's digits, or an enum's values. */
 function shortTypeName(type: SqlType): string {
   if (type.id === 'DECIMAL' || type.id === 'GEOMETRY') return type.id;
   return typeName(mapLeaves(type, (leaf) => (leaf.id === 'ENUM' ? { ...leaf, alias: 'ENUM' } : leaf)));
 }
 
-/** Outside a stream of FlightData, a schema is a whole IPC message. */
+const encodedSchemas = new WeakMap<Schema, Buffer>();
+
+/** Outside a stream of FlightData, a schema is a whole IPC message. The bytes are shared, and must not be changed. */
 export function schemaBytes(schema: Schema): Buffer {
-  return encapsulate(schemaMessage(schema));
+  let bytes = encodedSchemas.get(schema);
+  if (!bytes) encodedSchemas.set(schema, (bytes = encapsulate(schemaMessage(schema))));
+  return bytes;
 }

@@ -2,14 +2,14 @@ import { DataType, Field, Schema, TimeMillisecond, TimestampMillisecond } from '
 import type { SqlType } from '#engine/columnar';
 import type { Placeholder } from '#query/pipeline';
 import { describedField } from '../results/schemas.js';
-import type { FlightCall } from '../wire/flight-call.js';
+import type { GrpcCall } from '../grpc/grpc-call.js';
 
-/** Every driver can write text, and DuckDB casts it to whatever the statement turns out to need. */
+/** The type for a parameter whose type is not known. Every driver can write text, and DuckDB casts it to whatever the statement turns out to need. */
 export const UNKNOWN: SqlType = { id: 'VARCHAR' };
 
 /** JDBC builds its vectors from this. Other drivers send types of their own. */
-export function parameterSchema(placeholders: readonly Placeholder[], call: FlightCall): Schema {
-  const isJava = call.headers('user-agent').some((agent) => agent.includes('grpc-java'));
+export function parameterSchema(placeholders: readonly Placeholder[], call: GrpcCall): Schema {
+  const isJava = call.header('user-agent')?.includes('grpc-java');
   const fields = placeholders.map(({ name, type }) =>
     describedField({ name: `$${name}`, type: type && type.id !== 'NULL' ? type : UNKNOWN }),
   );

@@ -15,7 +15,7 @@ export type Row = readonly SqlValue[];
 /** A statement runs once for each row of values. One without values still runs. */
 export const ONE_RUN: readonly Row[] = [[]];
 
-/** An upload with columns and no rows is an empty batch, and means no run. */
+/** The rows of values in an upload, one for each run. Without columns it means one run, and with columns but no rows, none. */
 export async function* runsOf(messages: AsyncIterable<ArrowMessage>): AsyncGenerator<Row> {
   let schema: ArrowMessage | undefined;
   async function* watched(): AsyncGenerator<ArrowMessage> {
@@ -45,11 +45,11 @@ export function boundTo(row: Row): { parameters?: Parameters; parametersKey?: st
     : { parameters: byPosition(row), parametersKey: `arrow ${serialize(row).toString('base64')}` };
 }
 
-export async function* eachByPosition(rows: AsyncIterable<Row>): AsyncGenerator<Parameters> {
+export async function* eachByPosition(rows: AsyncIterable<Row> | readonly Row[]): AsyncGenerator<Parameters> {
   for await (const row of rows) yield byPosition(row);
 }
 
-/** Whether the values have just the types that DuckDB inferred. Others may change the types of the result. */
+/** Whether the values have exactly the types that DuckDB inferred. Others may change the types of the result. */
 export function matchesTypes(row: Row, placeholders: readonly Placeholder[]): boolean {
   const typeOf = (value: SqlValue): SqlType | undefined => {
     if (value instanceof TypedValue) return value.type;

@@ -6,14 +6,14 @@ import type { Settings } from '#platform/config';
 import type { Description } from '#query/pipeline';
 import type { ClientContext, PreparedStatement } from '../clients/client-context.js';
 import { resultSchema, schemaBytes } from '../results/schemas.js';
-import type { FlightCall } from '../wire/flight-call.js';
+import type { GrpcCall } from '../grpc/grpc-call.js';
 import type { Decoded } from '../wire/protobuf.js';
 import type { ActionCreatePreparedStatementResult } from '../wire/sql-messages.js';
 import { parameterSchema, UNKNOWN } from './parameter-schema.js';
 import { collectRows, counted, ONE_RUN, runsOf } from './parameters.js';
 import { StatementsService } from './statements.service.js';
 
-/** How many requests' worth of SQL and bound values one client may have us keep. */
+/** A client's prepared SQL and bound values may take this many times `--max-request-size`. */
 const KEPT_REQUESTS_MAX = 8;
 
 /** JDBC takes a schema without fields for an update, so a query gets one even when its columns are not known yet. */
@@ -32,7 +32,7 @@ export class PreparedService {
   async create(
     context: ClientContext,
     sql: string,
-    call: FlightCall,
+    call: GrpcCall,
   ): Promise<Decoded<typeof ActionCreatePreparedStatementResult>> {
     const description = await this.statements.describe({ context, call, sql });
     this.checkRoom(context, sql.length);

@@ -1,177 +1,245 @@
 import { Inject, Injectable } from '@nestjs/common';
 import type { Schema } from 'apache-arrow';
+import { LRUCache } from 'lru-cache';
 import { schemaMessage } from '#engine/columnar';
+import { splitStatements } from '#engine/sql';
 import { DomainError, peek, prepend, SETTINGS, untilAborted } from '#platform/common';
 import type { Settings } from '#platform/config';
-import { AccessService } from '#query/authorizer';
-import { cacheHeader, type Description, type QueryResult, QueryPipeline, readRows } from '#query/pipeline';
+import { cacheHeader, type Description, type QueryResult, readRows } from '#query/pipeline';
+import type { ClientScope } from '#query/session';
 import type { ClientContext } from '../clients/client-context.js';
-import { Backlog, BacklogSpace } from '../results/backlog.js';
-import { Delivery } from '../results/delivery.js';
-import { batchFrames } from '../results/result-frames.js';
+import type { GrpcCall } from '../grpc/grpc-call.js';
+import { PendingResult, type Producer } from '../results/pending-result.js';
+import { batchFrames, skipsCache } from '../results/result-frames.js';
 import { resultSchema, schemaBytes } from '../results/schemas.js';
-import type { FlightCall } from '../wire/flight-call.js';
-import { dataFrame } from '../wire/frame.js';
+import { SpillBuffer, SpillSpace } from '../results/spill-buffer.js';
+import { dataFrame } from '../wire/data-frame.js';
 import { boundTo, byPosition, eachByPosition, matchesTypes, ONE_RUN, type Row } from './parameters.js';
 
 /** An error that comes within this time is reported by GetFlightInfo, and a later one by DoGet. */
 const ERROR_WAIT_MS = 500;
 
+const FAST_QUERIES_MAX = 1000;
+const FAST_QUERY_LENGTH_MAX = 4096;
+
 /** A result that a DoGet can fetch. */
-export interface Announced {
+export interface StartedResult {
   readonly handle: Uint8Array;
   readonly schema: Schema;
-  /** Of a statement without rows: how many it changed. Drivers report this as the row count. */
+  /** For a statement without rows: how many it changed. Drivers report this as the row count. */
   readonly changedRows?: number;
 }
 
 /** A statement, and the client and call that it is run for. */
-export interface Order {
+export interface ClientStatement {
   readonly context: ClientContext;
-  readonly call: FlightCall;
+  readonly call: GrpcCall;
   readonly sql: string;
 }
 
 /** Runs a client's statements, whichever command they came by. */
 @Injectable()
 export class StatementsService {
+  /** The shapes of SELECTs that last answered within `ERROR_WAIT_MS`. These run without being described first. */
+  private readonly fastQueries: LRUCache<string, true> = new LRUCache({ max: FAST_QUERIES_MAX });
+
   constructor(
-    private readonly queries: QueryPipeline,
-    private readonly access: AccessService,
-    private readonly space: BacklogSpace,
+    private readonly space: SpillSpace,
     @Inject(SETTINGS) private readonly settings: Settings,
   ) {}
 
   /** Changes nothing, so it begins no transaction either. */
-  describe({ context, call, sql }: Order): Promise<Description> {
-    return this.queries.describe(context.caller, { ...context.nextScope(call), sql });
+  describe({ context, call, sql }: ClientStatement): Promise<Description> {
+    return context.session.describe({ ...context.nextReadScope(call), sql });
   }
 
   /**
-   * Starts the statement now, so that it keeps its place among the client's others, and happens even if the client
-   * never fetches. A write is waited for. A query whose schema is certain is announced even if it takes long, since
-   * JDBC's time-out and cancel reach only a fetch.
+   * For GetFlightInfo. The statement starts now, so that it keeps its order among the client's others, and runs even
+   * if the client never fetches. A write is awaited. A slow query is not, if its schema is certain without running it,
+   * since JDBC's time-out and cancel reach only a fetch.
    */
-  async announce(order: Order, rows: readonly Row[]): Promise<Announced> {
-    const { results } = order.context;
-    const { isQuery, hasRows, fields, placeholders } = await this.describe(order);
-    if (!hasRows || rows.length === 0) {
-      const changedRows = await this.update(order, rows);
-      const schema = resultSchema((hasRows && fields) || []);
-      const delivery = this.newDelivery(order, (it) => it.put(dataFrame(schemaMessage(schema)), it.signal));
-      return { handle: results.add(delivery), schema, changedRows };
+  async start(statement: ClientStatement, rows: readonly Row[]): Promise<StartedResult> {
+    const shape = shapeOf(statement, rows);
+    if (shape !== undefined && this.fastQueries.get(shape)) {
+      // If it is slow this time, it occupies its session. A pristine session binds as any other connection does.
+      const { context, call, sql } = statement;
+      return this.startQuery(statement, rows, shape, () =>
+        context.session.describe({ sql, signal: call.signal, tag: call.tag, isIsolated: true }),
+      );
     }
-    byPosition(rows[0]!)(placeholders);
-    const isCertain = isQuery && fields && rows.every((row) => matchesTypes(row, placeholders));
-    return this.start(order, rows, isQuery, isCertain ? resultSchema(fields) : undefined);
+    const description = await this.describe(statement);
+    if (!description.hasRows || rows.length === 0) return this.runWithoutRows(statement, rows, description);
+    byPosition(rows[0]!)(description.placeholders);
+    return description.isQuery
+      ? this.startQuery(statement, rows, shape, () => Promise.resolve(description))
+      : this.runWithRows(statement, rows);
   }
 
-  /** For SQL as a ticket. */
-  async send(order: Order): Promise<void> {
-    const delivery = this.newDelivery(order, (it) =>
-      this.produce(order, ONE_RUN, it, ({ fields }) => resultSchema(fields)),
+  /** For a DoGet whose ticket is SQL. */
+  async send(statement: ClientStatement): Promise<void> {
+    const { context, call } = statement;
+    const pending = this.newResult(statement, (it) =>
+      this.produce(statement, ONE_RUN, it, context.nextScope(it), (schema) => schema),
     );
-    const handle = order.context.results.add(delivery);
+    const handle = context.results.add(pending);
     try {
-      await delivery.sendTo(order.call);
+      await pending.sendTo(call);
     } finally {
-      order.context.results.remove(handle);
+      context.results.remove(handle);
     }
   }
 
-  /** Runs the statement once for each row. Returns how many rows it changed. */
-  async update(order: Order, rows: AsyncIterable<Row> | readonly Row[]): Promise<number> {
+  /** Runs the statement once for each row of values. Returns how many rows it changed. */
+  async update(statement: ClientStatement, rows: AsyncGenerator<Row> | readonly Row[]): Promise<number> {
+    const { context, call } = statement;
     let total = 0;
-    await this.runEach(order, rows, order.call, async (result) => {
+    const count = async (result: QueryResult): Promise<void> => {
       if (result.kind === 'rows') {
         for await (const { rowCount } of result.batches()) total += result.isOfWrite ? rowCount : 0;
       } else {
         for (const { Count = 0 } of await readRows<{ Count?: number }>(result)) total += Count;
       }
-    });
+    };
+    const runs = Symbol.asyncIterator in rows ? await collectIfSingle(rows) : rows;
+    if (Symbol.asyncIterator in runs || runs.length > 0)
+      await this.runEach(statement, runs, context.nextScope(call), count);
     return total;
   }
 
-  private async start(
-    order: Order,
+  private async runWithoutRows(
+    statement: ClientStatement,
     rows: readonly Row[],
-    isQuery: boolean,
-    schema: Schema | undefined,
-  ): Promise<Announced> {
-    let onSchema: () => void;
-    const schemaIsKnown = new Promise<void>((resolve) => (onSchema = resolve));
-    const delivery = this.newDelivery(order, (it) =>
-      this.produce(order, rows, it, (result) => {
-        onSchema();
-        return (schema ??= resultSchema(result.fields));
-      }),
+    { hasRows, fields }: Description,
+  ): Promise<StartedResult> {
+    const changedRows = await this.update(statement, rows);
+    const schema = resultSchema((hasRows && fields) || []);
+    const pending = this.newResult(statement, (it) => it.put(dataFrame(schemaMessage(schema)), it.signal));
+    return { handle: statement.context.results.add(pending), schema, changedRows };
+  }
+
+  /** For anything with rows but a single SELECT. It may write, so it runs to its end while its rows are spilled. */
+  private async runWithRows(statement: ClientStatement, rows: readonly Row[]): Promise<StartedResult> {
+    const { context, call } = statement;
+    let promised: Schema | undefined;
+    const pending = this.newResult(statement, (it) =>
+      this.produce(statement, rows, it, context.nextScope(it), (schema) => (promised ??= schema)),
     );
-    const handle = order.context.results.add(delivery);
-    const timer = schema && setTimeout(onSchema!, ERROR_WAIT_MS);
+    const handle = context.results.add(pending);
     try {
-      const production = delivery.start();
-      if (!isQuery) delivery.makeWay();
-      await untilAborted(isQuery ? Promise.race([schemaIsKnown, production]) : production, order.call.signal);
-      return { handle, schema: schema! };
+      const production = pending.start();
+      pending.yieldSession();
+      await untilAborted(production, call.signal);
+      return { handle, schema: promised! };
     } catch (error) {
-      order.context.results.remove(handle);
+      context.results.remove(handle);
+      throw error;
+    }
+  }
+
+  /** Resolves when the query gives its schema, or after `ERROR_WAIT_MS` if `describe` is certain of it. */
+  private async startQuery(
+    statement: ClientStatement,
+    rows: readonly Row[],
+    shape: string | undefined,
+    describe: () => Promise<Description>,
+  ): Promise<StartedResult> {
+    const { context, call } = statement;
+    let promised: Schema | undefined;
+    let onSchema: (schema: Schema) => void;
+    const promise = (schema: Schema): Schema => {
+      onSchema((promised ??= schema));
+      return promised;
+    };
+    const pending = this.newResult(statement, (it) =>
+      this.produce(statement, rows, it, context.nextReadScope(it), promise),
+    );
+    const handle = context.results.add(pending);
+
+    let isSlow = false;
+    const onSlow = async (): Promise<void> => {
+      isSlow = true;
+      if (shape !== undefined) this.fastQueries.delete(shape);
+      const { fields, placeholders } = await describe();
+      if (fields && rows.every((row) => matchesTypes(row, placeholders))) promise(resultSchema(fields));
+    };
+    // If the description fails, the query itself still gives its schema or its error.
+    const timer = setTimeout(() => void onSlow().catch(() => undefined), ERROR_WAIT_MS);
+    try {
+      const schema = await new Promise<Schema>((resolve, reject) => {
+        onSchema = resolve;
+        call.onEnd(reject);
+        pending.start().catch(reject);
+      });
+      if (shape !== undefined && !isSlow) this.fastQueries.set(shape, true);
+      return { handle, schema };
+    } catch (error) {
+      context.results.remove(handle);
       throw error;
     } finally {
       clearTimeout(timer);
     }
   }
 
-  /** The results of all runs go into one stream, which has the schema that `promised` gives. */
+  /** The results of all runs go into one stream. `promise` takes a run's schema, and returns the one that the client is told. */
   private produce(
-    order: Order,
+    statement: ClientStatement,
     rows: readonly Row[],
-    delivery: Delivery,
-    promised: (result: QueryResult) => Schema,
+    pending: PendingResult,
+    scope: ClientScope,
+    promise: (schema: Schema) => Schema,
   ): Promise<void> {
     let isFirst = true;
-    return this.runEach(order, rows, delivery, async (result) => {
+    return this.runEach(statement, rows, scope, async (result) => {
       const schema = resultSchema(result.fields);
-      if (!schemaBytes(schema).equals(schemaBytes(promised(result)))) {
+      if (!schemaBytes(schema).equals(schemaBytes(promise(schema)))) {
         throw new DomainError(
           'transaction_conflict',
           "The result's columns have changed since they were announced. Run the query again.",
         );
       }
-      delivery.headers = cacheHeader(result);
-      if (isFirst) await delivery.put(dataFrame(schemaMessage(schema)), result.signal);
+      pending.headers = cacheHeader(result);
+      if (isFirst) await pending.put(dataFrame(schemaMessage(schema)), result.signal);
       isFirst = false;
-      for await (const frame of batchFrames(result)) await delivery.put(frame, result.signal);
+      for await (const frame of batchFrames(result)) await pending.put(frame, result.signal);
     });
   }
 
+  /** `rows` has at least one row of values. */
   private async runEach(
-    { context, call, sql }: Order,
+    { context, call, sql }: ClientStatement,
     rows: AsyncIterable<Row> | readonly Row[],
-    own: Delivery | FlightCall,
+    scope: ClientScope,
     read: (result: QueryResult) => Promise<void>,
   ): Promise<void> {
-    const all = oneByOne(rows);
-    const { first } = await peek(all);
-    if (!first) return;
-    const rest = await peek(all);
-    const request = { ...context.nextScope(own), sql, skipsCache: call.skipsCache };
-    if (rest.first)
-      await this.queries.runForEach(context.caller, request, eachByPosition(prepend(first, rest.all)), read);
-    else await this.queries.run(context.caller, { ...request, ...boundTo(first) }, read);
+    const query = { ...scope, sql, skipsCache: skipsCache(call) };
+    if (Symbol.asyncIterator in rows || rows.length > 1)
+      await context.session.runForEach(query, eachByPosition(rows), read);
+    else await context.session.run(Object.assign(query, boundTo(rows[0]!)), read);
     await context.rejectStrayTransaction();
   }
 
-  private newDelivery({ context, call }: Order, produce: (delivery: Delivery) => Promise<void>): Delivery {
-    return new Delivery(
+  private newResult({ context, call }: ClientStatement, produce: Producer): PendingResult {
+    return new PendingResult(
       call.tag,
       produce,
-      new Backlog(this.space),
+      new SpillBuffer(this.space),
       this.settings.stallTimeout,
-      this.access.watch(context.caller),
+      context.session.watchRights(),
     );
   }
 }
 
-async function* oneByOne<T>(items: AsyncIterable<T> | Iterable<T>): AsyncGenerator<T> {
-  yield* items;
+/** Equal for statements that differ only in their literals. Undefined where the description cannot be skipped. */
+function shapeOf({ context, sql }: ClientStatement, rows: readonly Row[]): string | undefined {
+  if (!context.isPristine || rows.length === 0 || sql.length > FAST_QUERY_LENGTH_MAX) return undefined;
+  const statements = splitStatements(sql);
+  return statements.length === 1 ? `${rows[0]!.length} ${statements[0]!.shape}` : undefined;
+}
+
+/** The rows as a list if there is one or none, since a single run needs no transaction around it. */
+async function collectIfSingle(rows: AsyncGenerator<Row>): Promise<AsyncIterable<Row> | readonly Row[]> {
+  const { first } = await peek(rows);
+  if (!first) return [];
+  const rest = await peek(rows);
+  return rest.first ? prepend(first, rest.all) : [first];
 }

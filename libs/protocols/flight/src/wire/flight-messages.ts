@@ -83,7 +83,7 @@ export const GetSessionOptionsResult = message('GetSessionOptionsResult', {
 export const SESSION_CLOSED = 1;
 export const CloseSessionResult = message('CloseSessionResult', { status: field(1, int32) });
 
-/** With no location, a client keeps its connection rather than dial an address that only a pod can reach. */
+/** The endpoint has no location, so the client reuses its connection. Our own address may be unreachable from outside a cluster. */
 export function flightInfo(
   flightDescriptor: FlightDescriptor,
   schema: Uint8Array,

@@ -46,7 +46,7 @@ export const int32: Kind<number> = {
   write: (writer, value) => writer.int32(value),
 };
 
-/** Only for counts, which a double holds. */
+/** Only for counts, which fit in a JavaScript number. */
 export const int64: Kind<number> = {
   wireType: VARINT,
   empty: 0,
@@ -101,32 +101,34 @@ export function message<T extends object>(
   name: string,
   fields: { [Key in keyof T]: Field<T[Key]> },
 ): Message<T> {
-  const declared = Object.entries<Field<unknown>>(fields);
-  const byNumber = new Map(declared.map((entry) => [entry[1].number, entry]));
+  const declared = Object.entries<Field<unknown>>(fields).map(([key, field]) => ({ key, ...field }));
+  const byNumber = new Map(declared.map((field) => [field.number, field]));
 
   const parse = (encoded: Uint8Array): T => {
-    const value = Object.fromEntries(declared.map(([key, { absent }]) => [key, absent()]));
+    const value: Record<string, unknown> = {};
+    for (const { key, absent } of declared) value[key] = absent();
     const reader = protobuf.Reader.create(encoded);
     for (let count = 0; reader.pos < reader.len; count++) {
       const tag = reader.uint32();
       if (tag < 8 || count >= FIELDS_MAX) throw new RangeError('Not a field.');
-      const [key, known] = byNumber.get(tag >>> 3) ?? [];
+      const known = byNumber.get(tag >>> 3);
       if (!known) reader.skipType(tag & 7);
-      else if (known.isRepeated) (value[key!] as unknown[]).push(...readItems(known.kind, tag & 7, reader));
-      else value[key!] = readOne(known.kind, tag & 7, reader);
+      else if (known.isRepeated)
+        (value[known.key] as unknown[]).push(...readItems(known.kind, tag & 7, reader));
+      else value[known.key] = readOne(known.kind, tag & 7, reader);
     }
     return value as T;
   };
 
-  const encode = (value: Partial<T>): Uint8Array => {
-    const writer = protobuf.Writer.create();
-    for (const [key, { number, kind, isRepeated }] of declared) {
+  const writeFields = (writer: Writer, value: Partial<T>): Writer => {
+    for (const { key, number, kind, isRepeated } of declared) {
       const given: unknown = value[key as keyof T];
-      for (const item of given === undefined ? [] : isRepeated ? (given as unknown[]) : [given]) {
-        kind.write(writer.uint32((number << 3) | kind.wireType), item);
-      }
+      if (given === undefined) continue;
+      const tag = (number << 3) | kind.wireType;
+      if (!isRepeated) kind.write(writer.uint32(tag), given);
+      else for (const item of given as unknown[]) kind.write(writer.uint32(tag), item);
     }
-    return writer.finish();
+    return writer;
   };
 
   return {
@@ -134,8 +136,8 @@ export function message<T extends object>(
     wireType: DELIMITED,
     empty: parse(bytes.empty),
     read: (reader) => parse(reader.bytes()),
-    write: (writer, value) => writer.bytes(encode(value)),
-    encode,
+    write: (writer, value) => writeFields(writer.fork(), value).ldelim(),
+    encode: (value) => writeFields(protobuf.Writer.create(), value).finish(),
     decode(encoded: Uint8Array): T {
       try {
         return parse(encoded);

@@ -1,21 +1,21 @@
 // The casts that cannot fail, and that depend on no setting.
 import { type SqlType, typeName } from '#engine/columnar';
-import { giveUp } from './filter-json.js';
+import { untranslatable } from './filter-json.js';
 import { integerRange, isSameType, isScalar, type Range } from './scalar-types.js';
 import type { Term } from './terms.js';
 
 export function castTerm(term: Term, type: SqlType): Term {
   const { sql, type: from, stored } = term;
-  if (!isScalar(from)) return giveUp();
+  if (!isScalar(from)) return untranslatable();
   if (isSameType(from, type)) return term;
-  // This undoes what the value went through on its way to the client.
+  // A cast back to the stored type undoes the conversion that we made for the client.
   if (stored && isSameType(stored.type, type)) return stored;
   if (isWidening(from, type)) return { type, sql: `CAST(${sql} AS ${typeName(type)})` };
   // It fails only for a year past 290,000, and such a row cannot match in the client either.
   if (from.id === 'DATE' && type.id === 'TIMESTAMP') return { type, sql: `TRY_CAST(${sql} AS TIMESTAMP)` };
   // The sum keeps DuckDB from rewriting an equality into a range of timestamps, which fails for far dates.
   if (from.id === 'TIMESTAMP' && type.id === 'DATE') return { type, sql: `(CAST(${sql} AS DATE) + 0)` };
-  return giveUp();
+  return untranslatable();
 }
 
 function isWidening(from: SqlType, to: SqlType): boolean {

@@ -1,6 +1,6 @@
 // Writes the client's constants as SQL for exactly the same values, whatever our time zone or calendar.
 import { quoteString, type SqlType, typeName, type TypeOf } from '#engine/columnar';
-import { asBoolean, asBytes, asInteger, asText, giveUp, member } from './filter-json.js';
+import { asBoolean, asBytes, asInteger, asText, untranslatable, member } from './filter-json.js';
 import { INTEGER_RANGES, integerRange, type Range, readType, within } from './scalar-types.js';
 import { builtIn, type Term } from './terms.js';
 
@@ -68,7 +68,7 @@ function valueSql(type: SqlType, value: unknown): string {
     case 'INTERVAL':
       return intervalSql(value);
     default:
-      return `'${within(asInteger(value), integerRange(type) ?? giveUp())}'`;
+      return `'${within(asInteger(value), integerRange(type) ?? untranslatable())}'`;
   }
 }
 
@@ -76,12 +76,12 @@ function floatText(type: SqlType, text: string): string {
   if (/^(?:NaN|-?Infinity)$/.test(text)) return text;
   const value = Number(text || NaN);
   const isExact = Number.isFinite(value) && (type.id === 'DOUBLE' || Math.fround(value) === value);
-  return isExact ? String(value) : giveUp();
+  return isExact ? String(value) : untranslatable();
 }
 
 function decimalText({ width, scale }: TypeOf<'DECIMAL'>, unscaled: bigint): string {
   const digits = String(unscaled).replace('-', '');
-  if (digits.length > width) return giveUp();
+  if (digits.length > width) return untranslatable();
   const padded = digits.padStart(scale + 1, '0');
   const point = padded.length - scale;
   return `${unscaled < 0n ? '-' : ''}${padded.slice(0, point)}.${padded.slice(point)}`;
@@ -89,7 +89,7 @@ function decimalText({ width, scale }: TypeOf<'DECIMAL'>, unscaled: bigint): str
 
 /** A header, then the magnitude from its highest byte down. A negative number has every bit inverted. */
 function bignumText(bytes: Buffer): string {
-  if (bytes.length <= BIGNUM_HEADER_BYTES || bytes.length > BIGNUM_BYTES_MAX) return giveUp();
+  if (bytes.length <= BIGNUM_HEADER_BYTES || bytes.length > BIGNUM_BYTES_MAX) return untranslatable();
   const isNegative = (bytes[0]! & 0x80) === 0;
   const magnitude = bytes.subarray(BIGNUM_HEADER_BYTES).map((byte) => (isNegative ? ~byte : byte));
   return `${isNegative ? '-' : ''}${BigInt(`0x${Buffer.from(magnitude).toString('hex')}`)}`;
@@ -97,12 +97,12 @@ function bignumText(bytes: Buffer): string {
 
 /** It comes as DuckDB's own escaped text. */
 function blobText(text: string): string {
-  return /[^ -~]|\\(?!x[\dA-Fa-f]{2})/.test(text) ? giveUp() : text;
+  return /[^ -~]|\\(?!x[\dA-Fa-f]{2})/.test(text) ? untranslatable() : text;
 }
 
 /** The first byte counts the unused leading bits of the rest. */
 function bitText([unused = 0, ...bytes]: Buffer): string {
-  if (unused > 7 || bytes.length === 0) return giveUp();
+  if (unused > 7 || bytes.length === 0) return untranslatable();
   return bytes
     .map((byte) => byte.toString(2).padStart(8, '0'))
     .join('')

@@ -5,12 +5,12 @@ export class Untranslatable extends Error {
   override readonly name: string = 'Untranslatable';
 }
 
-export function giveUp(): never {
+export function untranslatable(): never {
   throw new Untranslatable();
 }
 
-/** Nothing, if `translate` gives up. */
-export function attempt<T>(translate: () => T): T | undefined {
+/** Undefined if `translate` throws `Untranslatable`. */
+export function tryTranslate<T>(translate: () => T): T | undefined {
   try {
     return translate();
   } catch (error) {
@@ -29,7 +29,7 @@ export function parseFilterJson(text: string): unknown {
       text.replace(STRING_OR_NUMBER, (token, number?: string) => (number ? `"${number}"` : token)),
     );
   } catch {
-    return giveUp();
+    return untranslatable();
   }
 }
 
@@ -38,25 +38,25 @@ export function member(node: unknown, key: string): unknown {
 }
 
 export function asList(node: unknown): readonly unknown[] {
-  return Array.isArray(node) ? node : giveUp();
+  return Array.isArray(node) ? node : untranslatable();
 }
 
 export function asText(node: unknown): string {
-  return typeof node === 'string' && node.isWellFormed() ? node : giveUp();
+  return typeof node === 'string' && node.isWellFormed() ? node : untranslatable();
 }
 
 export function asBoolean(node: unknown): boolean {
-  return typeof node === 'boolean' ? node : giveUp();
+  return typeof node === 'boolean' ? node : untranslatable();
 }
 
 /** An integer of up to 64 bits, or the two halves of one of 128. */
 export function asInteger(node: unknown): bigint {
-  if (typeof node !== 'object') return asWord(node);
-  return (asWord(member(node, 'upper')) << 64n) + asWord(member(node, 'lower'));
+  if (typeof node !== 'object') return asInt64(node);
+  return (asInt64(member(node, 'upper')) << 64n) + asInt64(member(node, 'lower'));
 }
 
-function asWord(node: unknown): bigint {
-  return /^-?\d{1,20}$/.test(asText(node)) ? BigInt(node as string) : giveUp();
+function asInt64(node: unknown): bigint {
+  return /^-?\d{1,20}$/.test(asText(node)) ? BigInt(node as string) : untranslatable();
 }
 
 /** Bytes are written as text if they happen to be UTF-8. */

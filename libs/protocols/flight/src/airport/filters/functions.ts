@@ -1,8 +1,8 @@
 // The only functions that are run here. Others may be volatile, fail, or depend on the client's settings.
 import { isUnnamed, type SqlField, type TypeOf } from '#engine/columnar';
 import { textSql } from './constants.js';
-import { giveUp } from './filter-json.js';
-import { alike } from './operands.js';
+import { untranslatable } from './filter-json.js';
+import { comparableSql } from './operands.js';
 import { builtIn, storedTerm, type Term } from './terms.js';
 
 const TEXT_TESTS: ReadonlyMap<string, string> = new Map([
@@ -21,23 +21,23 @@ export function functionTerm(name: string, args: readonly Term[]): Term {
   // DuckDB puts this around each interval that it compares, here too.
   if (name === 'normalized_interval' && first?.type.id === 'INTERVAL' && !second)
     return { type: first.type, sql: builtIn(name, first.sql) };
-  if (!first || !second || extra) return giveUp();
-  if (name === 'struct_extract') return fieldTerm(first, second.text ?? giveUp());
-  if (first.type.id !== 'VARCHAR') return giveUp();
-  const [text, part] = alike(args) as [string, string];
+  if (!first || !second || extra) return untranslatable();
+  if (name === 'struct_extract') return fieldTerm(first, second.text ?? untranslatable());
+  if (first.type.id !== 'VARCHAR') return untranslatable();
+  const [text, part] = comparableSql(args) as [string, string];
   if (name !== '~~' && name !== '!~~')
-    return { type: { id: 'BOOLEAN' }, sql: builtIn(TEXT_TESTS.get(name) ?? giveUp(), text, part) };
-  if (second.text === undefined || breaksRangeScan(second.text)) return giveUp();
+    return { type: { id: 'BOOLEAN' }, sql: builtIn(TEXT_TESTS.get(name) ?? untranslatable(), text, part) };
+  if (second.text === undefined || breaksRangeScan(second.text)) return untranslatable();
   return { type: { id: 'BOOLEAN' }, sql: `(${text} ${name} ${part})` };
 }
 
 function fieldTerm({ sql, type }: Term, name: string): Term {
-  if (type.id !== 'STRUCT' || type.alias !== undefined) return giveUp();
-  const field = fieldsByName(type).get(foldCase(name)) ?? giveUp();
+  if (type.id !== 'STRUCT' || type.alias !== undefined) return untranslatable();
+  const field = fieldsByName(type).get(foldCase(name)) ?? untranslatable();
   return storedTerm(builtIn('struct_extract', sql, textSql(field.name)), field.type);
 }
 
-/** Kept, since thousands of filters may each look into a struct of thousands of fields. */
+/** Cached, since thousands of filters may each look into a struct of thousands of fields. */
 function fieldsByName(type: TypeOf<'STRUCT'>): ReadonlyMap<string, SqlField> {
   if (!FIELDS.has(type)) {
     const named = isUnnamed(type.fields) ? [] : type.fields;

@@ -1,19 +1,20 @@
 // Makes terms compare here as they do in the client.
 import { quoteString, type TypeOf } from '#engine/columnar';
 import { textSql } from './constants.js';
-import { giveUp } from './filter-json.js';
+import { untranslatable } from './filter-json.js';
 import { isSameType, isScalar } from './scalar-types.js';
 import { builtIn, type Term } from './terms.js';
 
 const UUID_TEXT = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/;
-/** A column is written out again for each label that it is compared with. */
+/** A column is written out again for each label that it is comparisonOperands with. */
 const REPEATED_SQL_LENGTH_MAX = 256;
 const LABELS = new WeakMap<TypeOf<'ENUM'>, ReadonlySet<string>>();
 
 /** SQL for each of `terms`, which must have one type. */
-export function alike(terms: readonly Term[]): string[] {
+export function comparableSql(terms: readonly Term[]): string[] {
   const type = terms[0]?.type;
-  if (!type || !terms.every((term) => isScalar(term.type) && isSameType(term.type, type))) return giveUp();
+  if (!type || !terms.every((term) => isScalar(term.type) && isSameType(term.type, type)))
+    return untranslatable();
   // The client knows nothing of our collations, and sends its own as calls of functions that we leave to it.
   if (type.id === 'VARCHAR') return terms.map(({ sql }) => `(${sql} COLLATE "binary")`);
   const hasHugeint = terms.some(isHugeint);
@@ -24,9 +25,9 @@ export function isHugeint({ stored }: Term): boolean {
   return stored?.type.id === 'HUGEINT';
 }
 
-/** As `alike`, but spares the first term its cast to text where it can, so that the scan skips row groups. */
-export function compared(terms: readonly Term[], by: 'equality' | 'order'): string[] {
-  const asSeen = alike(terms);
+/** As `comparableSql`, but compares the first term without its cast to text where possible, so that the scan skips row groups. */
+export function comparisonOperands(terms: readonly Term[], by: 'equality' | 'order'): string[] {
+  const asSeen = comparableSql(terms);
   const [first, ...others] = terms;
   const stored = first!.stored;
   const texts = others.flatMap(({ text }) => text ?? []);

@@ -1,6 +1,6 @@
 // The types that a filter can compare, as the client names them.
 import { type SqlType, typeName } from '#engine/columnar';
-import { asInteger, asText, giveUp, member } from './filter-json.js';
+import { asInteger, asText, untranslatable, member } from './filter-json.js';
 
 export const DECIMAL_WIDTH_MAX = 38;
 
@@ -53,7 +53,7 @@ const BY_NAME: ReadonlyMap<string, SqlType> = new Map(
 
 const SCALAR_IDS: ReadonlySet<string> = new Set([...Object.keys(INTEGER_RANGES), ...OTHER_IDS, 'DECIMAL']);
 
-// These two run for each node, so they must not spell out a large ENUM or STRUCT.
+// These two run for each node, so they must not build the type name of a large ENUM or STRUCT.
 export function isScalar(type: SqlType): boolean {
   return type.alias === undefined && SCALAR_IDS.has(type.id);
 }
@@ -67,14 +67,14 @@ export function integerRange({ id }: SqlType): Range | undefined {
 }
 
 export function within(value: bigint, { min, max }: Range): bigint {
-  return value >= min && value <= max ? value : giveUp();
+  return value >= min && value <= max ? value : untranslatable();
 }
 
-/** Gives up on a type that has a collation or an alias, either of which can change how it compares. */
+/** Rejects a type that has a collation or an alias, either of which can change how it compares. */
 export function readType(node: unknown): SqlType {
   const [name, info] = [asText(member(node, 'id')), member(node, 'type_info')];
-  if (member(info, 'collation') || member(info, 'alias')) return giveUp();
-  if (name !== 'DECIMAL') return BY_NAME.get(name) ?? giveUp();
+  if (member(info, 'collation') || member(info, 'alias')) return untranslatable();
+  if (name !== 'DECIMAL') return BY_NAME.get(name) ?? untranslatable();
   const width = within(asInteger(member(info, 'width')), { min: 1n, max: BigInt(DECIMAL_WIDTH_MAX) });
   const scale = within(asInteger(member(info, 'scale')), { min: 0n, max: width });
   return { id: 'DECIMAL', width: Number(width), scale: Number(scale) };

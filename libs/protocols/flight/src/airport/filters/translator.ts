@@ -1,9 +1,9 @@
 import { quoteIdentifier, type SqlField } from '#engine/columnar';
 import { castTerm } from './casts.js';
 import { constantTerm } from './constants.js';
-import { asBoolean, asInteger, asList, asText, attempt, giveUp, member } from './filter-json.js';
+import { asBoolean, asInteger, asList, asText, tryTranslate, untranslatable, member } from './filter-json.js';
 import { functionTerm } from './functions.js';
-import { alike, compared, isHugeint } from './operands.js';
+import { comparableSql, comparisonOperands, isHugeint } from './operands.js';
 import { isSameType, isScalar, readType } from './scalar-types.js';
 import { storedTerm, type Term } from './terms.js';
 
@@ -13,7 +13,7 @@ export const FILTER_DEPTH_MAX = 32;
 export const FILTER_NODES_MAX = 10_000;
 /** A long column name is written out each time that it is used. */
 export const FILTER_SQL_LENGTH_MAX: number = 2 ** 20;
-/** For all filters of a scan, kept or not. It is spent before the SQL is built, which could take gigabytes. */
+/** The total length of column names in all filters of a scan, kept or not. It is checked before the SQL is built, which could otherwise take gigabytes. */
 const NAMES_LENGTH_MAX = 4 * FILTER_SQL_LENGTH_MAX;
 
 const COMPARISONS: ReadonlyMap<unknown, string> = new Map([
@@ -41,40 +41,40 @@ export class Translator {
     let length = 0;
     for (const node of nodes) {
       if (this.nodeCount >= FILTER_NODES_MAX) break;
-      const sql = attempt(() => this.loosened(node, depth));
+      const sql = tryTranslate(() => this.weakenedCondition(node, depth));
       if (sql === undefined || length + sql.length > FILTER_SQL_LENGTH_MAX) continue;
       kept.push(sql);
       length += sql.length;
     }
-    return kept.length > 0 ? `(${kept.join(' AND ')})` : giveUp();
+    return kept.length > 0 ? `(${kept.join(' AND ')})` : untranslatable();
   }
 
-  /** An AND may lose branches, even inside an OR. Under anything else, that could lose rows. */
-  private loosened(node: unknown, depth: number): string {
+  /** Untranslatable branches of an AND are dropped, even inside an OR. Under any other operator, that could lose rows. */
+  private weakenedCondition(node: unknown, depth: number): string {
     const type = member(node, 'type');
     if (type !== 'CONJUNCTION_AND' && type !== 'CONJUNCTION_OR') return this.condition(node, depth);
-    this.visit(depth);
+    this.countNode(depth);
     const children = this.childrenOf(node);
     if (type === 'CONJUNCTION_AND') return this.allOf(children, depth + 1);
-    return `(${children.map((child) => this.loosened(child, depth + 1)).join(' OR ')})`;
+    return `(${children.map((child) => this.weakenedCondition(child, depth + 1)).join(' OR ')})`;
   }
 
   private condition(node: unknown, depth: number): string {
     const { sql, type } = this.term(node, depth);
-    return isSameType(type, { id: 'BOOLEAN' }) ? sql : giveUp();
+    return isSameType(type, { id: 'BOOLEAN' }) ? sql : untranslatable();
   }
 
   /** Has exactly the client's value, NULL included. */
   private term(node: unknown, depth: number): Term {
     const sql = this.predicate(node, depth + 1);
     if (sql === undefined) return this.value(node, depth);
-    this.visit(depth);
+    this.countNode(depth);
     return { type: { id: 'BOOLEAN' }, sql: `(${sql})` };
   }
 
-  /** Nothing, for a node of another kind. */
+  /** Undefined for a node of another kind. */
   private predicate(node: unknown, depth: number): string | undefined {
-    if (depth > FILTER_DEPTH_MAX) return giveUp();
+    if (depth > FILTER_DEPTH_MAX) return untranslatable();
     const type = member(node, 'type');
     switch (type) {
       case 'CONJUNCTION_AND':
@@ -90,13 +90,13 @@ export class Translator {
         return `${nullable(this.term(this.childrenOf(node)[0], depth))} IS NOT NULL`;
       case 'COMPARE_IN':
       case 'COMPARE_NOT_IN': {
-        const [operand, ...items] = compared(this.values(node, depth), 'equality');
-        if (items.length === 0) return giveUp();
+        const [operand, ...items] = comparisonOperands(this.values(node, depth), 'equality');
+        if (items.length === 0) return untranslatable();
         return `${operand} ${type === 'COMPARE_IN' ? 'IN' : 'NOT IN'} (${items.join(', ')})`;
       }
       case 'COMPARE_BETWEEN': {
         const terms = ['input', 'lower', 'upper'].map((key) => this.value(member(node, key), depth));
-        const [input, lower, upper] = compared(terms, 'order');
+        const [input, lower, upper] = comparisonOperands(terms, 'order');
         const orEqual = (key: string): string => (asBoolean(member(node, key)) ? '=' : '');
         return `${input} >${orEqual('lower_inclusive')} ${lower} AND ${input} <${orEqual('upper_inclusive')} ${upper}`;
       }
@@ -104,12 +104,12 @@ export class Translator {
     const operator = COMPARISONS.get(type);
     if (operator === undefined) return undefined;
     const sides = ['left', 'right'].map((key) => this.term(member(node, key), depth));
-    return compared(sides, /[<>]/.test(operator) ? 'order' : 'equality').join(` ${operator} `);
+    return comparisonOperands(sides, /[<>]/.test(operator) ? 'order' : 'equality').join(` ${operator} `);
   }
 
-  /** Holds no predicate. IN and BETWEEN copy their operand, so nesting them would grow without bound. */
+  /** An expression with no predicate inside. IN and BETWEEN copy their operand, so nesting them would grow without bound. */
   private value(node: unknown, depth: number): Term {
-    this.visit(depth);
+    this.countNode(depth);
     switch (member(node, 'type')) {
       case 'VALUE_CONSTANT':
         return constantTerm(member(node, 'value'));
@@ -122,7 +122,7 @@ export class Translator {
       case 'OPERATOR_COALESCE':
         return coalesced(this.values(node, depth + 1));
       default:
-        return giveUp();
+        return untranslatable();
     }
   }
 
@@ -131,22 +131,24 @@ export class Translator {
   }
 
   private column(node: unknown): Term {
-    if (asInteger(member(node, 'depth')) !== 0n) return giveUp();
+    if (asInteger(member(node, 'depth')) !== 0n) return untranslatable();
     const index = asInteger(member(member(node, 'binding'), 'column_index'));
-    const { name, type } = this.bindings[Number(index)] ?? giveUp();
-    if (this.namesLength + name.length > NAMES_LENGTH_MAX) return giveUp();
+    const { name, type } = this.bindings[Number(index)] ?? untranslatable();
+    if (this.namesLength + name.length > NAMES_LENGTH_MAX) return untranslatable();
     this.namesLength += name.length;
     return storedTerm(quoteIdentifier(name), type);
   }
 
-  /** A list that cannot fit is given up at once, which leaves room for the filters after it. */
+  /** A list that would pass the node limit is rejected at once, which leaves room for the filters after it. */
   private childrenOf(node: unknown): readonly unknown[] {
     const children = asList(member(node, 'children'));
-    return children.length > 0 && this.nodeCount + children.length <= FILTER_NODES_MAX ? children : giveUp();
+    return children.length > 0 && this.nodeCount + children.length <= FILTER_NODES_MAX
+      ? children
+      : untranslatable();
   }
 
-  private visit(depth: number): void {
-    if (++this.nodeCount > FILTER_NODES_MAX || depth > FILTER_DEPTH_MAX) giveUp();
+  private countNode(depth: number): void {
+    if (++this.nodeCount > FILTER_NODES_MAX || depth > FILTER_DEPTH_MAX) untranslatable();
   }
 }
 
@@ -154,15 +156,15 @@ export class Translator {
 function asExpected(node: unknown, term: Term): Term {
   return !isScalar(term.type) || isSameType(readType(member(node, 'return_type')), term.type)
     ? term
-    : giveUp();
+    : untranslatable();
 }
 
 function nullable({ sql, type, stored }: Term): string {
   // Arrow has no NULL for a union, and a VARIANT has a null of its own.
-  return type.id === 'UNION' || type.id === 'VARIANT' ? giveUp() : (stored?.sql ?? sql);
+  return type.id === 'UNION' || type.id === 'VARIANT' ? untranslatable() : (stored?.sql ?? sql);
 }
 
 function coalesced(terms: readonly Term[]): Term {
-  const sql = `COALESCE(${alike(terms).join(', ')})`;
+  const sql = `COALESCE(${comparableSql(terms).join(', ')})`;
   return terms.some(isHugeint) ? storedTerm(sql, { id: 'HUGEINT' }) : { sql, type: terms[0]!.type };
 }

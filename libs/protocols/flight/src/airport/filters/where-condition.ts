@@ -1,5 +1,5 @@
 import type { SqlField } from '#engine/columnar';
-import { asList, attempt, member, parseFilterJson } from './filter-json.js';
+import { asList, tryTranslate, member, parseFilterJson } from './filter-json.js';
 import { Translator } from './translator.js';
 
 /**
@@ -7,7 +7,7 @@ import { Translator } from './translator.js';
  * The client applies its filters again, so extra rows cost only time.
  */
 export function whereCondition(jsonFilters: string, fields: readonly SqlField[]): string | undefined {
-  return attempt(() => {
+  return tryTranslate(() => {
     const root = parseFilterJson(jsonFilters);
     const byName = new Map<unknown, SqlField>(fields.map((field) => [field.name, field]));
     const bindings = asList(member(root, 'column_binding_names_by_index')).map((name) => byName.get(name));
