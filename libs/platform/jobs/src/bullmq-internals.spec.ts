@@ -23,7 +23,9 @@ describe('on Postgres', () => {
     const finish = new AbortController();
     const worker = new ResilientWorker(
       'q',
-      async () => void (finish.signal.aborted || (await once(finish.signal, 'abort'))),
+      async () => {
+        if (!finish.signal.aborted) await once(finish.signal, 'abort');
+      },
       { ...options, ...backend.options, autorun: false, drainDelay: 0.05 },
       backend.createBackend,
     ).on('error', () => undefined);
@@ -106,7 +108,7 @@ describe('on Redis', () => {
         retryStrategy: () => null,
       }).on('error', () => undefined);
     const [client, blocking] = [newClient(), newClient()];
-    const duplicate = vi.fn(() => blocking);
+    const duplicate = vi.fn<() => Redis>(() => blocking);
     const connect = vi.spyOn(blocking, 'connect');
     const worker = new ResilientWorker(
       'q',

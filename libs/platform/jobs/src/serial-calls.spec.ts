@@ -11,7 +11,11 @@ it('starts a call only after the one before it has ended', async () => {
 });
 
 it('fails the calls that are queued behind a failure without making them, and then recovers', async () => {
-  const [calls, failure, queued] = [new SerialCalls(), new Error('down'), vi.fn(async () => 'done')];
+  const [calls, failure, queued] = [
+    new SerialCalls(),
+    new Error('down'),
+    vi.fn<() => Promise<string>>(async () => 'done'),
+  ];
   const outcomes = await Promise.allSettled([
     calls.run(() => Promise.reject(failure)),
     calls.run(queued),
