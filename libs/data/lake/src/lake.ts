@@ -10,6 +10,7 @@ import { CatalogRelay } from './relay/catalog-relay.js';
 import { attach } from './attach.js';
 import { CatalogClient } from './catalog-client.js';
 import { upstreamConfigOf } from './catalog-database.js';
+import { LakeInterceptor } from './lake-interceptor.js';
 import { SnapshotPoller } from './snapshot-poller.js';
 import { readPosition } from './snapshots.js';
 
@@ -80,6 +81,7 @@ export class Lake {
       throw error instanceof DomainError ? new UsageError(`--lake: ${error.message}`) : error;
     }
     const poller = (engine.changes.lake = this.poller);
+    engine.interceptor = new LakeInterceptor(poller);
     this.stopPolling = repeat(
       POLL_EVERY_MS,
       () => poller.catchUp(),

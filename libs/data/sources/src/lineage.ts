@@ -2,6 +2,7 @@
 import { foldCase } from '#engine/columnar';
 import type { Engine, ObjectName } from '#engine/duckdb';
 import { DomainError } from '#platform/common';
+import type { DependencyFinder } from '#query/cache';
 
 export interface LineageNode {
   readonly name: string;
@@ -22,6 +23,7 @@ export class Lineage<Source extends LineageNode> {
 
   constructor(
     private readonly engine: Engine,
+    private readonly finder: DependencyFinder,
     private readonly all: () => Source[],
   ) {}
 
@@ -31,7 +33,7 @@ export class Lineage<Source extends LineageNode> {
    */
   async trace(source: Source): Promise<void> {
     if (source.sql === undefined) return void this.inputs.delete(source);
-    const found = await this.engine.relationsOf(source.sql);
+    const found = await this.finder.findMentions(source.sql);
     // DuckDB gives no syntax tree for a PIVOT with dynamic columns, so fall back on the words of the SQL.
     const mentions = found ?? wordsOf(source.sql).map((word) => ({ path: [word], mayBeSubquery: true }));
     const named = mentions.map(({ path, mayBeSubquery }) => ({

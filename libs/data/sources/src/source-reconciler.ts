@@ -6,6 +6,7 @@ import { AuditLog } from '#identity/audit';
 import { type Logger, LOGGER, messageOf, NEVER, repeat, SETTINGS } from '#platform/common';
 import type { Settings } from '#platform/config';
 import { Jobs } from '#platform/jobs';
+import { DependencyFinder } from '#query/cache';
 import { ActiveStatements, DiskMonitor } from '#query/recovery';
 import type { Declaration } from './definitions/declared.js';
 import { DefinitionStore } from './definitions/definition-store.js';
@@ -38,6 +39,7 @@ export class SourceReconciler {
   constructor(
     private readonly store: DefinitionStore,
     engine: Engine,
+    finder: DependencyFinder,
     statements: ActiveStatements,
     disk: DiskMonitor,
     storage: Storage,
@@ -50,9 +52,10 @@ export class SourceReconciler {
       { name: 'sources', scope: 'replica', attempts: ATTEMPTS, backoffMs: BACKOFF_MS },
       async (job) => this.sources.get(job.data.key)?.check(job),
     );
-    const lineage = new Lineage(engine, () => this.all);
+    const lineage = new Lineage(engine, finder, () => this.all);
     this.dependencies = {
       engine,
+      finder,
       statements,
       disk,
       storage,

@@ -1,9 +1,11 @@
 import { hash } from 'node:crypto';
 import { isUrl, type Storage } from '#data/storage';
 import type { Engine, ObjectName, SystemConnection } from '#engine/duckdb';
+import { Statement } from '#engine/sql';
 import type { AuditLog } from '#identity/audit';
 import { DomainError, type Logger, messageOf, NEVER, newTag, onAbort } from '#platform/common';
 import type { Job, JobQueue } from '#platform/jobs';
+import type { DependencyFinder } from '#query/cache';
 import type { ActiveStatements, DiskMonitor } from '#query/recovery';
 import { timingOf, wantsEvents } from './definitions/definition.js';
 import type { SourceRow } from './definitions/source-row.entity.js';
@@ -31,6 +33,7 @@ export interface CheckJob {
 /** What all sources share. */
 export interface SourceDependencies {
   readonly engine: Engine;
+  readonly finder: DependencyFinder;
   readonly statements: ActiveStatements;
   readonly disk: DiskMonitor;
   readonly storage: Storage;
@@ -258,9 +261,9 @@ export class Source {
 
   /** Undefined unless this is a SQL source whose rows can change only when other sources load. */
   private async inputsVersion(): Promise<string | undefined> {
-    const { engine, lineage } = this.dependencies;
-    const names = this.sql === undefined ? undefined : await engine.sourcesOf(this.sql);
-    if (!names || lineage.readsOthers(this)) return undefined;
+    const { engine, finder, lineage } = this.dependencies;
+    const isDeterministic = this.sql !== undefined && (await finder.find(new Statement(this.sql)));
+    if (!isDeterministic || lineage.readsOthers(this)) return undefined;
     const loads = lineage.inputsOf(this).map(({ name, status }) => [name, status.contents?.loadedAt]);
     // The digest of the start-up SQL covers the settings that the query runs under.
     return digestOf([engine.startupSqlDigest, await engine.macrosDigest(), loads]);

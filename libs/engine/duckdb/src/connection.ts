@@ -1,27 +1,20 @@
 import duckdb from '@duckdb/node-bindings';
-import { maskMessage } from '#engine/sql';
-import { DomainError, eachUntilAborted } from '#platform/common';
-import { rejectHiddenName, withLakeAsCatalog } from './attached-lake.js';
-import { type ChangeLog, SETTINGS } from './changes/change-log.js';
-import { ChangeRecorder } from './changes/change-recorder.js';
-import type { Checkpoints } from './checkpoints.js';
-import { describe, type Description } from './describe.js';
-import { fromColumnarError } from './duckdb-errors.js';
-import { Execution, type Guarded, type SqlRequest } from './execution.js';
-import type { CatalogCache } from './catalog/catalog-cache.js';
+import { type DomainError, eachUntilAborted } from '#platform/common';
 import { Inspector } from './catalog/inspector.js';
-import { keeping } from './guard/invariant.js';
 import { reportLocalWrites } from './catalog/local-writes.js';
+import { ChangeRecorder } from './changes/change-recorder.js';
+import type { ConnectionContext, SharedState } from './connection-context.js';
+import { describe, type Description } from './describe.js';
+import { explainInterrupt, toClientError } from './duckdb-errors.js';
+import { Execution, type RequestHooks, type SqlRequest } from './execution.js';
 import type { NativeConnection } from './native-connection.js';
 import type { Parameters } from './parameters.js';
 import { readObjects } from './read-strings.js';
-import { InvalidatingCache } from './changes/invalidating-cache.js';
-import { hasTemporaryObjects, readSettingsFingerprint } from './reads/settings-fingerprint.js';
 import type { Result } from './result.js';
 import { type CommitMode, Transaction } from './transaction.js';
-import { ingest, type IngestRequest } from './upload/index.js';
+import { ingest, type IngestRequest, type TableName } from './upload/index.js';
 
-/** An interrupt spoils the transaction. A cursor that is closed early must not, so a query may first finish its step. */
+/** An interrupt aborts the open transaction. Closing a cursor early must not, so a query gets this long to finish its step. */
 const READ_GRACE_MS = 2000;
 
 export interface TemporaryTable {
@@ -37,41 +30,44 @@ const TEMPORARY_TABLES = `
 /** A DuckDB connection, with its transaction, temporary objects and settings. It does one thing at a time. */
 export class Connection {
   private readonly transaction: Transaction;
+  private readonly context: ConnectionContext;
   private state: 'idle' | 'busy' | 'closed' = 'idle';
-  /** The change log's time from when it last became busy. */
+  /** The change log's time when it last became busy. */
   private busySince: number = 0;
   private execution: Execution | undefined;
-  private ownInspector: Inspector | undefined;
+  private stopInterrupting: (() => void) | undefined;
   private tracksProgress: boolean = false;
-
-  private readonly outlook: InvalidatingCache<string | undefined>;
-  private temporary: { readonly version: number; readonly exist: boolean } | undefined;
+  private mayHaveOwnState: boolean = false;
 
   constructor(
     private readonly native: NativeConnection,
-    private readonly log: ChangeLog,
-    private readonly sharedCatalog: CatalogCache,
-    checkpoints: Checkpoints,
+    private readonly shared: SharedState,
     conflictRetries: number,
+    /** The change log's time just before it was opened. */
+    readonly openedAt: number,
   ) {
-    this.transaction = new Transaction(native, new ChangeRecorder(log), checkpoints, conflictRetries);
-    this.outlook = new InvalidatingCache(log, [SETTINGS], () => readSettingsFingerprint(native));
-    log.snapshotHolders.add(this);
+    const { changes, checkpoints, catalog } = shared;
+    const transaction = new Transaction(native, new ChangeRecorder(changes), checkpoints, conflictRetries);
+    this.transaction = transaction;
+    this.context = {
+      native,
+      transaction,
+      shared,
+      inspector: new Inspector(native, transaction, changes, catalog),
+    };
+    changes.snapshotHolders.add(this);
   }
 
-  /** See `readSettingsFingerprint`. It is nothing with temporary objects. There is no promise while this connection is like a new one. */
-  ownOutlook(): Promise<string | undefined> | undefined {
-    const { changes } = this.transaction;
-    const version = changes.ownStateVersion;
-    if (version === 0) return undefined;
-    return this.exclusively(async () => {
-      if (this.temporary?.version !== version)
-        this.temporary = {
-          version,
-          exist: changes.mayHaveOwnObjects && (await hasTemporaryObjects(this.native)),
-        };
-      return this.temporary.exist ? undefined : this.outlook.get();
-    });
+  /** Whether it is idle, and certain to have no state of its own. */
+  get isLikeNew(): boolean {
+    return (
+      this.state === 'idle' && !this.mayHaveOwnState && !this.transaction.isOpen && this.ownStateVersion === 0
+    );
+  }
+
+  /** Goes up with each statement that may have given it settings or temporary objects of its own. */
+  get ownStateVersion(): number {
+    return this.transaction.changes.ownStateVersion;
   }
 
   /** Whether DuckDB is making the next rows of the result that is being read. */
@@ -113,8 +109,8 @@ export class Connection {
     return this.state === 'busy' ? this.busySince : undefined;
   }
 
-  /** False if its statements have certainly made no temporary table. */
-  get mayHaveTemporaryTables(): boolean {
+  /** False if its statements have certainly made no temporary object. */
+  get mayHaveTemporaryObjects(): boolean {
     return this.transaction.changes.mayHaveOwnObjects;
   }
 
@@ -131,147 +127,182 @@ export class Connection {
   /** Turns `progress` on. It costs a call, so it is off until someone wants it. */
   async trackProgress(): Promise<void> {
     if (this.tracksProgress) return;
+    this.mayHaveOwnState = true;
     this.tracksProgress = await this.exclusively(() =>
       this.native.succeeds('SET enable_progress_bar_print = false; SET enable_progress_bar = true'),
     );
   }
 
-  /** Runs the request and lends `read` its result. Whatever `read` leaves unread is cancelled. */
-  run<T>(
-    request: SqlRequest & Guarded,
-    signal: AbortSignal,
-    read: (result: Result) => Promise<T>,
-  ): Promise<T> {
-    return this.exclusively(() => this.execute(request, signal, read));
+  /** Runs the request up to its result. If that succeeds, the connection is busy until `finish`. */
+  async open(request: SqlRequest, signal: AbortSignal, hooks: RequestHooks = {}): Promise<Result> {
+    this.becomeBusy();
+    try {
+      return await this.startExecution(request, signal, hooks);
+    } catch (error) {
+      await this.finish();
+      throw toClientError(explainInterrupt(error, signal), request.sql);
+    }
+  }
+
+  /** Ends what `open` began, and cancels whatever is unread. Returns a promise only if that takes a call to DuckDB. */
+  finish(): Promise<void> | undefined {
+    const cleanUp = this.endExecution();
+    if (cleanUp) return cleanUp.finally(() => (this.state = 'idle'));
+    this.state = 'idle';
+    return undefined;
+  }
+
+  /** Opens a result, gives it to `read`, and finishes. */
+  run<T>(request: SqlRequest, signal: AbortSignal, read: (result: Result) => Promise<T>): Promise<T> {
+    return this.exclusively(() => this.executeAndRead(request, signal, {}, read));
   }
 
   /** Runs one statement with each set of parameters in turn. If one fails, none has any effect. */
   runForEach(
-    request: SqlRequest & Guarded,
+    request: SqlRequest,
     parameterSets: AsyncIterable<Parameters>,
     signal: AbortSignal,
+    hooks: RequestHooks,
     read: (result: Result) => Promise<void>,
   ): Promise<void> {
+    const { sql, isManualCommit } = request;
     return this.exclusively(() =>
       this.transaction.atomically(request, async (onWrite) => {
         for await (const parameters of eachUntilAborted(parameterSets, signal)) {
-          await this.execute({ ...request, parameters, only: 'one statement' }, signal, (result) => {
-            if (result.isOfWrite) onWrite();
-            return read(result);
-          });
+          await this.executeAndRead(
+            { sql, isManualCommit, parameters, only: 'one statement' },
+            signal,
+            hooks,
+            (result) => {
+              if (result.isOfWrite) onWrite();
+              return read(result);
+            },
+          );
         }
       }),
     );
   }
 
-  async describe({ sql, guard }: SqlRequest & Guarded, signal: AbortSignal): Promise<Description> {
-    rejectHiddenName(this.log.lake, sql);
-    return this.inspect(signal, (inspector) =>
-      describe(this.native, sql, signal, guard && { guard, inspector }),
-    ).catch((error: unknown) => Promise.reject(withoutSecrets(error, sql)));
+  async describe(sql: string, signal: AbortSignal, hooks: RequestHooks = {}): Promise<Description> {
+    // Binding alone can run a table function's code.
+    this.mayHaveOwnState ||= !hooks.statements?.every((one) =>
+      this.shared.sideEffects.isFreeOfSideEffects(one),
+    );
+    try {
+      return await this.inspect(signal, () => describe(this.context, sql, hooks, signal));
+    } catch (error) {
+      throw toClientError(error, sql);
+    }
   }
 
   /** For questions about statements that are not run. */
   inspect<T>(signal: AbortSignal, ask: (inspector: Inspector) => Promise<T>): Promise<T> {
-    return this.exclusively(() => this.native.interruptedBy(signal, () => ask(this.inspector())));
+    return this.exclusively(() => this.native.interruptedBy(signal, () => ask(this.context.inspector)));
   }
 
   /** Loads all of an upload into a table, or none of it. Returns the number of rows. */
-  ingest(given: IngestRequest & CommitMode & Guarded, signal: AbortSignal): Promise<number> {
-    const request = { ...given, table: withLakeAsCatalog(this.log.lake, given.table) };
-    const { isTemporary, ifMissing, ifExists, guard, onLocalWrite } = request;
+  ingest(given: IngestRequest & CommitMode, signal: AbortSignal, hooks: RequestHooks = {}): Promise<number> {
+    const { inspector, native, transaction } = this.context;
+    const { interceptor } = this.shared;
+    const request = { ...given, table: interceptor?.resolveUploadTarget(given.table) ?? given.table };
+    const { isTemporary, ifMissing, ifExists } = request;
     const kind = ifMissing === 'fail' && ifExists === 'append' ? 'rows' : 'definition';
-    const load = async (onWrite: () => void): Promise<number> => {
-      const { table = request.table, invariant } =
-        (await guard?.authorizeUpload(request, this.inspector())) ?? {};
+    const loadInto = async (table: TableName, onWrite: () => void): Promise<number> => {
       const path = [table.catalog, table.schema, table.name].filter((part) => part !== undefined);
-      rejectHiddenName(this.log.lake, path.join());
+      interceptor?.checkText(path.join());
       const change = { kind, path, isTemporary, isNew: true } as const;
-      if (onLocalWrite && !isTemporary)
-        await reportLocalWrites('INSERT', [change], this.inspector(), onLocalWrite);
+      if (hooks.onLocalWrite && !isTemporary)
+        await reportLocalWrites('INSERT', [change], inspector, hooks.onLocalWrite);
       const upload = { ...request, table, messages: eachUntilAborted(request.messages, signal) };
-      return this.transaction.changes.record(
-        [change],
-        true,
-        () =>
-          keeping(invariant, this.native, () =>
-            ingest(this.native, upload, signal, onWrite, this.log.lake?.name),
-          ),
-        () => true,
-      );
+      const load = (): Promise<number> =>
+        ingest(native, upload, signal, onWrite, interceptor?.checkUploadColumns.bind(interceptor));
+      return transaction.changes.record([change], true, load, () => true);
     };
+    this.mayHaveOwnState = true;
     return this.exclusively(() =>
-      this.transaction.atomically(request, (onWrite) =>
-        this.native.interruptedBy(signal, () => load(onWrite)),
+      transaction.atomically(request, (onWrite) =>
+        native.interruptedBy(
+          signal,
+          () =>
+            hooks.interceptor?.ingest(request, inspector, (table) => loadInto(table, onWrite)) ??
+            loadInto(request.table, onWrite),
+        ),
       ),
     );
   }
 
   /** Rolls back what is open. */
   async close(): Promise<void> {
-    await this.exclusively(async () => {
-      if (this.transaction.isOpen) await this.transaction.rollBack();
-    });
+    this.becomeBusy();
+    if (this.transaction.isOpen) await this.transaction.rollBack();
     this.state = 'closed';
-    this.log.snapshotHolders.delete(this);
+    this.shared.changes.snapshotHolders.delete(this);
     this.native.close();
   }
 
-  private inspector(): Inspector {
-    return (this.ownInspector ??= new Inspector(this.native, this.transaction, this.log, this.sharedCatalog));
-  }
-
-  private async execute<T>(
-    request: SqlRequest & Guarded,
+  private async executeAndRead<T>(
+    request: SqlRequest,
     signal: AbortSignal,
+    hooks: RequestHooks,
     read: (result: Result) => Promise<T>,
   ): Promise<T> {
-    rejectHiddenName(this.log.lake, request.sql);
-    const execution = (this.execution = new Execution(
-      this.native,
-      this.transaction,
-      () => this.inspector(),
-      request,
-      signal,
-    ));
-    const isLoggedOut = (): boolean => (signal.reason as DomainError | undefined)?.code === 'unauthenticated';
-    const graceMs = (): number =>
-      this.isInTransaction && execution.isReading && !isLoggedOut() ? READ_GRACE_MS : 0;
     try {
-      return await this.native.interruptedBy(signal, async () => read(await execution.start()), graceMs);
-    } catch (thrown) {
-      throw withoutSecrets(fromColumnarError(thrown), request.sql);
+      return await read(await this.startExecution(request, signal, hooks));
+    } catch (error) {
+      throw toClientError(explainInterrupt(error, signal), request.sql);
     } finally {
-      await this.cleanUp(execution, graceMs);
-      this.execution = undefined;
+      await this.endExecution();
     }
   }
 
-  private async cleanUp(execution: Execution, graceMs: () => number): Promise<void> {
-    const { result, hasOrphan } = execution;
+  private startExecution(request: SqlRequest, signal: AbortSignal, hooks: RequestHooks): Promise<Result> {
+    this.execution = new Execution(this.context, request, hooks, signal);
+    this.stopInterrupting = this.native.interruptOn(signal, this.interruptGraceMs);
+    return this.execution.start();
+  }
+
+  private readonly interruptGraceMs = (): number => {
+    const { isReading, signal } = this.execution!;
+    const isLoggedOut = (signal.reason as DomainError | undefined)?.code === 'unauthenticated';
+    return this.isInTransaction && isReading && !isLoggedOut ? READ_GRACE_MS : 0;
+  };
+
+  private endExecution(): Promise<void> | undefined {
+    const execution = this.execution!;
+    const { result } = execution;
+    this.stopInterrupting!();
+    this.mayHaveOwnState ||= execution.mayHaveSideEffects;
+    execution.recordResultSize();
+    result?.abandon();
+    if (result?.isUnfinished || result?.isBusy || execution.hasOrphanedStream || execution.hasOwnTransaction)
+      return this.cleanUp(execution).finally(() => (this.execution = undefined));
+    return (this.execution = undefined);
+  }
+
+  private async cleanUp(execution: Execution): Promise<void> {
+    const { result, hasOrphanedStream } = execution;
     const isUnfinished = result?.isUnfinished;
-    if (isUnfinished) await this.native.interruptedBy(AbortSignal.abort(), () => result.abandon(), graceMs);
-    else await result?.abandon();
+    if (isUnfinished)
+      await this.native.interruptedBy(AbortSignal.abort(), () => result.untilIdle(), this.interruptGraceMs);
+    else await result?.untilIdle();
     // The binding cannot close a stream, which would hold its transaction until collected. A new statement does.
-    if (hasOrphan || isUnfinished) await this.native.succeeds('SELECT 1');
+    if (hasOrphanedStream || isUnfinished) await this.native.succeeds('SELECT 1');
     if (execution.hasOwnTransaction) await this.transaction.rollBack();
   }
 
   private async exclusively<T>(work: () => Promise<T>): Promise<T> {
-    // Overlapping calls can crash the process. Callers take turns; this catches one that does not.
-    if (this.state !== 'idle') throw new Error(`The connection is ${this.state}.`);
-    this.state = 'busy';
-    this.busySince = this.log.now;
+    this.becomeBusy();
     try {
       return await work();
     } finally {
       this.state = 'idle';
     }
   }
-}
 
-function withoutSecrets(error: unknown, sql: string): unknown {
-  if (!(error instanceof DomainError)) return error;
-  const message = maskMessage(error.message, sql);
-  return message === error.message ? error : new DomainError(error.code, message);
+  private becomeBusy(): void {
+    // Overlapping calls can crash the process. Callers take turns; this catches one that does not.
+    if (this.state !== 'idle') throw new Error(`The connection is ${this.state}.`);
+    this.state = 'busy';
+    this.busySince = this.shared.changes.now;
+  }
 }

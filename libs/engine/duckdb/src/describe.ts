@@ -1,9 +1,8 @@
 import duckdb, { type PreparedStatement } from '@duckdb/node-bindings';
 import { type SqlField } from '#engine/columnar';
 import { codeOf, splitStatements, type Statement } from '#engine/sql';
-import type { Authorizer } from './guard/guard.js';
-import type { Inspector } from './catalog/inspector.js';
-import type { NativeConnection } from './native-connection.js';
+import type { ConnectionContext } from './connection-context.js';
+import type { RequestHooks } from './execution.js';
 import { type Placeholder, readPlaceholders } from './parameters.js';
 import { expandsToOthers, noStatement, rejectSyntaxErrors } from './parsing.js';
 import { readFields } from './prepared-fields.js';
@@ -29,32 +28,27 @@ const WITHOUT_ROWS = new Set(
 );
 
 export async function describe(
-  native: NativeConnection,
+  { native, inspector, shared }: ConnectionContext,
   sql: string,
+  hooks: RequestHooks,
   signal: AbortSignal,
-  guarded?: { readonly guard: Authorizer; readonly inspector: Inspector },
 ): Promise<Description> {
+  const { statements = splitStatements(sql), interceptor } = hooks;
+  shared.interceptor?.checkText(sql);
   rejectUnsendableSql(sql);
-  const statements = splitStatements(sql);
   const last = statements.at(-1);
   if (!last) throw noStatement();
   if (statements.length > 1) {
-    await (guarded?.guard.precheck(statements, guarded.inspector) ?? rejectSyntaxErrors(native, sql, signal));
-    // Binding a later statement would fail on what the earlier ones create, and could spoil a transaction.
+    await (interceptor?.precheck(statements, inspector) ?? rejectSyntaxErrors(native, sql, signal));
+    // Binding a later statement would fail on what the earlier ones create, and could abort a transaction.
     return fromText(last);
   }
-  const clearance = await guarded?.guard.authorize(last, guarded.inspector);
-  let prepared: PreparedStatement;
+  const text = (await interceptor?.rewrite(last, inspector)) ?? last.text;
   try {
-    prepared = await native.call((handle) => duckdb.prepare(handle, clearance?.text ?? last.text), signal);
+    return await native.withPrepared(text, signal, (prepared) => fromPrepared(last, prepared));
   } catch (error) {
     if (expandsToOthers(last, error)) return fromText(last);
     throw error;
-  }
-  try {
-    return fromPrepared(last, prepared);
-  } finally {
-    duckdb.destroy_prepare_sync(prepared);
   }
 }
 

@@ -1,4 +1,5 @@
 import { UnsupportedValueError } from '#engine/columnar';
+import { maskMessage } from '#engine/sql';
 import { DomainError, type ErrorCode, messageOf } from '#platform/common';
 
 /** The binding gives only DuckDB's message, which opens with the kind of error. The first match counts. */
@@ -34,4 +35,18 @@ export function fromDuckDbError(error: unknown): DomainError {
 /** Gives the columnar lib's refusals their code, and leaves other errors as they are. */
 export function fromColumnarError(error: unknown): unknown {
   return error instanceof UnsupportedValueError ? new DomainError('unsupported_value', error.message) : error;
+}
+
+/** An interrupt may hit a call that was not given the signal, and DuckDB's message does not say why it came. */
+export function explainInterrupt(error: unknown, signal: AbortSignal): unknown {
+  const isInterrupt = error instanceof DomainError && error.message.startsWith('INTERRUPT Error');
+  return isInterrupt && signal.aborted ? signal.reason : error;
+}
+
+/** For an error met while running `sql` or encoding its result: gives it a code, and masks the SQL's credentials in it. */
+export function toClientError(thrown: unknown, sql: string): unknown {
+  const error = fromColumnarError(thrown);
+  if (!(error instanceof DomainError)) return error;
+  const message = maskMessage(error.message, sql);
+  return message === error.message ? error : new DomainError(error.code, message);
 }

@@ -1,6 +1,7 @@
 import { Module, type OnApplicationShutdown } from '@nestjs/common';
 import { type Logger, LOGGER, SETTINGS } from '#platform/common';
 import type { Settings } from '#platform/config';
+import { ConnectionPool } from './connection-pool.js';
 import { Engine } from './engine.js';
 
 @Module({
@@ -10,8 +11,9 @@ import { Engine } from './engine.js';
       useFactory: (settings: Settings, logger: Logger): Promise<Engine> => Engine.open(settings, logger),
       inject: [SETTINGS, LOGGER],
     },
+    ConnectionPool,
   ],
-  exports: [Engine],
+  exports: [ConnectionPool, Engine],
 })
 export class EngineModule implements OnApplicationShutdown {
   constructor(private readonly engine: Engine) {}

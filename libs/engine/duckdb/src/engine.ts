@@ -1,14 +1,18 @@
 import { hash } from 'node:crypto';
 import { rmSync } from 'node:fs';
 import duckdb, { type Database } from '@duckdb/node-bindings';
+import { Mutex } from 'async-mutex';
 import { quoteIdentifier, quoteString } from '#engine/columnar';
 import { maskSql, NAME_RESOLUTION } from '#engine/sql';
 import { DomainError, type Logger, messageOf } from '#platform/common';
 import { DataFolder, readTextFile, type Settings, UsageError } from '#platform/config';
 import type { AttachedLake } from './attached-lake.js';
-import { ChangeLog, SETTINGS } from './changes/change-log.js';
+import { SideEffectAnalyzer } from './catalog/side-effects.js';
+import { ChangeLog } from './changes/change-log.js';
 import { Checkpoints } from './checkpoints.js';
+import type { SharedState } from './connection-context.js';
 import { Connection } from './connection.js';
+import type { DatabaseInterceptor } from './database-interceptor.js';
 import { loadExtension } from './extensions.js';
 import { readSearchPath, type SchemaName } from './catalog/catalog.js';
 import { type CatalogCache, createCatalogCache } from './catalog/catalog-cache.js';
@@ -16,11 +20,9 @@ import { NativeConnection } from './native-connection.js';
 import { openDatabase } from './open-database.js';
 import { toParquet } from './parquet.js';
 import { dropPreAggregates } from './pre-aggregates.js';
-import type { Result } from './result.js';
+import { Result, type RowSource } from './result.js';
 import { readObjects, readStrings } from './read-strings.js';
-import { InvalidatingCache } from './changes/invalidating-cache.js';
-import { readSettingsFingerprint } from './reads/settings-fingerprint.js';
-import { type Mention, SourceFinder } from './reads/source-finder.js';
+import { SmallQueries } from './small-queries.js';
 import { StartupSqlRunner } from './startup-sql.js';
 import { registerUploadFunction } from './upload/index.js';
 import { SystemConnection } from './system-connection.js';
@@ -35,12 +37,12 @@ const MEMORY_LIMIT = `
   SELECT TRY(system.main.parse_formatted_bytes(system.main.current_setting('memory_limit')))::DOUBLE AS bytes`;
 
 /** The one DuckDB instance. */
-export class Engine {
+export class Engine implements SharedState {
   /** False after a fault that makes DuckDB refuse all work until a restart. */
   isUsable: boolean = true;
-  /** Given the first line of that fault, while the statement that met it is still running. */
+  /** Called with the first line of that fault, while the statement that met it is still running. */
   onFatalError: ((reason: string) => void) | undefined;
-  /** Differs from that of an earlier start if the start-up SQL does. */
+  /** A digest of the start-up SQL, which shows whether it has changed since an earlier start. */
   startupSqlDigest: string = '';
   readonly changes: ChangeLog = new ChangeLog();
   readonly checkpoints: Checkpoints;
@@ -48,20 +50,12 @@ export class Engine {
   startingPath: readonly SchemaName[] | undefined;
   /** Where sources' tables go: the first schema on that path that is not the lake's. */
   localSchema: SchemaName | undefined;
-  private readonly catalog: CatalogCache = createCatalogCache(this.changes, (use) => this.aside(use));
-  private readonly sources: SourceFinder = new SourceFinder(
-    this.changes,
-    (use) => this.aside(use),
-    this.catalog.routines,
-  );
-  private readonly defaultOutlook: InvalidatingCache<string | undefined> = new InvalidatingCache(
-    this.changes,
-    [SETTINGS],
-    () => this.aside(readSettingsFingerprint),
-  );
-  /** Our own look-ups, one at a time, so that they never take more than one thread. */
-  private asides: Promise<unknown> = Promise.resolve();
-  /** The extensions that a workbench has asked for. */
+  interceptor: DatabaseInterceptor | undefined;
+  readonly catalog: CatalogCache = createCatalogCache(this.changes, (use) => this.lookUp(use));
+  readonly sideEffects: SideEffectAnalyzer = new SideEffectAnalyzer(this.changes, this.catalog);
+  readonly smallQueries: SmallQueries = new SmallQueries();
+  private readonly lookUps: Mutex = new Mutex();
+  /** The extensions that a system connection has loaded. */
   private readonly loaded: Set<string> = new Set();
   private isClosing: boolean = false;
   /** Repeats a `USE` of the start-up SQL on each new connection. */
@@ -132,10 +126,11 @@ export class Engine {
   }
 
   async connect(): Promise<Connection> {
-    return this.connectionOver(await this.connectAsClient(), this.settings.conflictRetries);
+    const { now } = this.changes;
+    return this.connectionOver(await this.connectAsClient(), this.settings.conflictRetries, now);
   }
 
-  /** Lends `work` a connection for the server's own SQL. All such work must have ended before `close`. */
+  /** Gives `work` a connection for the server's own SQL. All such work must have ended before `close`. */
   async withSystemConnection<T>(
     signal: AbortSignal,
     work: (connection: SystemConnection) => Promise<T>,
@@ -154,7 +149,7 @@ export class Engine {
           );
         });
       this.loaded.add(name);
-      // It may bring functions, which the kept catalog lacks.
+      // It may bring functions, which the cached catalog lacks.
       await connection.run({ sql: `LOAD ${quoteIdentifier(name)}` }, signal, (result) => result.drain());
     };
     try {
@@ -179,12 +174,7 @@ export class Engine {
     return row?.bytes ?? 0;
   }
 
-  /** That of a new connection: see `readSettingsFingerprint`. */
-  outlook(): Promise<string | undefined> {
-    return this.defaultOutlook.get();
-  }
-
-  /** Differs whenever any macro does. */
+  /** A digest of all macros. */
   async macrosDigest(): Promise<string> {
     const { byName } = await this.catalog.routines.get();
     const macros = [...byName.values()].flat().filter(({ catalog }) => catalog !== 'system');
@@ -198,17 +188,16 @@ export class Engine {
     );
   }
 
-  /** See `SourceFinder`. It never throws: a query that cannot be examined has no known sources. */
-  sourcesOf(sql: string): Promise<string[] | undefined> {
-    return this.sources.find(sql).catch(() => undefined);
+  /** For the server's own small queries, on a connection like a client's new one. They take turns, so they need only one thread. */
+  lookUp<T>(use: (native: NativeConnection) => Promise<T>): Promise<T> {
+    return this.lookUps.runExclusive(async () => {
+      if (this.isClosing) throw new Error('The engine is closing.');
+      return this.useAndClose(await this.connectAsClient(), use);
+    });
   }
 
-  /** See `SourceFinder`. */
-  relationsOf(sql: string): Promise<Mention[] | undefined> {
-    return this.sources.findMentions(sql).catch(() => undefined);
-  }
-
-  async *parquet(result: Result, signal: AbortSignal): AsyncGenerator<Uint8Array> {
+  async *parquet(result: RowSource, signal: AbortSignal): AsyncGenerator<Uint8Array> {
+    if (!(result instanceof Result)) throw new Error('A request for Parquet must skip the cache.');
     const scratch = await this.connectNative();
     try {
       yield* toParquet(result, scratch, this.spillFolder, signal);
@@ -222,7 +211,7 @@ export class Engine {
   /** Every connection must be closed first. */
   async close(): Promise<void> {
     this.isClosing = true;
-    await Promise.all([this.asides, this.checkpoints.stop()]);
+    await Promise.all([this.lookUps.waitForUnlock(), this.checkpoints.stop()]);
     try {
       if (this.isUsable) await this.checkpointFiles();
     } catch (error) {
@@ -245,7 +234,7 @@ export class Engine {
     if (!local) listed += `,${quoteIdentifier(ownSchema.catalog)}.${ownSchema.schema}`;
     if (listed) await native.query((this.connectionSetup = `SET search_path = ${quoteString(listed)}`));
     [this.startingPath, this.localSchema] = [await readSearchPath(native), local ?? ownSchema];
-    // What the start-up SQL had us read of the catalog holds the path that new connections had before.
+    // A catalog that was cached during the start-up SQL holds the old search path.
     this.changes.note(NAME_RESOLUTION);
   }
 
@@ -265,20 +254,13 @@ export class Engine {
 
   /** Without the start-up SQL's `USE`, so the current database is that of --database. */
   private async onOwnConnection<T>(use: (native: NativeConnection) => Promise<T>): Promise<T> {
-    return this.lend(await this.connectNative(), use);
+    return this.useAndClose(await this.connectNative(), use);
   }
 
-  private aside<T>(use: (native: NativeConnection) => Promise<T>): Promise<T> {
-    const outcome = this.asides.then(async () => {
-      if (this.isClosing) throw new Error('The engine is closing.');
-      return this.lend(await this.connectAsClient(), use);
-    });
-    this.asides = outcome.catch(() => undefined);
-    return outcome;
-  }
-
-  /** Closes the connection after `use`. */
-  private async lend<T>(native: NativeConnection, use: (native: NativeConnection) => Promise<T>): Promise<T> {
+  private async useAndClose<T>(
+    native: NativeConnection,
+    use: (native: NativeConnection) => Promise<T>,
+  ): Promise<T> {
     const holder = { snapshotTime: this.changes.now };
     this.changes.snapshotHolders.add(holder);
     return use(native).finally(() => {
@@ -287,16 +269,20 @@ export class Engine {
     });
   }
 
-  private connectionOver(native: NativeConnection, conflictRetries: number): Connection {
-    return new Connection(native, this.changes, this.catalog, this.checkpoints, conflictRetries);
+  private connectionOver(
+    native: NativeConnection,
+    conflictRetries: number,
+    openedAt: number = this.changes.now,
+  ): Connection {
+    return new Connection(native, this, conflictRetries, openedAt);
   }
 
   private async connectAsClient(): Promise<NativeConnection> {
     const native = await this.connectNative();
     if (this.connectionSetup === undefined) return native;
     await native.query(this.connectionSetup).catch((error: DomainError) => {
-      // If the schema has been dropped since, the connection is still of use. If the lake is only away, a write
-      // that is meant for it would land here.
+      // If the schema has been dropped since, the connection is still of use. But if the lake is unreachable, a
+      // write that is meant for it would land in the local database.
       if (error.code !== 'unavailable') return;
       native.close();
       throw error;
@@ -315,7 +301,7 @@ export class Engine {
   }
 }
 
-/** Only the statement that met a fatal error gets it as it is. The others get it quoted. */
+/** Only the statement that met a fatal error gets its message. For later ones DuckDB wraps it in another. */
 function causeOf(message: string): string {
   return (/Original error: "(.*)/.exec(message)?.[1] ?? message).split('\n')[0]!;
 }

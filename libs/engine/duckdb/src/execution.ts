@@ -1,37 +1,35 @@
 import duckdb, {
-  type StatementType,
   type PreparedStatement,
   type Result as ResultHandle,
+  type StatementType,
 } from '@duckdb/node-bindings';
 import { type Change, splitStatements, type Statement } from '#engine/sql';
 import { DomainError } from '#platform/common';
+import type { Inspector } from './catalog/inspector.js';
+import { type LocalWriteListener, reportLocalWrites, writeTargetsOf } from './catalog/local-writes.js';
 import { hasChangedAnything } from './changes/change-recorder.js';
 import { narrowDroppedSchema } from './changes/dropped-schema.js';
 import { isDuplicateInUpsert, LostRaceForKey, retryingConflicts } from './conflicts.js';
-import { fromDuckDbError } from './duckdb-errors.js';
+import type { ConnectionContext } from './connection-context.js';
 import { buildingIndexSafely, findIndexBuild } from './faults/index-over-deleted-rows.js';
 import { replayRiskOf } from './faults/log-replay.js';
-import type { AuthorizationResult, Authorizer } from './guard/guard.js';
-import { GuardedRun } from './guard/guarded-run.js';
-import type { Inspector } from './catalog/inspector.js';
-import { type LocalWriteListener, reportLocalWrites, writeTargetsOf } from './catalog/local-writes.js';
-import { addingNoMisfits, lakeTableOf, withFittingColumns } from './lake-columns.js';
-import { checkLakeDefinition } from './lake-definitions.js';
+import { explainStreamFailure, unexplainedFailure } from './faults/lost-stream-error.js';
 import type { NativeConnection } from './native-connection.js';
 import { executeOnOwnPlan } from './own-plan.js';
-import { bindParameters, NO_PARAMETERS, type Parameters } from './parameters.js';
-import { expandsToOthers, extract, noStatement, rejectSyntaxErrors } from './parsing.js';
+import { NO_PARAMETERS, type Parameters } from './parameters.js';
+import {
+  expandsToOthers,
+  extract,
+  isSelfContained,
+  noStatement,
+  rejectSyntaxErrors,
+  typeWithoutPreparing,
+} from './parsing.js';
 import { Result } from './result.js';
 import { rejectUnsendableSql } from './sendable.js';
+import { MATERIALIZED_ROWS_MAX } from './small-queries.js';
 import { type CommitMode, rejectHiddenTransaction, type Transaction } from './transaction.js';
-
-type Delivery = 'streamed' | 'whole';
-
-export interface Guarded {
-  /** Without one, everything may run. */
-  readonly guard?: Authorizer;
-  readonly onLocalWrite?: LocalWriteListener;
-}
+import type { TableName, Target } from './upload/target-table.js';
 
 export interface SqlRequest extends CommitMode {
   readonly sql: string;
@@ -41,297 +39,342 @@ export interface SqlRequest extends CommitMode {
   readonly only?: 'one statement' | 'one query';
 }
 
-const NEEDS_EXPANDING = 'Cannot prepare multiple statements at once';
-const RERUN_PREFIX = 'EXPLAIN ANALYZE\n';
+/** What the layers above add to one request. */
+export interface RequestHooks {
+  /** The request's text, if the caller has split it already. */
+  readonly statements?: readonly Statement[];
+  readonly interceptor?: RequestInterceptor;
+  readonly onLocalWrite?: LocalWriteListener;
+}
 
-/** These expand only for a PIVOT, whose first parts make temporary types, so they may be tried again. */
-const WRITES_AT_ONCE = new Set(['CREATE', 'INSERT', 'UPDATE', 'DELETE', 'MERGE', 'WITH']);
+/** Stands between one request and DuckDB, and may refuse or rewrite its statements. */
+export interface RequestInterceptor {
+  /** Called before the first of several statements runs, in place of the check of their syntax. */
+  precheck(statements: readonly Statement[], inspector: Inspector): Promise<void>;
+  /** Runs the statement, or another in its place, through `execution.execute`. */
+  run(statement: Statement, parameters: Parameters, execution: Execution): Promise<Result>;
+  /** The text to prepare when the statement is only described. */
+  rewrite(statement: Statement, inspector: Inspector): Promise<string>;
+  ingest(target: Target, inspector: Inspector, load: (table: TableName) => Promise<number>): Promise<number>;
+}
 
-/** One SQL text on its way through a connection. */
+export interface StatementOptions {
+  /** DuckDB's names for the types of statement that it may be. Without this, any will do. */
+  readonly allowedTypes?: readonly string[];
+  /** Keeps even a query from streaming. */
+  readonly isMaterialized?: boolean;
+  /** Whether the caller may hear the error of a second run. See `explainStreamFailure`. */
+  readonly mayExplainFailure?: () => boolean | Promise<boolean>;
+}
+
+/** One statement with all that decides how it runs. */
+interface Step {
+  readonly statement: Statement;
+  readonly parameters: Parameters;
+  /** What its text says that it changes. */
+  readonly changes: readonly Change[];
+  readonly options: StatementOptions;
+}
+
+const { SELECT, TRANSACTION } = duckdb.StatementType;
+
+/** These need `checkAndSend`, although they change no result. */
+const NEEDS_CHECKS = new Set(['COMMENT', 'FORCE']);
+
+/** DuckDB expands these only for a PIVOT, whose first parts make temporary types. So they can be tried again. */
+const RETRIABLE_WHEN_EXPANDED = new Set(['CREATE', 'INSERT', 'UPDATE', 'DELETE', 'MERGE', 'WITH']);
+
+/** Runs the statements of one request on one connection. */
 export class Execution {
+  readonly transaction: Transaction;
+  readonly inspector: Inspector;
   /** The last result handed out, which the connection cleans up after. */
   result: Result | undefined;
-  /** Whether the statement in hand is a SELECT. */
+  /** Whether only reads are in DuckDB now. */
   isReading: boolean = false;
   /** Whether DuckDB may still be running a statement that no result stands for. */
-  hasOrphan: boolean = false;
-  /** Whether a transaction that we, not the caller, began is still open. */
+  hasOrphanedStream: boolean = false;
+  /** Whether a transaction that we began, and not the caller, is still open. */
   hasOwnTransaction: boolean = false;
+  /** False while every statement so far has certainly left no state on the connection. */
+  mayHaveSideEffects: boolean = false;
+  private readonly native: NativeConnection;
+  /** The last statement, if it is a query that might be materialized next time. */
+  private candidate: { readonly statement: Statement; readonly startedAt: number } | undefined;
 
   constructor(
-    private readonly native: NativeConnection,
-    private readonly transaction: Transaction,
-    private readonly inspector: () => Inspector,
-    private readonly request: SqlRequest & Guarded,
-    private readonly signal: AbortSignal,
-  ) {}
-
-  private get conflictRetries(): number {
-    return this.transaction.isOpen ? 0 : this.transaction.conflictRetries;
+    private readonly context: ConnectionContext,
+    private readonly request: SqlRequest,
+    private readonly hooks: RequestHooks,
+    readonly signal: AbortSignal,
+  ) {
+    ({ native: this.native, transaction: this.transaction, inspector: this.inspector } = context);
   }
 
   /** Runs every statement in turn, and gives the result of the last. */
   async start(): Promise<Result> {
-    const { sql, parameters = NO_PARAMETERS, only, guard } = this.request;
+    const { sql, parameters = NO_PARAMETERS, only } = this.request;
+    const { statements = splitStatements(sql), interceptor } = this.hooks;
+    this.context.shared.interceptor?.checkText(sql);
     rejectUnsendableSql(sql);
-    const statements = splitStatements(sql);
-    const last = statements.pop();
-    if (!last) throw noStatement();
-    if (statements.length > 0) {
-      if (only) throw new DomainError('invalid_sql', `Invalid Input Error: ${NEEDS_EXPANDING}!`);
-      await (guard?.precheck([...statements, last], this.inspector()) ??
+    if (statements.length === 0) throw noStatement();
+    if (statements.length > 1) {
+      if (only)
+        throw new DomainError(
+          'invalid_sql',
+          'Invalid Input Error: Cannot prepare multiple statements at once!',
+        );
+      await (interceptor?.precheck(statements, this.inspector) ??
         rejectSyntaxErrors(this.native, sql, this.signal));
+      for (const statement of statements.slice(0, -1))
+        await (await this.run(statement, NO_PARAMETERS)).drain();
     }
-    for (const statement of statements) await (await this.run(statement, NO_PARAMETERS)).drain();
-    return this.run(last, parameters);
+    return await this.run(statements.at(-1)!, parameters);
+  }
+
+  /** Notes the size of the last query's result, once that has been read. */
+  recordResultSize(): void {
+    const { candidate, result } = this;
+    if (!candidate || !result) return;
+    const rowCount = result.isUnfinished ? Infinity : result.rowCount;
+    this.context.shared.smallQueries.record(
+      candidate.statement,
+      rowCount,
+      performance.now() - candidate.startedAt,
+    );
+  }
+
+  /** Runs one statement as it is. The request's interceptor calls this, and does not see it again. */
+  execute(statement: Statement, parameters: Parameters, options: StatementOptions = {}): Promise<Result> {
+    const step = { statement, parameters, options, changes: this.transaction.changes.changesOf(statement) };
+    const isPlain = step.changes.every(({ kind }) => kind === 'rows') && !NEEDS_CHECKS.has(statement.keyword);
+    return isPlain && !this.hooks.onLocalWrite && !this.context.shared.interceptor
+      ? this.send(step)
+      : this.checkAndSend(step, isPlain);
   }
 
   private async run(statement: Statement, parameters: Parameters): Promise<Result> {
-    const { native, transaction, signal } = this;
-    const { guard, isManualCommit } = this.request;
+    const { transaction, hooks } = this;
     rejectHiddenTransaction(statement);
-    await this.endOwnTransaction();
-    // A guard's look-ups are reads, which must not spoil a transaction either.
-    this.isReading = guard !== undefined;
-    if (isManualCommit) await transaction.beginBefore(statement.keyword);
-    const result = await (guard
-      ? new GuardedRun(guard, this.inspector(), this, native, transaction, signal).run(statement, parameters)
-      : this.runAsIs(statement, parameters));
+    if (this.hasOwnTransaction) await this.endOwnTransaction();
+    // An interceptor's look-ups are reads, and an interrupt must not abort a transaction for them either.
+    this.isReading = hooks.interceptor !== undefined;
+    if (this.request.isManualCommit) await transaction.beginBefore(statement.keyword);
+    const result = await (hooks.interceptor?.run(statement, parameters, this) ??
+      this.execute(statement, parameters));
     if (transaction.needsCheckpoint) await transaction.checkpointIfNeeded();
     return result;
   }
 
-  /** With no guard, or with the text that one has cleared. */
-  async runAsIs(statement: Statement, parameters: Parameters, given: Manner = {}): Promise<Result> {
-    const { native, transaction, signal } = this;
-    const { onLocalWrite } = this.request;
-    const expectedChanges = transaction.changes.changesOf(statement);
-    const manner = { expectedChanges, ...given };
+  /** Applies the hooks, and the workarounds for faults of DuckDB in changing definitions. */
+  private async checkAndSend(step: Step, isPlain: boolean): Promise<Result> {
+    const { native, transaction, inspector, signal } = this;
+    const { statement, changes } = step;
+    const { onLocalWrite } = this.hooks;
+    const { interceptor } = this.context.shared;
+    interceptor?.checkText(statement.text);
     if (onLocalWrite)
-      await reportLocalWrites(
-        statement.keyword,
-        writeTargetsOf(statement, expectedChanges),
-        this.inspector(),
-        onLocalWrite,
-      );
-    const { lake } = transaction.changes;
-    if (lake) await checkLakeDefinition(statement, native, this.inspector());
+      await reportLocalWrites(statement.keyword, writeTargetsOf(statement, changes), inspector, onLocalWrite);
     if (statement.keyword === 'FORCE' && transaction.checkpoints.isHeld)
       throw new DomainError(
         'transaction_conflict',
         'A backup is running, and all queries would wait for it behind this checkpoint.',
       );
-    const isDefinition =
-      expectedChanges.some(({ kind }) => kind !== 'rows') || statement.keyword === 'COMMENT';
-    if (isDefinition)
-      await transaction.planCheckpoint(
-        await replayRiskOf(statement, expectedChanges, native, this.inspector),
-        signal,
-      );
-    const index = isDefinition && (await findIndexBuild(statement, this.inspector));
-    if (index === 'exists') return this.wrap(await native.query('', signal), given.clearance);
+    if (!isPlain)
+      await transaction.planCheckpoint(await replayRiskOf(statement, changes, native, inspector), signal);
+    const index = !isPlain && (await findIndexBuild(statement, inspector));
+    if (index === 'exists') return this.wrap(await native.query('', signal));
     if (index)
-      return retryingConflicts(this.conflictRetries, signal, () =>
-        buildingIndexSafely(index, native, transaction, () =>
-          this.prepareAndRun(statement, parameters, manner),
-        ),
+      return retryingConflicts(transaction.retriesAllowed, signal, () =>
+        buildingIndexSafely(index, native, transaction, () => this.send(step)),
       );
-    const table = lake && (await lakeTableOf(statement, expectedChanges, native, this.inspector()));
-    const fitted = table ? await withFittingColumns(statement, native, signal) : statement;
-    if (fitted) return this.prepareAndRun(fitted, parameters, manner);
-    return retryingConflicts(this.conflictRetries, signal, () =>
-      transaction.atomically({}, (onWrite) =>
-        addingNoMisfits(statement, table!, native, async () => {
-          const result = await this.prepareAndRun(statement, parameters, { ...manner, isWhole: true });
-          onWrite();
-          return result;
-        }),
-      ),
+    if (!interceptor) return this.send(step);
+    const proceed = (other: Statement, isMaterialized: boolean): Promise<Result> =>
+      this.send({
+        ...step,
+        statement: other,
+        options: isMaterialized ? { ...step.options, isMaterialized } : step.options,
+      });
+    return interceptor.run({ statement, changes, inspector, transaction, signal, proceed });
+  }
+
+  /** Takes the way with the fewest calls into DuckDB's threads that is safe for the statement. */
+  private send(step: Step): Promise<Result> {
+    const { statement, parameters, changes } = step;
+    const { sideEffects, smallQueries } = this.context.shared;
+    // The analysis rests on the shared catalog, which lacks temporary objects.
+    const isPure = !this.transaction.changes.mayHaveOwnObjects && sideEffects.isFreeOfSideEffects(statement);
+    this.mayHaveSideEffects ||= !isPure;
+    this.isReading = false;
+    this.candidate = undefined;
+
+    if (changes.length > 0) {
+      const type =
+        parameters === NO_PARAMETERS && changes[0]!.kind === 'rows'
+          ? typeWithoutPreparing(statement)
+          : undefined;
+      return type === undefined ? this.prepareAndRun(step, false) : this.runSimpleWrite(step, type);
+    }
+    const mayRunTwice = isPure && this.transaction.seesSharedCatalog;
+    const boundedText = mayRunTwice ? smallQueries.boundedText(statement) : undefined;
+    return boundedText === undefined
+      ? this.prepareAndRun(step, mayRunTwice)
+      : this.runBounded(step, boundedText);
+  }
+
+  /** One call, or two with parameters. A query that turns out to be large is run again as a stream. */
+  private async runBounded(step: Step, text: string): Promise<Result> {
+    const { native, signal } = this;
+    const { statement, parameters } = step;
+    this.requireAllowedType(step, SELECT);
+    this.isReading = true;
+    this.candidate = { statement, startedAt: performance.now() };
+    const handle = await (parameters === NO_PARAMETERS && isSelfContained(statement)
+      ? native.query(text, signal)
+      : native.withPrepared(text, signal, (prepared) => native.execute(prepared, parameters, signal)));
+    return duckdb.row_count(handle) <= MATERIALIZED_ROWS_MAX
+      ? this.wrap(handle)
+      : this.prepareAndRun(step, true);
+  }
+
+  /** One call. */
+  private async runSimpleWrite(step: Step, type: StatementType): Promise<Result> {
+    this.requireAllowedType(step, type);
+    return this.wrap(
+      await this.runRecorded(step, type, () => this.native.query(step.statement.text, this.signal)),
     );
   }
 
-  private async prepareAndRun(statement: Statement, parameters: Parameters, manner: Plan): Promise<Result> {
-    const { transaction } = this;
-    const { clearance } = manner;
-    this.isReading = false;
+  private async prepareAndRun(step: Step, mayBeMaterializedNextTime: boolean): Promise<Result> {
+    const { native, transaction, signal } = this;
+    const { statement, parameters } = step;
+    const startedAt = performance.now();
     let prepared: PreparedStatement;
     try {
-      prepared = await this.native.call((handle) => duckdb.prepare(handle, statement.text), this.signal);
+      prepared = await native.prepare(statement.text, signal);
     } catch (error) {
       if (!expandsToOthers(statement, error) || this.request.only === 'one query') throw error;
-      const retries = WRITES_AT_ONCE.has(statement.keyword) ? this.conflictRetries : 0;
+      this.mayHaveSideEffects = true;
+      const retries = RETRIABLE_WHEN_EXPANDED.has(statement.keyword) ? transaction.retriesAllowed : 0;
       return this.wrap(
-        await retryingConflicts(retries, this.signal, () =>
-          this.recorded(statement, undefined, manner, (delivery) =>
-            this.runExpanded(statement, parameters, delivery),
-          ),
-        ),
-        clearance,
+        await this.runRecorded(step, undefined, (isStreamed) => this.runExpanded(step, isStreamed), retries),
       );
     }
-    const type = duckdb.prepared_statement_type(prepared);
-    this.isReading = type === duckdb.StatementType.SELECT;
     try {
-      if (this.request.only === 'one query' && type !== duckdb.StatementType.SELECT) {
-        throw new DomainError('forbidden', 'Only queries may run here.');
-      }
-      if (clearance && !clearance.kinds.includes(duckdb.StatementType[type]))
-        throw new DomainError(
-          'forbidden',
-          'DuckDB takes this for another kind of statement than was permitted.',
+      const type = duckdb.prepared_statement_type(prepared);
+      this.isReading = type === SELECT;
+      this.requireAllowedType(step, type);
+      if (type === TRANSACTION)
+        return this.wrap(
+          await transaction.track(statement.keyword, () => native.execute(prepared, parameters, signal)),
         );
-      const handle = await (type === duckdb.StatementType.TRANSACTION
-        ? transaction.track(statement.keyword, () => this.execute(prepared, parameters, 'whole'))
-        : retryingConflicts(this.conflictRetries, this.signal, () =>
-            this.recorded(statement, type, manner, (delivery) =>
-              transaction.changes.mayWriteFiles(statement, type)
-                ? executeOnOwnPlan(this.native, statement.text, prepared, parameters, this.signal)
-                : this.execute(prepared, parameters, delivery),
-            ),
-          ));
-      return this.wrap(
-        handle,
-        clearance,
-        type === duckdb.StatementType.SELECT ? { statement, parameters } : undefined,
+      if (type === SELECT && mayBeMaterializedNextTime) this.candidate = { statement, startedAt };
+      const handle = await this.runRecorded(step, type, (isStreamed) =>
+        transaction.changes.mayWriteFiles(statement, type)
+          ? executeOnOwnPlan(native, statement.text, prepared, parameters, signal)
+          : native.execute(prepared, parameters, signal, isStreamed),
       );
+      return this.wrap(handle, type === SELECT ? step : undefined);
     } finally {
-      // Left to the garbage collector, it would keep the connection and its transaction alive.
       duckdb.destroy_prepare_sync(prepared);
     }
   }
 
-  /** A statement that changes something is not streamed, so that it has ended when `execute` returns. */
-  private async recorded(
-    statement: Statement,
+  private requireAllowedType({ options: { allowedTypes } }: Step, type: StatementType): void {
+    if (this.request.only === 'one query' && type !== SELECT)
+      throw new DomainError('forbidden', 'Only queries may run here.');
+    if (allowedTypes && !allowedTypes.includes(duckdb.StatementType[type]))
+      throw new DomainError(
+        'forbidden',
+        'DuckDB takes this for another kind of statement than was permitted.',
+      );
+  }
+
+  /**
+   * Tells the change log what the statement changes, and tries again after a conflict. A statement that changes
+   * something is not streamed, so it has ended when `run` resolves.
+   */
+  private runRecorded(
+    { statement, changes: expected, options }: Step,
     type: StatementType | undefined,
-    { isWhole, expectedChanges }: Plan,
-    execute: (delivery: Delivery) => Promise<ResultHandle>,
+    run: (isStreamed: boolean) => Promise<ResultHandle>,
+    retries: number = this.transaction.retriesAllowed,
   ): Promise<ResultHandle> {
-    const { changes: recorder, isOpen } = this.transaction;
-    const changes = await narrowDroppedSchema(
-      this.native,
-      recorder.confirm(statement, expectedChanges, type),
-    );
-    const snapshotTime = isOpen ? this.transaction.beganAt : recorder.now;
-    const write = (): Promise<ResultHandle> =>
-      execute('whole').catch((error: unknown) => {
-        const isLostRace =
-          isDuplicateInUpsert(error, statement.text) &&
-          recorder.hasConcurrentWrite(changes, snapshotTime, isOpen);
-        throw isLostRace ? new LostRaceForKey(error.code, error.message) : error;
-      });
-    const work =
-      changes.length > 0 ? write : (): Promise<ResultHandle> => execute(isWhole ? 'whole' : 'streamed');
-    return recorder.record(changes, isOpen, work, (handle) => hasChangedAnything(changes, handle));
+    const { transaction } = this;
+    const recorder = transaction.changes;
+    return retryingConflicts(retries, this.signal, async () => {
+      const { isOpen } = transaction;
+      let changes = recorder.confirm(statement, expected, type);
+      if (changes.length === 0) return run(!options.isMaterialized);
+      if (changes[0]!.kind === 'anything') changes = await narrowDroppedSchema(this.native, changes);
+      const snapshotTime = isOpen ? transaction.beganAt : recorder.now;
+      const write = (): Promise<ResultHandle> =>
+        run(false).catch((error: unknown) => {
+          const isLostRace =
+            isDuplicateInUpsert(error, statement.text) &&
+            recorder.hasConcurrentWrite(changes, snapshotTime, isOpen);
+          throw isLostRace ? new LostRaceForKey(error.code, error.message) : error;
+        });
+      return await recorder.record(changes, isOpen, write, (handle) => hasChangedAnything(changes, handle));
+    });
   }
 
   /** DuckDB turns PIVOT, IMPORT DATABASE and some ALTERs into several statements, at times in a transaction. */
-  private async runExpanded(
-    statement: Statement,
-    parameters: Parameters,
-    delivery: Delivery,
-  ): Promise<ResultHandle> {
-    // Left by a try that lost a conflict.
-    if (!this.transaction.isOpen) await this.endOwnTransaction();
+  private async runExpanded({ statement, parameters }: Step, isStreamed: boolean): Promise<ResultHandle> {
+    const { native, signal } = this;
+    // An earlier try that lost a conflict may have left its transaction open.
+    if (!this.transaction.isOpen && this.hasOwnTransaction) await this.endOwnTransaction();
     const { extracted_statements: parts, statement_count: count } = await extract(
-      this.native,
+      native,
       statement.text,
-      this.signal,
+      signal,
     );
     let outcome: ResultHandle | undefined;
     for (let at = 0; at < count; at++) {
-      const prepared = await this.native.call(
+      const prepared = await native.call(
         (handle) => duckdb.prepare_extracted_statement(handle, parts, at),
-        this.signal,
+        signal,
       );
       try {
         const isLast = at === count - 1;
-        if (duckdb.prepared_statement_type(prepared) === duckdb.StatementType.TRANSACTION) {
+        if (duckdb.prepared_statement_type(prepared) === TRANSACTION) {
           this.hasOwnTransaction = true;
-          await this.execute(prepared, NO_PARAMETERS, 'whole');
+          await native.execute(prepared, NO_PARAMETERS, signal);
           this.hasOwnTransaction = !isLast;
         } else {
           const own = isLast || duckdb.nparams(prepared) > 0 ? parameters : NO_PARAMETERS;
-          outcome = await this.execute(prepared, own, isLast ? delivery : 'whole');
+          outcome = await native.execute(prepared, own, signal, isLast && isStreamed);
         }
       } finally {
         duckdb.destroy_prepare_sync(prepared);
       }
     }
-    return outcome ?? this.native.query('', this.signal);
-  }
-
-  private execute(
-    prepared: PreparedStatement,
-    parameters: Parameters,
-    delivery: Delivery,
-  ): Promise<ResultHandle> {
-    bindParameters(prepared, parameters);
-    if (delivery === 'streamed') return this.native.stream(prepared, this.signal);
-    return this.native.call(() => duckdb.execute_prepared(prepared), this.signal);
+    return outcome ?? native.query('', signal);
   }
 
   private async endOwnTransaction(): Promise<void> {
-    if (this.hasOwnTransaction) await this.transaction.rollBack();
+    await this.transaction.rollBack();
     this.hasOwnTransaction = false;
   }
 
-  private wrap(handle: ResultHandle, clearance: AuthorizationResult | undefined, query?: Query): Result {
-    this.hasOrphan = true;
-    this.result = new Result(handle, this.signal, () => this.explainFailure(query, clearance));
-    this.hasOrphan = false;
+  /** `query` is given for a streamed SELECT. */
+  private wrap(handle: ResultHandle, query?: Step): Result {
+    // The constructor throws for a column that cannot be sent.
+    this.hasOrphanedStream = true;
+    this.result = new Result(handle, this.signal, () => this.explainFailure(query));
+    this.hasOrphanedStream = false;
     return this.result;
   }
 
-  /** The binding drops the message of a stream that fails. Running a query again, for no rows, brings it back. */
-  private async explainFailure(
-    query: Query | undefined,
-    clearance: AuthorizationResult | undefined,
-  ): Promise<DomainError> {
-    const unexplained = new DomainError(
-      'query_failed',
-      'The query failed after its first rows, and DuckDB gives no reason while it streams. ' +
-        'Run it in CREATE TEMP TABLE … AS to see the cause.',
+  private async explainFailure(query: Step | undefined): Promise<DomainError> {
+    if (!query || this.transaction.isOpen) return unexplainedFailure();
+    this.hasOwnTransaction = true;
+    const error = await explainStreamFailure(
+      this.native,
+      query.statement.text,
+      query.parameters,
+      this.signal,
     );
-    if (!query || this.transaction.isOpen) return unexplained;
-    let prepared: PreparedStatement | undefined;
-    try {
-      this.hasOwnTransaction = true;
-      await this.native.query('BEGIN TRANSACTION READ ONLY', this.signal);
-      const text = RERUN_PREFIX + query.statement.text;
-      prepared = await this.native.call((handle) => duckdb.prepare(handle, text), this.signal);
-      await this.execute(prepared, query.parameters, 'whole');
-      return unexplained;
-    } catch (error) {
-      this.signal.throwIfAborted();
-      const { code, message } = fromDuckDbError(error);
-      // A query that writes, as with nextval(), now fails for that reason, which was not the first.
-      if (!prepared || code === 'transaction_state') return unexplained;
-      // The second run may have met a view that the guard has not seen.
-      if ((await clearance?.isStillValid()) === false) return unexplained;
-      return new DomainError(
-        code,
-        message.replace(/\nLINE (\d+):/, (_, line: string) => `\nLINE ${Number(line) - 1}:`),
-      );
-    } finally {
-      if (prepared) duckdb.destroy_prepare_sync(prepared);
-    }
+    return error && (await query.options.mayExplainFailure?.()) !== false ? error : unexplainedFailure();
   }
-}
-
-/** A statement that only reads, and so may run a second time. */
-interface Query {
-  readonly statement: Statement;
-  readonly parameters: Parameters;
-}
-
-interface Manner {
-  readonly clearance?: AuthorizationResult;
-  /** Keeps even a query from streaming. */
-  readonly isWhole?: boolean;
-}
-
-interface Plan extends Manner {
-  /** What the statement's text says that it changes. */
-  readonly expectedChanges: readonly Change[];
 }

@@ -3,8 +3,9 @@ import duckdb, {
   type PreparedStatement,
   type Result,
 } from '@duckdb/node-bindings';
-import { DomainError } from '#platform/common';
-import { fromDuckDbError } from './duckdb-errors.js';
+import { type DomainError, onAbort } from '#platform/common';
+import { explainInterrupt, fromDuckDbError } from './duckdb-errors.js';
+import { bindParameters, type Parameters } from './parameters.js';
 
 /** An interrupt that arrives before its statement has started is lost, so it is repeated. */
 const INTERRUPT_EVERY_MS = 10;
@@ -14,9 +15,8 @@ export type WithConnection = <T>(use: (native: NativeConnection) => Promise<T>) 
 
 /** A connection of the binding, with its errors given codes and its interrupts made reliable. */
 export class NativeConnection {
-  /** Counts what may have spoiled a transaction: each call that failed, and each stream, which can fail unseen. */
+  /** Counts what may have aborted a transaction: each call that failed, and each stream, which can fail unseen. */
   possibleFailureCount: number = 0;
-  /** Whether interrupts are being held back. */
   areInterruptsBlocked: boolean = false;
   private firstInterruptAt: number | undefined;
 
@@ -26,7 +26,7 @@ export class NativeConnection {
     private readonly onError: (error: DomainError) => DomainError = (error) => error,
   ) {}
 
-  /** For how long the work in hand has gone on since it was first interrupted. */
+  /** How long the current work has gone on since it was first interrupted. */
   get interruptedMs(): number {
     return this.firstInterruptAt === undefined ? 0 : performance.now() - this.firstInterruptAt;
   }
@@ -61,12 +61,19 @@ export class NativeConnection {
     }
   }
 
-  stream(prepared: PreparedStatement, signal: AbortSignal): Promise<Result> {
+  execute(
+    prepared: PreparedStatement,
+    parameters: Parameters,
+    signal: AbortSignal,
+    isStreamed: boolean = false,
+  ): Promise<Result> {
+    bindParameters(prepared, parameters);
+    if (!isStreamed) return this.call(() => duckdb.execute_prepared(prepared), signal);
     this.possibleFailureCount++;
     return this.call(() => duckdb.execute_prepared_streaming(prepared), signal);
   }
 
-  /** Runs SQL of our own, to its end. */
+  /** Runs every statement of the text to its end, and materializes the result. */
   query(sql: string, signal?: AbortSignal): Promise<Result> {
     return this.call((handle) => duckdb.query(handle, sql), signal);
   }
@@ -79,42 +86,40 @@ export class NativeConnection {
     );
   }
 
-  /** Runs `work`, and interrupts all that it starts on this connection once `signal` aborts. */
-  async interruptedBy<T>(
-    signal: AbortSignal,
-    work: () => Promise<T>,
-    graceMs: () => number = () => 0,
-  ): Promise<T> {
-    let timer: NodeJS.Timeout | undefined;
+  /** Interrupts whatever runs on this connection once `signal` aborts. Returns the function that stops this. */
+  interruptOn(signal: AbortSignal, graceMs: () => number = () => 0): () => void {
+    let repeater: NodeJS.Timeout | undefined;
+    let grace: NodeJS.Timeout | undefined;
     const interrupt = (): void => {
       if (!this.areInterruptsBlocked) duckdb.interrupt(this.handle);
       this.firstInterruptAt ??= performance.now();
-      timer ??= setInterval(interrupt, INTERRUPT_EVERY_MS);
+      repeater ??= setInterval(interrupt, INTERRUPT_EVERY_MS);
     };
-    let grace: NodeJS.Timeout | undefined;
-    const onAbort = (): void => {
+    const stopListening = onAbort(signal, () => {
       if (graceMs() > 0) grace = setTimeout(interrupt, graceMs());
       else interrupt();
+    });
+    // A late interrupt would hit the next statement.
+    return () => {
+      stopListening();
+      clearTimeout(grace);
+      clearInterval(repeater);
+      if (repeater) this.firstInterruptAt = undefined;
     };
-    if (signal.aborted) onAbort();
-    else signal.addEventListener('abort', onAbort);
+  }
+
+  /** As `interruptOn`, for as long as `work` runs. */
+  async interruptedBy<T>(signal: AbortSignal, work: () => Promise<T>, graceMs?: () => number): Promise<T> {
+    const stop = this.interruptOn(signal, graceMs);
     try {
       return await work();
     } catch (error) {
-      // The interrupt may hit a call that was not given the signal, and DuckDB's message does not say why it came.
-      if (error instanceof DomainError && error.message.startsWith('INTERRUPT Error'))
-        signal.throwIfAborted();
-      throw error;
+      throw explainInterrupt(error, signal);
     } finally {
-      // A late interrupt would hit the next statement.
-      signal.removeEventListener('abort', onAbort);
-      clearTimeout(grace);
-      clearInterval(timer);
-      if (timer) this.firstInterruptAt = undefined;
+      stop();
     }
   }
 
-  /** Holds interrupts back while `work` runs. */
   async withoutInterrupts<T>(work: () => Promise<T>): Promise<T> {
     this.areInterruptsBlocked = true;
     try {

@@ -1,4 +1,4 @@
-import duckdb, { type ExtractedStatementsAndCount } from '@duckdb/node-bindings';
+import duckdb, { type ExtractedStatementsAndCount, type StatementType } from '@duckdb/node-bindings';
 import type { Statement } from '#engine/sql';
 import { DomainError } from '#platform/common';
 import { fromDuckDbError } from './duckdb-errors.js';
@@ -51,4 +51,28 @@ export async function extract(
     return extracted;
   }
   throw fromDuckDbError(message);
+}
+
+const ROW_WRITES: Readonly<Record<string, StatementType>> = {
+  INSERT: duckdb.StatementType.INSERT,
+  UPDATE: duckdb.StatementType.UPDATE,
+  DELETE: duckdb.StatementType.DELETE,
+};
+
+/**
+ * Whether the text is certain to be one statement that has no placeholder and that DuckDB does not expand. It looks
+ * inside strings too, so the answer does not rest on our reading quotes as DuckDB does.
+ */
+export function isSelfContained({ text }: Statement): boolean {
+  return !/[;?$]|pivot/i.test(text);
+}
+
+/** For a write whose first word tells all that preparing it would. */
+export function typeWithoutPreparing(statement: Statement): StatementType | undefined {
+  const { keyword, text } = statement;
+  const startsWithKeyword = text.slice(0, keyword.length).toUpperCase() === keyword;
+  const mayUpdateExtensions = keyword === 'UPDATE' && /extensions/i.test(text);
+  return startsWithKeyword && !mayUpdateExtensions && isSelfContained(statement)
+    ? ROW_WRITES[keyword]
+    : undefined;
 }

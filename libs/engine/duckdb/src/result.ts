@@ -1,20 +1,47 @@
 import duckdb, { type DataChunk, type Result as ResultHandle } from '@duckdb/node-bindings';
-import { type Batch, fromLogicalType, readChunk, type SqlField, Workspace } from '#engine/columnar';
+import {
+  type Batch,
+  type Column,
+  fromLogicalType,
+  readChunk,
+  type SqlField,
+  Workspace,
+} from '#engine/columnar';
 import { DomainError, messageOf } from '#platform/common';
 
 /** What a statement gives: a result set, the number of rows it changed, or nothing worth showing. */
 export type ResultKind = 'rows' | 'count' | 'nothing';
 
-/** The outcome of a statement. It can be read once, and only until the call that made it returns. */
-export class Result {
+/** A result up to this size may be read and encoded in one turn of the event loop. */
+export const SMALL_RESULT_BYTES: number = 2 ** 20;
+const SMALL_RESULT_CHUNKS = 16;
+
+/** Rows that can be read once, from DuckDB or from a copy. */
+export interface RowSource {
   readonly kind: ResultKind;
-  readonly fields: readonly SqlField[];
   /** Whether the statement was anything but a SELECT. */
   readonly isOfWrite: boolean;
+  readonly fields: readonly SqlField[];
+  /** The rows that the statement changed, or those read so far. */
+  readonly rowCount: number;
+  /** All rows at once, if they are in memory and small. It does not use the source up. */
+  readIfSmall(): readonly Batch[] | undefined;
+  /** Each batch is valid until the next is asked for, and must not be changed. */
+  batches(): AsyncGenerator<Batch>;
+  /** Runs the statement to its end without looking at its rows. */
+  drain(): Promise<void>;
+}
+
+/** The outcome of a statement. It can be read until its connection is told to `finish`. */
+export class Result implements RowSource {
+  readonly kind: ResultKind;
+  readonly fields: readonly SqlField[];
+  readonly isOfWrite: boolean;
   isFetching: boolean = false;
-  /** The rows that it changed, or those fetched so far. */
   rowCount: number = 0;
   private readonly isStreaming: boolean;
+  /** Those of a materialized result that has only a few. They must outlive the batches that are read from them. */
+  private readonly chunksAtHand: readonly DataChunk[] | undefined;
   private fetching: Promise<DataChunk | null> | undefined;
   private explaining: Promise<DomainError> | undefined;
   private isRead: boolean = false;
@@ -29,17 +56,45 @@ export class Result {
     this.kind = kindOf(handle);
     this.isOfWrite = duckdb.result_statement_type(handle) !== duckdb.StatementType.SELECT;
     this.isStreaming = duckdb.result_is_streaming(handle);
-    this.fields = Array.from({ length: duckdb.column_count(handle) }, (_, at) => readField(handle, at));
+    this.fields = listOf(duckdb.column_count(handle), (at) => readField(handle, at));
+    const chunkCount = this.isStreaming ? Infinity : duckdb.result_chunk_count(handle);
+    if (chunkCount > SMALL_RESULT_CHUNKS) return;
+    this.chunksAtHand = listOf(chunkCount, (at) => duckdb.result_get_chunk(handle, at));
+    for (const chunk of this.chunksAtHand) this.count(chunk);
   }
 
-  /** Each batch is valid until the next is asked for. */
+  /** Whether DuckDB still holds the statement open. */
+  get isUnfinished(): boolean {
+    return this.isStreaming && !this.hasEnded;
+  }
+
+  /** Whether a call on it may be running. */
+  get isBusy(): boolean {
+    return this.isFetching || this.explaining !== undefined;
+  }
+
+  readIfSmall(): readonly Batch[] | undefined {
+    if (!this.chunksAtHand) return undefined;
+    const batches: Batch[] = [];
+    let bytes = 0;
+    for (const chunk of this.chunksAtHand) {
+      for (const batch of readChunk(chunk, this.fields, new Workspace())) {
+        // A chunk is split only when it is large, and its next batch would overwrite this one.
+        const isSplit = batch.rowCount < duckdb.data_chunk_get_size(chunk);
+        if (isSplit || (bytes += byteLengthOf(batch.columns)) > SMALL_RESULT_BYTES) return undefined;
+        batches.push(batch);
+      }
+    }
+    return batches;
+  }
+
   async *batches(): AsyncGenerator<Batch> {
     const space = new Workspace();
     for await (const chunk of this.chunks()) yield* readChunk(chunk, this.fields, space);
   }
 
-  /** Runs the statement to its end without looking at its rows. */
   async drain(): Promise<void> {
+    if (this.chunksAtHand) return;
     const chunks = this.chunks();
     while (!(await chunks.next()).done);
   }
@@ -48,14 +103,8 @@ export class Result {
   async *chunks(): AsyncGenerator<DataChunk> {
     if (this.isRead) throw new Error('A result can be read only once.');
     this.isRead = true;
-    // A write's count is at hand, and not worth two trips to another thread.
-    if (!this.isStreaming && duckdb.result_chunk_count(this.handle) === 1) {
-      this.rejectAbandoned();
-      const only = duckdb.result_get_chunk(this.handle, 0);
-      this.count(only);
-      yield only;
-      return;
-    }
+    this.rejectAbandoned();
+    if (this.chunksAtHand) return yield* this.chunksAtHand;
     // DuckDB makes the next chunk while the reader works on this one.
     for (let chunk = await this.fetch(); chunk && duckdb.data_chunk_get_size(chunk) > 0;) {
       this.count(chunk);
@@ -74,14 +123,13 @@ export class Result {
     this.hasEnded = true;
   }
 
-  /** Whether DuckDB still holds the statement open. */
-  get isUnfinished(): boolean {
-    return this.isStreaming && !this.hasEnded;
+  /** Forbids further calls on this result. */
+  abandon(): void {
+    this.isAbandoned = true;
   }
 
-  /** Resolves once no call on this result is running or can start. */
-  async abandon(): Promise<void> {
-    this.isAbandoned = true;
+  /** Resolves when the calls that are running have ended. */
+  async untilIdle(): Promise<void> {
     await Promise.allSettled([this.fetching, this.explaining]);
   }
 
@@ -102,7 +150,7 @@ export class Result {
 
   private fetch(): Promise<DataChunk | null> {
     this.rejectAbandoned();
-    // A write is not streamed and has already happened, so it is too late to call it cancelled.
+    // A materialized statement has already run, so it is too late to call it cancelled.
     if (this.isStreaming) this.signal.throwIfAborted();
     this.fetching = duckdb.fetch_chunk(this.handle);
     this.isFetching = true;
@@ -126,4 +174,21 @@ function readField(handle: ResultHandle, index: number): SqlField {
   } catch (error) {
     throw new DomainError('unsupported_value', `Column ${name} cannot be sent: ${messageOf(error)}.`);
   }
+}
+
+function listOf<T>(length: number, itemAt: (index: number) => T): T[] {
+  const items: T[] = [];
+  for (let at = 0; at < length; at++) items.push(itemAt(at));
+  return items;
+}
+
+export function byteLengthOf(columns: readonly Column[] = []): number {
+  let bytes = 0;
+  for (const { validity, offsets, data, children } of columns)
+    bytes +=
+      (validity?.byteLength ?? 0) +
+      (offsets?.byteLength ?? 0) +
+      (data?.byteLength ?? 0) +
+      byteLengthOf(children);
+  return bytes;
 }

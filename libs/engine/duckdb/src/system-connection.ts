@@ -4,7 +4,7 @@ import { type ChangeLog, definitionOf } from './changes/change-log.js';
 import type { Connection } from './connection.js';
 import type { Result } from './result.js';
 
-/** Where the server notes what it has loaded into a database file. Only administrators can reach it. */
+/** The schema in which the server records what it has loaded into a database file. Only administrators can reach it. */
 export const SOURCES_SCHEMA = 'perigee_sources';
 
 /** A connection for the server's own SQL. Its writes reach the cache and table channels like any other. */
@@ -23,7 +23,7 @@ export class SystemConnection {
     return this.connection.progress;
   }
 
-  /** Returns the test of whether no table or view of this name has been made, altered or dropped since. It outlasts the workbench. */
+  /** Returns a function that tells whether no table or view of this name has been created, altered or dropped since. It outlives the connection. */
   watchDefinition(name: string): () => boolean {
     const { log } = this;
     const { now } = log;

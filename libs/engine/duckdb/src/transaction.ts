@@ -2,7 +2,6 @@ import { codeOf, type Statement } from '#engine/sql';
 import { DomainError } from '#platform/common';
 import type { CatalogVersions, ChangeRecorder } from './changes/change-recorder.js';
 import type { Checkpoints } from './checkpoints.js';
-import type { ReplayRisk } from './faults/log-replay.js';
 import type { NativeConnection } from './native-connection.js';
 
 const BEGINS = new Set(['BEGIN', 'START']);
@@ -17,6 +16,9 @@ export function rejectHiddenTransaction(statement: Statement): void {
   throw new DomainError('invalid_sql', 'BEGIN, COMMIT and ROLLBACK cannot be explained.');
 }
 
+/** `unsafe` if DuckDB would replay a statement from its log wrongly or not at all, and `doubtful` if that cannot be ruled out. */
+export type ReplayRisk = 'none' | 'doubtful' | 'unsafe';
+
 export interface CommitMode {
   /** Begins a transaction if none is open, as drivers do with autocommit off. */
   readonly isManualCommit?: boolean;
@@ -25,11 +27,11 @@ export interface CommitMode {
 /** Follows a connection's explicit transaction, which DuckDB's C API does not report. */
 export class Transaction {
   isOpen: boolean = false;
-  /** Counts those that have begun. */
+  /** Counts the transactions that have begun on this connection. */
   serial: number = 0;
-  /** The change log's time from before the last one began. */
+  /** The change log's time just before the latest one began. */
   beganAt: number = 0;
-  /** Its connection's, from before the last one began. */
+  /** The connection's catalog versions at that moment. */
   versionsAtBegin: CatalogVersions = { objects: 0, routines: 0 };
   /** Whether it has run a statement that DuckDB's log must not keep. See `faults/log-replay.ts`. */
   needsCheckpoint: boolean = false;
@@ -38,8 +40,23 @@ export class Transaction {
     private readonly native: NativeConnection,
     readonly changes: ChangeRecorder,
     readonly checkpoints: Checkpoints,
-    readonly conflictRetries: number,
+    private readonly conflictRetries: number,
   ) {}
+
+  /** False in a transaction whose snapshot or own changes may give a name another meaning than it has outside. */
+  get seesSharedCatalog(): boolean {
+    const { changes } = this;
+    return (
+      !this.isOpen ||
+      (changes.catalogVersions.objects === this.versionsAtBegin.objects &&
+        changes.areDefinitionsUnchangedSince(this.beganAt))
+    );
+  }
+
+  /** After a conflict, only a statement that is its own transaction can be tried again. */
+  get retriesAllowed(): number {
+    return this.isOpen ? 0 : this.conflictRetries;
+  }
 
   /** Wraps the execution of a BEGIN, COMMIT or ROLLBACK. */
   async track<T>(keyword: string, execute: () => Promise<T>): Promise<T> {
@@ -51,8 +68,10 @@ export class Transaction {
     if (!this.isOpen) [this.beganAt, this.versionsAtBegin] = [this.changes.now, this.changes.catalogVersions];
     try {
       // A COMMIT that is interrupted takes effect, and reports failure.
-      const whole = (): Promise<T> => this.native.withoutInterrupts(execute);
-      const outcome = await (COMMITS.has(keyword) ? this.changes.recordCommit(whole) : whole());
+      const uninterrupted = (): Promise<T> => this.native.withoutInterrupts(execute);
+      const outcome = await (COMMITS.has(keyword)
+        ? this.changes.recordCommit(uninterrupted)
+        : uninterrupted());
       this.isOpen = BEGINS.has(keyword);
       if (this.isOpen) this.serial++;
       if (!this.isOpen && !COMMITS.has(keyword)) this.changes.recordRollback();
@@ -88,7 +107,7 @@ export class Transaction {
   }
 
   /**
-   * Keeps all that `work` writes, or none of it. DuckDB has no savepoints, so a failure after `onWrite` spoils
+   * Keeps all that `work` writes, or none of it. DuckDB has no savepoints, so a failure after `onWrite` aborts
    * a transaction that was already open, as a failed statement does.
    */
   async atomically<T>({ isManualCommit }: CommitMode, work: (onWrite: () => void) => Promise<T>): Promise<T> {
@@ -99,7 +118,7 @@ export class Transaction {
     try {
       const outcome = await work(() => (hasWritten = true));
       if (!isOwn) return outcome;
-      // The check takes a sixth of a small write's time.
+      // Checked only after a call that may have failed, since the check takes a sixth of a small write's time.
       if (this.native.possibleFailureCount > possibleFailureCount) await this.rejectIfAborted();
       await this.run('COMMIT');
       return outcome;
@@ -110,7 +129,7 @@ export class Transaction {
     }
   }
 
-  /** DuckDB would answer the COMMIT of a spoiled transaction with success, and commit nothing. */
+  /** DuckDB would answer the COMMIT of an aborted transaction with success, and commit nothing. */
   private async rejectIfAborted(): Promise<void> {
     try {
       await this.native.query('SELECT 1');

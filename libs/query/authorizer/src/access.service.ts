@@ -1,8 +1,9 @@
 import { Inject, Injectable } from '@nestjs/common';
-import { Engine, type Authorizer, type Inspector } from '#engine/duckdb';
+import { Engine, type Inspector } from '#engine/duckdb';
 import { type Quota, type Rights, AccessRuleCache, type Rules } from '#identity/rules';
 import { type Caller, DomainError, type Profile, SETTINGS } from '#platform/common';
 import type { Settings } from '#platform/config';
+import type { Authorizer } from './authorizer.js';
 import type { Premises } from './analysis/analysis.js';
 import { RightsGuard } from './guard/rights-guard.js';
 import { Verdicts } from './guard/verdicts.js';

@@ -2,26 +2,27 @@ import { Inject, Injectable } from '@nestjs/common';
 import { Engine } from '#engine/duckdb';
 import { DomainError, type Logger, LOGGER, type Protocol, SETTINGS } from '#platform/common';
 import type { Settings } from '#platform/config';
+import { ResultCache } from '#query/cache';
 import { restarting, Watchdog } from '#query/recovery';
-import { ResultCache } from './cache/result-cache.js';
 import type { RunningQuery } from './running-query.js';
-import { SessionsService } from './sessions.service.js';
+import { SessionsService } from './sessions/sessions.service.js';
 
 export type Phase = 'starting' | 'incomplete' | 'ready' | 'leaving' | 'stopping' | 'broken';
 
-/** What follows the start-up SQL. Until it is complete the server takes queries, but does not call itself ready. */
+/** The loading of sources, after the start-up SQL. Until it is complete the server takes queries, but does not call itself ready. */
 export interface Preload {
   readonly run: () => Promise<void>;
   readonly isComplete: () => boolean;
 }
 
-/** Opens the query door once the engine is ready, and closes it gently. */
+/** Lets queries into the pipeline once the engine is ready, and drains it at a shutdown. */
 @Injectable()
 export class LifecycleService {
   private stage: Exclude<Phase, 'broken'> = 'starting';
-  private lastProtocol: Protocol | undefined;
+  private onlyProtocol: Protocol | undefined;
   private isComplete: () => boolean = () => false;
-  private readonly queries: Map<RunningQuery, Promise<unknown>> = new Map();
+  private readonly queries: Set<RunningQuery> = new Set();
+  private onDrained: (() => void) | undefined;
   private readonly waitingForStart: Set<() => void> = new Set();
 
   constructor(
@@ -34,13 +35,17 @@ export class LifecycleService {
   ) {}
 
   get phase(): Phase {
-    // Never back: a source that is added later must not take every replica out of service.
+    // It never goes back to incomplete: a source that is added later must not take every replica out of service.
     if (this.stage === 'incomplete' && this.isComplete()) this.stage = 'ready';
     return this.watchdog.isBroken ? 'broken' : this.stage;
   }
 
+  get isStarting(): boolean {
+    return this.stage === 'starting';
+  }
+
   get running(): RunningQuery[] {
-    return [...this.queries.keys()];
+    return [...this.queries];
   }
 
   get engineVersion(): string {
@@ -54,18 +59,17 @@ export class LifecycleService {
     for (const wake of this.waitingForStart) wake();
   }
 
-  /** Runs `work`, and counts it among what a shutdown waits for. */
-  async track<T>(query: RunningQuery, work: () => Promise<T>): Promise<T> {
+  /** Counts the query among those that a shutdown waits for, or throws if the server takes none now. */
+  add(query: RunningQuery): void {
     const { protocol } = query.caller;
-    if (this.stage === 'stopping' || protocol !== (this.lastProtocol ?? protocol)) throw shuttingDown();
+    if (this.stage === 'stopping' || protocol !== (this.onlyProtocol ?? protocol)) throw shuttingDown();
     if (this.watchdog.isBroken) throw restarting();
-    const outcome = work();
-    this.queries.set(query, outcome);
-    try {
-      return await outcome;
-    } finally {
-      this.queries.delete(query);
-    }
+    this.queries.add(query);
+  }
+
+  remove(query: RunningQuery): void {
+    this.queries.delete(query);
+    if (this.queries.size === 0) this.onDrained?.();
   }
 
   async untilStarted(signal: AbortSignal): Promise<void> {
@@ -89,28 +93,28 @@ export class LifecycleService {
       );
   }
 
-  /** It goes on taking queries, but tells proxies to send no more. */
+  /** The server goes on taking queries, but tells proxies to send no more. */
   leave(): void {
     this.stage = 'leaving';
   }
 
-  /** The grace period has begun for the others. */
+  /** Refuses new queries on every other protocol, whose grace period has begun. */
   admitOnly(protocol: Protocol): void {
-    this.lastProtocol = protocol;
+    this.onlyProtocol = protocol;
   }
 
   /** Admits no more, lets running queries finish within the grace period, and closes every session. */
   async stop(graceMs: number): Promise<void> {
     this.stage = 'stopping';
-    for (const query of this.queries.keys()) if (!query.hasBegun) query.cancel(shuttingDown());
+    for (const query of this.queries) if (!query.hasBegun) query.cancel(shuttingDown());
     const grace = setTimeout(() => {
       this.logger.warn(
         { queries: this.queries.size },
         'Interrupting the queries that outlasted the grace period',
       );
-      for (const query of this.queries.keys()) query.cancel(shuttingDown());
+      for (const query of this.queries) query.cancel(shuttingDown());
     }, graceMs);
-    await Promise.allSettled(this.queries.values());
+    if (this.queries.size > 0) await new Promise<void>((resolve) => (this.onDrained = resolve));
     clearTimeout(grace);
     await this.sessions.closeAll(shuttingDown());
     await this.cache.settle();

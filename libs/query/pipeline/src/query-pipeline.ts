@@ -2,145 +2,129 @@ import { Inject, Injectable } from '@nestjs/common';
 import { qualifiedName } from '#engine/columnar';
 import {
   type Connection,
+  ConnectionPool,
   type Description,
   Engine,
-  type Guarded,
   type IngestRequest,
   type Parameters,
+  type RequestHooks,
   type Result,
   type TableListener,
 } from '#engine/duckdb';
-import { AuditLog } from '#identity/audit';
-import {
-  type Caller,
-  DomainError,
-  type Logger,
-  LOGGER,
-  newTag,
-  SETTINGS,
-  toDomainError,
-} from '#platform/common';
+import { type Caller, DomainError, ownerKey, SETTINGS } from '#platform/common';
 import type { Settings } from '#platform/config';
+import { CachedRows, type CacheMiss, ResultCache } from '#query/cache';
 import { ActiveStatements } from '#query/recovery';
-import { Admission, isPing } from './admission.js';
-import { ResultCache } from './cache/result-cache.js';
+import { Cursor, type CursorOwner, type ResultReader } from './cursor.js';
 import { LifecycleService } from './lifecycle.service.js';
-import { LocalWrites } from './local-writes.js';
-import { type Permit, Permits } from './permits.js';
-import { permitted } from './permitted-result.js';
-import { QueryRecorder } from './query-recorder.js';
-import type { QueryRequest, QueryScope, ResultReader } from './query-request.js';
-import { type QueryStatus, QueryWatch } from './query-watch.js';
-import { requireRole } from './require-role.js';
+import type { QueryRequest, QueryScope } from './query-request.js';
+import type { QueryStatus } from './query-statuses.js';
 import { RunningQuery } from './running-query.js';
-import { SessionsService } from './sessions.service.js';
-import { Shares } from './shares.js';
+import { SessionsService } from './sessions/sessions.service.js';
+import { Admission } from './stages/admission.js';
+import { Authorization } from './stages/authorization.js';
+import { LocalWrites } from './stages/local-writes.js';
+import { QueryRecorder } from './stages/query-recorder.js';
+import { requireRole } from './stages/require-role.js';
 
-/** A request that is inside the door and has its session's turn. */
-interface Entry {
-  readonly query: RunningQuery;
-  readonly signal: AbortSignal;
-  readonly permit: Permit;
-  readonly checks: Guarded;
-  /** Runs `work` once there is a place for it. */
-  readonly admitted: <T>(work: () => Promise<T>) => Promise<T>;
-  /** As `admitted`, with the request's connection. */
-  readonly connected: <T>(work: (connection: Connection) => Promise<T>) => Promise<T>;
-}
-
-/** The one door to DuckDB, for every protocol: authorize, look in the cache, admit, run, record. */
+/**
+ * The only way from a protocol to DuckDB. A request passes five stages: authorize, cache, admit, execute, record.
+ * Whatever a stage takes, it registers with `query.defer`, and the last stage gives it all back in reverse order.
+ * Every public method throws only `DomainError`.
+ */
 @Injectable()
 export class QueryPipeline {
-  private readonly admission: Admission;
-  private readonly shares: Shares;
-  private readonly watch: QueryWatch = new QueryWatch();
+  private readonly cursorOwner: CursorOwner = {
+    parquetOf: (source, signal) => this.engine.parquet(source, signal),
+    toDomainError: (query, error) => this.recorder.toDomainError(query, error),
+    end: (query, failure) => this.record(query, failure),
+  };
 
   constructor(
     private readonly engine: Engine,
+    private readonly pool: ConnectionPool,
     private readonly lifecycle: LifecycleService,
-    private readonly statements: ActiveStatements,
-    private readonly permits: Permits,
-    private readonly localWrites: LocalWrites,
-    private readonly sessions: SessionsService,
+    private readonly authorization: Authorization,
     private readonly cache: ResultCache,
-    private readonly audit: AuditLog,
+    private readonly admission: Admission,
+    private readonly sessions: SessionsService,
+    private readonly localWrites: LocalWrites,
+    private readonly activeStatements: ActiveStatements,
     private readonly recorder: QueryRecorder,
     @Inject(SETTINGS) private readonly settings: Settings,
-    @Inject(LOGGER) private readonly logger: Logger,
-  ) {
-    this.admission = new Admission(settings);
-    this.shares = new Shares(settings);
+  ) {}
+
+  /** Runs the request up to its result. The query lasts until the cursor is closed. */
+  async open(caller: Caller, request: QueryRequest): Promise<Cursor> {
+    const query = new RunningQuery(caller, request);
+    try {
+      await this.authorize(query);
+      const cached = this.isCacheable(query) ? await this.lookUp(query) : undefined;
+      if (cached instanceof CachedRows) {
+        // A large hit ties up memory while it is read, so it needs a slot too.
+        if (!cached.isSmall) await this.admit(query);
+        return new Cursor(query, cached, this.cursorOwner);
+      }
+      await this.admit(query);
+      const result = await this.execute(query, (connection, hooks) =>
+        this.openResult(query, connection, hooks),
+      );
+      return new Cursor(query, cached ? cached.fill(result) : result, this.cursorOwner);
+    } catch (error) {
+      throw await this.record(query, error);
+    }
   }
 
-  /** The result is lent to `read`, and the query ends when that returns. Throws only `DomainError`. */
-  run<T>(caller: Caller, request: QueryRequest, read: ResultReader<T>): Promise<T> {
-    return this.enter(caller, request, ({ query, signal, permit, checks, admitted, connected }) => {
-      const { rights } = permit;
-      const watched: ResultReader<T> = (result) => {
-        if (query.isAbandoned) throw signal.reason;
-        query.countRows = result.countRows;
-        query.isCached = result.isCached;
-        return read(permitted({ ...result, batches: () => query.paced(result.batches()) }, permit));
-      };
-      const onJoin = (): void => void (query.isServed = true);
-      const run = (reader: ResultReader<T>): Promise<T> =>
-        connected((connection) =>
-          connection.run({ ...request, ...checks }, signal, async (result) => {
-            if (connection.isInTransaction && !request.session) {
-              throw new DomainError(
-                'transaction_state',
-                'The request left a transaction open, so it was rolled back. End it with COMMIT, or use a session.',
-              );
-            }
-            return this.lend(result, signal, reader);
-          }),
-        );
-      // A ping is meant to reach DuckDB.
-      return isPing(request.sql)
-        ? run(watched)
-        : this.cache.serve({ request, rights, signal, read: watched, run, admitted, onJoin });
-    });
+  /** Opens a cursor, gives it to `read`, and closes it. */
+  async run<T>(caller: Caller, request: QueryRequest, read: ResultReader<T>): Promise<T> {
+    const cursor = await this.open(caller, request);
+    let outcome: T;
+    try {
+      outcome = await read(cursor);
+    } catch (error) {
+      throw await cursor.fail(error);
+    }
+    await cursor.close();
+    return outcome;
   }
 
-  /** Runs one statement with each set of parameters, and lends `read` each result. All take effect, or none. */
+  /** Runs one statement with each set of parameters, and gives `read` each result. All take effect, or none. */
   runForEach(
     caller: Caller,
     request: QueryRequest,
     parameterSets: AsyncIterable<Parameters>,
     read: ResultReader<void>,
   ): Promise<void> {
-    let rows = 0;
-    return this.enter(caller, request, ({ query, signal, permit, checks, connected }) => {
-      query.countRows = () => rows;
-      return connected((connection) =>
-        connection.runForEach({ ...request, ...checks }, parameterSets, signal, async (result) => {
-          if (query.isAbandoned) throw signal.reason;
-          await this.lend(result, signal, (lent) => read(permitted(lent, permit, rows)));
-          rows += result.rowCount;
-        }),
-      );
-    });
+    const query = new RunningQuery(caller, request);
+    const readOne = async (result: Result): Promise<void> => {
+      query.throwIfAbandoned();
+      await read(new Cursor(query, result, this.cursorOwner, query.rowCount));
+      query.rowCount! += result.rowCount;
+    };
+    query.rowCount = 0;
+    return this.runUncached(query, (connection, hooks) =>
+      connection.runForEach(request, parameterSets, query.signal, hooks, readOne),
+    );
   }
 
-  /** Checks the SQL and changes nothing. Drivers do this before each run, so only a failure or a slow one is recorded. */
+  /** Checks the SQL and changes nothing. */
   describe(caller: Caller, request: QueryRequest): Promise<Description> {
-    return this.enter(
-      caller,
-      request,
-      ({ signal, permit: { guard }, connected }) =>
-        connected((connection) => connection.describe({ ...request, guard }, signal)),
-      'failures',
+    const query = new RunningQuery(caller, request, 'describe');
+    return this.runUncached(query, (connection, hooks) =>
+      connection.describe(request.sql, query.signal, hooks),
     );
   }
 
   /** Loads all of an upload into a table, or none of it. Returns the number of rows. */
   ingest(caller: Caller, request: IngestRequest & QueryScope): Promise<number> {
-    const sql = `-- An upload into ${qualifiedName(request.table)}`;
-    return this.enter(caller, { ...request, sql }, async ({ query, signal, checks, connected }) => {
-      const rows = await connected((connection) => connection.ingest({ ...request, ...checks }, signal));
-      query.countRows = () => rows;
-      return rows;
+    const query = new RunningQuery(caller, {
+      ...request,
+      sql: `-- An upload into ${qualifiedName(request.table)}`,
     });
+    return this.runUncached(
+      query,
+      async (connection, hooks) => (query.rowCount = await connection.ingest(request, query.signal, hooks)),
+    );
   }
 
   /** Tells `listener` of each table that a commit changes. Returns the function that ends this. */
@@ -149,118 +133,125 @@ export class QueryPipeline {
   }
 
   status(caller: Caller, id: string): QueryStatus {
-    return this.watch.status(caller, id);
+    return this.recorder.statuses.status(caller, id);
   }
 
-  private async enter<T>(
-    caller: Caller,
-    request: QueryRequest,
-    work: (entry: Entry) => Promise<T>,
-    logged: 'all' | 'failures' = 'all',
-  ): Promise<T> {
-    const query = new RunningQuery(caller, request.sql, request.tag ?? caller.tag ?? newTag());
-    if (this.audit.isFull && !this.settings.noStatementAudit) await this.requireAuditRoom(query);
-    const recordOutcome = request.id === undefined ? undefined : this.watch.add(caller, request.id, query);
-    let failure: DomainError | undefined;
+  /** The same stages as in `open`, for work that has no result to cache or to hold. */
+  private async runUncached<T>(query: RunningQuery, work: Work<T>): Promise<T> {
+    let outcome: T;
     try {
-      requireRole(caller, request.sql);
-      query.cancelWith(caller.ended);
-      query.cancelWith(request.signal);
-      query.cancelWith(request.session?.ended);
-      return await query.untilAbandoned(
-        this.lifecycle.track(query, () => this.takeTurn(query, request, work, logged === 'all')),
-      );
+      await this.authorize(query);
+      await this.admit(query);
+      outcome = await this.execute(query, work);
     } catch (error) {
-      failure = toDomainError(error, this.logger, query.tag);
-      throw failure;
-    } finally {
-      query.finish();
-      recordOutcome?.(failure);
-      if (failure || logged === 'all') this.recorder.record(query, failure);
-      else if (this.recorder.isSlow(query)) this.recorder.announce(query, undefined);
+      throw await this.record(query, error);
     }
+    await this.record(query, undefined);
+    return outcome;
   }
 
-  /** A query that is refused for this can have no audit row, but is still counted. */
-  private async requireAuditRoom(query: RunningQuery): Promise<void> {
-    try {
-      await this.audit.requireRoom();
-    } catch (error) {
-      const failure = toDomainError(error, this.logger, query.tag);
-      query.finish();
-      this.recorder.announce(query, failure);
-      throw failure;
-    }
-  }
-
-  private async takeTurn<T>(
-    query: RunningQuery,
-    request: QueryRequest,
-    work: (entry: Entry) => Promise<T>,
-    isCounted: boolean,
-  ): Promise<T> {
-    const { caller, signal } = query;
-    const { session } = request;
-    await this.lifecycle.untilStarted(signal);
-    signal.throwIfAborted();
+  /**
+   * Stage 1: may the caller run anything now, and with which rights and quota? Each statement is checked against those
+   * rights in stage 4, since only its connection shows what its names mean. A cache hit needs no such check: its
+   * key holds the rights under which the same text passed.
+   */
+  private async authorize(query: RunningQuery): Promise<void> {
+    const { caller, request } = query;
+    if (this.recorder.isBacklogFull) await this.recorder.requireRoom();
+    this.recorder.begin(query);
+    requireRole(caller, query.queryClass === 'ping');
+    this.lifecycle.add(query);
+    query.defer(() => this.lifecycle.remove(query));
+    if (this.lifecycle.isStarting) await this.lifecycle.untilStarted(query.signal);
+    query.throwIfCancelled();
     query.cancelAfter(request.timeout ?? 0);
-    const permit = this.permits.issue(query, request);
-    const { quota, guard } = permit;
-    if (isCounted) this.shares.count(caller, quota, request.sql);
+    this.authorization.grant(query);
+    if (query.purpose === 'run') this.admission.countQuery(caller, query.quota, query.queryClass);
 
-    const admitted = async <R>(inside: () => Promise<R>): Promise<R> => {
-      const place = await this.admission.acquire(request.sql, signal, this.shares.laneOf(caller, quota));
-      query.admitTo(place);
-      query.cancelAfter(this.settings.queryTimeout);
-      query.cancelAfter((quota.querySeconds ?? 0) * 1000, 'your quota');
-      return inside().finally(() => place.leave());
-    };
-    const entryBy = (connect: () => Promise<Connection>): Entry => ({
-      query,
-      signal,
-      permit,
-      checks: { guard, onLocalWrite: this.localWrites.listenerFor(query) },
-      admitted,
-      connected: (inside) =>
-        admitted(async () => {
-          this.sessions.requireRoomFor(caller, request);
-          const connection = (query.connection = await connect());
-          try {
-            if (request.id !== undefined) await connection.trackProgress();
-            return await (isPing(request.sql)
-              ? inside(connection)
-              : this.statements.track(query, () => inside(connection)));
-          } catch (error) {
-            throw guard && error instanceof DomainError ? guard.redactError(error) : error;
-          } finally {
-            query.connection = undefined;
-            if (!session) await connection.close();
-          }
-        }),
-    });
-    // The session's turn comes first, so that a query never holds a place while it waits for another.
-    return session
-      ? session.use(signal, (connect) => work(entryBy(connect)))
-      : work(entryBy(() => this.engine.connect()));
+    // Take the session's lock before an admission slot, so that a query never holds a slot while it waits on its own session.
+    const { session } = request;
+    if (!session) return;
+    if (!session.tryLock()) await session.lock(query.signal);
+    query.defer(() => session.unlock());
   }
 
-  private async lend<T>(result: Result, signal: AbortSignal, read: ResultReader<T>): Promise<T> {
-    let parquet: AsyncGenerator<Uint8Array> | undefined;
-    try {
-      return await read({
-        kind: result.kind,
-        isOfWrite: result.isOfWrite,
-        isCached: false,
-        fields: result.fields,
-        signal,
-        countRows: () => result.rowCount,
-        batches: () => result.batches(),
-        parquet: () => (parquet = this.engine.parquet(result, signal)),
-        drain: () => result.drain(),
-      });
-    } finally {
-      // Removes the file, however far the reader got.
-      await parquet?.return(undefined);
+  /** A ping is meant to reach DuckDB. */
+  private isCacheable(query: RunningQuery): boolean {
+    return query.queryClass !== 'ping' && this.cache.accepts(query, query.request.session?.connection);
+  }
+
+  /** Stage 2: the cached rows, or a miss to fill with the result. */
+  private async lookUp(query: RunningQuery): Promise<CachedRows | CacheMiss | undefined> {
+    const found = await this.cache.lookUp(query, query.request.session?.connection);
+    if (found instanceof CachedRows) {
+      query.isCached = query.isServedByCache = true;
+      query.defer(() => found.close());
+    } else if (found) {
+      query.defer(() => found.end());
     }
+    return found;
+  }
+
+  /** Stage 3: waits for a slot, and starts the clock of the time limits. */
+  private async admit(query: RunningQuery): Promise<void> {
+    const slot = this.admission.newSlot(query.caller, query.quota, query.queryClass);
+    query.defer(() => slot.release());
+    query.throwIfCancelled();
+    if (!slot.tryAcquire()) await slot.acquire(query.signal);
+    query.admit(slot);
+    query.cancelAfter(this.settings.queryTimeout);
+    query.cancelAfter((query.quota.querySeconds ?? 0) * 1000, 'your quota');
+  }
+
+  /** Stage 4: runs `work` on the session's connection, or on one from the pool. */
+  private async execute<T>(query: RunningQuery, work: Work<T>): Promise<T> {
+    const { caller, request, statements } = query;
+    const { session } = request;
+    const owner = ownerKey(caller);
+    this.sessions.requireRoomFor(caller, request, statements);
+    const connection = (query.connection = await (session ? session.connect() : this.pool.acquire(owner)));
+    query.defer(() => {
+      query.connection = undefined;
+      return session ? undefined : this.pool.release(owner, connection);
+    });
+    if (request.id !== undefined) await connection.trackProgress();
+    if (query.queryClass !== 'ping') {
+      this.activeStatements.add(query);
+      query.defer((failure) => this.activeStatements.remove(query, failure === undefined));
+    }
+    const interceptor = this.authorization.interceptorFor(query);
+    const running = work(connection, {
+      statements,
+      interceptor,
+      onLocalWrite: this.localWrites.listenerFor(query),
+    });
+    return await query.waitForDuckDb(running);
+  }
+
+  private async openResult(
+    query: RunningQuery,
+    connection: Connection,
+    hooks: RequestHooks,
+  ): Promise<Result> {
+    const { request } = query;
+    const result = await connection.open(request, query.signal, hooks);
+    query.defer(() => connection.finish());
+    if (request.session || !connection.isInTransaction) return result;
+    throw new DomainError(
+      'transaction_state',
+      'The request left a transaction open, so it was rolled back. End it with COMMIT, or use a session.',
+    );
+  }
+
+  /** Stage 5: gives back what the query holds, and reports how it ended. Gives the error for its client, if it failed. */
+  private record(query: RunningQuery, failure: unknown): ReturnType<CursorOwner['end']> {
+    const releasing = query.releaseAll(failure);
+    if (!releasing) return this.recorder.end(query, failure);
+    return query.unlessAbandoned(releasing).then(
+      () => this.recorder.end(query, failure),
+      (error: unknown) => this.recorder.end(query, failure ?? error),
+    );
   }
 }
+
+type Work<T> = (connection: Connection, hooks: RequestHooks) => Promise<T>;

@@ -3,36 +3,37 @@ import { EngineModule } from '#engine/duckdb';
 import { AuditModule } from '#identity/audit';
 import { ReplicasModule } from '#platform/replicas';
 import { AccessModule } from '#query/authorizer';
+import { CacheModule } from '#query/cache';
 import { RecoveryModule } from '#query/recovery';
-import { ResultCache } from './cache/result-cache.js';
 import { EngineStats } from './engine-stats.js';
 import { LifecycleService } from './lifecycle.service.js';
-import { LocalWrites } from './local-writes.js';
-import { Permits } from './permits.js';
-import { QueryRecorder } from './query-recorder.js';
+import { LocalWrites } from './stages/local-writes.js';
+import { Admission } from './stages/admission.js';
+import { Authorization } from './stages/authorization.js';
+import { QueryRecorder } from './stages/query-recorder.js';
 import { QueryPipeline } from './query-pipeline.js';
 import { RunningQueriesService } from './running-queries.service.js';
-import { SessionsService } from './sessions.service.js';
+import { SessionsService } from './sessions/sessions.service.js';
 
 @Module({
-  imports: [AccessModule, AuditModule, EngineModule, RecoveryModule, ReplicasModule],
+  imports: [AccessModule, AuditModule, CacheModule, EngineModule, RecoveryModule, ReplicasModule],
   providers: [
     EngineStats,
     LifecycleService,
     LocalWrites,
-    Permits,
+    Admission,
+    Authorization,
     QueryRecorder,
     QueryPipeline,
-    ResultCache,
     RunningQueriesService,
     SessionsService,
   ],
   exports: [
+    CacheModule,
     EngineStats,
     LifecycleService,
     QueryRecorder,
     QueryPipeline,
-    ResultCache,
     RunningQueriesService,
     SessionsService,
   ],

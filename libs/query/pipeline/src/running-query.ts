@@ -1,9 +1,14 @@
 import { v7 as newId } from 'uuid';
-import type { Connection } from '#engine/duckdb';
-import { maskAndCut } from '#engine/sql';
-import { type Caller, DomainError, onAbort, type Protocol, type RequestTag } from '#platform/common';
+import { type Connection, toClientError } from '#engine/duckdb';
+import { maskAndCut, splitStatements, type Statement } from '#engine/sql';
+import type { Quota, Rights } from '#identity/rules';
+import { type Caller, DomainError, newTag, onAbort, type Protocol, type RequestTag } from '#platform/common';
+import type { Authorizer } from '#query/authorizer';
+import type { CacheRequest } from '#query/cache';
 import type { ActiveStatement } from '#query/recovery';
-import type { Place } from './place.js';
+import { classOf, type QueryClass } from './query-class.js';
+import type { QueryRequest } from './query-request.js';
+import type { AdmissionSlot } from './stages/admission-slot.js';
 
 /** What an administrator sees of a query. */
 export interface RunningView {
@@ -17,36 +22,65 @@ export interface RunningView {
   readonly sql: string;
 }
 
-/** A query from its arrival to its last byte. */
-export class RunningQuery implements ActiveStatement {
-  /** Set once it waits for an equal query or its result is being read, neither of which needs a place. */
-  isServed: boolean = false;
+/** Gives something back that the query holds. A promise that it returns is waited for. */
+type Release = (failure: unknown) => Promise<unknown> | void;
+
+const NO_QUOTA: Quota = {};
+
+/** One request, from its arrival to its last byte: what the stages have found out about it, and what it holds. */
+export class RunningQuery implements ActiveStatement, CacheRequest {
+  readonly sql: string;
+  readonly tag: RequestTag;
+  readonly queryClass: QueryClass;
+  quota: Quota = NO_QUOTA;
+  /** Undefined for an administrator. */
+  rights: Rights | undefined;
+  hasKeptRights: (() => boolean) | undefined;
+  authorizer: Authorizer | undefined;
+  isServedByCache: boolean = false;
+  /** Whether its result comes from the cache, or from an equal query that was running. */
+  isCached: boolean = false;
+  /** Set once it has been admitted. */
+  slot: AdmissionSlot | undefined;
   /** Set while it runs in DuckDB. */
   connection: Connection | undefined;
-  /** Gives the rows that it has changed or read so far. */
-  countRows: (() => number) | undefined;
-  isCached: boolean = false;
+  /** The rows that it has changed or read. Set at its end. */
+  rowCount: number | undefined;
   /** From its arrival to its end. Set by `finish`. */
   ms: number = 0;
-  /** Whether its client has been answered while DuckDB still runs it. */
-  isAbandoned: boolean = false;
-  private rejectEarly: ((error: unknown) => void) | undefined;
-  /** Set once it has been admitted. */
-  private place: Place | undefined;
+  /** False until the audit log is known to have room for it. */
+  isAuditable: boolean = false;
   private admittedAfterMs: number | undefined;
   private readonly startedAt: number = Date.now();
   private readonly clockAtStart: number = performance.now();
   private ownId: string | undefined;
-  private readonly controller: AbortController = new AbortController();
+  private ownStatements: readonly Statement[] | undefined;
+  private controller: AbortController | undefined;
   private readonly cleanUps: (() => void)[] = [];
+  private readonly releases: Release[] = [];
+  private isFinished: boolean = false;
+  /** Set once its client has been answered while DuckDB still runs it. */
+  private abandonment: DomainError | undefined;
+  private workInDuckDb: Promise<unknown> | undefined;
+  private waiters: Set<(error: DomainError) => void> | undefined;
 
   constructor(
     readonly caller: Caller,
-    readonly sql: string,
-    readonly tag: RequestTag,
-  ) {}
+    readonly request: QueryRequest,
+    /** Drivers describe a statement before each run, so that is not counted, and recorded only if it fails or is slow. */
+    readonly purpose: 'run' | 'describe' = 'run',
+  ) {
+    this.sql = request.sql;
+    this.tag = request.tag ?? caller.tag ?? newTag();
+    this.queryClass = classOf(request.sql);
+  }
 
-  /** In order of arrival. It is made when first asked for, since few queries are ever listed. */
+  /** The one scan of its text, which every stage shares. */
+  get statements(): readonly Statement[] {
+    return (this.ownStatements ??= splitStatements(this.sql));
+  }
+
+  /** Ids sort in order of arrival. One is made when first asked for, since few queries are ever listed. */
   get id(): string {
     return (this.ownId ??= newId({ msecs: this.startedAt }));
   }
@@ -66,64 +100,38 @@ export class RunningQuery implements ActiveStatement {
     };
   }
 
-  /** Aborts with a `DomainError` that says why. */
+  /** Aborts with a `DomainError` that says why. It is made on first use, since a cache hit needs none. */
   get signal(): AbortSignal {
+    if (!this.controller) {
+      this.controller = new AbortController();
+      // Unlike `AbortSignal.any`, this leaves nothing behind on a signal that outlives many queries.
+      for (const source of this.isFinished ? [] : this.cancellationSources())
+        if (source) this.cleanUps.push(onAbort(source, () => this.cancel(reasonOf(source))));
+    }
     return this.controller.signal;
   }
 
   get hasBegun(): boolean {
-    return this.place !== undefined || this.isServed;
+    return this.slot !== undefined || this.isServedByCache;
   }
 
-  /** How long it was without a place that it needed. Ask once it has ended. */
+  /** How long it waited to be admitted. Ask once it has ended. */
   get queuedMs(): number {
-    return this.admittedAfterMs ?? (this.isServed || this.isCached ? 0 : this.ms);
+    return this.admittedAfterMs ?? (this.isServedByCache ? 0 : this.ms);
   }
 
-  admitTo(place: Place): void {
-    this.place = place;
+  admit(slot: AdmissionSlot): void {
+    this.slot = slot;
     this.admittedAfterMs = performance.now() - this.clockAtStart;
   }
 
-  paced<T>(batches: AsyncGenerator<T>): AsyncGenerator<T> {
-    this.isServed = true;
-    return this.place?.pace(batches, () => this.connection?.isFetching ?? false, this.signal) ?? batches;
+  throwIfCancelled(): void {
+    if (this.controller || this.cancellationSources().some((source) => source?.aborted))
+      this.signal.throwIfAborted();
   }
 
   cancel(reason: DomainError): void {
-    this.controller.abort(reason);
-  }
-
-  /** The outcome of `work`, or an error as soon as the query is abandoned. */
-  untilAbandoned<T>(work: Promise<T>): Promise<T> {
-    return new Promise((resolve, reject) => {
-      this.rejectEarly = reject;
-      work.then(resolve, reject);
-    });
-  }
-
-  /** It gives up its place, but keeps its connection and its session's turn until DuckDB lets go. */
-  abandon(): void {
-    // Without a reason, its reader has left early and has all that it wanted. A time-out still applies.
-    if (this.isAbandoned || !this.signal.aborted) return;
-    this.isAbandoned = true;
-    this.place?.leave();
-    const { code, message } = this.signal.reason as DomainError;
-    const doubt =
-      ' DuckDB has not stopped the write, so it may still take effect. Check before you send it again.';
-    this.rejectEarly?.(
-      this.connection?.isWriting ? new DomainError(code, message + doubt) : this.signal.reason,
-    );
-  }
-
-  /** Unlike `AbortSignal.any`, this leaves nothing behind on a signal that outlives many queries. */
-  cancelWith(signal: AbortSignal | undefined): void {
-    if (!signal) return;
-    const reason = (): DomainError =>
-      signal.reason instanceof DomainError
-        ? signal.reason
-        : new DomainError('cancelled', 'The query was cancelled.');
-    this.cleanUps.push(onAbort(signal, () => this.cancel(reason())));
+    if (!this.signal.aborted) this.controller!.abort(reason);
   }
 
   /** 0 means never. */
@@ -136,8 +144,89 @@ export class RunningQuery implements ActiveStatement {
     this.cleanUps.push(() => clearTimeout(timer));
   }
 
+  /** The error as its caller may see it. */
+  redact(thrown: unknown): unknown {
+    const error = toClientError(thrown, this.sql);
+    return this.authorizer && error instanceof DomainError ? this.authorizer.redactError(error) : error;
+  }
+
+  /** The outcome of `work`, or an error as soon as the query is abandoned. */
+  unlessAbandoned<T>(work: Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const waiters = (this.waiters ??= new Set());
+      if (this.abandonment) reject(this.abandonment);
+      else waiters.add(reject);
+      work.then(
+        (outcome) => {
+          waiters.delete(reject);
+          resolve(outcome);
+        },
+        (error: Error) => {
+          waiters.delete(reject);
+          reject(error);
+        },
+      );
+    });
+  }
+
+  /**
+   * Answers the client of a cancelled query that DuckDB has not stopped. The query gives up its admission slot, but
+   * keeps its connection and its session's lock until DuckDB lets go.
+   */
+  abandon(): void {
+    // If it was not cancelled, its reader has left early and has all that it wanted. A time-out still applies.
+    if (this.abandonment || !this.signal.aborted) return;
+    const reason = this.signal.reason as DomainError;
+    const warning =
+      ' DuckDB has not stopped the write, so it may still take effect. Check before you send it again.';
+    this.abandonment = this.connection?.isWriting
+      ? new DomainError(reason.code, reason.message + warning)
+      : reason;
+    this.slot?.release();
+    for (const reject of this.waiters ?? []) reject(this.abandonment);
+  }
+
+  /** As `unlessAbandoned`. What the query holds is not released until `work` has ended. */
+  waitForDuckDb<T>(work: Promise<T>): Promise<T> {
+    this.workInDuckDb = work;
+    return this.unlessAbandoned(work);
+  }
+
+  throwIfAbandoned(): void {
+    if (this.abandonment) throw this.abandonment;
+  }
+
+  /** Has `release` called when the query ends, before all that was deferred earlier. */
+  defer(release: Release): void {
+    this.releases.push(release);
+  }
+
+  /** Gives back all that it holds. Returns a promise only if something has to be waited for. */
+  releaseAll(failure: unknown): Promise<unknown> | undefined {
+    const { workInDuckDb } = this;
+    if (this.abandonment && workInDuckDb) {
+      this.workInDuckDb = undefined;
+      return workInDuckDb.catch(() => undefined).then(() => this.releaseAll(failure));
+    }
+    for (let release; (release = this.releases.pop());) {
+      const pending = release(failure);
+      if (pending) return pending.finally(() => this.releaseAll(failure));
+    }
+    return undefined;
+  }
+
+  /** Stops its clock, its timers and its listening for cancellation. */
   finish(): void {
+    this.isFinished = true;
     this.ms = performance.now() - this.clockAtStart;
     for (const cleanUp of this.cleanUps) cleanUp();
   }
+
+  private cancellationSources(): (AbortSignal | undefined)[] {
+    return [this.caller.ended, this.request.signal, this.request.session?.ended];
+  }
+}
+
+function reasonOf({ reason }: AbortSignal): DomainError {
+  return reason instanceof DomainError ? reason : new DomainError('cancelled', 'The query was cancelled.');
 }

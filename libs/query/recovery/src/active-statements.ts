@@ -83,19 +83,30 @@ export class ActiveStatements {
     });
   }
 
-  /** Runs `work` as that statement, unless it is in quarantine. */
-  async track<T>(statement: ActiveStatement, work: () => Promise<T>): Promise<T> {
+  /** Call it before DuckDB gets the statement. Throws if that is in quarantine. */
+  add(statement: ActiveStatement): void {
     const record = recordOf(statement);
     this.quarantine.check(record, statement.caller.isAdmin);
-    const slot = this.file!.add(record);
-    this.entries.set(statement, { record, slot });
+    this.entries.set(statement, { record, slot: this.file!.add(record) });
+  }
+
+  remove(statement: ActiveStatement, hasSucceeded: boolean): void {
+    const { record, slot } = this.entries.get(statement)!;
+    if (hasSucceeded) this.quarantine.noteSuccess(record);
+    this.entries.delete(statement);
+    this.file!.remove(slot);
+  }
+
+  /** Runs `work` between `add` and `remove`. */
+  async track<T>(statement: ActiveStatement, work: () => Promise<T>): Promise<T> {
+    this.add(statement);
+    let hasSucceeded = false;
     try {
       const outcome = await work();
-      this.quarantine.noteSuccess(record);
+      hasSucceeded = true;
       return outcome;
     } finally {
-      this.entries.delete(statement);
-      this.file!.remove(slot);
+      this.remove(statement, hasSucceeded);
     }
   }
 

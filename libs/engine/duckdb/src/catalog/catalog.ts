@@ -17,7 +17,7 @@ export interface ObjectName extends SchemaName {
 
 export interface CatalogObject extends ObjectName {
   readonly kind: 'table' | 'view' | 'sequence' | 'index' | 'type';
-  /** A view's CREATE statement, or the name of an index's table. */
+  /** The CREATE statement of a view or of a table that has expressions, or the name of an index's table. */
   readonly detail: string | null;
 }
 
@@ -56,9 +56,15 @@ export interface Routines {
   readonly byName: ByName<Routine>;
 }
 
+/** Databases that others can change without our knowing: those of other systems, and files that are not on this machine. */
+export const FOREIGN_CATALOGS = `
+  SELECT lower(database_name) AS name FROM system.main.duckdb_databases()
+  WHERE (type != 'duckdb' OR path LIKE '%://%') AND NOT ${IS_LAKE}`;
+
 /** For each table of a lake, `duckdb_tables()` asks Postgres and keeps the answer, anew after any commit. Read it seldom. */
 const OBJECTS = `
-  SELECT 'table' AS kind, database_name AS catalog, schema_name AS schema, table_name AS name, NULL AS detail
+  SELECT 'table' AS kind, database_name AS catalog, schema_name AS schema, table_name AS name,
+    if(regexp_matches(sql, 'DEFAULT|CHECK|GENERATED'), sql, NULL) AS detail
   FROM system.main.duckdb_tables()
   UNION ALL SELECT 'view', database_name, schema_name, view_name, sql FROM system.main.duckdb_views()
   UNION ALL SELECT 'sequence', database_name, schema_name, sequence_name, NULL FROM system.main.duckdb_sequences()

@@ -1,7 +1,7 @@
 import type { Change } from '#engine/sql';
-import { type AttachedLake, LAKE_SOURCE } from '../attached-lake.js';
+import type { AttachedLake } from '../attached-lake.js';
 
-/** What a result can rest on: a table or view by its bare name in small letters, or one of the symbols below. */
+/** What a result can depend on: a table or view by its bare name in small letters, or one of the symbols below. */
 export type Subject = string | symbol;
 
 export const SETTINGS: unique symbol = Symbol('any setting');
@@ -20,12 +20,12 @@ export interface SnapshotHolder {
 /** The name of a table that a commit has changed, as it was written. Absent when it may be any. */
 export type TableListener = (path: readonly string[] | undefined) => void;
 
-/** Past this, the log forgets names and takes everything for changed. */
+/** Past this, the log forgets all names and treats everything as changed. */
 const NAMES_KEPT_MAX = 100_000;
 
 /**
  * When each thing last changed, by a clock that counts changes. Tables go by their bare name, whatever their
- * schema, so that no name has to be resolved to know that a result is still good.
+ * schema, so that no name has to be resolved to know that a cached result is still valid.
  */
 export class ChangeLog {
   now: number = 0;
@@ -37,32 +37,31 @@ export class ChangeLog {
   private readonly inProgress: Map<Subject, number> = new Map();
   private readonly listeners: Set<TableListener> = new Set();
 
-  /** Whether no change has ended since `time`. One may be under way, and DuckDB may show it already. */
+  /** Whether no change has ended since `time`. One may be in progress, and DuckDB may show it already. */
   noChangeEndedSince(time: number, subjects: readonly Subject[]): boolean {
-    return [ANYTHING, ...subjects].every((subject) => (this.changedAt.get(subject) ?? 0) <= time);
+    if (time === this.now) return true;
+    if ((this.changedAt.get(ANYTHING) ?? 0) > time) return false;
+    for (const subject of subjects) if ((this.changedAt.get(subject) ?? 0) > time) return false;
+    return true;
   }
 
   /** Whether what was read from `time` on is certain to be what a read would give now. */
   isUnchangedSince(time: number, subjects: readonly Subject[]): boolean {
-    return (
-      this.noChangeEndedSince(time, subjects) &&
-      ![ANYTHING, ...subjects].some((subject) => this.inProgress.has(subject))
-    );
+    const { inProgress } = this;
+    if (
+      inProgress.size > 0 &&
+      (inProgress.has(ANYTHING) || subjects.some((subject) => inProgress.has(subject)))
+    )
+      return false;
+    return this.noChangeEndedSince(time, subjects);
   }
 
-  /** As `isUnchangedSince`, for the sources of a result, which others may have changed in the lake. */
-  async isStillGood(time: number, sources: readonly string[]): Promise<boolean> {
-    if (!this.isUnchangedSince(time, sources)) return false;
-    if (sources.includes(LAKE_SOURCE)) await this.lake!.catchUp();
-    return this.isUnchangedSince(time, sources);
-  }
-
-  /** The writes to a table that are under way, and one more if any has ended since `time`. */
+  /** The writes to a table that are in progress, and one more if any has ended since `time`. */
   writesSince(time: number, name: string): number {
     return (this.inProgress.get(name) ?? 0) + Number((this.changedAt.get(name) ?? 0) > time);
   }
 
-  /** Whether a snapshot of that time, or else any open one, may hold rows since deleted from a table of this bare name. */
+  /** Whether a snapshot taken at `oldest` may still show rows that were deleted from a table of this bare name. */
   mayShowDeletedRows(name: string, oldest: number = this.oldestSnapshotTime()): boolean {
     return [ANY_DELETION, deletionsFrom(name)].some(
       (subject) => this.inProgress.has(subject) || (this.changedAt.get(subject) ?? 0) > oldest,
@@ -81,7 +80,7 @@ export class ChangeLog {
     return oldest;
   }
 
-  /** Call it before DuckDB can make the changes visible, and what it returns once it no longer can. */
+  /** Call it before DuckDB can make the changes visible. Call the returned function when the statement or commit has ended. */
   begin(changes: readonly Change[]): (hasChanged: boolean) => void {
     const subjects = new Set(changes.flatMap(subjectsOf));
     for (const subject of subjects) this.inProgress.set(subject, (this.inProgress.get(subject) ?? 0) + 1);
@@ -110,7 +109,9 @@ export class ChangeLog {
     return () => this.listeners.delete(listener);
   }
 
+  /** Tells the listeners of committed changes. */
   announce(changes: readonly Change[]): void {
+    if (this.listeners.size === 0) return;
     const isAny = changes.some((change) => change.kind === 'anything' && change.hitsTables);
     const paths = new Map(
       changes.flatMap((change) =>
@@ -135,7 +136,7 @@ function deletionsFrom(name: string): Subject {
   return `\0\0${name.toLowerCase()}`;
 }
 
-/** What a table or view of this bare name is, whatever its rows. No name holds a NUL. */
+/** The subject for the definition of a table or view, apart from its rows. No real name holds a NUL. */
 export function definitionOf(name: string): Subject {
   return `\0${name.toLowerCase()}`;
 }

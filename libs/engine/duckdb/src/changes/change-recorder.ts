@@ -1,9 +1,9 @@
 import duckdb, { type Result, type StatementType } from '@duckdb/node-bindings';
 import { ANYTHING, type Change, changesOf, preparedBy, type Statement, type TableChange } from '#engine/sql';
-import type { ChangeLog } from './change-log.js';
+import { type ChangeLog, DEFINITIONS } from './change-log.js';
 
-/** Past this many in one transaction, or on one connection, we stop telling them apart. */
-const KEPT_MAX = 10_000;
+/** The most changes, prepared statements or temporary names that one connection tracks one by one. */
+const TRACKED_MAX = 10_000;
 
 /** With these options the CSV reader creates temporary tables, even from inside a SELECT. */
 const STORES_REJECTS = /store_rejects|rejects_(?:table|scan)/i;
@@ -26,7 +26,7 @@ export class ChangeRecorder {
   /** Goes up with each statement that changes more than rows. */
   private definitionsVersion: number = 0;
   /** Goes up with each statement that may have made or dropped a macro. */
-  private meaningsVersion: number = 0;
+  private routinesVersion: number = 0;
   /** Whether a statement that changes something is in DuckDB now. */
   isWriting: boolean = false;
   private uncommitted: Map<string, Change> = new Map();
@@ -35,19 +35,15 @@ export class ChangeRecorder {
 
   constructor(private readonly log: ChangeLog) {}
 
-  get lake(): ChangeLog['lake'] {
-    return this.log.lake;
-  }
-
   get catalogVersions(): CatalogVersions {
-    return { objects: this.definitionsVersion, routines: this.meaningsVersion };
+    return { objects: this.definitionsVersion, routines: this.routinesVersion };
   }
 
   get now(): number {
     return this.log.now;
   }
 
-  /** On all connections, this one included. */
+  /** The number of them on all connections, this one included. */
   get openTransactions(): number {
     return [...this.log.snapshotHolders].filter(({ hasTransaction }) => hasTransaction).length;
   }
@@ -67,6 +63,10 @@ export class ChangeRecorder {
     });
   }
 
+  areDefinitionsUnchangedSince(time: number): boolean {
+    return this.log.isUnchangedSince(time, [DEFINITIONS]);
+  }
+
   /** See `ChangeLog.mayShowDeletedRows`. */
   mayShowDeletedRows(name: string, since?: number): boolean {
     return this.log.mayShowDeletedRows(name, since);
@@ -74,7 +74,7 @@ export class ChangeRecorder {
 
   /** For the `work` of `record`: whether another connection has written to its table since `time`, or is doing so. */
   hasConcurrentWrite([change]: readonly Change[], time: number, isInTransaction: boolean): boolean {
-    // Outside a transaction, the log counts this write too as under way.
+    // Outside a transaction, the log counts this write too as in progress.
     return (
       change !== undefined &&
       'path' in change &&
@@ -82,12 +82,12 @@ export class ChangeRecorder {
     );
   }
 
-  /** From the text alone. */
+  /** What a statement can change, judged from its text alone. */
   changesOf(statement: Statement): readonly Change[] {
     return changesOf(statement, (name) => this.prepared.get(name));
   }
 
-  /** `type` is what DuckDB makes of the statement, which checks the `changes` that were expectedChanges. */
+  /** Corrects the `changes` that the text suggested, now that DuckDB has told the statement's `type`. */
   confirm(
     statement: Statement,
     changes: readonly Change[],
@@ -171,39 +171,39 @@ export class ChangeRecorder {
     if (own.length > 0) this.ownStateVersion++;
     if (own.some(({ kind }) => kind !== 'settings')) this.mayHaveOwnObjects = true;
     if (changes.some(({ kind }) => kind !== 'rows')) this.definitionsVersion++;
-    if (changes.some(({ kind }) => kind === 'anything')) this.meaningsVersion++;
+    if (changes.some(({ kind }) => kind === 'anything')) this.routinesVersion++;
   }
 
   private defer(changes: readonly Change[]): void {
     for (const change of changes) this.uncommitted.set(JSON.stringify(change), change);
-    if (this.uncommitted.size > KEPT_MAX) this.uncommitted = new Map([['', ANYTHING[0]!]]);
+    if (this.uncommitted.size > TRACKED_MAX) this.uncommitted = new Map([['', ANYTHING[0]!]]);
   }
 
-  /** A PREPARE that fails leaves the older statement of its name, so both are reckoned with. */
+  /** A PREPARE that fails leaves the older statement of its name, so the changes of both count. */
   private notePrepared(statement: Statement): void {
     const { name, changes = [] } = preparedBy(statement) ?? {};
     if (name === undefined) return;
     const older = this.prepared.get(name);
     const isSame = !older || JSON.stringify(older) === JSON.stringify(changes);
-    if (older || this.prepared.size < KEPT_MAX) this.prepared.set(name, isSame ? changes : ANYTHING);
+    if (older || this.prepared.size < TRACKED_MAX) this.prepared.set(name, isSame ? changes : ANYTHING);
   }
 
-  /** No one else can see a temporary table, so its changes are no news. */
+  /** No one else can see a temporary table, so its changes are not announced. */
   private announce(changes: readonly Change[]): void {
-    const news: Change[] = [];
+    const shared: Change[] = [];
     for (const change of changes) {
       if ('path' in change) this.noteTemporaryName(change);
-      if (!('path' in change && this.isOfTemporary(change))) news.push(change);
+      if (!('path' in change && this.isOfTemporary(change))) shared.push(change);
     }
-    this.log.announce(news);
+    this.log.announce(shared);
   }
 
-  /** Any other definition of that name may have dropped it. When in doubt, we tell. */
+  /** Any other definition of that name may have dropped it. When in doubt, a change is announced. */
   private noteTemporaryName(change: TableChange): void {
     if (change.kind !== 'definition') return;
     const name = bareName(change);
     if (!change.isTemporary) this.temporaryNames.delete(name);
-    else if (this.temporaryNames.size < KEPT_MAX) this.temporaryNames.add(name);
+    else if (this.temporaryNames.size < TRACKED_MAX) this.temporaryNames.add(name);
   }
 
   private isOfTemporary(change: TableChange): boolean {

@@ -19,11 +19,11 @@ const FIRST_LOCAL_ROW_ID = 36_028_797_018_960_000n;
  */
 export async function findIndexBuild(
   statement: Statement,
-  inspector: () => Inspector,
+  inspector: Inspector,
 ): Promise<ObjectName | 'exists' | undefined> {
   const stored = storedObjectOf(statement);
   if (stored?.kind !== 'index') return undefined;
-  const objects = await inspector().objects();
+  const objects = await inspector.objects();
   const { object: table, database } = locate(stored, objects) ?? {};
   if (!table || database!.isForeign || database!.isLake) return undefined;
   const namesakes =

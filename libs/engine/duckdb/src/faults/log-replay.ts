@@ -11,6 +11,7 @@ import type { Inspector } from '../catalog/inspector.js';
 import { locate, writeTargetsOf } from '../catalog/local-writes.js';
 import type { NativeConnection } from '../native-connection.js';
 import { readStrings } from '../read-strings.js';
+import type { ReplayRisk } from '../transaction.js';
 
 const KEYWORDS = new Set(['ALTER', 'COMMENT', 'CREATE', 'IMPORT', 'PRAGMA', 'COPY', 'EXPLAIN']);
 const ALTERS = /\balter\b|\bcomment\s+on\s+column\b/i;
@@ -21,27 +22,24 @@ const CHANGES_COLUMN_TYPE = /\balter\s+table\b[^]*\balter\b[^]*\btype\b/i;
 const ZONED_TYPE = /\btime(?:stamp)?tz\b|\bwith\s+time\s+zone\b/i;
 const CALLED_NAME = /\w+(?=\s*\()/g;
 
-/** `unsafe` if DuckDB would replay a statement wrongly or not at all, and `doubtful` if that cannot be ruled out. */
-export type ReplayRisk = 'none' | 'doubtful' | 'unsafe';
-
 export async function replayRiskOf(
   statement: Statement,
   changes: readonly Change[],
   native: NativeConnection,
-  inspector: () => Inspector,
+  inspector: Inspector,
 ): Promise<ReplayRisk> {
   const code = KEYWORDS.has(statement.keyword) ? codeOf(statement) : '';
   if (![ALTERS, CREATES_TYPE, IMPORTS].some((pattern) => pattern.test(code))) return 'none';
   const [target] = writeTargetsOf(statement, changes);
-  if (!target || (target.path.length > 1 && inspector().isLake(target.path[0]!))) return 'none';
-  const { object, database } = locate(target, await inspector().objects()) ?? {};
+  if (!target || (target.path.length > 1 && inspector.isLake(target.path[0]!))) return 'none';
+  const { object, database } = locate(target, await inspector.objects()) ?? {};
   if (!object || database!.path === null || database!.isForeign) return 'none';
   if (CREATES_TYPE.test(code)) return object.schema === 'main' ? 'none' : 'unsafe';
   if (CHANGES_COLUMN_TYPE.test(code) && (ZONED_TYPE.test(code) || (await hasZonedColumn(object, native))))
     return 'unsafe';
 
   const names = code.match(CALLED_NAME) ?? [];
-  const routines = names.length > 0 ? (await inspector().catalog()).routines.byName : undefined;
+  const routines = names.length > 0 ? (await inspector.catalog()).routines.byName : undefined;
   const called = names.flatMap((name) => routines!.get(foldCase(name)) ?? []);
   const isUnsafe =
     called.some(({ catalog }) => catalog !== 'system') ||

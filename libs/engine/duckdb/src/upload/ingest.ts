@@ -1,14 +1,12 @@
 import {
   type ArrowMessage,
   faultOfNames,
-  foldCase,
   mapLeaves,
   quoteIdentifier,
   type SqlField,
   typeName,
 } from '#engine/columnar';
 import { DomainError } from '#platform/common';
-import { requireFitting } from '../lake-columns.js';
 import type { NativeConnection } from '../native-connection.js';
 import { BatchQueue } from './batch-queue.js';
 import { ChunkFeed } from './chunk-feed.js';
@@ -33,7 +31,7 @@ export async function ingest(
   request: IngestRequest,
   signal: AbortSignal,
   onWrite: () => void,
-  lakeName?: string,
+  checkColumns?: (tableSql: string, fields: SqlField[]) => void,
 ): Promise<number> {
   let hasWritten = false;
   const noteWrite = (): void => {
@@ -48,9 +46,10 @@ export async function ingest(
     const tableSql = await qualifiedName(native, request, signal);
     await queue.ready();
     const fields = namedColumns(queue.fields);
-    const isInLake =
-      lakeName !== undefined && foldCase(tableSql).startsWith(`${quoteIdentifier(foldCase(lakeName))}.`);
-    const columns = (): SqlField[] => (isInLake ? requireFitting(fields) : fields);
+    const columns = (): SqlField[] => {
+      checkColumns?.(tableSql, fields);
+      return fields;
+    };
     if (await prepareTable(native, request, tableSql, columns, signal)) noteWrite();
     return await insertAll(native, queue, tableSql, fields, signal, noteWrite);
   } catch (error) {

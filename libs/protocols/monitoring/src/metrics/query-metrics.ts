@@ -2,13 +2,8 @@ import { Inject, Injectable } from '@nestjs/common';
 import { ERROR_CODES, Histogram, Metrics, type Protocol, PROTOCOLS, SETTINGS } from '#platform/common';
 import type { Settings } from '#platform/config';
 import { byKey, byTwoKeys, zeroCounts } from '#platform/telemetry';
-import {
-  LifecycleService,
-  QueryRecorder,
-  type QueryReport,
-  ResultCache,
-  SessionsService,
-} from '#query/pipeline';
+import { ResultCache } from '#query/cache';
+import { LifecycleService, QueryRecorder, type QueryReport, SessionsService } from '#query/pipeline';
 
 const BUCKET_SECONDS = [
   0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 1800,

@@ -1,7 +1,8 @@
 import { Injectable } from '@nestjs/common';
 import { Traffic } from '#platform/common';
 import { ReplicaRegistry } from '#platform/replicas';
-import { EngineStats, LifecycleService, ResultCache } from '#query/pipeline';
+import { ResultCache } from '#query/cache';
+import { EngineStats, LifecycleService } from '#query/pipeline';
 import { LoadHistory, type LoadSample, SAMPLE_SECONDS } from './load-history.js';
 import { type MemoryUsage, readMemoryUsage } from './memory-usage.js';
 

@@ -1,9 +1,9 @@
 import { foldCase } from '#engine/columnar';
-import type { AuthorizationResult, Authorizer, Inspector, Target, UploadAuthorization } from '#engine/duckdb';
-import type { Catalog } from '#engine/duckdb';
+import type { Catalog, Inspector, Target } from '#engine/duckdb';
 import { Statement } from '#engine/sql';
 import { parseScript, Refusal, type Rights, tooComplex } from '#identity/rules';
 import { DomainError } from '#platform/common';
+import type { AuthorizationResult, Authorizer, UploadAuthorization } from '../authorizer.js';
 import { Analysis, type Premises } from '../analysis/analysis.js';
 import { UnknownForm } from '../sql/cursor.js';
 import { rejectSyntaxErrors } from '../sql/probe.js';
@@ -13,8 +13,6 @@ import { Unforeseeable } from '../statements/ruling.js';
 import { judgeUpload } from '../statements/uploads.js';
 import { NO_SECRECY, screen, type Secrecy } from './screen.js';
 import type { CacheHit, Verdicts } from './verdicts.js';
-
-type Result = AuthorizationResult & { readonly statement: Statement };
 
 const PREPARED_MAX = 10_000;
 
@@ -36,14 +34,14 @@ export class RightsGuard implements Authorizer {
     return this.caughtUp(() => this.checkAll(statements, inspector, isStrict));
   }
 
-  async authorize(statement: Statement, inspector: Inspector): Promise<Result> {
+  async authorize(statement: Statement, inspector: Inspector): Promise<AuthorizationResult> {
     return (
       this.authorizeCached(statement, inspector) ?? this.caughtUp(() => this.check(statement, inspector))
     );
   }
 
   /** Answers from the cache, if it has the statement and the catalog is known without a call into DuckDB. */
-  authorizeCached(statement: Statement, inspector: Inspector): Result | undefined {
+  authorizeCached(statement: Statement, inspector: Inspector): AuthorizationResult | undefined {
     const catalog = inspector.currentCatalog();
     const hit = catalog && this.verdicts.get(this.rights, catalog, statement);
     return hit && this.resultOf(hit, catalog, inspector);
@@ -113,7 +111,7 @@ export class RightsGuard implements Authorizer {
     }
   }
 
-  private async check(statement: Statement, inspector: Inspector): Promise<Result> {
+  private async check(statement: Statement, inspector: Inspector): Promise<AuthorizationResult> {
     this.secrecy = NO_SECRECY;
     if (FREE_STATEMENTS[statement.keyword]) return clearFree(statement, inspector);
     const catalog = await inspector.catalog();
@@ -123,7 +121,11 @@ export class RightsGuard implements Authorizer {
     return this.resultOf(found, catalog, inspector);
   }
 
-  private resultOf({ verdict, statement }: CacheHit, catalog: Catalog, { prepared }: Inspector): Result {
+  private resultOf(
+    { verdict, statement }: CacheHit,
+    catalog: Catalog,
+    { prepared }: Inspector,
+  ): AuthorizationResult {
     const { prepares } = verdict;
     if (prepares && !prepared.has(prepares.name) && prepared.size >= PREPARED_MAX)
       throw new DomainError('too_large', `A session may have ${PREPARED_MAX} statements from PREPARE.`);
@@ -190,7 +192,7 @@ function secrecyOf({ hasSecretErrors, hasSecretConstraints }: Analysis, isRewrit
   return { isRewritten, hasSecretErrors, hasSecretConstraints };
 }
 
-function clearFree(statement: Statement, { prepared }: Inspector): Result {
+function clearFree(statement: Statement, { prepared }: Inspector): AuthorizationResult {
   const { keyword } = statement;
   const script = parseScript(statement);
   return {

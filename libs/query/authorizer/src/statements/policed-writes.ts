@@ -1,8 +1,9 @@
 // Writes to a table on which the caller has a policy.
 import { foldCase, quoteIdentifier } from '#engine/columnar';
-import type { CatalogObject, Invariant } from '#engine/duckdb';
+import type { CatalogObject } from '#engine/duckdb';
 import type { Script, Span, ScriptToken } from '#engine/sql';
 import { barredByPolicy, dataPath, Refusal, spellPath } from '#identity/rules';
+import type { Invariant } from '../authorizer.js';
 import type { Analysis } from '../analysis/analysis.js';
 import { sqlName } from '../analysis/names.js';
 import { type Applied, applyPolicy, visibleRows } from '../analysis/policies.js';

@@ -1,5 +1,5 @@
-import type { AuthorizationResult } from '#engine/duckdb';
 import type { Script, Span } from '#engine/sql';
+import type { AuthorizationResult } from '../authorizer.js';
 import type { Analysis } from '../analysis/analysis.js';
 import type { Cursor } from '../sql/cursor.js';
 

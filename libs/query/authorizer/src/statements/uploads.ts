@@ -1,5 +1,6 @@
-import type { Target, UploadAuthorization } from '#engine/duckdb';
+import type { Target } from '#engine/duckdb';
 import { dataPath, type Privilege, spellPath } from '#identity/rules';
+import type { UploadAuthorization } from '../authorizer.js';
 import type { Analysis } from '../analysis/analysis.js';
 import { namesakes, RELATIONS } from '../analysis/names.js';
 import { PolicedTable } from './policed-writes.js';
