@@ -6,11 +6,11 @@ import { Remote } from './remote.js';
 
 /** A command that calls the server. */
 export interface Action {
-  /** Its words, then its arguments in capitals. One in brackets may be left out. */
+  /** The command's words, then its arguments in capitals. An argument in brackets is optional. */
   readonly usage: string;
   readonly summary: string;
   readonly flags?: readonly CommandFlag[];
-  /** May give an exit code. */
+  /** May resolve to an exit code. */
   readonly run: (remote: Remote, ...given: string[]) => Promise<unknown>;
 }
 
@@ -62,7 +62,7 @@ export function commandGroup(name: string, actions: readonly Action[]): Runnable
         .filter((word) => !word.startsWith('-'))
         .join(' ');
       const all = actions.map(wordsOf);
-      // The nearest action of another group could be one that destroys something else.
+      // Suggest only actions of the same group: the closest match in another group could delete something else.
       const verbs = all.filter(([group, verb]) => group === args[0] && verb).map(([, verb]) => verb!);
       const hint =
         verbs.length > 0
@@ -77,7 +77,7 @@ export function commandGroup(name: string, actions: readonly Action[]): Runnable
   };
 }
 
-/** For a path. A lone dot or two would lead to another route. */
+/** Encodes one segment of a URL path. `.` and `..` are refused, since they would lead to another route. */
 export function segment(text: string): string {
   if (/^\.+$/.test(text)) throw new UsageError(`${text} is not a name.`);
   return encodeURIComponent(text);

@@ -21,7 +21,7 @@ export interface CommandFlag {
   readonly description: string;
 }
 
-/** What was given to a command other than `serve`. */
+/** The parsed flags and arguments of any command but `serve`. */
 export class Arguments {
   readonly positionals: readonly string[];
   private readonly given: readonly { readonly spec: FlagSpec; readonly value: string }[];

@@ -64,7 +64,7 @@ export function dataFolder(
 
 let isUsingLogin = false;
 
-/** A saved login outlives its token and its server, and nothing else would tell why a command fails. */
+/** A hint for an error that a stale saved login may have caused. The error alone would not mention that login. */
 export function loginAdvice({ code }: PerigeeError): string {
   const isStale = isUsingLogin && (code === 'unauthenticated' || code === 'unreachable');
   return isStale
@@ -76,7 +76,7 @@ export function connect(args: Arguments): PerigeeClient {
   return locate(args).client;
 }
 
-/** A token that is given comes first, then that of `perigee login`, then the operator's. */
+/** Finds the server and the token. An explicit token wins, then the saved login, then the operator token. */
 export function locate(
   args: Arguments,
   ownToken?: string,
@@ -96,7 +96,7 @@ export function locate(
       `No server is running with the data folder ${folder.path}. Start one with \`perigee serve\`, or give --url.`,
     );
   }
-  // Each token goes to the server that made it, and to no other.
+  // A stored token is sent only to the server that issued it.
   const url = found ?? DEFAULT_URL;
   const isLocal = local !== undefined && isSameServer(url, local.url);
   if (login && isSameServer(url, login.url)) token ??= login.token;
@@ -122,7 +122,7 @@ function readTlsFlags(args: Arguments, sources: readonly VariableSource[]): TlsO
   };
 }
 
-/** The path counts too: behind an ingress, it may be all that tells two servers apart. */
+/** Compares the path too: behind an ingress, two servers may differ only in that. */
 export function isSameServer(url: string, known: string): boolean {
   const normal = (text: string): string =>
     new URL(text).href.replace('//localhost:', '//127.0.0.1:').replace(/\/$/, '');

@@ -1,4 +1,4 @@
-// Passwords and codes are asked for, and not taken as flags, which other users and the shell's history can see.
+// Passwords and codes are read from a prompt, because flags are visible to other users and in the shell's history.
 import { createInterface } from 'node:readline/promises';
 import { Writable } from 'node:stream';
 import { UsageError } from '#platform/config';
@@ -7,7 +7,7 @@ import { readStandardInput } from './standard-input.js';
 
 let pipedLines: string[] | undefined;
 
-/** Off a terminal, each answer is the next line of standard input. */
+/** When standard input is not a terminal, each answer is its next line. */
 export async function ask(what: string, echo: 'shown' | 'hidden'): Promise<string> {
   const answer = process.stdin.isTTY ? await askAtTerminal(what, echo) : await nextLine();
   if (!answer)
@@ -24,7 +24,7 @@ export async function askNewPassword(): Promise<string> {
   return password;
 }
 
-/** Two codes in a row resynchronise HOTP. */
+/** Prompts for a one-time code. The user may type two consecutive codes, to resynchronise an HOTP token. */
 export async function askCode(): Promise<{ code: string; nextCode?: string }> {
   const code = await ask('Code', 'shown');
   const [, first, nextCode] = /^\s*(\d{6,8})[\s,]+(\d{6,8})\s*$/.exec(code) ?? [];

@@ -38,7 +38,7 @@ export const OPTION_FLAGS: readonly OptionFlag[] = [
   optionFlag('partitions', kinds.onOff, '--partitions=false makes no columns of folders named key=value.'),
 ];
 
-/** Only those that were given. */
+/** The read options that were given as flags. */
 export function optionsOf(args: Arguments): Record<string, unknown> {
   const given = OPTION_FLAGS.filter(({ name }) => args.text(name) !== undefined).map(
     ({ name, kind }): [string, unknown] => [

@@ -19,7 +19,7 @@ const POLL_MS_MAX = 2000;
 interface Listing<Item> {
   readonly query?: URLSearchParams;
   readonly defaultLimit?: number;
-  /** For items that are drawn flatter than they come. */
+  /** Flattens an item for display in the table. */
   readonly plain?: (item: Item) => Fields;
 }
 
@@ -73,7 +73,7 @@ export class Remote {
     );
   }
 
-  /** Fetches `path` ever more slowly, for as long as what it holds is under way. */
+  /** Polls `path`, with backoff, while `isUnderWay` holds. */
   async poll<T>(path: string, first: T, isUnderWay: (value: T) => boolean): Promise<T> {
     let value = first;
     for (let ms = POLL_MS_MIN; isUnderWay(value); ms = Math.min(ms * 1.5, POLL_MS_MAX)) {

@@ -35,7 +35,7 @@ export const SOURCE_FLAGS: readonly CommandFlag[] = [
   ...OPTION_FLAGS,
 ];
 
-/** All but the options. Those that were not given are undefined. */
+/** The source's fields other than its read options. A field whose flag was not given is undefined. */
 export async function fieldsOf(args: Arguments, uri: string | undefined, serverUrl: string): Promise<Fields> {
   const sql = args.text('sql');
   if (uri !== undefined && sql !== undefined) throw new UsageError('Give URI or --sql, not both.');
@@ -50,7 +50,7 @@ export async function fieldsOf(args: Arguments, uri: string | undefined, serverU
   };
 }
 
-/** A server on this machine may have been started in another folder. */
+/** Makes a relative path absolute for a local server, whose working directory may differ from ours. */
 function locateFor(serverUrl: string, uri: string): string {
   const isHere = /^(?:localhost|127\.[\d.]+|\[::1\])$/.test(new URL(serverUrl).hostname);
   return isHere && !/^(?:[a-z][a-z\d+.-]*:\/\/|~\/)/i.test(uri) ? resolve(uri) : uri;

@@ -14,7 +14,7 @@ export const STORE_FLAGS: readonly CommandFlag[] = [
   },
 ];
 
-/** As the server would have them, from its variables too. */
+/** Loads the settings as the server would, including its environment variables. */
 export function storeSettings(args: Arguments, flags: readonly CommandFlag[] = STORE_FLAGS): Settings {
   const given = flags.flatMap(({ name }) => args.all(name).map((value) => `--${name}=${value}`));
   return loadSettings(given, readVariableSources()).settings;
@@ -25,7 +25,10 @@ export function fileOf({ positionals: [path] }: Arguments): string {
   return path;
 }
 
-/** It names the Postgres, since a folder may still hold one that its server no longer uses. */
+/**
+ * Summarises a backup or restore. It says which Postgres was used, since a data folder may still hold a built-in one
+ * that its server no longer uses.
+ */
 export function describeTransfer(
   { metadataUrl, dataDir }: Settings,
   { counts, lackingKeys, parts, notes }: Transfer,

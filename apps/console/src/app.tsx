@@ -1,7 +1,7 @@
 import { useQuery } from '@tanstack/react-query';
 import { type ReactNode, useState } from 'react';
 import { Route, Switch } from 'wouter';
-import { MeContext, readStanding } from './api/login.js';
+import { MeContext, readAuthState } from './api/login.js';
 import { ME_PATH } from './api/server.js';
 import { EntryCard } from './entry/entry-card.js';
 import { OneTimeLink } from './entry/one-time-link.js';
@@ -28,7 +28,7 @@ export function App(): ReactNode {
 
 /** Shows what comes before the console, until someone is signed in. */
 function Gate(): ReactNode {
-  const { data, error, refetch } = useQuery({ queryKey: [ME_PATH], queryFn: readStanding });
+  const { data, error, refetch } = useQuery({ queryKey: [ME_PATH], queryFn: readAuthState });
   const [isSkipped, setSkipped] = useState(sessionStorage.getItem(SKIPPED_KEY) !== null);
   if (!data) {
     if (!error) return <Loading />;

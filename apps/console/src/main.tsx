@@ -10,7 +10,7 @@ import './styles/controls.css';
 import './styles/shell.css';
 import './styles/pages.css';
 import './styles/query.css';
-import { Contained } from './ui/states.js';
+import { ErrorBoundary } from './ui/states.js';
 import { followTheme } from './ui/theme.js';
 
 followTheme();
@@ -18,11 +18,11 @@ onLoginElsewhere(() => void forgetReplies());
 
 // Routes are in the fragment, which keeps a link's secret out of every server's and proxy's log.
 createRoot(document.getElementById('root')!).render(
-  <Contained>
+  <ErrorBoundary>
     <QueryClientProvider client={replies}>
       <Router hook={useHashLocation}>
         <App />
       </Router>
     </QueryClientProvider>
-  </Contained>,
+  </ErrorBoundary>,
 );

@@ -7,7 +7,7 @@ import { forgetWork } from './query/kept-work.js';
 import { ActionButton } from './ui/dialogs.js';
 import { keepFocusIn } from './ui/keep-focus.js';
 import { Page } from './ui/layout.js';
-import { Contained, Empty, Loading } from './ui/states.js';
+import { ErrorBoundary, Empty, Loading } from './ui/states.js';
 import { chooseTheme, useTheme } from './ui/theme.js';
 
 export function Shell(): ReactNode {
@@ -30,13 +30,13 @@ export function Shell(): ReactNode {
         {me.mfaSetupRequired && isQuerying && <Redirect to="/account" replace />}
         {/* It stays, so that a query runs on and its result is kept while other pages show. */}
         <div className="keeper" hidden={!isQuerying}>
-          <Contained>
+          <ErrorBoundary>
             <Suspense fallback={<Loading />}>
               <QueryPage isShown={isQuerying} />
             </Suspense>
-          </Contained>
+          </ErrorBoundary>
         </div>
-        <Contained key={location}>
+        <ErrorBoundary key={location}>
           <Suspense fallback={<Loading />}>
             <Switch>
               {destinations.map(({ path, page }) => (
@@ -49,7 +49,7 @@ export function Shell(): ReactNode {
               </Route>
             </Switch>
           </Suspense>
-        </Contained>
+        </ErrorBoundary>
       </main>
     </div>
   );

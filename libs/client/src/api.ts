@@ -24,7 +24,7 @@ interface Call {
 
 export const DEFAULT_URL = 'http://127.0.0.1:8012';
 
-/** For calls that run no SQL of the caller's. */
+/** The timeout of calls that do not run the caller's SQL. */
 const SHORT_CALL_MS = 10_000;
 
 /** Authenticated requests to one server. */
@@ -40,7 +40,7 @@ export class Api {
     }
     if (token !== undefined && /[\s\p{Cc}]/u.test(token)) throw new TypeError('A token cannot hold spaces.');
     this.url = parsed.origin + parsed.pathname.replace(/\/$/, '');
-    // A header's characters stand for bytes.
+    // Header values are byte strings, so encode the token as UTF-8 first.
     const bytes = String.fromCharCode(...new TextEncoder().encode(token));
     this.authorization = token === undefined ? {} : { authorization: `Bearer ${bytes}` };
     this.fetch = (...args) => (fetch ? fetch(...args) : fetchWithoutTimeout(...args, tls));
@@ -69,7 +69,7 @@ export class Api {
     return this.call(method, path, { signal: AbortSignal.timeout(SHORT_CALL_MS) });
   }
 
-  /** Nothing, if the server cannot say. */
+  /** Undefined if the server does not know the query, or does not answer. */
   async status(id: string): Promise<QueryStatus | undefined> {
     try {
       return (await (await this.shortCall('GET', `/api/queries/${id}`)).json()) as QueryStatus;

@@ -27,7 +27,7 @@ export function fetchWithoutTimeout(
   options: FetchOptions,
   tls: TlsOptions = {},
 ): Promise<Response> {
-  // Unlike an import, this leaves bundlers for the browser alone.
+  // Unlike an import, `getBuiltinModule` is invisible to browser bundlers.
   const http = globalThis.process?.getBuiltinModule?.(
     url.startsWith('https:') ? 'node:https' : 'node:http',
   ) as typeof import('node:http') | undefined;

@@ -98,7 +98,7 @@ export class Queryable {
       if (warning !== null) options.onWarning?.(warning);
       const kind = response.headers.get('perigee-result') as Download['kind'] | null;
       if (kind !== null) return { kind, bytes: this.read(response.body!, id, signal, stopWatching) };
-      // Such as the login page of a proxy, which must not be saved as the result.
+      // The reply came from something else, such as a proxy's login page. It must not be saved as the result.
       await response.body?.cancel();
       throw new PerigeeError(
         'unexpected_reply',
@@ -121,7 +121,7 @@ export class Queryable {
     const next = (): Promise<ReadableStreamReadResult<Uint8Array>> =>
       reader.read().catch(async (cause: unknown) => {
         signal?.throwIfAborted();
-        // A reply that has begun cannot carry an error, so the server keeps it for us.
+        // A reply that has begun cannot carry an error, so fetch the error from the query's status.
         const status = await this.api.status(id);
         if (status?.state === 'failed' && status.error.code !== 'cancelled') throw fromProblem(status.error);
         throw new PerigeeError(

@@ -190,7 +190,7 @@ describe('ending a login', () => {
           `DELETE /api/admin/tokens/${(await on.call(`GET /api/admin/tokens?username=${name}`)).body.items[0].id}`,
         ),
     ],
-    ['a change whose notice is lost', (on) => on.inPostgres('DELETE FROM perigee.tokens')],
+    ['a change whose notification is lost', (on) => on.inPostgres('DELETE FROM perigee.tokens')],
     ['its expiry', async () => skipTime(8 * HOUR)],
   ])('closes its connections and queries on another replica after %s', async (_, end) => {
     const [one, two] = await startReplicas(

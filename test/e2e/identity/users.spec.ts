@@ -175,7 +175,7 @@ it('does not let a request that was held back undo its own dismissal', async () 
   await two.as(leaver.token).rows('SELECT 2');
   held.write('{');
   await two.rows('SELECT 2');
-  // Without a notice, so that the replica still takes the token for good.
+  // Without a notification, so that the replica still considers the token valid.
   await one.inPostgres('UPDATE perigee.users SET is_disabled = true WHERE name = $1', [leaver.name]);
   const [reply] = await once(held.end('"disabled": false}'), 'response');
   expect([reply.resume().statusCode, (await one.call(`GET ${path}`)).body.disabled]).toEqual([401, true]);

@@ -87,7 +87,7 @@ describe('migrations', () => {
   });
 });
 
-it('sweeps what has expired, and nothing else', async () => {
+it('deletes what has expired, and nothing else', async () => {
   const server = await startTestServer();
   const user = await newUser(server);
   await user.call('POST /api/auth/tokens', { name: 'kept' });

@@ -42,7 +42,7 @@ const OPTIONS: readonly (CommandFlag & { readonly field: string })[] = [
   },
 ];
 
-/** Each flag says that its secret is to be asked for. No secret is ever the value of a flag. */
+/** Each of these flags makes the command prompt for a secret. A secret is never passed as a flag's value. */
 const SECRETS: readonly (CommandFlag & { readonly field: string; readonly prompt: string })[] = [
   {
     name: 'key-id',
@@ -130,7 +130,8 @@ async function secretsOf(args: Arguments): Promise<Fields> {
   const secrets: Record<string, string> = {};
   for (const { field, prompt } of wanted) {
     secrets[field] = (lines?.shift() ?? (await ask(prompt, 'hidden'))).trim();
-    // In a change it would take the secret away, and leave the server's own identity in its place.
+    // In `credentials change`, an empty value would delete the secret and fall back to the server's own cloud
+    // identity.
     if (secrets[field] === '') throw new UsageError(`${prompt} is empty.`);
   }
   return secrets;

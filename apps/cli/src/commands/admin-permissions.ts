@@ -90,7 +90,7 @@ function limitsOf(args: Arguments): Fields {
   );
 }
 
-/** So that a command can be run again, or with one privilege more. */
+/** Ignores "already exists", so that a command can be repeated, also with an added privilege. */
 function ignoreExisting(error: unknown): undefined {
   if (!(error instanceof PerigeeError && error.code === 'already_exists')) throw error;
   process.stderr.write(`${error.message}\n`);
@@ -128,7 +128,7 @@ export const PERMISSIONS: readonly Action[] = [
           if (grant) made.push(grant);
         }
       } finally {
-        // Those that came before a failure stand.
+        // Grants that were made before a failure remain, so print them.
         if (made.length > 0)
           await remote.print(made, () => drawRecords(made, ['id', 'role', 'privilege', 'object'], Infinity));
       }

@@ -39,7 +39,7 @@ function drawSource({ columns, guesses, warnings, ...fields }: Source): string {
   return notes ? `${record}\n${notes}` : record;
 }
 
-/** Shows what came of a change. The load goes on if we stop waiting. */
+/** Waits for the load and prints the source. The load continues if the user stops waiting. */
 async function showOutcome(remote: Remote, reply: Source): Promise<number> {
   const waits = !remote.args.isOn('no-wait');
   let told: string | null = null;
@@ -53,7 +53,7 @@ async function showOutcome(remote: Remote, reply: Source): Promise<number> {
   return EXIT.failure;
 }
 
-/** A flag changes its own option, or its own column's type, and leaves the others. */
+/** Merges the given flags into the source's current options and column types. */
 async function changedOptions(remote: Remote, name: string): Promise<Fields | undefined> {
   const given: Source['options'] = optionsOf(remote.args);
   if (remote.args.isOn('clear-options')) return given;
@@ -112,7 +112,7 @@ export const SOURCES: readonly Action[] = [
       const options = await changedOptions(remote, name);
       if (!options && Object.values(fields).every((value) => value === undefined))
         throw new UsageError('Give a new URI, or a flag. See --help.');
-      // Files and a query take each other's place.
+      // A source has either a URI or a query, so setting one clears the other.
       const replaced = fields.sql
         ? { uri: null, format: fields.format ?? null, options: options ?? null }
         : {};

@@ -22,7 +22,7 @@ export async function run(typed: string[]): Promise<number> {
   const [path, settings] = [fileOf(args), storeSettings(args)];
   const { createLogger, loadBackups } = await import('#server');
   const { backUp } = await loadBackups();
-  // An exit, unlike a signal, removes the half-written file.
+  // `process.exit` runs the handler that removes the half-written file. Dying of the signal would not.
   for (const signal of ['SIGINT', 'SIGTERM'] as const)
     process.once(signal, () => process.exit(EXIT.cancelled));
   const options = { withKeys: !args.isOn('without-keys'), isMetadataOnly: args.isOn('metadata-only') };

@@ -7,7 +7,7 @@ export const { help, run }: Runnable = command({
   summary:
     "Prints a one-time link that opens the console as the operator. Run it on the server's machine, or give the static token.",
   async run(remote) {
-    // A user's login cannot make one.
+    // A user's login may not create a link, so ignore the saved one.
     const { url, client } = locate(remote.args, undefined, 'without saved login');
     const status = (await (await client.request('GET', '/api/auth/status')).json()) as {
       authRequired: boolean;

@@ -81,7 +81,7 @@ export const logout: Runnable = command({
     forgetLogin(folder);
     await client.request('POST', '/api/auth/logout').catch((error: unknown) => {
       if (!(error instanceof PerigeeError)) throw error;
-      // One that has expired needs no revoking.
+      // An expired token needs no revoking.
       if (error.code !== 'unauthenticated')
         throw new PerigeeError(
           error.code,

@@ -87,7 +87,7 @@ async function showTable(
   await destination.write(drawTable({ ...preview, rowCount: count }, width));
 }
 
-/** An encoder writes each piece over the last. */
+/** Copies each piece, since the encoder reuses its buffer. */
 async function* copied(pieces: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
   for await (const piece of pieces) yield Buffer.from(piece);
 }

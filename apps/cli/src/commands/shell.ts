@@ -77,7 +77,7 @@ class Shell {
       history: recall,
       historySize: HISTORY_ENTRIES_MAX,
     });
-    // readline would remember single lines. We remember whole statements.
+    // readline's history has single lines. Replace it with whole statements.
     const syncRecall = (): void => void recall.splice(0, recall.length, ...history.entries);
     let isOpen = true;
     terminal.on('history', (lines) => {
@@ -105,9 +105,9 @@ class Shell {
     }
   }
 
-  /** Returns whether all that was run has been kept. */
+  /** Closes the session. Returns false if that rolled back a transaction. */
   async close(): Promise<boolean> {
-    // If the server has gone, or this is a second call, so has the session.
+    // A failure means that the session is already gone: the server stopped, or this is a second call.
     const { rolledBack } = await this.session.close().catch(() => ({ rolledBack: false }));
     if (rolledBack)
       console.error('The open transaction was rolled back. End it with COMMIT to keep its changes.');

@@ -5,7 +5,7 @@ import { printable } from './printable.js';
 
 const SOURCES_SHOWN_MAX = 10;
 
-/** What a person needs once the server is up. It holds no secret but `link`, since it ends up in logs. */
+/** The text printed once the server is up. It ends up in logs, so it must hold no secret other than `link`. */
 export function banner(server: RunningServer, settings: Settings, link?: string): string {
   const { host, respHost, database, readonly, dataDir, noAuth, lakeSetup } = settings;
   const reach = (address: string): string =>
@@ -37,7 +37,7 @@ ${setup}
 `;
 }
 
-/** Those that failed come first. */
+/** Lists the sources, failed ones first. */
 function sourceLines(sources: RunningServer['sources']): string {
   const lines = sources
     .toSorted((one, other) => Number(other.error !== null) - Number(one.error !== null))

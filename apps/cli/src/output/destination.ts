@@ -6,12 +6,12 @@ import { describeSystemError, systemErrorCode, UsageError } from '#platform/conf
 export interface Destination {
   readonly isTerminal: boolean;
   write(bytes: Uint8Array | string): Promise<void>;
-  /** The result is whole. */
+  /** Call it once the result is complete. */
   keep(): Promise<void>;
   discard(): Promise<void>;
 }
 
-/** The reader has had enough, as `head` does. */
+/** The program that reads our output has closed the pipe, as `head` does. */
 export class OutputClosed extends Error {}
 
 function cannotWrite(name: string, error: unknown): Error {

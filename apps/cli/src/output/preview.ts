@@ -12,7 +12,7 @@ export interface Preview {
   readonly rowCount: number;
 }
 
-/** A number, as the server wrote it. */
+/** A number as the server's text, so that no digits are lost. */
 class Digits {
   constructor(readonly text: string) {}
 }

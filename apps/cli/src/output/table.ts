@@ -74,7 +74,7 @@ function blocks(tableColumns: readonly TableColumn[], widthMax: number): string[
   ]);
 }
 
-/** Spares measuring a huge value, of which only the start can show. */
+/** Truncates a huge value before its width is measured, since only its start can be shown. */
 function clip(text: string, widthMax: number): string {
   const lengthMax = Math.max(widthMax * 4, 1000);
   return text.length > lengthMax ? `${text.slice(0, lengthMax).toWellFormed()}…` : text;

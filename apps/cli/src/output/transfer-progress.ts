@@ -2,7 +2,7 @@ import type { Progress } from '#server';
 import { ERASE_LINE, progressBar } from './progress-line.js';
 
 const REDRAW_MS = 100;
-/** Off a terminal each report is a line of a log. */
+/** When standard error is not a terminal, progress is logged as lines at this interval. */
 const LOG_LINE_MS = 5000;
 
 /** Runs a backup or a restore, and shows on standard error how far it has come. */

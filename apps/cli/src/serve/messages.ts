@@ -1,4 +1,4 @@
-// What the parent process and the server process tell each other.
+// The IPC messages between the supervisor and the server process.
 import type { LoadedSettings, Settings } from '#platform/config';
 
 export interface StartOptions extends LoadedSettings {

@@ -13,16 +13,19 @@ import {
 
 /** Each running call into DuckDB holds one of libuv's threads, whose number is fixed when a process starts. */
 const POOL_THREADS_MIN = 48;
-/** For pings, clean-up, files and name look-ups. */
+/** Extra threads for health checks, clean-up, file I/O and DNS look-ups. */
 const SPARE_THREADS = 12;
 
-/** Each thread's cache in DuckDB's allocator otherwise fills to most of a megabyte. Leaving sizes out of it costs time. */
+/**
+ * Limits the per-thread caches of DuckDB's jemalloc, which otherwise grow to nearly 1 MB each. Excluding size classes
+ * from the caches instead would be slower.
+ */
 const DUCKDB_MALLOC_OPTIONS = 'tcache_nslots_large:2,tcache_nslots_small_min:4,tcache_nslots_small_max:20';
 
-/** Counted, and not timed, so that a laptop that has slept is not taken for a server that hangs. */
+/** A count and not a deadline, so that a laptop that wakes from sleep does not look like a hung server. */
 const MISSED_HEARTBEATS_MAX = 60;
 
-/** Past the server's own deadline for a stop, which it needs a turn of its event loop to keep. */
+/** Extra time after the server's own stop deadline, which it can enforce only while its event loop runs. */
 const KILL_AFTER_DEADLINE_MS = 2000;
 
 export interface Exit {
@@ -93,7 +96,7 @@ export class ServerChild {
   }
 
   private send(message: ToServer): void {
-    // It fails only if the process has ended, which `exited` tells.
+    // Sending fails only if the process has ended, and `exited` reports that.
     this.process.send(message, () => undefined);
   }
 }

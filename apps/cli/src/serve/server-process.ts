@@ -46,7 +46,7 @@ async function run(options: StartOptions): Promise<void> {
 
 async function serve({ settings, warnings, isRestart, showsBanner }: StartOptions): Promise<void> {
   setFlagsFromString(HEAP_HEADROOM);
-  // As --disable-proto does. A key of that name, as in a VARIANT, is then data like any other.
+  // Like Node's --disable-proto. A `__proto__` key, as in a VARIANT, is then ordinary data.
   Reflect.deleteProperty(Object.prototype, '__proto__');
   const { createLogger, reclaimMemory, startServer } = await import('#server');
   const logger = createLogger(settings.logLevel);
@@ -62,7 +62,7 @@ async function serve({ settings, warnings, isRestart, showsBanner }: StartOption
     sendToParent({ kind: 'ready', ports: portsOf(server) });
     logger.info({ http: server.httpUrl, resp: server.respAddress, flight: server.flightUrl }, 'Ready');
     if (showsBanner) {
-      // Anything but a terminal may be a log. Without a link, the banner says how to get one.
+      // Print the secret link only to a terminal: any other output may be a log. The banner then says how to get one.
       const link =
         process.stdout.isTTY && !settings.noAuth
           ? await server.newConsoleLink().catch((error: unknown) => {
@@ -88,13 +88,16 @@ function requestStop(): void {
   stop.abort(new Error('Asked to stop.'));
 }
 
-/** `process.exit` would wait for the threads that run queries. DuckDB's log keeps what was committed. */
+/**
+ * Kills this process. `process.exit` would wait for running queries, and DuckDB's write-ahead log keeps what was
+ * committed.
+ */
 function endProcess(): void {
   process.kill(process.pid, 'SIGKILL');
 }
 
 function sendToParent(message: ToParent): void {
-  // It fails only if the parent has gone, which `disconnect` tells.
+  // Sending fails only if the parent has gone, and the `disconnect` event handles that.
   process.send!(message, undefined, undefined, () => undefined);
 }
 

@@ -11,14 +11,15 @@ const ECHO_WINDOW_MS = 1000;
 /** The wait doubles with each restart that does not become ready. */
 const FIRST_RETRY_MS = 500;
 const RETRY_MS_MAX = 30_000;
-/** Some ten minutes of tries. */
+/** About ten minutes of retries. */
 const FAILED_RESTARTS_MAX = 24;
-/** A first start is tried again only if it died in a statement, which the quarantine then keeps out. */
+/** A first start is retried only if it died while running a statement, which the quarantine then blocks. */
 const FAILED_FIRST_STARTS_MAX = 4;
 
 /**
- * The parent process of `perigee serve`. All users share one DuckDB, which can crash, turn fatal or ignore an
- * interrupt, and then only a new process helps. This one holds nothing but the settings, which it reads once.
+ * The parent process of `perigee serve`. All users share one DuckDB, which can crash, hit a fatal error or ignore an
+ * interrupt, and only a new process recovers from those. The supervisor holds nothing but the settings, which it
+ * reads once.
  */
 export class Supervisor {
   private options: StartOptions;
@@ -58,7 +59,7 @@ export class Supervisor {
     this.child?.kill({ cause: 'stop_timeout', detail: 'A second Ctrl-C cut the stop short.' });
   }
 
-  /** Clients must find the server where it was, also if the system chose its ports. */
+  /** Reuses the ports of the last process, even those that the system chose, so that clients can reconnect. */
   private prepareRestart({ ports, hasRunStartupSql }: ServerChild): void {
     const { settings, isRestart, showsBanner } = this.options;
     this.failedStarts = ports ? 0 : this.failedStarts + 1;
@@ -73,11 +74,11 @@ export class Supervisor {
   /** The exit code, or undefined to start the server again. */
   private async decide(child: ServerChild, exit: Exit): Promise<number | undefined> {
     if (exit.code === EXIT.success) return EXIT.success;
-    // The banner is owed until a server process has been ready once.
+    // `showsBanner` stays true until a server process has become ready.
     const hasBeenReady = !this.options.showsBanner;
-    // It has said what is wrong.
+    // The server process has already printed the usage error.
     if (exit.code === EXIT.usage && !hasBeenReady) return EXIT.usage;
-    // The signal came before it listened for any.
+    // The stop signal arrived before the process had installed its handlers.
     if (child.isStopping && STOP_SIGNALS.some((signal) => signal === exit.signal)) return EXIT.success;
 
     const incident = this.recordIncident(child, exit);
@@ -90,11 +91,14 @@ export class Supervisor {
     const message = isRestarting ? 'The server has failed, and is started again' : 'The server has failed';
     createLogger(this.options.settings.logLevel).fatal(logFieldsOf(incident), message);
     if (isRestarting) return undefined;
-    // A server that kept its own deadline has stopped as it was asked to, and has lost nothing.
+    // A server that killed itself at its stop deadline did stop as requested, and lost no data.
     return incident.failure?.cause === 'stop_timeout' && !child.killedFor ? EXIT.success : EXIT.failure;
   }
 
-  /** A server that ends itself has recorded why. Of any other end, the next start learns the cause from us. */
+  /**
+   * A server that kills itself records the cause first. For any other death, record it here for the next start to
+   * report.
+   */
   private recordIncident(child: ServerChild, exit: Exit): Incident {
     const failure = child.killedFor ?? failureOf(exit);
     const path = new DataFolder(this.options.settings.dataDir).activityFile;
@@ -103,7 +107,7 @@ export class Supervisor {
       if (found && !found.failure) recordFailure(path, failure);
       return { failure: found?.failure ?? failure, statements: found?.statements ?? [] };
     } catch {
-      // A fault of the disk must not end the parent too.
+      // A disk error must not bring down the supervisor too.
       return { failure, statements: [] };
     }
   }

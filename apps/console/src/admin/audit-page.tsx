@@ -20,8 +20,8 @@ const EVENTS =
 const OUTCOMES: Choice[] = [ANY, 'ok', ['failed', 'Any failure'], 'forbidden', 'cancelled'];
 const PROTOCOLS = ['http', 'flight', 'resp', 'ws', 'job'];
 
-/** A large log takes as long as it takes. */
-const PATIENT = new AbortController().signal;
+/** Never aborts: reading a large log must not time out. */
+const NO_TIMEOUT = new AbortController().signal;
 
 type Filter = Record<string, string | undefined>;
 type Maybe = string | null;
@@ -94,7 +94,7 @@ function Filters({ onApply }: { onApply: (filter: Filter) => void }): ReactNode 
       values.optional(name) && new Date(values.text(name)).toISOString(),
     ]);
     onApply(Object.fromEntries([...texts, ...times]) as Filter);
-    // The same filter again asks for what is new.
+    // Submitting the same filter again refreshes the list.
     void replies.invalidateQueries({ queryKey: [PATH] });
   };
   return (
@@ -159,7 +159,7 @@ function VerifyButton(): ReactNode {
       rows: number;
       head: string;
       problems: string[];
-    }>('GET', `${PATH}/verify`, undefined, PATIENT);
+    }>('GET', `${PATH}/verify`, undefined, NO_TIMEOUT);
     const content = intact ? (
       <div className="stack">
         <p>

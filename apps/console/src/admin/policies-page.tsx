@@ -18,7 +18,7 @@ interface Policy {
   readonly masks: Record<string, string>;
 }
 
-function termsOf(values: Values): Pick<Policy, 'filter' | 'masks'> {
+function bodyOf(values: Values): Pick<Policy, 'filter' | 'masks'> {
   return { filter: values.optional('filter') ?? null, masks: Object.fromEntries(values.pairs('masks')) };
 }
 
@@ -44,7 +44,7 @@ function TermFields({ policy }: { policy?: Policy }): ReactNode {
 
 export default function PoliciesPage(): ReactNode {
   const create = async (values: Values): Promise<void> =>
-    change('POST', PATH, { role: values.text('role'), table: values.optional('table'), ...termsOf(values) });
+    change('POST', PATH, { role: values.text('role'), table: values.optional('table'), ...bodyOf(values) });
   const add = (
     <FormButton className="primary" label="New policy" title="New policy" action="Create" onSubmit={create}>
       <RoleSelect none="Choose a role" required />
@@ -84,7 +84,7 @@ export default function PoliciesPage(): ReactNode {
                 aria-label={`Edit ${what}`}
                 title={`Edit ${what}`}
                 action="Save"
-                onSubmit={(values) => change('PATCH', path, changedFrom(policy, termsOf(values)))}
+                onSubmit={(values) => change('PATCH', path, changedFrom(policy, bodyOf(values)))}
               >
                 <TermFields policy={policy} />
               </FormButton>

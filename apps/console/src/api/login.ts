@@ -24,7 +24,7 @@ export function hasLogin(): boolean {
 }
 
 /** `me` is absent if nobody is signed in. */
-export async function readStanding(): Promise<AuthStatus & { me?: Me }> {
+export async function readAuthState(): Promise<AuthStatus & { me?: Me }> {
   const status = await call<AuthStatus>('GET', '/api/auth/status');
   if (status.authRequired && !hasLogin()) return status;
   try {
@@ -35,7 +35,7 @@ export async function readStanding(): Promise<AuthStatus & { me?: Me }> {
   }
 }
 
-/** Nothing that was read for the one before may show to the next. */
+/** Clears the cached replies, so that the next user sees nothing of the previous one's. */
 export function forgetReplies(): Promise<void> {
   replies.removeQueries({ predicate: ({ queryKey }) => queryKey[0] !== ME_PATH });
   return replies.resetQueries();

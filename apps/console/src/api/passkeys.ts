@@ -10,7 +10,7 @@ import { call, change } from './server.js';
 
 export const PASSKEYS_PATH = '/api/auth/passkeys';
 
-/** Nothing, if passkeys work at this address. */
+/** Why passkeys cannot be used at this address, or undefined if they can. */
 export function whyNoPasskeys(): string | undefined {
   if (/^[\d.]+$|^\[/.test(location.hostname))
     return 'Passkeys need a host name. Open the console at localhost, or by the name of the server.';

@@ -1,4 +1,4 @@
-// The one way to the server: its public API, with the login's cookie.
+// All calls to the server go through here. They use its public API, with the login's cookie.
 import { QueryClient } from '@tanstack/react-query';
 import { type Fetch, PerigeeClient, PerigeeError } from '#client';
 
@@ -7,7 +7,7 @@ export const SERVER_URL: string = new URL('..', location.href).href.replace(/\/$
 
 export const ME_PATH = '/api/auth/me';
 
-/** Unlike the cookie, this is kept from other ports of the same host. */
+/** The CSRF token's storage key. Unlike the cookie, browser storage is not shared with other ports of the same host. */
 const CSRF_KEY = `perigee.csrf ${SERVER_URL}`;
 const CALL_WAIT_MS = 60_000;
 
@@ -30,7 +30,7 @@ export function keepCsrfToken(token: string | undefined): void {
   else localStorage.setItem(CSRF_KEY, token);
 }
 
-/** Hears of another tab's signing in or out. */
+/** Calls `listener` when another tab signs in or out. */
 export function onLoginElsewhere(listener: () => void): void {
   addEventListener('storage', ({ key }) => key === CSRF_KEY && listener());
 }
@@ -58,7 +58,7 @@ export async function call<Reply = void>(
   return (reply.status === 204 ? undefined : await reply.json()) as Reply;
 }
 
-/** A call after which whatever is on the screen is read again. */
+/** Makes a call that changes something, and then refetches what is on screen. */
 export async function change<Reply = void>(method: Method, path: string, body?: unknown): Promise<Reply> {
   const reply = await call<Reply>(method, path, body);
   void replies.invalidateQueries();

@@ -1,7 +1,7 @@
 // How each client reaches this server. None holds a token: they read PERIGEE_TOKEN.
 
 export interface Addresses {
-  /** That of HTTP and WebSocket. */
+  /** The URL for both HTTP and WebSocket. */
   readonly url: string;
   readonly tls: boolean;
   readonly ports: { readonly resp: number | null; readonly flight: number | null };

@@ -20,7 +20,7 @@ export function PasskeySignIn({ challenge }: { challenge?: string }): ReactNode 
       filledIn ? presentPasskey(filledIn) : signInWithPasskey(challenge),
   });
   const mayAutofill = !obstacle && challenge === undefined && !isPending;
-  // Not after a refusal, or a manager that answers by itself would try for ever.
+  // Not after a failed login: a password manager that answers automatically would retry forever.
   useEffect(() => (mayAutofill && !error ? offerAutofill(mutate) : undefined), [mayAutofill, error, mutate]);
 
   if (obstacle) return challenge !== undefined && <Note>{obstacle}</Note>;
@@ -42,7 +42,7 @@ function offerAutofill(onPick: (response: object) => void): () => void {
     const optionsJSON = await requestOptions();
     if (isOffered) onPick(await startAuthentication({ optionsJSON, useBrowserAutofill: true }));
   };
-  // Nobody asked for this, so its failures are not shown. The button reports its own.
+  // The user did not ask for autofill, so its failures are not shown. The button reports its own.
   const offerQuietly = (): void => void offer().catch(() => undefined);
   offerQuietly();
   const renewal = setInterval(offerQuietly, AUTOFILL_RENEW_MS);

@@ -10,8 +10,8 @@ import { EntryCard } from './entry-card.js';
 
 interface Stamp {
   readonly form: string;
-  /** By this page's clock. */
-  readonly ripeAt: number;
+  /** The earliest time at which the server accepts the form, by the browser's clock. */
+  readonly sendableAt: number;
 }
 
 async function readStamp(): Promise<Stamp> {
@@ -20,15 +20,15 @@ async function readStamp(): Promise<Stamp> {
     '/api/auth/signup/form',
     {},
   );
-  return { form, ripeAt: performance.now() + minFillMs };
+  return { form, sendableAt: performance.now() + minFillMs };
 }
 
 export function SignUp({ invite }: { invite: string | undefined }): ReactNode {
   const [, navigate] = useLocation();
   const stamp = useQuery({ queryKey: ['sign-up form'], queryFn: readStamp, gcTime: 0 });
-  const submit = async ({ form, ripeAt }: Stamp, values: Values): Promise<void> => {
+  const submit = async ({ form, sendableAt }: Stamp, values: Values): Promise<void> => {
     // A password manager fills the form faster than the server allows, and must not be refused for it.
-    await new Promise((resolve) => setTimeout(resolve, Math.ceil(ripeAt - performance.now())));
+    await new Promise((resolve) => setTimeout(resolve, Math.ceil(sendableAt - performance.now())));
     const [username, password] = [values.text('username').trim(), values.text('password')];
     await call('POST', '/api/auth/signup', {
       invite: invite ?? values.text('invite').trim().split('/').at(-1),

@@ -21,7 +21,7 @@ export interface CatalogTable {
   readonly database: string;
   readonly schema: string;
   readonly name: string;
-  /** The fewest parts by which SQL finds it. */
+  /** The shortest qualified name that resolves to it. */
   readonly path: string[];
   readonly isView: boolean;
   readonly columns: Column[];
@@ -53,7 +53,7 @@ async function readCatalog(): Promise<Catalog> {
 }
 
 export function useCatalog(isWanted: boolean): UseQueryResult<Catalog> {
-  // Each reading is a query with an audit row, so a mere return to the window makes none.
+  // Each fetch is a query with an audit row, so do not refetch when the window regains focus.
   return useQuery({
     queryKey: [CATALOG_KEY],
     queryFn: readCatalog,

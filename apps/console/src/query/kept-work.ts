@@ -16,7 +16,7 @@ export interface PastRun {
 const keyOf = (what: string, { id, username }: Me): string =>
   `perigee.${what} ${SERVER_URL} ${id ?? username}`;
 
-/** A full store must not get in the way of a query. */
+/** Ignores storage errors: a full store must not stop a query. */
 function keep(store: Storage, key: string, text: string): void {
   try {
     store.setItem(key, text);

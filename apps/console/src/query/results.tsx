@@ -1,7 +1,7 @@
 import { lazy, type ReactNode, Suspense, useEffect, useState } from 'react';
 import { splitStatements } from '#engine/sql';
 import { counted, formatDuration } from '../ui/format.js';
-import { Contained, Empty, Failure, Loading, Note } from '../ui/states.js';
+import { ErrorBoundary, Empty, Failure, Loading, Note } from '../ui/states.js';
 import { Tabs } from '../ui/tabs.js';
 import { useNow } from '../ui/time.js';
 import { describeOutcome } from './outcome.js';
@@ -32,7 +32,7 @@ export function Results({ workspace, run }: { workspace: Workspace; run: Run | u
     for (const sign of ['keydown', 'pointerdown']) addEventListener(sign, preload, signs);
     return () => signs.abort();
   }, []);
-  // Whoever runs a query wants its result, and the plan shows none.
+  // Running a query switches from the plan to the rows.
   useEffect(() => setView((last) => (last === 'Plan' ? 'Rows' : last)), [run?.id]);
 
   const status = (
@@ -86,9 +86,9 @@ function Outcome({ view, run }: { view: (typeof VIEWS)[number]; run: Run | undef
       {state === 'capped' && (
         <Note warns>The result has more rows than this page keeps. Download it to have them all.</Note>
       )}
-      <Contained key={`${view} ${id}`}>
+      <ErrorBoundary key={`${view} ${id}`}>
         <Suspense fallback={<Loading />}>{content()}</Suspense>
-      </Contained>
+      </ErrorBoundary>
     </>
   );
 }

@@ -4,7 +4,7 @@ import { Pace } from './result/pace.js';
 import { Rows } from './result/rows.js';
 import { isQuery, lastStatement, needsSession } from './statements.js';
 
-/** What a tab can hold with ease. The rest is for a download. */
+/** The most that a browser tab holds comfortably. Larger results can be downloaded. */
 const ROWS_MAX = 5_000_000;
 const BYTES_MAX = 512_000_000;
 const PUBLISH_EVERY_MS = 150;
@@ -31,7 +31,7 @@ export interface Run {
 export interface RunnerState {
   readonly run?: Run;
   readonly session?: Session;
-  /** Says what went with a session, until the next run. */
+  /** Tells the user what was lost when a session ended. Shown until the next run. */
   readonly notice?: string;
 }
 
@@ -98,7 +98,7 @@ export class Runner {
     }
   }
 
-  /** For a page that goes. An open transaction would otherwise hold up other writers for hours. */
+  /** Call it when the page unloads. An open transaction would otherwise block other writers for hours. */
   abandon(): void {
     this.cancel();
     // If the login has ended, so has the session.
@@ -106,7 +106,7 @@ export class Runner {
   }
 
   private async read(sql: string, signal: AbortSignal): Promise<'finished' | 'capped'> {
-    // Not for every query: a session lives on one replica, and ends when it is idle.
+    // Open a session only when the SQL needs one: it is tied to one replica, and ends when idle.
     if (!this.state.session && needsSession(sql)) this.publish({ session: await client.openSession() });
     const { kind, bytes } = await this.connection.download(sql, 'arrow', {
       signal,
@@ -118,7 +118,7 @@ export class Runner {
     let [publishAt, isCapped] = [0, false];
     for await (const batch of batchesOf(bytes)) {
       isCapped = rows !== undefined && (rows.count >= ROWS_MAX || rows.bytes >= BYTES_MAX);
-      // To leave would cancel it, so a write with RETURNING is read to its end.
+      // Stopping early would cancel the statement, so a write with RETURNING is read to its end.
       if (isCapped && isQuery(lastStatement(sql)!)) break;
       if (!rows) rows = new Rows(batch);
       else if (!isCapped) rows.add(batch);
@@ -126,7 +126,7 @@ export class Runner {
         this.update({ state: 'running', kind, rows });
         publishAt = performance.now() + PUBLISH_EVERY_MS;
       }
-      await pace.breathe();
+      await pace.yieldIfDue();
     }
     return isCapped ? 'capped' : 'finished';
   }

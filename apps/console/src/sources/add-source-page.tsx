@@ -34,7 +34,7 @@ export default function AddSourcePage(): ReactNode {
   );
 }
 
-/** Whoever presses it in an option wants to see the effect, not yet to add the source. */
+/** Enter in an option's field should update the preview, not submit the form. */
 function keepEnterFromSending(event: KeyboardEvent): void {
   if (event.key === 'Enter' && event.target instanceof HTMLInputElement) event.preventDefault();
 }

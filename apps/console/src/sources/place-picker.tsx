@@ -8,7 +8,7 @@ import { upload } from './upload.js';
 
 export interface Place {
   readonly uri: string;
-  /** What the person knows it by. */
+  /** The name shown to the user. */
   readonly label: string;
 }
 
@@ -52,7 +52,7 @@ function FileDrop({ onPick }: { onPick: (place: Place) => void }): ReactNode {
     if (files?.length && !isPending) mutate([...files]);
   };
 
-  // Anywhere on the page, or a near miss would have the browser open the file.
+  // Accepts a drop anywhere on the page. Otherwise the browser would open a file that just misses the target.
   const onDrag = useEffectEvent((event: DragEvent) => {
     if (!event.dataTransfer?.types.includes('Files')) return;
     event.preventDefault();

@@ -39,7 +39,7 @@ interface Schedule {
 
 export default function SchedulesPage(): ReactNode {
   const create = (values: Values): Promise<void> =>
-    change('POST', PATH, { name: values.optional('name'), ...termsOf(values) });
+    change('POST', PATH, { name: values.optional('name'), ...bodyOf(values) });
   const add = (
     <FormButton
       className="primary"
@@ -125,7 +125,7 @@ function Actions({ schedule }: { schedule: Schedule }): ReactNode {
         aria-label={`Edit ${name}`}
         title={`Edit ${name}`}
         action="Save"
-        onSubmit={(values) => change('PATCH', path, termsOf(values, schedule))}
+        onSubmit={(values) => change('PATCH', path, bodyOf(values, schedule))}
       >
         <ScheduleFields schedule={schedule} />
       </FormButton>
@@ -185,7 +185,7 @@ function localTimeOf(schedule: Schedule | undefined): string | undefined {
 }
 
 /** Only what differs from `before`: its SQL may have a credential masked, and its time may have passed. */
-function termsOf(values: Values, before?: Schedule): object {
+function bodyOf(values: Values, before?: Schedule): object {
   const edited = (name: string, old: string | undefined): string | undefined =>
     values.optional(name) === old?.trim() ? undefined : values.optional(name);
   const time = edited('at', localTimeOf(before));

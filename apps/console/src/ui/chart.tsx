@@ -76,7 +76,7 @@ function draw(canvas: HTMLCanvasElement, spec: ChartSpec, theme: Theme): { destr
     ticks: {
       color: colours.text,
       maxTicksLimit,
-      // Round milliseconds are no round times, so these are evenly spaced.
+      // Ticks at round numbers of milliseconds would not be round times, so space them evenly.
       count: isTime ? 6 : undefined,
       includeBounds: false,
       maxRotation: categories ? 60 : 0,

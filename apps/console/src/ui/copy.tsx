@@ -5,7 +5,7 @@ import { Note } from './states.js';
 
 const CONFIRM_MS = 2000;
 
-/** Text to take elsewhere. */
+/** A block of text with a copy button. */
 export function Copyable({ label, text }: { label: string; text: string }): ReactNode {
   const block = useRef<HTMLPreElement>(null);
   const [outcome, setOutcome] = useState<'Copied' | 'Selected'>();

@@ -69,7 +69,7 @@ interface ConfirmProps {
   readonly verb: string;
   readonly what: string;
   readonly onConfirm: () => Promise<unknown>;
-  /** What follows from it. */
+  /** Explains the consequences of the action. */
   readonly children: ReactNode;
 }
 

@@ -37,7 +37,7 @@ export function formatRelative(time: Date, now: number): string {
     : 'just now';
 }
 
-/** In the browser's time zone. Sweden's way is ISO 8601's. */
+/** Formats in the browser's time zone. The Swedish locale writes dates as ISO 8601 does. */
 export function formatTime(time: Date): string {
   return time.toLocaleString('sv');
 }

@@ -71,7 +71,7 @@ export function Loaded<Data>({ from: { data, error, refetch }, children }: Loade
 }
 
 /** Keeps a fault in one part from blanking the page. The usual one is a script that an upgrade has replaced. */
-export class Contained extends Component<{ children: ReactNode }, { error?: Error }> {
+export class ErrorBoundary extends Component<{ children: ReactNode }, { error?: Error }> {
   override state: { error?: Error } = {};
 
   static getDerivedStateFromError(error: Error): { error: Error } {

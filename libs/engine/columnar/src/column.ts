@@ -51,7 +51,7 @@ export function dataViewOf(view: ArrayBufferView): DataView {
   return new DataView(view.buffer, view.byteOffset, view.byteLength);
 }
 
-/** On the bulk path this beats a spread, and gives every column one shape. */
+/** Faster than a spread, and gives every column the same hidden class in V8. */
 export function columnOf(
   { length, nullCount, validity }: Nulls,
   data: Uint8Array,

@@ -14,7 +14,7 @@ export interface Encoder {
   breakOff(reason: string): Uint8Array;
 }
 
-/** Each piece is valid until the next is asked for. */
+/** Each piece is valid only until the next one is requested. */
 export async function* encodeAll(
   encoder: Encoder,
   batches: AsyncIterable<Batch>,
@@ -36,7 +36,7 @@ export function encodeWhole(encoder: Encoder, batches: Iterable<Batch>): Buffer 
   return out.finish();
 }
 
-/** An opening quote that is never closed, and why. Neither JSON nor CSV may end like this. */
+/** An unterminated string that contains the reason. Neither valid JSON nor valid CSV can end like this. */
 export function unclosedString(reason: string): Uint8Array {
   return Buffer.from(`"INCOMPLETE RESULT: ${reason.replace(/["\\\p{Cc}]+/gu, ' ')}`);
 }

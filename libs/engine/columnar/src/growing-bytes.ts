@@ -15,7 +15,7 @@ export class GrowingBytes {
   words: Int32Array = NO_WORDS;
   view: DataView = NO_VIEW;
 
-  /** The new bytes hold leftovers. */
+  /** The added bytes are not zeroed. */
   growTo(length: number): void {
     if (length + SPARE_BYTES > this.bytes.length) {
       const larger = new Uint8Array(Math.max(length + SPARE_BYTES, this.bytes.length * 2));

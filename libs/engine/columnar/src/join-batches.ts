@@ -2,11 +2,11 @@ import { type Batch, bitmapBytes, type Column, isSet, setBit, viewAs } from './c
 import { GrowingBytes } from './growing-bytes.js';
 import { childType, type SqlField, type SqlType } from './sql-type.js';
 
-/** With a last batch of this size on top, the result still fits gRPC's default of 4 MiB a message. */
+/** Chosen so that one more batch of this size still fits in gRPC's default message limit of 4 MiB. */
 const JOINED_BYTES = 1.5 * 2 ** 20;
 const JOINED_ROWS = 2 ** 17;
 
-/** Rows that trickle in are passed on as they come. */
+/** The longest that rows are held back, so that a slow query still streams. */
 const HOLD_MS = 50;
 
 /**

@@ -17,13 +17,13 @@ export interface BatchLayout {
   readonly rowCount: number;
   readonly columns: readonly ColumnLayout[];
   readonly byteLength: number;
-  /** About what this description itself takes in memory. */
+  /** The approximate memory that this layout object takes. */
   readonly ownBytes: number;
 }
 
 const LAYOUT_BYTES_PER_COLUMN = 256;
 
-/** A copy of the batch that outlives its workspace, and that can go to a file as it is. */
+/** Copies the batch into one buffer, which outlives its arena and can be written to a file as it is. */
 export function packBatch({ rowCount, columns }: Batch): { layout: BatchLayout; bytes: Uint8Array } {
   const parts: [ArrayBufferView, number][] = [];
   let [byteLength, ownBytes] = [0, 0];
@@ -46,7 +46,7 @@ export function packBatch({ rowCount, columns }: Batch): { layout: BatchLayout; 
     };
   };
   const layouts = columns.map(lay);
-  // Clearing all of it first would cost as much as the copy.
+  // Not zero-filled, which would cost as much as the copy.
   const bytes = new Uint8Array(Buffer.allocUnsafeSlow(byteLength).buffer);
   for (const [view, start] of parts) {
     bytes.set(viewAs(Uint8Array, view), start);

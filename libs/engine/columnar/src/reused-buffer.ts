@@ -1,6 +1,6 @@
 const EMPTY = Buffer.alloc(0);
 
-/** One buffer for message after message. */
+/** A buffer that is reused for successive messages. */
 export class ReusedBuffer {
   private buffer: Buffer = EMPTY;
 

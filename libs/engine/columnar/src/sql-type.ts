@@ -1,4 +1,4 @@
-/** Types that their name describes in full. The names are DuckDB's. */
+/** Types without parameters, by DuckDB's names. */
 export type PlainTypeId =
   | 'NULL'
   | 'BOOLEAN'
@@ -53,7 +53,7 @@ export interface SqlField {
   readonly type: SqlType;
 }
 
-/** A value, or a type, that the wanted format cannot hold. It is never replaced by a near one. */
+/** The requested format cannot represent a value or a type. We fail rather than send an approximation. */
 export class UnsupportedValueError extends Error {
   override readonly name: string = 'UnsupportedValueError';
 }

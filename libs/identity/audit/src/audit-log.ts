@@ -19,7 +19,7 @@ import { type AuditEvent, type AuditEntry, toEntry } from './entry.js';
 const FLUSH_EVERY_MS = 250;
 const BATCH_BYTES = 2 ** 20;
 
-/** About what a waiting row takes in memory beside its SQL and details. */
+/** The approximate memory of a pending row, apart from its SQL and details. */
 const ENTRY_BYTES = 300;
 
 /** `AuditLog.record`, for a command that runs without a server. */
@@ -34,7 +34,7 @@ export class AuditLog implements OnModuleInit, OnApplicationShutdown {
   private readonly pending: AuditEntry[] = [];
   private readonly observers: ((event: AuditEvent) => void)[] = [];
   private pendingBytes: number = 0;
-  /** The last batch, if the connection failed while it was committing. */
+  /** The last batch, if the connection failed while it was committing and its outcome is unknown. */
   private inDoubtBatch: { readonly last: ChainPosition; readonly count: number } | undefined;
   private readonly flushLock: Mutex = new Mutex();
   private backlogFlush: Promise<void> | undefined;
@@ -48,13 +48,16 @@ export class AuditLog implements OnModuleInit, OnApplicationShutdown {
     this.backlogFile = new DataFolder(settings.dataDir).auditBacklogFile;
   }
 
-  /** For a security event, which commits with its change or not at all. Call it last in the transaction. */
+  /** Writes a security event in the same transaction as its change. Call it last, since it locks the hash chain. */
   async record(db: Db, ...events: AuditEvent[]): Promise<void> {
     await appendEvents(db, ...events);
     for (const event of events) for (const observer of this.observers) observer(event);
   }
 
-  /** For what is too frequent for a commit each. Call `requireRoom` before doing it. */
+  /**
+   * Queues an event for the next batch, for events too frequent to commit one by one. Call `requireRoom` before the
+   * action.
+   */
   enqueue(event: AuditEvent): void {
     const entry = toEntry(event);
     this.pending.push(entry);
@@ -62,12 +65,12 @@ export class AuditLog implements OnModuleInit, OnApplicationShutdown {
     for (const observer of this.observers) observer(event);
   }
 
-  /** `observer` hears of each event before it is committed, with its SQL not masked. It must never throw. */
+  /** `observer` is called with each event before it is committed. The SQL is not masked yet. It must never throw. */
   observe(observer: (event: AuditEvent) => void): void {
     this.observers.push(observer);
   }
 
-  /** What waits for Postgres. */
+  /** The rows that are not in Postgres yet. */
   get backlog(): { readonly rows: number; readonly bytes: number } {
     return { rows: this.pending.length, bytes: this.pendingBytes };
   }
@@ -76,7 +79,10 @@ export class AuditLog implements OnModuleInit, OnApplicationShutdown {
     return this.pendingBytes >= this.settings.auditBacklogSize;
   }
 
-  /** Waits for Postgres if the backlog is full, and throws if that is down: what cannot be recorded is not done. */
+  /**
+   * If the backlog is full, waits for a flush, and throws if that fails. An action that cannot be audited must not
+   * run.
+   */
   async requireRoom(): Promise<void> {
     if (!this.isFull) return;
     this.backlogFlush ??= this.flush().finally(() => (this.backlogFlush = undefined));
@@ -109,7 +115,9 @@ export class AuditLog implements OnModuleInit, OnApplicationShutdown {
     await this.flush().catch(() => this.saveBacklogFile());
   }
 
-  /** For a process that is about to end. What Postgres has not taken in that time is kept for the next start. */
+  /**
+   * Flushes before the process ends. Rows that Postgres has not taken after `waitMs` go to a file for the next start.
+   */
   async save(waitMs: number): Promise<void> {
     await untilAborted(this.flush(), AbortSignal.timeout(waitMs)).catch(() => this.saveBacklogFile());
   }
@@ -134,7 +142,7 @@ export class AuditLog implements OnModuleInit, OnApplicationShutdown {
     rmSync(this.backlogFile);
   }
 
-  /** Returns how many rows it took from those that wait. */
+  /** Returns how many pending rows were written. */
   private async writeBatch(): Promise<number> {
     const count = await this.metadata.transaction(async (db) => {
       if (this.inDoubtBatch && (await hasCommitted(db, this.inDoubtBatch.last)))
@@ -151,7 +159,7 @@ export class AuditLog implements OnModuleInit, OnApplicationShutdown {
 }
 
 async function hasCommitted(db: Db, last: ChainPosition): Promise<boolean> {
-  // Waits for that transaction, should it still be under way.
+  // The lock waits for that transaction if it is still running.
   await readHead(db, 'FOR UPDATE');
   return db.existsBy(AuditRow, last);
 }

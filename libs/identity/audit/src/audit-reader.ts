@@ -30,7 +30,7 @@ const EXPORT_PAGE_ROWS = 1000;
 /** A filter that matches little may read the whole log. */
 const SEARCH_WAIT_MS = 120_000;
 
-/** Reads the audit log, after writing what this replica has waiting. */
+/** Reads the audit log. Each read first flushes this replica's pending rows. */
 @Injectable()
 export class AuditReader {
   constructor(

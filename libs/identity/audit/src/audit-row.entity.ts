@@ -7,10 +7,10 @@ export class AuditRow {
   @PrimaryColumn('bigint', { transformer: AS_NUMBER }) seq!: number;
   @Column('timestamptz') at!: Date;
   @Column('text') event!: string;
-  /** `ok`, or why not. */
+  /** `ok`, or the reason for the failure. */
   @Column('text') outcome!: string;
   @Column('text', { nullable: true }) actor!: string | null;
-  /** Tells a user from an earlier one of the same name. */
+  /** Distinguishes a user from a deleted one of the same name. */
   @Column('text', { nullable: true }) actorId!: string | null;
   @Column('text', { nullable: true }) tokenId!: string | null;
   @Column('text', { nullable: true }) protocol!: string | null;

@@ -3,7 +3,7 @@ import type { Db } from '#platform/metadata';
 import type { AuditRow } from './audit-row.entity.js';
 import type { AuditEntry } from './entry.js';
 
-/** A place in the chain. */
+/** A row's sequence number and hash. Each hash covers the one before, which makes the log a hash chain. */
 export interface ChainPosition {
   readonly seq: number;
   readonly hash: string;
@@ -21,7 +21,7 @@ const INSERT = `
   )
   UPDATE perigee.audit_head SET seq = $2, hash = $3`;
 
-/** Locks the chain, on every replica, until `db`'s transaction ends. So it comes last in one, after any other lock. */
+/** Appends rows. It locks the chain for all replicas until `db`'s transaction ends, so take every other lock first. */
 export async function append(db: Db, entries: readonly AuditEntry[]): Promise<ChainPosition> {
   let position = await readHead(db, 'FOR UPDATE');
   const rows = entries.map((entry) => {
@@ -33,7 +33,7 @@ export async function append(db: Db, entries: readonly AuditEntry[]): Promise<Ch
   return position;
 }
 
-/** The last link. It is kept apart from the rows, so that the removal of the last ones shows. */
+/** The position of the last row. It is stored in its own table, so that deleting the newest rows can be detected. */
 export async function readHead(db: Db, lock: 'FOR UPDATE' | '' = ''): Promise<ChainPosition> {
   const [head] = await db.query<{ seq: string; hash: string }[]>(
     `SELECT seq, hash FROM perigee.audit_head ${lock}`,

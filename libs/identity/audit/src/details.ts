@@ -1,4 +1,4 @@
-// A row's columns and their hash are a stored format, so its request's id rides at the start of `details`.
+// The columns and their hash are a stored format, so the request id has no column: it is the first key of `details`.
 
 const REQUEST_KEY = '_request';
 
@@ -7,7 +7,7 @@ export interface UnpackedDetails {
   readonly requestId: string | null;
 }
 
-/** How the stored details of a request's rows begin. */
+/** The text with which `details` begins in every row of that request. */
 export function detailsPrefix(requestId: string): string {
   return `{"${REQUEST_KEY}":${JSON.stringify(requestId)}`;
 }

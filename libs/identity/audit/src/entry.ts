@@ -3,22 +3,22 @@ import type { Caller, RequestTag, ClientInfo } from '#platform/common';
 import { packDetails } from './details.js';
 import { isoTime } from './iso-time.js';
 
-/** Who did it. It is empty for the server itself, and has no name for someone who did not get in. */
+/** Who did it. It is empty for the server itself, and has no name if authentication failed. */
 export type Actor = Partial<ClientInfo & Pick<Caller, 'id' | 'name' | 'token' | 'linkId'>>;
 
 export interface AuditEvent {
   readonly event: string;
   readonly by: Actor;
-  /** That of `by` unless given. */
+  /** Defaults to `by.tag`. */
   readonly tag?: RequestTag;
-  /** `ok` unless given. */
+  /** Defaults to `ok`. */
   readonly outcome?: string;
   readonly target?: string;
-  /** Credentials in it are masked here. */
+  /** Pass it unmasked: `toEntry` masks the credentials. */
   readonly sql?: string;
   readonly durationMs?: number;
   readonly rows?: number;
-  /** Never a secret. */
+  /** Must not contain secrets. */
   readonly details?: object;
 }
 
@@ -39,7 +39,7 @@ export type AuditEntry = readonly [
   tokenId: string | null,
 ];
 
-/** Someone who may run nothing must not be able to fill the log cheaply. */
+/** Refused SQL is cut shorter, so that a user without any rights cannot fill the log cheaply. */
 const REFUSED_SQL_LENGTH_MAX = 1024;
 
 export function toEntry({
@@ -71,7 +71,7 @@ export function toEntry({
   ];
 }
 
-/** Postgres holds neither NUL nor half a surrogate pair, and the hash must be of what it holds. */
+/** Postgres cannot store NUL or a lone surrogate. Replace them first, so that the hash matches the stored text. */
 function storable(text: string | undefined): string | null {
   if (text === undefined) return null;
   return (text.includes('\0') ? text.replaceAll('\0', '\uFFFD') : text).toWellFormed();

@@ -6,7 +6,7 @@ import { type Db, Metadata, takeLock } from '#platform/metadata';
 import { AuditLog } from './audit-log.js';
 import { AuditRow } from './audit-row.entity.js';
 
-/** Its target is `seq:hash` of the last row that went. */
+/** The event that records a pruning. Its target is the `seq:hash` of the last deleted row. */
 export const PRUNE_EVENT = 'audit.prune';
 
 const DAY_MS = 86_400_000;
@@ -55,7 +55,7 @@ export class AuditRetention implements OnModuleInit, OnModuleDestroy {
       db.find(AuditRow, { select: { seq: true, at: true, hash: true }, order: { seq: 'ASC' }, take });
     if (!(await oldest(1)).some(isOld)) return 0;
     const batch = await oldest(BATCH_ROWS);
-    // Rows are only roughly in order of time. The cut stops at the first young one.
+    // Rows are only roughly in time order, so stop at the first one that is not old enough.
     const stopAt = batch.findIndex((row) => !isOld(row));
     const rows = stopAt < 0 ? batch.length : stopAt;
     const { seq, hash } = batch[rows - 1]!;

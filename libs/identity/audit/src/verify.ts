@@ -7,7 +7,10 @@ import { PRUNE_EVENT } from './retention.js';
 export interface ChainVerification {
   readonly intact: boolean;
   readonly rows: number;
-  /** `seq:hash` of the last row. Kept elsewhere and given as the anchor later, it shows a log that was rewritten whole. */
+  /**
+   * The `seq:hash` of the last row. Store it elsewhere and pass it as the anchor later, to detect a log that was
+   * rewritten entirely.
+   */
   readonly head: string;
   readonly problems: readonly string[];
 }
@@ -41,7 +44,7 @@ export async function verifyChain(db: Db, anchor: ChainPosition | undefined): Pr
   return { intact: problems.length === 0, rows, head: `${head.seq}:${head.hash}`, problems };
 }
 
-/** Retention says, in the chain itself, where it cut. */
+/** The position of the last pruned row, which the newest prune event records. Verification starts there. */
 async function readRetentionCut(db: Db): Promise<ChainPosition> {
   const last = await db.findOne(AuditRow, { where: { event: PRUNE_EVENT }, order: { seq: 'DESC' } });
   const [, seq, hash] = /^(\d+):(\w+)$/.exec(last?.target ?? '') ?? [];

@@ -52,7 +52,9 @@ const SERVICES = [
   ClientInfoResolver,
 ];
 
-/** Logins have a tier too, which `LoginAttempts` takes from whatever the protocol. */
+/**
+ * The tiers of the throttler's guard. The login tier is not among them: `LoginAttempts` applies it on every protocol.
+ */
 function routeTiers(settings: Settings): ThrottlerModuleOptions {
   return {
     throttlers: (['publicRate', 'callerRate'] as const).map((name) => ({

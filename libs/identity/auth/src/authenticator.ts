@@ -23,20 +23,23 @@ import { digestOf, hasFormOf, isUserToken } from './tokens/secrets.js';
 import { Token } from './tokens/token.entity.js';
 import { BUILT_IN_NAMES, type BuiltInName } from './users/names.js';
 
-/** What a connection shows when it opens. */
+/** What a client sends to log in when it opens a connection. */
 export interface Credentials {
   readonly username?: string;
-  /** A token, with any user name or none. Or the user's password, followed by a code unless `code` is given. */
+  /**
+   * A token, in which case the user name is ignored, or a password. Without `code`, a one-time code may follow the
+   * password.
+   */
   readonly secret?: string;
   readonly code?: string;
 }
 
-/** Says who is calling, on every protocol. */
+/** Authenticates callers on every protocol. */
 @Injectable()
 export class Authenticator {
   readonly isRequired: boolean;
   private readonly builtIn: Map<BuiltInName, Buffer> = new Map();
-  /** Callers whose login token no client has seen, and so is of no use once their connection has closed. */
+  /** Callers whose login token was made for one connection and never sent to the client. `release` deletes it. */
   private readonly connectionLogins: WeakSet<Caller> = new WeakSet();
 
   constructor(
@@ -55,12 +58,12 @@ export class Authenticator {
     if (authToken !== undefined) this.builtIn.set('static-token', digestOf(authToken));
   }
 
-  /** The caller of a server that requires no login. */
+  /** The anonymous caller under --no-auth. Otherwise undefined. */
   anonymous(clientInfo: ClientInfo): Caller | undefined {
     return this.isRequired ? undefined : builtInCaller(clientInfo, 'anonymous');
   }
 
-  /** Whether it is the operator's or the static token, which may be spelled like anything. */
+  /** Whether this is the operator token or the static token. The latter can have any form. */
   knows(token: string): boolean {
     return this.builtInNameOf(token) !== undefined;
   }
@@ -92,7 +95,7 @@ export class Authenticator {
     return found ? userCaller(clientInfo, found) : this.refuse(clientInfo, 'token');
   }
 
-  /** By the token that a cookie and its CSRF token make up, which only a login's can be. */
+  /** Authenticates the token joined from a cookie and its CSRF token. Only login tokens are accepted this way. */
   async authenticateBrowser(clientInfo: ClientInfo, token: string): Promise<Caller> {
     if (hasFormOf('login', token)) return this.authenticate(clientInfo, token);
     let login = this.links.cached(token);
@@ -101,7 +104,7 @@ export class Authenticator {
     return login ? linkCaller(clientInfo, login) : this.refuse(clientInfo, 'cookie');
   }
 
-  /** For a connection, which calls `release` when it closes. */
+  /** Authenticates a long-lived connection. Call `release` when it closes. */
   async connect(clientInfo: ClientInfo, { username, secret, code }: Credentials): Promise<Caller> {
     const isToken = !username || secret === undefined || isUserToken(secret) || this.knows(secret);
     if (isToken || !this.isRequired) return this.authenticate(clientInfo, secret);
@@ -112,7 +115,7 @@ export class Authenticator {
     return caller;
   }
 
-  /** The caller is the ticket's maker, and ends with the token that made it. */
+  /** Authenticates a one-time ticket as the caller who created it. That caller ends when the creating token does. */
   async redeem(clientInfo: ClientInfo, ticket: string): Promise<Caller> {
     if (!this.isRequired) return this.anonymous(clientInfo)!;
     await this.limits.takePublic(clientInfo);
@@ -125,7 +128,7 @@ export class Authenticator {
     return caller;
   }
 
-  /** For work that was left with the server, to be done with the rights that its owner has by then. */
+  /** The caller for a background job, with the rights that its owner has now. */
   async forJob(owner: Pick<Caller, 'id' | 'name'>): Promise<Caller> {
     const clientInfo: ClientInfo = { protocol: 'job', address: undefined };
     const name = BUILT_IN_NAMES.find((known) => known === owner.id);
@@ -139,7 +142,10 @@ export class Authenticator {
     throw new DomainError('unauthenticated', `The owner, ${owner.name}, ${reason}.`);
   }
 
-  /** Otherwise a pool's past connections would crowd its user's list of logins. */
+  /**
+   * Deletes the login token that `connect` made. Otherwise a pool's closed connections would fill the user's list of
+   * logins.
+   */
   release(caller: Caller | undefined): void {
     if (!caller || !this.connectionLogins.delete(caller)) return;
     this.metadata
@@ -168,7 +174,7 @@ export class Authenticator {
   }
 
   private builtInNameOf(token: string): BuiltInName | undefined {
-    // Digests have one length, so comparing them tells nothing about a token's.
+    // Compare digests, which have a fixed length, so that timing does not reveal a token's length.
     const digest = digestOf(token);
     for (const [name, known] of this.builtIn) if (timingSafeEqual(known, digest)) return name;
     return undefined;

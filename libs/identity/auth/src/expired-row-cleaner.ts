@@ -11,7 +11,7 @@ import { Invite } from './users/invite.entity.js';
 
 const CLEAN_EVERY_MS = 120_000;
 
-/** Removes rows that no longer count. Nothing relies on it but the size of the tables. */
+/** Deletes expired and used-up rows. This only limits table size: every query ignores such rows anyway. */
 @Injectable()
 export class ExpiredRowCleaner implements OnModuleInit, OnModuleDestroy {
   private stop: (() => Promise<void>) | undefined;

@@ -4,7 +4,7 @@ import { type Caller, DomainError } from '#platform/common';
 import { type Db, Metadata, takeLock, type Work } from '#platform/metadata';
 import { TokenCache } from './tokens/token-cache.js';
 
-/** Runs the changes that callers make to accounts, one at a time across replicas. */
+/** Runs changes to accounts, access rules and other definitions, one at a time across all replicas. */
 @Injectable()
 export class MetadataChangeService {
   constructor(
@@ -12,7 +12,10 @@ export class MetadataChangeService {
     private readonly tokenCache: TokenCache,
   ) {}
 
-  /** One transaction. When it returns, any token that it ended has ended on this replica. */
+  /**
+   * Runs `work` in one transaction on behalf of `actor`. When it returns, any token that it revoked has ended on this
+   * replica.
+   */
   async by<T>(actor: Actor | Caller, work: Work<T>, waitMs?: number): Promise<T> {
     const outcome = await this.metadata.transaction(async (db) => {
       await takeLock(db, 'accounts');
@@ -24,7 +27,10 @@ export class MetadataChangeService {
     return outcome;
   }
 
-  /** The request may have been let in long ago. Without this, one that waited could undo its own caller's dismissal. */
+  /**
+   * Checks the caller again under the lock. Otherwise a request that was authenticated earlier and waited could undo
+   * its own caller's revocation.
+   */
   private async requireStillAuthorized(db: Db, { token, isAdmin, ended }: Caller): Promise<void> {
     if (!token) return ended.throwIfAborted();
     const rights = await this.tokenCache.currentRights(db, token.id);

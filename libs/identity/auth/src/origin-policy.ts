@@ -3,7 +3,9 @@ import { hostname } from 'node:os';
 import { DomainError } from '#platform/common';
 import { isLoopback, type Settings } from '#platform/config';
 
-/** Keeps web pages of other sites from using a visitor's browser to reach this server. */
+/**
+ * Checks the Host and Origin headers, so that pages of other sites cannot reach this server through a user's browser.
+ */
 export class OriginPolicy {
   private readonly names: ReadonlySet<string>;
   private readonly checksNames: boolean;
@@ -13,11 +15,14 @@ export class OriginPolicy {
   constructor(private readonly settings: Settings) {
     const { host, allowedHosts, noAuth } = settings;
     this.names = new Set(['localhost', hostname().toLowerCase(), host, ...allowedHosts]);
-    // Behind an ingress the names are not ours to know, and a page that rebinds one still lacks a token.
+    // Behind an ingress we cannot know the valid names, and a page that uses DNS rebinding would still lack a token.
     this.checksNames = isLoopback(host) || noAuth || allowedHosts.length > 0;
   }
 
-  /** A page can point a name of its own at this server, and so become "same origin". An address it cannot. */
+  /**
+   * Blocks DNS rebinding, where a page points its own name at this server to become same-origin. IP addresses are
+   * always allowed, since they cannot be rebound.
+   */
   checkHost(header: string | undefined): void {
     if (header === undefined || header === this.lastAllowedHost || !this.checksNames) return;
     const name = header

@@ -9,9 +9,9 @@ export function toBase32(bytes: Uint8Array): string {
     .join('');
 }
 
-/** As people type it, and as apps read it: spare bits at the end are dropped, where a strict decoder would refuse them. */
+/** Decodes leniently, as authenticator apps do: spaces, hyphens, case and trailing bits are ignored. */
 export function fromBase32(typed: string): Uint8Array {
-  // Without the look behind, a run of padding that is not at the end is tried from each of its characters.
+  // The lookbehind keeps the regex linear on a long run of `=` that is not at the end.
   const letters = typed.replace(/[\s-]/g, '').replace(/(?<!=)=+$/, '');
   const wrongAt = letters.search(/[^a-z2-7]/i);
   if (wrongAt >= 0) {

@@ -4,10 +4,13 @@ import { createGuardrails, generateSync } from 'otplib';
 export const ALGORITHMS = ['sha1', 'sha256', 'sha512'] as const;
 export type Algorithm = (typeof ALGORITHMS)[number];
 
-/** Many services gave out 80 bits, where RFC 4226 asks for 128. Those can be imported, and our own have 160 or more. */
+/**
+ * RFC 4226 requires 128 bits, but many services issued 80, and those can be imported. Our own secrets have 160 or
+ * more.
+ */
 export const SECRET_BYTES = { min: 10, max: 128 } as const;
 
-/** What an authenticator knows. */
+/** The secret and parameters of an authenticator. */
 export interface OtpKey {
   readonly kind: 'totp' | 'hotp';
   readonly secret: Uint8Array;
@@ -27,7 +30,7 @@ export const OTP_DEFAULTS: Omit<OtpKey, 'secret'> = {
   counter: 0,
 };
 
-/** How far ahead two codes in a row may find a HOTP token. */
+/** How many codes ahead an HOTP resynchronisation with two consecutive codes searches. */
 const RESYNC_WINDOW = 1000;
 
 const guardrails = createGuardrails({

@@ -30,7 +30,7 @@ const EXPORT = protobuf.Type.fromJSON('Export', {
   },
 });
 
-// By their numbers in the export, where 0 is "not given".
+// Indexed by the export's enum values, where 0 means unspecified.
 const ALGORITHMS = ['sha1', 'sha1', 'sha256', 'sha512', 'md5'];
 const DIGITS = [6, 6, 8, 7];
 const HOTP = 1;

@@ -11,11 +11,11 @@ export const RANGES = {
 } as const;
 
 export interface ImportOptions extends Partial<Omit<OtpKey, 'secret'>> {
-  /** For an export that holds several. */
+  /** Selects an account in an export that holds several. */
   readonly account?: string;
 }
 
-/** From Base32, an `otpauth://` URI or an export of Google Authenticator. An option that is given beats the text. */
+/** Reads Base32, an `otpauth://` URI or a Google Authenticator export. Explicit options override what the text says. */
 export function importKey(text: string, { account, ...given }: ImportOptions = {}): OtpKey {
   const trimmed = text.trim();
   const found = /^otpauth-migration:/i.test(trimmed)

@@ -18,12 +18,12 @@ export function toUri(
   return `otpauth://${kind}/${encodeURIComponent(issuer)}:${encodeURIComponent(account)}?${query.join('&')}`;
 }
 
-/** Its values are not checked yet. The label is not read, since apps write it in every way. */
+/** Parses the URI without validating its values. The label is ignored, since apps format it inconsistently. */
 export function fromUri(uri: string): OtpKey {
   const kind = /^otpauth:\/\/([th]otp)\b/i.exec(uri)?.[1]?.toLowerCase();
   if (kind !== 'totp' && kind !== 'hotp')
     throw new OtpFormatError('The URI must open with otpauth://totp or otpauth://hotp.');
-  // One that is copied from a page's source has its ampersands escaped.
+  // A URI copied from HTML source has its ampersands escaped.
   const query = new URLSearchParams(uri.slice(uri.lastIndexOf('?') + 1).replaceAll('&amp;', '&'));
   const fields = new Map([...query].map(([name, value]) => [name.toLowerCase(), value.trim()]));
   const number = (name: 'digits' | 'period' | 'counter'): number =>

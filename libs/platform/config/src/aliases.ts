@@ -103,7 +103,7 @@ export const ALIASES: readonly Alias[] = [
     meaning: '--database',
     assign: (database) => ({ database }),
   },
-  // Results name no address to dial, and logins are kept by the server rather than signed.
+  // Ignored: our Flight results advertise no address, and login tokens are stored rather than signed.
   ...['advertised-hostname', 'secret-key'].map((name) => ({
     name,
     placeholder: 'TEXT',
@@ -112,7 +112,7 @@ export const ALIASES: readonly Alias[] = [
   })),
 ];
 
-/** Variables of mpzsql. One of ours for the same setting beats them. */
+/** mpzsql's environment variables. A `PERIGEE_` variable for the same setting takes precedence. */
 export const VARIABLE_ALIASES: readonly { readonly name: string; readonly key: SettingKey }[] = [
   { name: 'MPZSQL_HOSTNAME', key: 'host' },
   { name: 'MPZSQL_PORT', key: 'flightPort' },

@@ -17,7 +17,7 @@ export interface LocalServer {
 
 /** What the last server in this folder was started with, for the next one and for `perigee backup`. */
 export interface LastStart extends DataLocations {
-  /** Undefined after a restore, which notes where it has put the data. */
+  /** Undefined after a restore, which writes this record to note where it put the data. */
   readonly replicaId?: string;
 }
 
@@ -28,7 +28,7 @@ export function defaultDataDir(): string {
   return envPaths('perigee', { suffix: '' }).data;
 }
 
-/** The same under any of a folder's paths, and different for a copy of it. */
+/** The folder's device and inode: the same under every path to it, and different for a copy. */
 export function identityOf(path: string): string {
   const { dev, ino } = fs.statSync(path, { bigint: true });
   return `${dev}:${ino}`;
@@ -73,7 +73,7 @@ export class DataFolder {
     this.writing(() => fs.mkdirSync(this.path, { recursive: true, mode: OWNER_ONLY_FOLDER }));
   }
 
-  /** DuckDB's files are readable by all, and the data folder may be one that the operator has made so too. */
+  /** The folder is private, because DuckDB's files are world-readable and the operator's data folder may be too. */
   createDatabaseFolder(): void {
     this.writing(() =>
       fs.mkdirSync(dirname(this.databaseFile), { recursive: true, mode: OWNER_ONLY_FOLDER }),
@@ -118,7 +118,7 @@ export class DataFolder {
     return this.writing(() => {
       fs.mkdirSync(this.spillRoot, { recursive: true, mode: OWNER_ONLY_FOLDER });
       for (const name of fs.readdirSync(this.spillRoot)) {
-        // In a container, the process id in the name may be another's by now.
+        // Do not check the pid in the name: in a container, another process may have it by now.
         if (/^\d+-\w{6}$/.test(name)) fs.rmSync(join(this.spillRoot, name), { recursive: true, force: true });
       }
       return fs.mkdtempSync(join(this.spillRoot, `${process.pid}-`));
@@ -147,7 +147,7 @@ export class DataFolder {
       const { pid, url, certificate, folder } = JSON.parse(
         fs.readFileSync(this.serverFile, 'utf8'),
       ) as Partial<LocalServer & { folder: string }>;
-      // Commands that are meant for a copy must not reach the original's server.
+      // A copied data folder has the original's server file, but its commands must not reach the original's server.
       if (folder !== identityOf(this.path)) return undefined;
       return typeof pid === 'number' && typeof url === 'string' && isRunning(pid)
         ? { pid, url, certificate }
@@ -158,7 +158,7 @@ export class DataFolder {
     }
   }
 
-  /** At once, and for its owner alone. */
+  /** Writes the file atomically, readable only by its owner. */
   replaceFile(path: string, text: string): void {
     const draft = `${path}.${process.pid}`;
     this.writing(() => {

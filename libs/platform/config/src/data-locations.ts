@@ -2,7 +2,7 @@
 export interface DataLocations {
   /** Null for a database in memory. */
   readonly database: string | null;
-  /** Null if it takes no dropped files. */
+  /** Null if the server accepts no dropped files. */
   readonly filesDir: string | null;
   readonly lake: { readonly place: string; readonly hasBuiltInCatalog: boolean } | null;
 }

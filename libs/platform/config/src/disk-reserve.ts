@@ -4,13 +4,13 @@ import type { DataFolder } from './data-folder.js';
 
 const MIB = 2 ** 20;
 
-/** Room for a new segment of Postgres's log, and as much again. */
+/** Room for two segments of Postgres's write-ahead log. */
 const RESERVE_MIB = 32;
 
 /** With less than this free, a disk counts as full. */
 export const FREE_BYTES_MIN: number = 16 * MIB;
 
-/** The reserve is made only where it leaves plenty. */
+/** The reserve is created only if at least this much is free. */
 const PLENTY_BYTES = 160 * MIB;
 
 export async function freeBytesAt(path: string): Promise<number> {
@@ -31,7 +31,7 @@ export class DiskReserve {
     const { path, reserveFile } = this.folder;
     const size = (await stat(reserveFile).catch(() => undefined))?.size;
     if (size === RESERVE_MIB * MIB || (await freeBytesAt(path)) < PLENTY_BYTES) return;
-    // Random, since a file system that compresses would keep no room for zeros.
+    // Random bytes, since a compressing file system would reserve no space for zeros.
     const piece = randomBytes(MIB);
     await writeFile(
       reserveFile,

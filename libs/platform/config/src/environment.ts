@@ -3,14 +3,14 @@ import { parseEnv } from 'node:util';
 import { readTextFile } from './text-files.js';
 import { UsageError } from './usage-error.js';
 
-/** Variables from one place. */
+/** Environment variables from one source. */
 export interface VariableSource {
   /** Follows a variable's name in messages, such as " in .env". */
   readonly where: string;
   readonly variables: Readonly<Record<string, string | undefined>>;
 }
 
-/** The places that variables come from, weakest first. */
+/** The sources of variables, in order of increasing precedence. */
 export function readVariableSources(
   environment: NodeJS.ProcessEnv = process.env,
   envFile: string = '.env',
@@ -32,7 +32,9 @@ function readEnvFile(path: string): Record<string, string | undefined> {
   return variables;
 }
 
-/** Node's parser drops or cuts what it cannot read. For a token or a limit, that must not pass unseen. */
+/**
+ * Node's parser silently drops or truncates lines that it cannot read. For a token or a limit, that must be an error.
+ */
 function rejectMisreadLines(text: string, variables: NodeJS.Dict<string>): void {
   for (const match of text.matchAll(/^[ \t]*(?:export[ \t]+)?((?:PERIGEE|MPZSQL)_\w+)[ \t]*/gm)) {
     const name = match[1]!;
@@ -58,7 +60,7 @@ function problemOf(name: string, rest: string, wasRead: boolean): string | undef
     : `write it as ${name}=value, and check the quotes above it`;
 }
 
-/** The strongest value of a variable. An empty one counts as not set. */
+/** A variable's value from the source with the highest precedence. An empty value counts as not set. */
 export function lookUpVariable(sources: readonly VariableSource[], name: string): string | undefined {
   return sources.findLast((source) => source.variables[name])?.variables[name];
 }

@@ -9,17 +9,20 @@ import { UsageError } from './usage-error.js';
 
 const LOCK_NAME = 'server.lock';
 
-/** Taking the lock lasts milliseconds, so an older guard is that of a process that was killed. */
+/** Taking the lock takes milliseconds, so a guard older than this was left by a killed process. */
 const GUARD_LIFETIME_MS = 10_000;
 
-/** The lock is a listening socket: unlike a process id, it ends with its process, and shows across containers. */
+/**
+ * The lock is a listening Unix socket. Unlike a pid file, it is released when its process dies, and works across
+ * containers.
+ */
 export interface FolderLock {
-  /** Takes each connection to that socket, which only the folder's owner can make. Without it they are closed. */
+  /** Handles connections to the socket, which only the folder's owner can make. If it is unset, they are closed. */
   onConnection: ((socket: Socket) => void) | undefined;
   release(): void;
 }
 
-/** Takes the folder for this process. Undefined if another has it. */
+/** Locks the folder for this process. Undefined if another process holds the lock. */
 export async function lockFolder(folder: DataFolder): Promise<FolderLock | undefined> {
   folder.create();
   const realPath = join(folder.path, LOCK_NAME);
@@ -48,7 +51,7 @@ export async function lockFolder(folder: DataFolder): Promise<FolderLock | undef
   );
 }
 
-/** A connection to the process that has the folder. Undefined if none has. */
+/** Connects to the process that holds the folder's lock. Undefined if there is none. */
 export function connectToLockHolder(folder: DataFolder): Promise<Socket | undefined> {
   return withShortPath(folder, (path) => {
     const socket = connect(path);
@@ -76,7 +79,10 @@ export function folderInUse(folder: DataFolder, advice: string): UsageError {
   return new UsageError(`The data folder ${folder.path} is in use by ${by}. ${advice}`);
 }
 
-/** Two that find the same dead socket must not both replace it. Only one can make a folder. */
+/**
+ * Runs `work` under a mutex between processes, so that two cannot both replace the same dead socket. The mutex is a
+ * directory, since `mkdir` is atomic.
+ */
 async function guardedBy<T>(guard: string, work: () => Promise<T>): Promise<T | undefined> {
   const madeAt = statSync(guard, { throwIfNoEntry: false })?.mtimeMs;
   if (madeAt && Math.abs(Date.now() - madeAt) > GUARD_LIFETIME_MS)

@@ -2,7 +2,7 @@ import { isIP } from 'node:net';
 import { homedir } from 'node:os';
 import { didYouMean, UsageError } from './usage-error.js';
 
-/** How one kind of value is written. */
+/** A parser for one type of setting value, such as a port or a duration. */
 export interface Kind<T> {
   /** Stands for the value in `--help`. A switch has none. */
   readonly placeholder?: string;
@@ -152,7 +152,7 @@ export const key: Kind<Buffer> = {
   },
 };
 
-/** Kept to the letter, spaces too. */
+/** A string that is kept exactly as given, without trimming. */
 export function verbatim(placeholder: string): Kind<string> {
   return { placeholder, parse: (text: string): string => text };
 }
@@ -181,7 +181,7 @@ export function listOf<T>(item: Kind<T>): Kind<readonly T[]> {
   };
 }
 
-/** A number and a unit, in multiples of the smallest unit. NaN when the text is neither. */
+/** Parses a number with a unit into the base unit. NaN if the text is not of that form. */
 function quantity(text: string, units: Readonly<Record<string, number>>): number {
   const [, amount, unit = ''] = /^(\d+(?:\.\d+)?)\s*([a-z]*)$/.exec(text.trim().toLowerCase()) ?? [];
   return Math.round(Number(amount) * (Object.hasOwn(units, unit) ? units[unit]! : NaN));

@@ -3,7 +3,7 @@ import { mpzsqlLake } from './settings-of-lake.js';
 import { type ParsedSettings, variableName } from './settings-table.js';
 import { UsageError } from './usage-error.js';
 
-/** What our flags, or mpzsql's, say of the lake. */
+/** The lake's configuration, from our own flags or from mpzsql's. */
 export interface LakeSetup {
   readonly name: string;
   /** An absolute path or a URL, with a slash at its end. */
@@ -16,7 +16,10 @@ export interface LakeSetup {
   readonly historyDays: number;
 }
 
-/** Other programs have variables of these names too, so they count only where a server and a container are named. */
+/**
+ * mpzsql's variables for its lake. Other programs use these names too, so they apply only if both a server and a
+ * container are set.
+ */
 export const MPZSQL_LAKE_VARIABLES: readonly { readonly name: string; readonly key: string }[] = Object.keys(
   mpzsqlLake,
 ).map((key) => ({ name: variableName(key).replace('PERIGEE_', ''), key }));
@@ -56,7 +59,7 @@ export function readLake(parsed: ParsedSettings): LakeSetup | undefined {
     catalogUrl,
     isAzureLogin,
     isOfMpzsql,
-    // mpzsql expires nothing, and moving from it must not either.
+    // mpzsql never expires snapshots, so a lake taken over from it keeps them too.
     historyDays: parsed.lakeHistoryDays ?? (isOfMpzsql ? 0 : HISTORY_DAYS),
   };
 }

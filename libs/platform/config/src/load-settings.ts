@@ -98,7 +98,7 @@ export function dataPlacesOf({
 }: Settings): DataLocations {
   return {
     database: database === undefined ? null : resolve(database),
-    // Replicas must share the folder, so none is assumed for them.
+    // Replicas must share this folder, so with --metadata-url it has no default.
     filesDir: filesDir ?? (metadataUrl === undefined ? new DataFolder(dataDir).filesPath : null),
     lake: lakeSetup
       ? { place: lakeSetup.place, hasBuiltInCatalog: lakeSetup.catalogUrl === undefined }
@@ -168,7 +168,7 @@ function fromVariables({ where, variables }: VariableSource, warnings: string[])
     if (!file) continue;
     if (text) throw new UsageError(`Set ${name} or ${fileName}${where}, not both.`);
     const content = readTextFile(file, fileName).replace(/[\r\n]+$/, '');
-    // As from a secret that failed to mount.
+    // An empty file usually means a secret that failed to mount.
     if (content.trim() === '') throw new UsageError(`The file of ${fileName} is empty.`);
     given.set(key, { text: content, source: `The content of ${fileName}` });
   }

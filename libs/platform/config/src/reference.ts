@@ -67,7 +67,7 @@ export function envExample(): string {
 
 const PAGE_INTRODUCTION = `# Settings
 
-<!-- \`npm run docs\` writes this page from libs/config. -->
+<!-- \`npm run docs\` writes this page from libs/platform/config. -->
 
 These are the flags of \`perigee serve\` and of \`npm start --\`.
 
@@ -81,7 +81,7 @@ These are the flags of \`perigee serve\` and of \`npm start --\`.
 
 export function referencePage(): string {
   const prose = (text: string): string => text.replace(/--[a-z-]*[a-z]|(?<= )[*~](?= )/g, '`$&`');
-  // A cron pattern is code as a whole.
+  // Format a whole cron pattern as code.
   const defaultCell = (text: string): string => (text.includes('*') ? `\`${text}\`` : prose(text));
   return [
     PAGE_INTRODUCTION,

@@ -11,7 +11,10 @@ const ROOT_BYTES_MAX = 60;
 
 const OTHERS_MAY_ENTER = 0o001;
 
-/** A new private folder whose path suits sockets, and Postgres too when it runs as another user for root. */
+/**
+ * Creates a private folder with a path short enough for Unix sockets. Under root, the user that Postgres runs as can
+ * reach it too.
+ */
 export function newSocketFolder(): string {
   const usual = resolve(tmpdir());
   const isReachable =

@@ -40,7 +40,7 @@ export function readTextFile(path: string, purpose: string): string {
   return requireText(bytes, subject);
 }
 
-/** The operating system's words for a failure, without Node's repetition of the call and the path. */
+/** The operating system's message for an error, without the system call and path that Node adds. */
 export function describeSystemError(error: unknown): string {
   if (!(error instanceof Error)) return String(error);
   const errno = 'errno' in error && typeof error.errno === 'number' ? error.errno : 0;

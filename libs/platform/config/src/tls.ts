@@ -43,7 +43,10 @@ export function readIdentity(
   throw new UsageError(`${keyFlag} is not the key of the first certificate in ${certFile[1]}.`);
 }
 
-/** Node takes a file without certificates for an empty list, and then trusts no one without saying why. */
+/**
+ * Validates the file. Node would treat one without certificates as an empty list, and reject every peer without
+ * saying why.
+ */
 export function readCertificates(path: string, flag: string): string {
   const certificates = pemBlocks(readTextFile(path, flag), /CERTIFICATE/);
   try {
@@ -56,7 +59,10 @@ export function readCertificates(path: string, flag: string): string {
   }
 }
 
-/** One file may hold both a key and certificates, and the certificates are shown to others. */
+/**
+ * Extracts the blocks with that label. A file may hold both a key and certificates, and only the certificates may be
+ * disclosed.
+ */
 function pemBlocks(text: string, label: RegExp): string {
   const blocks = [...text.matchAll(/-----BEGIN ([A-Z ]+)-----[^]*?-----END \1-----/g)];
   // Pasting into YAML or an editor leaves indents and blank lines, which OpenSSL refuses.

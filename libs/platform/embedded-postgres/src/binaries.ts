@@ -53,7 +53,7 @@ function tryToLink(root: string, links: readonly Symlink[]): boolean {
   }
 }
 
-/** Readable by all whatever the umask. Links are left out. */
+/** Copies a folder so that every user can read it, whatever the umask. Symbolic links are skipped. */
 function copyWorldReadable(from: string, to: string): void {
   fs.mkdirSync(to);
   fs.chmodSync(to, 0o755);

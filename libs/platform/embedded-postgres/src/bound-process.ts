@@ -3,8 +3,9 @@ import { once } from 'node:events';
 import { messageOf } from '#platform/common';
 
 /**
- * Runs a program until our end of its standard input closes, which even `kill -9` does. It then signals the program
- * once a second, harder and harder, and at last removes the scratch folder, which is its first argument.
+ * Runs a program until our end of its standard input closes, which happens even if we get SIGKILL. The script then
+ * sends SIGINT, later SIGQUIT and at last SIGKILL, checking once a second, and removes the scratch folder, its first
+ * argument.
  */
 const SCRIPT = `
   scratch=$1; shift
@@ -24,7 +25,7 @@ const SCRIPT = `
 const OUTPUT_KEPT_LENGTH = 2000;
 
 export interface BoundProcess {
-  /** Resolves to what it last wrote if it failed, and to nothing if it ended well. */
+  /** Resolves to the end of its standard error if it failed, and to undefined if it exited cleanly. */
   readonly ended: Promise<string | undefined>;
   stop(): void;
 }
@@ -39,7 +40,7 @@ export function spawnBoundToParent(
     ...options,
     env: { PATH: '/usr/bin:/bin', LC_ALL: 'C' },
     stdio: ['pipe', 'ignore', 'pipe'],
-    // Ctrl-C must not reach it before the last audit rows do.
+    // Its own process group, so that Ctrl-C does not stop Postgres before the last audit rows are written.
     detached: true,
   });
   let output = '';

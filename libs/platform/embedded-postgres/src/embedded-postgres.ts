@@ -19,7 +19,7 @@ const SETTINGS = [
   'listen_addresses=',
   'port=5432',
   'shared_buffers=32MB',
-  // Each transaction on a lake holds one.
+  // Each open lake transaction holds a connection.
   'max_connections=300',
   'max_wal_size=256MB',
   // Containers have little shared memory, and a killed server would leave its segments behind.
@@ -61,7 +61,7 @@ export class EmbeddedPostgres {
     return postgres;
   }
 
-  /** Of one that another process runs. */
+  /** The URL of the built-in Postgres in this folder, if one is running, possibly under another process. */
   static async urlIfRunning(dataPath: string): Promise<string | undefined> {
     const found = readPostmaster(dataPath);
     return found?.isReady && (await isAnswering(found)) ? urlOf(found.socketFolder) : undefined;
@@ -101,7 +101,7 @@ export class EmbeddedPostgres {
     this.restrictToOwner(this.scratch);
   }
 
-  /** Under another name first, so that a start which is cut off leaves no half of a database. */
+  /** Runs initdb in a temporary folder and renames that, so that an interrupted start leaves no partial database. */
   private async initialise(): Promise<void> {
     const draft = `${this.dataPath}.new`;
     fs.rmSync(draft, { recursive: true, force: true, maxRetries: 10 });
@@ -166,7 +166,7 @@ export class EmbeddedPostgres {
   }
 
   private launch(program: string, folder: string, flags: readonly string[]): BoundProcess {
-    // Another user could not walk to a folder under root's home, but can name the one that it starts in.
+    // The Postgres user cannot traverse a path under root's home, but can reach its working directory through /proc.
     const path = this.owner ? '/proc/self/cwd' : folder;
     return spawnBoundToParent([join(this.binaries, program), '-D', path, ...flags], this.scratch, {
       ...this.owner,

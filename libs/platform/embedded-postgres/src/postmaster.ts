@@ -1,4 +1,4 @@
-// What Postgres's own `postmaster.pid` says of the process that has its folder.
+// Reads `postmaster.pid`, to find or stop the Postgres process that is using a data directory.
 import { readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -12,7 +12,10 @@ export interface Postmaster {
   readonly isReady: boolean;
 }
 
-/** Beside the socket, it says which folder that Postgres serves. A copy of a live folder has the original's pid file. */
+/**
+ * A file beside the socket that identifies the data directory being served. It is needed because a copy of a live
+ * folder has the original's pid file.
+ */
 const MARKER_NAME = 'serves';
 
 const POLL_MS = 10;
@@ -22,7 +25,7 @@ export function markSocketFolder(socketFolder: string, dataPath: string): void {
   writeFileSync(join(socketFolder, MARKER_NAME), identityOf(dataPath), { flag: 'wx' });
 }
 
-/** Nothing, if there is no pid file or it is another folder's. */
+/** Undefined if there is no pid file, or if it was copied from another folder. */
 export function readPostmaster(dataPath: string): Postmaster | undefined {
   const lines = readIfThere(join(dataPath, 'postmaster.pid'))?.split('\n');
   if (!lines) return undefined;
@@ -36,12 +39,15 @@ export function isAnswering({ socketFolder }: Postmaster): Promise<boolean> {
   return isListening(join(socketFolder, SOCKET_NAME));
 }
 
-/** For the holder of the data folder's lock, to whom any Postgres in it is left over from a server that was killed. */
+/**
+ * Stops a Postgres left behind by a killed server. The caller must hold the data folder's lock, which proves that it
+ * is an orphan.
+ */
 export async function stopOrphan(dataPath: string): Promise<void> {
   const deadline = performance.now() + STOP_WAIT_MS;
   let isAsked = false;
   for (let found; (found = readPostmaster(dataPath)) && mayBePostgres(found.pid); await sleep(POLL_MS)) {
-    // Only its socket proves that the id is still its own.
+    // Signal it only if its socket answers, which proves that the pid has not been reused.
     if (!isAsked && (await isAnswering(found)))
       isAsked = signal(found.pid, 'SIGCONT') && signal(found.pid, 'SIGINT');
     if (performance.now() > deadline)
@@ -49,14 +55,14 @@ export async function stopOrphan(dataPath: string): Promise<void> {
         `The Postgres in ${dataPath} (process ${found.pid}) does not stop. End it, and start again.`,
       );
   }
-  // After a reboot its id may be another process's, and Postgres would refuse to start.
+  // After a reboot the pid may belong to another process, and Postgres would then refuse to start.
   rmSync(join(dataPath, 'postmaster.pid'), { force: true });
 }
 
 function mayBePostgres(pid: number): boolean {
   if (!(pid > 1)) return false;
   if (process.platform !== 'linux') return signal(pid, 0);
-  // Z is a process that has ended and that no one has reaped.
+  // State Z is a zombie: a process that has exited but has not been reaped.
   return /^\d+ \(postgres\) [^Z]/.test(readIfThere(`/proc/${pid}/stat`) ?? '');
 }
 

@@ -6,20 +6,23 @@ import type { Failure, Incident, StatementRecord } from './incident.js';
 
 const SLOT_BYTES = 16 * 1024;
 
-/** Written at the start, so that a disk that fills later still has room for them. */
+/** These slots are allocated at start-up, so that they can still be written when the disk is full. */
 const SLOTS_RESERVED = 64;
 
 const FAILURE_SLOT = 0;
 const NEWLINE = 0x0a;
 
-/** The statements that this process has in DuckDB. The file exists from a server's start to its orderly stop. */
+/**
+ * Records the statements that this process is running in DuckDB. The file exists from start-up until a clean
+ * shutdown.
+ */
 export class ActivityFile {
   private readonly freeSlots: number[] = [];
   private slotCount: number = 1;
-  /** Undefined once nothing more may change. */
+  /** Undefined once the file is frozen or deleted. */
   private descriptor: number | undefined;
 
-  /** Replaces the file of an earlier process. A write that fails goes to `onError`, and holds no statement up. */
+  /** Replaces an earlier process's file. A failed write is passed to `onError`, and never fails a statement. */
   constructor(
     private readonly path: string,
     private readonly onError: (error: unknown) => void,
@@ -50,7 +53,7 @@ export class ActivityFile {
     this.close();
   }
 
-  /** For an orderly stop. A frozen file stays. */
+  /** Call it on a clean shutdown. A frozen file is kept. */
   delete(): void {
     if (this.descriptor !== undefined) rmSync(this.path, { force: true });
     this.close();
@@ -70,7 +73,7 @@ export class ActivityFile {
   }
 }
 
-/** What a server that has ended left in its file. Undefined if it stopped in order. */
+/** Reads the file that a dead server left. Undefined if it shut down cleanly. */
 export function readIncident(path: string): Incident | undefined {
   if (!existsSync(path)) return undefined;
   const bytes = readFileSync(path);
@@ -85,7 +88,7 @@ export function readIncident(path: string): Incident | undefined {
   };
 }
 
-/** For the parent process, which alone sees how a server died. */
+/** Called by the supervisor, which is the only process that sees how a server died. */
 export function recordFailure(path: string, failure: Failure): void {
   const descriptor = openSync(path, 'r+');
   try {

@@ -1,4 +1,4 @@
-/** Why a server process ended without stopping in order. The audit log shows these words. */
+/** Why a server process ended without a clean shutdown. These values appear in the audit log. */
 export type Cause =
   /** A signal such as SIGSEGV, or an exception that nothing caught. */
   | 'crash'
@@ -24,9 +24,9 @@ export interface StatementRecord {
   readonly address: string | undefined;
   /** In milliseconds since 1970. */
   readonly startedAt: number;
-  /** Masked and cut. */
+  /** With credentials masked, and truncated. */
   readonly sql: string;
-  /** Of the whole text, if `sql` is cut. */
+  /** The digest of the full text, if `sql` is truncated. */
   readonly digest?: string;
   /** Set where the server knows that this statement caused the failure. */
   readonly isCulprit?: boolean;
@@ -35,7 +35,7 @@ export interface StatementRecord {
 export interface Incident {
   /** Undefined if no process lived to record it. */
   readonly failure: Failure | undefined;
-  /** Those that were in DuckDB at that moment. */
+  /** The statements that were running in DuckDB at that moment. */
   readonly statements: readonly StatementRecord[];
 }
 

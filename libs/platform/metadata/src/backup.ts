@@ -1,4 +1,4 @@
-// The metadata as a dump, which is all of a backup with --metadata-only, and one part of any other.
+// Backs up and restores the metadata. This dump is the whole of a --metadata-only backup, and one part of a full one.
 import { z } from 'zod';
 import { UsageError } from '#platform/config';
 import { DumpReader, qualified, type RowCounts, writeDump } from './dump.js';

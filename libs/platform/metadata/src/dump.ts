@@ -1,4 +1,4 @@
-// A dump is gzipped lines: a header, then for each table its name and its rows, all in JSON, and last a mark of the end.
+// A dump is gzipped NDJSON: a header, then each table's name followed by its rows, and finally an end marker.
 import { createReadStream, createWriteStream } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { PassThrough } from 'node:stream';
@@ -17,7 +17,7 @@ export interface Tables {
 const END = 'null';
 const BATCH_ROWS = 1000;
 
-/** `db` must be a snapshot. `onRows` is told of each batch. */
+/** `db` must be a snapshot. `onRows` is called with the size of each batch. */
 export async function writeDump(
   db: Db,
   path: string,
@@ -94,7 +94,7 @@ export function qualified(schema: string, table: string): string {
   return `${schema}."${table.replaceAll('"', '""')}"`;
 }
 
-/** For an error of reading or unzipping the file. */
+/** Turns an error from reading or unzipping the file into a message for the operator. */
 export function unreadableBackup(path: string, error: unknown): UsageError {
   if (systemErrorCode(error)?.startsWith('Z_')) return damagedBackup(path, (error as Error).message);
   return new UsageError(`${path} cannot be read: ${describeSystemError(error)}.`);

@@ -1,13 +1,15 @@
 import { DatabaseError } from 'pg';
 import { QueryFailedError } from 'typeorm';
 
-/** Connection failures, exhausted resources, a shutdown, a disk error, and a standby that cannot write. */
+/**
+ * SQLSTATEs for connection failures, exhausted resources, a shutdown, a disk error, and a standby that cannot write.
+ */
 const OUTAGE_STATES = /^(?:08|53|57|58|25006|25P03)/;
 
-/** Wrong credentials, a missing database and a missing privilege. Waiting cures none of them. */
+/** SQLSTATEs for wrong credentials, a missing database and a missing privilege. Retrying fixes none of them. */
 const CONFIGURATION_STATES = /^(?:28|3D|42501)/;
 
-/** Whether a statement failed because of the state of Postgres or of the way to it, and not for what it asked. */
+/** Whether a statement failed because Postgres or the network is unavailable, rather than because of the statement. */
 export function isOutage(error: unknown): boolean {
   if (!(error instanceof QueryFailedError)) return false;
   const cause: unknown = error.driverError;

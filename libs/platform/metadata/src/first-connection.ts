@@ -10,11 +10,11 @@ const RETRY_MS = 500;
 interface ConnectionTarget {
   /** As in "Waiting for Postgres". */
   readonly name: string;
-  /** The one that gives its URL. */
+  /** The flag that sets its URL. */
   readonly flag: string;
 }
 
-/** Tries `connect` until it succeeds, unless waiting cannot cure its failure or has gone on for too long. */
+/** Retries `connect` until it succeeds, fails with a configuration error, or times out. */
 export async function firstConnection<T>(
   { name, flag }: ConnectionTarget,
   connect: () => Promise<T>,

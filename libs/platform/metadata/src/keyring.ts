@@ -9,8 +9,8 @@ const NONCE_BYTES = 12;
 const TAG_BYTES = 16;
 
 /**
- * Encrypts secrets at rest. The first key seals and any opens, so a key can be replaced while replicas run. A sealed
- * value is its key's id, a dot, and the nonce, tag and ciphertext in Base64.
+ * Encrypts secrets at rest. The first key encrypts and any key decrypts, so a key can be replaced while replicas run.
+ * A sealed value is its key's id, a dot, and the nonce, tag and ciphertext in Base64.
  */
 @Injectable()
 export class Keyring {
@@ -34,19 +34,25 @@ export class Keyring {
     return this.keys.map(keyIdOf);
   }
 
-  /** A key given in the settings is the operator's to replace, and so is one that other replicas may share. */
+  /**
+   * Whether the server may generate keys. It may not if the operator supplies them, or if other replicas may share
+   * them.
+   */
   get makesOwnKeys(): boolean {
     return this.settings.encryptionKey.length === 0 && this.settings.metadataUrl === undefined;
   }
 
-  /** The older ones are kept, for the backups that were made with them. */
+  /** Generates a new first key. The older keys are kept, to open the backups that were made with them. */
   addKey(): void {
     const keys = [randomBytes(KEY_BYTES), ...this.keys];
     this.folder.writeKeys(keys);
     this.keys = keys;
   }
 
-  /** `context` says whose secret it is, so that it cannot be moved to another row. */
+  /**
+   * `context` identifies the secret's row. It is authenticated, so that the ciphertext cannot be moved to another
+   * row.
+   */
   seal(secret: Uint8Array, context: string): string {
     const [key, nonce] = [this.keys[0]!, randomBytes(NONCE_BYTES)];
     const cipher = createCipheriv(CIPHER, key, nonce).setAAD(Buffer.from(context));

@@ -22,10 +22,10 @@ export const CONNECT_WAIT_MS = 5000;
 const WORK_WAIT_MS = 10_000;
 const POOL_SIZE = 10;
 
-/** A replica that vanishes inside a transaction holds its locks for this long. */
+/** The longest that a replica which dies inside a transaction can hold its locks. */
 const IDLE_TRANSACTION_MS = 15_000;
 
-/** The way to Postgres. While it cannot be reached, all work fails as `unavailable`, and none waits for long. */
+/** Access to the metadata in Postgres. While Postgres is unreachable, all work fails promptly as `unavailable`. */
 export class Metadata {
   private isReachable: boolean = true;
 
@@ -63,18 +63,21 @@ export class Metadata {
     return new Metadata(url, source, logger);
   }
 
-  /** As the last work found it. The server checks its rules every few seconds, so this is never stale for long. */
+  /**
+   * Whether the last call reached Postgres. The server polls its rules every few seconds, so this is never stale for
+   * long.
+   */
   get isUp(): boolean {
     return this.isReachable;
   }
 
-  /** Each statement commits by itself. */
+  /** Runs `work` on one connection in autocommit mode. */
   async use<T>(work: Work<T>, waitMs: number = WORK_WAIT_MS): Promise<T> {
     const runner = this.source.createQueryRunner();
     const client = (await runner.connect().catch((error: unknown) => {
       throw this.outage(error);
     })) as Client;
-    // Ending the connection is the one way to stop waiting that cannot leave a transaction open in the pool.
+    // Time out by closing the connection. Any other way could return it to the pool with a transaction still open.
     const timer = waitMs === Infinity ? undefined : setTimeout(() => void client.end(), waitMs);
     try {
       const outcome = await work(runner.manager);
@@ -95,12 +98,12 @@ export class Metadata {
     return this.use((db) => db.transaction('READ COMMITTED', work), waitMs);
   }
 
-  /** A view of one moment, for work of any length. */
+  /** Runs `work` in a REPEATABLE READ transaction, without a timeout. */
   snapshot<T>(work: Work<T>): Promise<T> {
     return this.use((db) => db.transaction('REPEATABLE READ', work), Infinity);
   }
 
-  /** A Postgres that hangs would never say goodbye. */
+  /** Gives up after a timeout, since a hung Postgres would never acknowledge the close. */
   async close(): Promise<void> {
     await Promise.race([this.source.destroy(), sleep(CONNECT_WAIT_MS, undefined, { ref: false })]);
   }

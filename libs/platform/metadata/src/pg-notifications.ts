@@ -10,7 +10,10 @@ export const SERVER_APPLICATION = 'perigee';
 const CHANNEL = 'perigee';
 const RECONNECT_MS = 1000;
 
-/** Tells every replica that something has changed. A notice can be lost, so a listener also checks from time to time. */
+/**
+ * Tells every replica that something has changed, through LISTEN and NOTIFY. A notification can be lost, so listeners
+ * must also poll.
+ */
 @Injectable()
 export class PgNotifications implements OnModuleInit, OnApplicationShutdown {
   private readonly listeners: Map<string, (() => void)[]> = new Map();
@@ -23,7 +26,7 @@ export class PgNotifications implements OnModuleInit, OnApplicationShutdown {
     @Inject(LOGGER) private readonly logger: Logger,
   ) {}
 
-  /** It goes out if and when `db`'s transaction commits. */
+  /** The notification is sent only when `db`'s transaction commits. */
   async send(db: Db, topic: string): Promise<void> {
     await db.query('SELECT pg_notify($1, $2)', [CHANNEL, topic]);
   }
@@ -63,7 +66,7 @@ export class PgNotifications implements OnModuleInit, OnApplicationShutdown {
     this.disconnect();
   }
 
-  /** Without waiting: a Postgres that hangs would never say goodbye. */
+  /** Destroys the socket, since a hung Postgres would never acknowledge a clean close. */
   private disconnect(): void {
     this.socket?.destroy();
     this.socket = undefined;

@@ -16,10 +16,10 @@ const TOPIC = 'broadcasts';
 const CHECK_EVERY_MS = 1000;
 const PAGE_ROWS = 64;
 
-/** Of the messages that wait for the batch before them. */
+/** The size limit of the batch that is waiting for the previous one to be written. */
 const WAITING_CHARACTERS_MAX = 16 * 2 ** 20;
 
-/** A replica that is cut off for longer misses some. */
+/** How long messages are kept. A replica that is disconnected for longer misses some. */
 const RETENTION = "interval '1 minute'";
 
 const CLEAN_EVERY_MS = 30_000;
@@ -33,7 +33,10 @@ const NEWER = `
   SELECT seq, CASE WHEN sender != $1 AND sent_at > now() - ${RETENTION} THEN message END AS message
   FROM perigee.broadcasts WHERE seq > $2 ORDER BY seq LIMIT ${PAGE_ROWS}`;
 
-/** Carries what clients say on channels to the other replicas. A notice holds too little, and can be lost. */
+/**
+ * Relays clients' channel messages to the other replicas through a table. NOTIFY alone has too small a payload, and
+ * can be lost.
+ */
 @Injectable()
 export class Broadcasts implements OnModuleInit, OnModuleDestroy {
   private readonly listeners: BroadcastListener[] = [];
@@ -74,7 +77,7 @@ export class Broadcasts implements OnModuleInit, OnModuleDestroy {
     this.listeners.push(listener);
   }
 
-  /** Resolves once Postgres has the message. There is no promise on a server that has no one to tell. */
+  /** Resolves once Postgres has the message. Returns undefined if there are no other replicas. */
   send(channel: string, payload: string): Promise<void> | undefined {
     if (!this.replicas.mayHavePeers) return undefined;
     const batch = (this.waiting ??= this.newBatch());
@@ -91,7 +94,7 @@ export class Broadcasts implements OnModuleInit, OnModuleDestroy {
     const sent = this.sendLock.runExclusive(() => {
       this.waiting = undefined;
       return this.metadata.transaction(async (db) => {
-        // So that they become visible in the order of their numbers, and no reader passes one by.
+        // The lock makes rows commit in sequence order, so that a reader cannot skip one that commits late.
         await takeLock(db, TOPIC);
         await db.query(ADD, [this.replicas.id, messages]);
         await this.notifications.send(db, TOPIC);

@@ -5,7 +5,10 @@ import { type Logger, LOGGER, logDeferred, Metrics, repeat, SETTINGS, untilAbort
 import type { Settings } from '#platform/config';
 import { type Db, Metadata, PgNotifications } from '#platform/metadata';
 
-/** What a replica says of itself. Other releases read it too, so a member may be added but not changed. */
+/**
+ * The status that a replica publishes. Replicas of other releases read it too, so fields may be added but not
+ * changed.
+ */
 export interface ReplicaReport {
   readonly state: string;
   readonly version: string;
@@ -74,22 +77,28 @@ export class ReplicaRegistry {
     metrics.gauge('perigee_replicas', 'Those that are up, with this one.', () => this.peers.length + 1);
   }
 
-  /** As of the last look, so it costs no call to Postgres. */
+  /** The other live replicas as of the last refresh. Reading it makes no call to Postgres. */
   get peers(): ReplicaView[] {
     return this.others.filter(({ state }) => state !== 'lost');
   }
 
-  /** With those that are lost: after an outage of Postgres, all are for a moment. */
+  /** Counts lost replicas too, since all of them look lost for a moment after a Postgres outage. */
   get mayHavePeers(): boolean {
     return this.others.length > 0;
   }
 
-  /** Whether there is another replica, also a lost one, which may come back. A lost one with our name is our own earlier run. */
+  /**
+   * Whether another replica exists, even a lost one, which may come back. A lost one with our name is our own earlier
+   * run, and does not count.
+   */
   get hasCompany(): boolean {
     return this.others.some(({ state, name }) => state !== 'lost' || name !== this.name);
   }
 
-  /** `formerId` is that of the last server in this data folder, whose row is still there if it was killed. */
+  /**
+   * Registers this replica. `formerId` is the id of the previous server in this data folder, whose row remains if it
+   * was killed.
+   */
   async join(report: () => ReplicaReport, formerId: string | undefined): Promise<void> {
     this.report = report;
     if (!this.isShared) return;
@@ -126,7 +135,7 @@ export class ReplicaRegistry {
     await untilAborted(left, AbortSignal.timeout(LEAVE_WAIT_MS)).catch(() => undefined);
   }
 
-  /** In order of their start. */
+  /** All replicas, oldest first. */
   async list(): Promise<ReplicaView[]> {
     if (this.isShared) await this.metadata.use((db) => this.refreshPeers(db));
     const { id, name, startedAt } = this;

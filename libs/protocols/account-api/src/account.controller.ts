@@ -65,7 +65,7 @@ export class AccountController {
     private readonly site: Site,
   ) {}
 
-  /** Not public: behind an ingress, the first to come may be a stranger. */
+  /** Not public: behind an ingress, the first request could come from anyone. */
   @Route('POST /setup', 'Make the first administrator, with the operator or static token', schemas.user, 201)
   setUp(@CurrentCaller() caller: Caller, @ValidBody(setup) body: z.infer<typeof setup>): Promise<UserView> {
     this.authenticator.requireAdmin(caller, 'POST /api/auth/setup');
@@ -126,7 +126,7 @@ export class AccountController {
     @ValidBody(newToken) body: z.infer<typeof newToken>,
   ): Promise<TokenView> {
     requireLogin(caller);
-    // It would gain the rights once the user enrols, having been made with a password alone.
+    // Otherwise a token created with only a password would gain administrator rights once the user enrols.
     if (caller.token!.lacksFactor) throw new DomainError('forbidden', notAdminReason(caller));
     const expiresAt = schemas.afterDays(body.expiresInDays);
     return this.tokens.create(caller, {

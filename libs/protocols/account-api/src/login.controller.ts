@@ -45,7 +45,7 @@ const challenged = z.object({
 });
 const signUpForm = z.object({ form: z.string(), minFillMs: z.int() });
 
-/** The ways in for someone who has no token. */
+/** The routes that need no token: login, sign-up and password reset. */
 @Public()
 @ApiTags('Logging in')
 @Controller('api/auth')

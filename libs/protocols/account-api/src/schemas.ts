@@ -42,7 +42,7 @@ export const grant = {
 
 const narrowing = z.array(z.strictObject(grant)).max(1000);
 
-/** Throws if an object is written wrongly. */
+/** Throws if a grant's object name is malformed. */
 export function normaliseGrants(grants: z.infer<typeof narrowing> | undefined): GrantText[] | undefined {
   return grants?.map(({ privilege, object }) => normaliseGrant(privilege, object));
 }

@@ -21,7 +21,10 @@ const COLUMNS: readonly (keyof AuditView)[] = [
   'requestId',
 ];
 
-/** Where a spreadsheet may begin a cell: at the start, and in locales that split on them, after these marks. */
+/**
+ * Finds where a spreadsheet could start a formula: at the start of the text, or after a character that some locales
+ * treat as a cell separator.
+ */
 const FORMULA = /(?<=^|[;\t\r\n])(?=[\s"]{0,256}[=+\-@＝＋－＠])/g;
 
 export async function* exportPieces(

@@ -117,7 +117,7 @@ export class AuditController {
     return this.reader.verify(hash === undefined ? undefined : { seq: Number(seq), hash });
   }
 
-  /** Rows have a name as its user spells it. */
+  /** Audit rows store user names in their stored spelling, so convert the filter's names to match. */
   private async withCanonicalNames(given: AuditFilter): Promise<AuditFilter> {
     const { actor, target } = given;
     return {

@@ -25,7 +25,7 @@ const DUCKDB = SQLDialect.define({
 });
 
 /** Only this much text around the cursor is searched for the tables of its statement. */
-const NEIGHBOURHOOD = 20_000;
+const CONTEXT_LENGTH = 20_000;
 const BARE_WORD = /^[\p{L}\p{N}_]*$/u;
 
 type Namespace = Record<string, { self: Completion; children: Namespace | Completion[] }>;
@@ -61,7 +61,7 @@ function namespaceOf(catalog: Catalog): Namespace {
         boost: 1,
       };
       const children = isTable ? columnsOf(table, catalog) : (Object.create(null) as Namespace);
-      // The editor reads a plain dot as a step down.
+      // The editor treats an unescaped dot as a separator between levels.
       const entry = (level[name.replaceAll('.', '\\.')] ??= { self, children });
       if (Array.isArray(entry.children)) break;
       level = entry.children;
@@ -78,10 +78,10 @@ function completeColumn(context: CompletionContext, catalog: Catalog): Completio
   if ((word.text === '' && !explicit) || isInText || state.sliceDoc(word.from - 1, word.from) === '.')
     return null;
   const before = state
-    .sliceDoc(Math.max(0, pos - NEIGHBOURHOOD), pos)
+    .sliceDoc(Math.max(0, pos - CONTEXT_LENGTH), pos)
     .split(';')
     .at(-1)!;
-  const reader = new TokenReader(before + state.sliceDoc(pos, pos + NEIGHBOURHOOD).split(';')[0]!);
+  const reader = new TokenReader(before + state.sliceDoc(pos, pos + CONTEXT_LENGTH).split(';')[0]!);
   const mentioned = new Set<string>();
   for (let token; (token = reader.next());) mentioned.add(token.text.toLowerCase());
   const tables = catalog.tables.filter(({ name }) => mentioned.has(name.toLowerCase()));

@@ -2,7 +2,7 @@
 import type { ChartSpec, Point } from '../../ui/chart.js';
 import { counted, formatCount } from '../../ui/format.js';
 import type { ResultColumn } from './columns.js';
-import { type Pace, ROWS_PER_BREATH } from './pace.js';
+import { type Pace, ROWS_PER_YIELD } from './pace.js';
 import type { Rows } from './rows.js';
 import { DAY_MS, dateText, timestampText } from './temporal.js';
 import { numberOf, textOf } from './values.js';
@@ -38,7 +38,7 @@ export function candidates(
   return { x: [...having('time'), ...having('number')], y: having('number') };
 }
 
-/** Keeps the wished-for columns where they fit the kind. Nothing, if no columns do. */
+/** Keeps the chosen columns that suit the kind of chart. Undefined if no column does. */
 export function settle(columns: readonly ResultColumn[], wish: Partial<Choice>): Choice | undefined {
   const kind = wish.kind ?? usualKind(columns);
   const fit = candidates(columns, kind);
@@ -80,7 +80,7 @@ async function bars(rows: Rows, { x, y }: Choice, pace: Pace): Promise<Marks> {
   for (const [piece, labels] of rows.pieces(x).entries()) {
     total += labels.length;
     for (let row = 0; row < labels.length; row++) {
-      if (row % ROWS_PER_BREATH === 0) await pace.breathe();
+      if (row % ROWS_PER_YIELD === 0) await pace.yieldIfDue();
       const label = textOf(labels, row);
       const [sum = null, value] = [sums.get(label), heights ? numberOf(heights[piece]!, row) : 1];
       sums.set(label, Number.isFinite(value) ? (sum ?? 0) + value : sum);
@@ -109,7 +109,7 @@ async function dots(rows: Rows, { kind, x, y }: Choice, pace: Pace): Promise<Mar
   const points: Point[] = [];
   let [row, unplaced] = [0, 0];
   for (const [piece, places] of rows.pieces(x).entries()) {
-    await pace.breathe();
+    await pace.yieldIfDue();
     for (; row < places.length; row += step) {
       const [place, height] = [numberOf(places, row), numberOf(heights[piece]!, row)];
       if (Number.isFinite(place) && Number.isFinite(height)) points.push({ x: place, y: height });

@@ -1,5 +1,5 @@
 import type { Data } from 'apache-arrow';
-import { type Pace, ROWS_PER_BREATH } from './pace.js';
+import { type Pace, ROWS_PER_YIELD } from './pace.js';
 import type { Rows } from './rows.js';
 import { isValid, numberOf, rankOf, textOf } from './values.js';
 
@@ -36,7 +36,7 @@ export async function summarise(rows: Rows, column: number, pace: Pace): Promise
     nulls = 0;
     for (const data of pieces) {
       for (let row = 0; row < data.length; row++) {
-        if (row % ROWS_PER_BREATH === 0) await pace.breathe();
+        if (row % ROWS_PER_YIELD === 0) await pace.yieldIfDue();
         if (isValid(data, row)) visit(data, row);
         else nulls++;
       }

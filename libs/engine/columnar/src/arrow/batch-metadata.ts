@@ -1,9 +1,9 @@
-// The FlatBuffer that describes a record batch. apache-arrow's builder takes longer over it than a small query
-// takes to encode, and all but its numbers is the same each time.
+// Writes the FlatBuffer that describes a record batch from a fixed template, in which only the numbers vary.
+// apache-arrow's builder takes longer than encoding a small result does.
 
 const [VERSION_5, RECORD_BATCH] = [4, 3];
 
-/** Where the parts stand. Each table follows its vtable, and each long is aligned. */
+/** Byte offsets within the template. Each table follows its vtable, and each 64-bit integer is aligned. */
 const MESSAGE = { vtable: 4, table: 16, version: 20, kind: 22, bodyBytes: 24, header: 32, end: 36 };
 const BATCH = { vtable: 36, table: 48, nodes: 52, rowCount: 56, buffers: 64, end: 68 };
 

@@ -9,7 +9,7 @@ import { toArrowSchema } from './schema.js';
 const PREFIX_BYTES = 8;
 const CONTINUATION = 0xffff_ffff;
 
-/** A message as it stands in a stream: a marker, the metadata's length, the metadata and the body. */
+/** Frames a message for an IPC stream: the continuation marker, the metadata's length, the metadata and the body. */
 export function encapsulate(message: IpcMessage, reused?: ReusedBuffer): Buffer {
   const bodyStart = PREFIX_BYTES + padded(message.metadata.length);
   const size = bodyStart + message.bodyBytes;
@@ -32,7 +32,7 @@ export function arrowEncoder(fields: readonly SqlField[], schema: Schema = schem
     begin: () => encapsulate(schemaMessage(schema)),
     encode: (batch) => encapsulate(batchMessage(fields, batch), reused),
     end: () => END_OF_STREAM,
-    // Readers take an end between two messages for the end of the stream, so stop inside one.
+    // Readers treat EOF between two messages as a normal end, so send a truncated message.
     breakOff: (reason) => messageOf(Buffer.from(`INCOMPLETE RESULT: ${reason} `)).subarray(0, -1),
   };
 }

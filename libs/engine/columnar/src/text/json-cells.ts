@@ -20,7 +20,7 @@ const COMMA = 0x2c;
 const COLON = 0x3a;
 const [OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = [0x5b, 0x5d, 0x7b, 0x7d];
 
-/** A multiple of three bytes, so that the pieces join, and far below the longest string that V8 makes. */
+/** A multiple of three, so that the Base64 pieces can be concatenated, and far below V8's longest string. */
 const BASE64_PIECE_BYTES = 3 * 2 ** 20;
 
 export function jsonCell(type: SqlType, column: Column, style: JsonStyle = PLAIN_JSON): CellWriter {
@@ -131,7 +131,7 @@ function scalarWriter(type: SqlType, column: Column, escaping: JsonEscaping): Ce
     case 'float':
       return (out, row) => {
         const value = scalar.valueAt(row);
-        // JSON has no such numbers, and null would be another value.
+        // JSON has no NaN or Infinity, and null would change the value, so they are written as strings.
         out.text(Number.isFinite(value) ? floatText(value) : escaping.escape(`"${value}"`));
       };
     case 'binary':

@@ -5,12 +5,15 @@ import { type CellWriter, PackedText, type TextBuffer } from './text-buffer.js';
 const BACKSLASH = 0x5c;
 const CACHED_KEY_BYTES_MAX = 2 ** 16;
 
-/** One for each byte that a JSON string cannot hold as it is. DuckDB guarantees UTF-8, so all are ASCII. */
+/** By byte value, 1 if a JSON string must escape it. DuckDB guarantees valid UTF-8, so only ASCII bytes qualify. */
 const NEEDS_ESCAPE = Uint8Array.from({ length: 256 }, (_, code) =>
   Number(code < 0x20 || code === 0x22 || code === BACKSLASH),
 );
 
-/** Looks at four bytes at once. Subtracting from each sets its top bit only if it, or one before it, was smaller. */
+/**
+ * Tests four bytes at once for control characters, quotes and backslashes. The subtraction sets a byte's top bit only
+ * if that byte, or a lower one, is below the value subtracted.
+ */
 function needsEscaping(utf8: Uint8Array, view: DataView): boolean {
   const wordsEnd = utf8.length & ~3;
   for (let at = 0; at < wordsEnd; at += 4) {
@@ -28,7 +31,10 @@ const newKeyCache = (): LRUCache<string, PackedText> =>
 
 const escaped = (text: string): string => JSON.stringify(text).slice(1, -1);
 
-/** Writes the parts of JSON that differ where it stands inside a JSON string: all quotes and backslashes. */
+/**
+ * How quotes and backslashes are written: as in plain JSON, or escaped again for JSON that is embedded in a JSON
+ * string.
+ */
 export class JsonEscaping {
   static readonly PLAIN: JsonEscaping = new JsonEscaping((json) => json);
   static readonly IN_STRING: JsonEscaping = new JsonEscaping(escaped);

@@ -14,7 +14,9 @@ const CLOSING = Buffer.from(']');
 const MS_PER_DAY = 86_400_000;
 /** Up to this many days, their milliseconds are a safe integer. */
 const SAFE_DAYS = 10 ** 8;
-/** Up to this many, all but their last five digits fit in 31 bits, which is quicker. */
+/**
+ * Up to this many days, the milliseconds without their five trailing zeros fit in 31 bits, which is faster to format.
+ */
 const SMALL_DAYS = 2_000_000;
 const FIVE_ZEROS = new PackedText('00000');
 const INFINITE_DAYS = 2 ** 31 - 1;

@@ -9,7 +9,7 @@ import { wkbToText } from './wkt.js';
 export type Scalar =
   /** Numbers and booleans, which need no quotes anywhere. */
   | { readonly form: 'bare'; readonly write: CellWriter }
-  /** Text of our own making, which holds nothing that JSON must escape. */
+  /** Text that we generate, such as dates. JSON quotes it, but it never needs escaping. */
   | { readonly form: 'plain'; readonly write: CellWriter }
   | { readonly form: 'float'; readonly valueAt: (row: number) => number }
   /** The column's own bytes: users' text, or binary data. */

@@ -10,7 +10,7 @@ const HEX_DIGITS = Buffer.from('0123456789abcdef');
 const SHORT_BYTES_MAX = 48;
 const SHORT_TEXT_BYTES_MAX = 256;
 
-/** Whole words are written, of which the last may end after the text. */
+/** Spare capacity, since text is written in 8-byte words and the last may extend past its end. */
 const OVERRUN_BYTES = 8;
 
 /** The four digits of each number below 10,000, as one word. */
@@ -19,8 +19,8 @@ const DIGIT_WORDS = Int32Array.from({ length: 10_000 }, (_, value) =>
 );
 
 /**
- * Text that is written again and again, such as a key. It is kept as doubles, which copy eight bytes at a time.
- * No eight bytes of UTF-8 spell a NaN, whose bits a copy could change.
+ * Text that is written many times, such as a JSON key. It is stored as doubles, to be copied eight bytes at a time.
+ * That is safe because no eight bytes of UTF-8 form a NaN, whose bits a copy could change.
  */
 export class PackedText {
   readonly length: number;
@@ -60,8 +60,8 @@ export class TextBuffer {
   }
 
   /**
-   * For a part of some UTF-8, which is copied eight bytes at a time as in a phrase. `source` is a view of
-   * `bytes`, and what it holds after `end` is overwritten or left out.
+   * Copies a range of UTF-8 eight bytes at a time, like `packed`. `source` is a view of `bytes`. Bytes copied from
+   * past `end` lie beyond `length`, so they never reach the output.
    */
   utf8(bytes: Uint8Array, source: DataView, start: number, end: number): void {
     if (end - start > SHORT_TEXT_BYTES_MAX || end + 8 > bytes.length) return this.bytes(bytes, start, end);
@@ -109,7 +109,7 @@ export class TextBuffer {
     this.byte(HEX_DIGITS[byte & 15]!);
   }
 
-  /** What was written. It shares memory with anything written after `length` is wound back. */
+  /** A view of what was written. Writing after resetting `length` overwrites it. */
   finish(): Buffer {
     return this.buffer.subarray(0, this.length);
   }

@@ -11,7 +11,7 @@ import { writeVector } from './vectors/write-vector.js';
 
 const CHUNK_ROWS_MAX = duckdb.vector_size();
 
-/** After this many chunks within budget, twice the rows are tried again. */
+/** After this many chunks within budget, try again with twice as many rows. */
 const CHUNKS_BEFORE_GROWING = 4;
 
 const EXPANDS_TOO_FAR =
@@ -42,7 +42,8 @@ export class ChunkDecoder {
     if (++this.chunksWithinBudget % CHUNKS_BEFORE_GROWING === 0)
       this.rowsToTry = Math.min(this.rowsToTry * 2, CHUNK_ROWS_MAX);
 
-    // Slots that the batch is certain to need count at once, so that nothing is written for a hopeless one.
+    // Count the minimum size of the remaining rows too, so that a batch that must exceed the limit fails before any
+    // of it is written.
     let bytesToCome = 0;
     for (const staging of this.images) {
       this.decodedBytes += staging.usedBytes;
@@ -53,7 +54,9 @@ export class ChunkDecoder {
     return count;
   }
 
-  /** Copies the current chunk, once, to an empty one of DuckDB's whose columns have the types of the fields. */
+  /**
+   * Copies the current chunk into an empty DuckDB chunk whose columns have the fields' types. Call it once per chunk.
+   */
   writeTo(chunk: DataChunk): void {
     // The binding would write past the end of a chunk that is too narrow.
     if (duckdb.data_chunk_get_column_count(chunk) !== this.images.length)

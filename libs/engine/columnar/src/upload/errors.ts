@@ -5,7 +5,7 @@ export class InvalidUploadError extends Error {
   override readonly name: string = 'InvalidUploadError';
 }
 
-/** Runs `work`, and names the column in what it refuses. */
+/** Runs `work`, and prefixes its validation errors with the column's name. */
 export function inColumn<T>(name: string, work: () => T): T {
   try {
     return work();

@@ -2,7 +2,7 @@ import type { IntType } from './arrow-type.js';
 
 export const WORD = 2 ** 32;
 
-/** Rounds beyond 2^53, which is past every length and offset that passes a check. */
+/** Loses precision beyond 2^53, but every length or offset that large fails its bounds check anyway. */
 export function int64At(view: DataView, position: number): number {
   return view.getInt32(position + 4, true) * WORD + view.getUint32(position, true);
 }

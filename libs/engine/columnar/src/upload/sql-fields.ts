@@ -5,7 +5,7 @@ import { ROW_SLOT_BYTES_MAX } from './limits.js';
 import { childTypes, slotBytes } from './vectors/layout.js';
 
 const DECIMAL_DIGITS_MAX = 38;
-/** SQL allows one more, but the C API makes no such type, and does not say so. */
+/** SQL allows 100,000, but the C API silently fails to create that type. */
 const ARRAY_SIZE_MAX = 99_999;
 
 const SIGNED = ['TINYINT', 'SMALLINT', 'INTEGER', 'BIGINT', 'HUGEINT'] as const;
@@ -38,7 +38,7 @@ export function foldCase(name: string): string {
   return name.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
 }
 
-/** Why DuckDB cannot have columns or fields of these names side by side, if it cannot. */
+/** Why DuckDB would reject these as the names of sibling columns or fields. Undefined if it accepts them. */
 export function faultOfNames(fields: readonly { readonly name: string }[]): string | undefined {
   const seen = new Set<string>();
   for (const { name } of fields) {

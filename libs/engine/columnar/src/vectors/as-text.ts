@@ -1,4 +1,4 @@
-// Types that Arrow lacks, or that its readers handle badly, travel as DuckDB's text for them.
+// Types that Arrow lacks, or that its readers handle badly, are sent in DuckDB's text form.
 import { type Column, dataViewOf, isNull, isSet, type Nulls, viewAs } from '../column.js';
 import { writeOffset, writeTime } from '../text/temporal.js';
 import { type CellWriter, TextBuffer } from '../text/text-buffer.js';

@@ -6,8 +6,8 @@ const FIRST_SLAB_BYTES = 512;
 const NO_SLAB = new Uint8Array();
 
 /**
- * The memory of one batch at a time, and the bytes that it may still take. Reusing it keeps the processor's
- * caches warm and the garbage collector idle.
+ * Allocates the buffers of one batch at a time, and enforces its byte budget. Reusing the memory keeps CPU caches
+ * warm and avoids garbage.
  */
 export class BatchArena {
   private slab: Uint8Array = NO_SLAB;
@@ -20,19 +20,19 @@ export class BatchArena {
     this.bytesLeft = budget;
   }
 
-  /** Readers spend before they allocate. */
+  /** Charges the budget. Call it before allocating. */
   spend(bytes: number): void {
     this.bytesLeft -= bytes;
     if (this.bytesLeft < 0) throw new OverBudgetError();
   }
 
-  /** Holds leftovers of earlier batches: write every byte that is kept. */
+  /** The memory is not zeroed and may hold data of earlier batches or requests, so write every byte that is kept. */
   bytes(count: number): Uint8Array {
     const start = this.claim(count);
     return new Uint8Array(this.slab.buffer, start, count);
   }
 
-  /** Holds leftovers too. */
+  /** Not zeroed either. */
   words(count: number): Int32Array {
     const start = this.claim(count * 4);
     return new Int32Array(this.slab.buffer, start, count);
@@ -42,7 +42,7 @@ export class BatchArena {
   private claim(bytes: number): number {
     const aligned = Math.ceil(bytes / 8) * 8;
     if (this.used + aligned > this.slab.byteLength) {
-      // What was handed out keeps the old slab alive for as long as it is needed.
+      // Views that were already returned keep the old slab alive.
       this.slab = Buffer.allocUnsafe(Math.max(this.slab.byteLength + aligned, FIRST_SLAB_BYTES));
       this.used = 0;
     }

@@ -116,7 +116,10 @@ function openValues(type: SqlType, source: Source): ValueReader {
   }
 }
 
-/** `rowBytes` is what each row costs in the batch, apart from what `convert` spends. */
+/**
+ * Reads a type with fixed-width slots. `rowBytes` is charged to the arena for each row, on top of what `convert`
+ * charges.
+ */
 function slotted(
   { vector, size }: Source,
   slotBytes: number,

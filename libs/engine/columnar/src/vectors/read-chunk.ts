@@ -33,7 +33,8 @@ export function* readChunk(
     }
   };
 
-  // Asking the chunk again on each turn keeps it, and the strings it owns, from being collected.
+  // The condition calls into the chunk on purpose: that keeps it, and the strings it owns, from being
+  // garbage-collected.
   for (let start = 0, step = size; start < duckdb.data_chunk_get_size(chunk);) {
     const count = Math.min(step, size - start);
     const batch = tryRead(start, count);

@@ -7,14 +7,17 @@ export interface Rows {
   readonly selection?: Int32Array;
 }
 
-/** A pick whose parent is NULL. DuckDB may leave anything there, wild pointers too, so it is never read. */
+/**
+ * Marks a selected row whose parent is NULL. DuckDB may leave anything there, even dangling pointers, so it is never
+ * read.
+ */
 export const MASKED = -1;
 
 export function rowAt({ start, selection }: Rows, index: number): number {
   return selection ? selection[index]! : start + index;
 }
 
-/** The same rows, masked wherever `keep` says no. */
+/** The same rows, with MASKED wherever `keep` returns false. */
 export function maskRows(rows: Rows, keep: (index: number) => boolean): Rows {
   const selection = new Int32Array(rows.count);
   for (let index = 0; index < rows.count; index++)

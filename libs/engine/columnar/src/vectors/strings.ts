@@ -43,8 +43,8 @@ function totalLength(words: Int32Array): number {
 }
 
 /**
- * Also fills `offsets`. It copies three words of every slot, which needs no branch on its length. Later
- * strings overwrite each overrun, and a long string's own bytes what its slot has left.
+ * Copies the inline strings and fills `offsets`. To avoid a branch, it copies three words of every slot whatever the
+ * length. The excess is overwritten by the next string, and a long string's prefix and pointer by its real bytes.
  */
 function copyInline(words: Int32Array, offsets: Int32Array, target: DataView): void {
   const count = words.length >> 2;
@@ -66,7 +66,10 @@ function firstLongRow(words: Int32Array): number {
   return slot >> 2;
 }
 
-/** Fetches the long strings that neighbour that of `firstRow` in one call. Returns the row after them. */
+/**
+ * Copies, in one native call, the long strings from `firstRow` on that lie close together in memory. Returns the next
+ * row.
+ */
 function copyRun(words: Int32Array, firstRow: number, offsets: Int32Array, data: Uint8Array): number {
   const count = words.length >> 2;
   const high = words[firstRow * 4 + POINTER_HIGH]!;
@@ -94,7 +97,7 @@ function copyRun(words: Int32Array, firstRow: number, offsets: Int32Array, data:
   return row;
 }
 
-/** Copies each string's own bytes only: what lies between them belongs to someone else. */
+/** Copies only each string's own bytes: the memory between them may hold other queries' data. */
 function pickStrings(
   run: Uint8Array,
   runStart: number,

@@ -6,10 +6,10 @@ import { BackupCode } from './backup-code.entity.js';
 
 const COUNT = 10;
 
-/** 80 bits, which a fast hash can keep safe. */
+/** 80 random bits, which is enough to store under a fast hash. */
 const CODE_BYTES = 10;
 
-/** As it is printed. Only in that form can one follow a password in the same field. */
+/** Matches a backup code in its printed form. Only that form is recognised after a password in the same field. */
 export const ENDS_IN_BACKUP_CODE: RegExp = /(?:[a-z2-7]{4}-){3}[a-z2-7]{4}$/i;
 
 /** Replaces the user's backup codes, and returns the new ones. */

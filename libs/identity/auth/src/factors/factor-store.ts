@@ -13,7 +13,7 @@ import { Factor } from './factor.entity.js';
 export interface SubmittedCode {
   /** From the authenticator, or a backup code. */
   readonly code: string;
-  /** The code after it, to find a HOTP token that has run ahead. */
+  /** The following code, to resynchronise an HOTP token whose counter has run ahead. */
   readonly nextCode?: string;
 }
 
@@ -28,10 +28,10 @@ export interface SecondFactors {
 /** Rotation reads every factor. */
 const ROTATION_WAIT_MS = 600_000;
 
-/** Those with a column `sealed_secret`. */
+/** The tables with a `sealed_secret` column. */
 const SEALED_TABLES: readonly string[] = ['perigee.factors', 'perigee.credentials', 'perigee.saved_queries'];
 
-/** Keeps factors' secrets sealed, and checks codes against them. */
+/** Stores second factors, with their secrets encrypted, and verifies codes against them. */
 @Injectable()
 export class FactorStore implements OnApplicationBootstrap {
   constructor(
@@ -101,7 +101,7 @@ export class FactorStore implements OnApplicationBootstrap {
       : undefined;
   }
 
-  /** A code of the authenticator itself, even one that is not confirmed. */
+  /** Verifies and uses up a TOTP or HOTP code. The authenticator need not be confirmed. */
   async spendAuthenticatorCode(db: Db, factor: Factor, submitted: SubmittedCode): Promise<boolean> {
     const { userId, tolerance, ...key } = factor;
     const counter = counterAfter({ ...key, secret: this.secretOf(factor) }, tolerance, submitted, Date.now());
@@ -109,7 +109,10 @@ export class FactorStore implements OnApplicationBootstrap {
     return counter !== undefined;
   }
 
-  /** Seals every secret under the first key, which is a new one if the server keeps its own. `resealOthers` gives its count. */
+  /**
+   * Re-encrypts every secret with the first key, after generating a new one if the server manages its own keys.
+   * `resealOthers` does the same for other libs' secrets, and returns their count.
+   */
   rotateKey(by: Actor, resealOthers: Work<number>): Promise<{ keyId: string; resealed: number }> {
     return this.changes.by(
       by,
@@ -136,7 +139,7 @@ export class FactorStore implements OnApplicationBootstrap {
 
 /** The ids of the keys that secrets are sealed under. */
 export async function keysInUse(db: Db): Promise<string[]> {
-  // Metadata that is being backed up may be from before a table was added.
+  // A backup may run on metadata that has not been migrated yet, and lacks some of these tables.
   const tables = await db.query<{ name: string }[]>(
     'SELECT name FROM unnest($1::text[]) AS name WHERE to_regclass(name) IS NOT NULL',
     [SEALED_TABLES],

@@ -17,10 +17,10 @@ import { Factor } from './factor.entity.js';
 
 export interface Enrolment extends ImportOptions {
   readonly kind: 'totp' | 'hotp';
-  /** One to import, in any form that `importKey` reads. */
+  /** An existing secret to import, in any form that `importKey` reads. */
   readonly secret?: string;
   readonly tolerance: number;
-  /** Needed beside passkeys, since an authenticator brings new backup codes. */
+  /** Required if the user has a passkey, since confirming an authenticator issues new backup codes. */
   readonly password?: string;
 }
 
@@ -49,7 +49,7 @@ export class FactorsService {
     private readonly tokenCache: TokenCache,
   ) {}
 
-  /** It replaces one that was never confirmed. */
+  /** Begins an enrolment, and replaces an earlier one that was never confirmed. */
   async enrol(caller: Caller, { secret, tolerance, password, ...options }: Enrolment): Promise<Enrolled> {
     requireLogin(caller);
     if (password !== undefined) await this.reauthenticator.require(caller, password);
@@ -77,7 +77,11 @@ export class FactorsService {
     return { secret: toBase32(key.secret), uri, qr };
   }
 
-  /** With a first second factor other logins end, since a password alone began them. A wrong code is no failure: the caller has the secret. */
+  /**
+   * Activates the pending authenticator, and returns new backup codes. If it is the user's first second factor, their
+   * other logins end, since those used only a password. A wrong code does not count towards a lockout: the caller
+   * already has the secret.
+   */
   async confirm(caller: Caller, kind: 'totp' | 'hotp', submitted: SubmittedCode): Promise<string[]> {
     requireLogin(caller);
     const codes = await this.changes.by(caller, async (db) => {
@@ -135,7 +139,10 @@ export class FactorsService {
     await this.tokenCache.recheck();
   }
 
-  /** By an administrator, for a user who has lost it. Passkeys go too. The device may hold a login, so those end. */
+  /**
+   * An administrator removes all second factors of a user who has lost them. Logins end too, since the lost device
+   * may hold one.
+   */
   reset(by: Caller, name: string): Promise<void> {
     return this.changes.by(by, async (db) => {
       const user = await lockByName(db, name);

@@ -7,7 +7,7 @@ import type { Settings } from '#platform/config';
 
 const PEERS_MAX = 1000;
 
-/** Tells where a request comes from, behind proxies too. */
+/** Resolves a request's client address, through trusted proxies. */
 @Injectable()
 export class ClientInfoResolver {
   private readonly proxies: BlockList = new BlockList();
@@ -28,7 +28,9 @@ export class ClientInfoResolver {
     return { protocol, address, userAgent: headers['user-agent'], tag: tagOf(request) };
   }
 
-  /** Whether a trusted proxy says that its client used TLS. Of several proxies, the first is the one that met it. */
+  /**
+   * Whether a trusted proxy reports that the client used TLS. With several proxies, the first value is the client's.
+   */
   cameByTls({ socket, headers }: IncomingMessage): boolean {
     if (!/^https\s*(,|$)/i.test(headers['x-forwarded-proto']?.toString() ?? '')) return false;
     const peer = this.peerAddress(socket.remoteAddress);
@@ -61,7 +63,7 @@ export class ClientInfoResolver {
   }
 }
 
-/** Some proxies add a port, and a listener on `::` shows IPv4 inside IPv6. */
+/** Normalises an address. Some proxies append a port, and a listener on `::` reports IPv4 as IPv4-mapped IPv6. */
 function toAddress(text: string): string | undefined {
   const bare = text
     .replace(/^\[(.*)](?::\d+)?$|^([\d.]+):\d+$/, '$1$2')

@@ -7,14 +7,14 @@ const COUNT = `
     ends_at = CASE WHEN known.ends_at > $2 THEN known.ends_at ELSE $3 END
   RETURNING hits, ends_at AS "endsAt"`;
 
-/** Counts a try from this network, on whichever replica. */
+/** Counts a login attempt from this network in Postgres, where all replicas share the count. */
 export async function countLogin(
   db: Db,
   network: string,
   windowMs: number,
 ): Promise<{ hits: number; endsAt: Date }> {
   const now = Date.now();
-  // A count that a crash of Postgres loses is no harm, so none waits for the disk.
+  // Losing a count in a Postgres crash is harmless, so do not wait for the disk.
   await db.query('SET LOCAL synchronous_commit = off');
   const [window] = await db.query<[{ hits: number; endsAt: Date }]>(COUNT, [
     network,

@@ -6,7 +6,7 @@ import { Metadata } from '#platform/metadata';
 import { countLogin } from './login-windows.js';
 import { secondsUntil, type WindowStorage } from './window-storage.js';
 
-/** Each is named for its setting. */
+/** Each tier has the name of the setting that holds its limit. */
 export type Tier = 'loginRate' | 'publicRate' | 'callerRate';
 
 export const WINDOW_MS = 60_000;
@@ -30,12 +30,12 @@ export function keyOf(tier: Tier, tracker: string): string {
   return `${tier} ${tracker}`;
 }
 
-/** One subscriber has a whole /64 of IPv6. */
+/** The rate-limit key of an address. IPv6 is grouped by /64, since one subscriber has a whole /64. */
 export function networkOf({ address }: ClientInfo): string {
   return normalizeIp(address ?? '');
 }
 
-/** The throttler's tiers, for what is no HTTP route. They share their counts with its guard. */
+/** Applies the rate limits outside Nest's HTTP guards. It shares its counters with the throttler's guard. */
 @Injectable()
 export class RateLimits {
   constructor(
@@ -44,7 +44,10 @@ export class RateLimits {
     @Inject(SETTINGS) private readonly settings: Settings,
   ) {}
 
-  /** It counts across replicas. This one's own count comes first, so that a flood does not reach Postgres. */
+  /**
+   * Counts a login attempt across replicas. The local count is checked first, so that a flood does not reach
+   * Postgres.
+   */
   async takeLogin(clientInfo: ClientInfo): Promise<void> {
     const network = networkOf(clientInfo);
     this.take('loginRate', network);

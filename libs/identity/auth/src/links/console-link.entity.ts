@@ -2,17 +2,20 @@ import { Column, Entity, PrimaryColumn } from 'typeorm';
 
 export type IssuerName = 'operator' | 'static-token';
 
-/** A one-time link, and after its use the operator's login that it gave. */
+/** A one-time link to the console. Once it is used, the same row stores the operator login that it started. */
 @Entity('links')
 export class ConsoleLink {
   @PrimaryColumn('uuid') id!: string;
-  /** Of the link's secret, and then of the login's. */
+  /** The digest of the link's secret or, once `isLogin` is set, of the login token. */
   @Column('bytea') digest!: Buffer;
   @Column('boolean') isLogin!: boolean;
   @Column('text') maker!: IssuerName;
-  /** Tells the token that made it from a later one of that name. */
+  /** A fingerprint of the issuing token, so that the link ends when that token is replaced. */
   @Column('bytea') makerMark!: Buffer;
-  /** By Postgres's clock. Until then, other replicas believe that the operator token holds. */
+  /**
+   * The end of the lease, by Postgres's clock. Until then, other replicas accept that the issuing operator token is
+   * valid.
+   */
   @Column('timestamptz', { nullable: true }) vouchedUntil!: Date | null;
   @Column('timestamptz') expiresAt!: Date;
 }

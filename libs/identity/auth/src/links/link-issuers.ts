@@ -25,8 +25,8 @@ const RENEW_LEASE =
   "UPDATE perigee.links SET vouched_until = now() + $2 * interval '1 s' WHERE maker_mark = $1";
 
 /**
- * Says whether the token that made a link still holds. Every replica knows the static token. An operator token is
- * known to one replica only, which vouches for it to the others for as long as it runs.
+ * Checks that the token that issued a link is still valid. Every replica knows the static token. An operator token is
+ * known to only one replica, which renews a lease on its links while it runs, so that the others accept them.
  */
 @Injectable()
 export class LinkIssuers implements OnApplicationBootstrap, OnModuleDestroy {
@@ -52,7 +52,7 @@ export class LinkIssuers implements OnApplicationBootstrap, OnModuleDestroy {
       async () => {
         if (this.mayHaveLinks) await this.metadata.transaction((db) => this.renewLease(db));
       },
-      (error) => this.logger.debug({ err: error }, "The operator's links were not vouched for"),
+      (error) => this.logger.debug({ err: error }, "The lease on the operator's links was not renewed"),
     );
   }
 
@@ -64,7 +64,7 @@ export class LinkIssuers implements OnApplicationBootstrap, OnModuleDestroy {
       .catch((error: unknown) => this.logger.debug({ err: error }, "The operator's links are left to lapse"));
   }
 
-  /** A person chose the static token, so its mark is slow to guess from. */
+  /** A person chose the static token and it may be guessable, so its fingerprint uses a slow hash. */
   async fingerprintOf(maker: IssuerName): Promise<Buffer | undefined> {
     const { authToken } = this.settings;
     if (maker === 'operator') return this.operatorFingerprint;
@@ -76,7 +76,7 @@ export class LinkIssuers implements OnApplicationBootstrap, OnModuleDestroy {
     ) as Promise<Buffer>);
   }
 
-  /** In a transaction, it waits for one that is adding a link, and so cannot miss that. */
+  /** Inside a transaction, the lock waits for any transaction that is adding a link, so that no link is missed. */
   async renewLease(db: Db): Promise<void> {
     // With the built-in Postgres there is no other replica to tell.
     if (this.settings.metadataUrl === undefined) return;
@@ -88,7 +88,7 @@ export class LinkIssuers implements OnApplicationBootstrap, OnModuleDestroy {
     this.mayHaveLinks = count > 0;
   }
 
-  /** The rows that meet `condition`, have not expired, and whose maker holds. */
+  /** The unexpired rows that meet `condition` and whose issuing token is still valid. */
   async findValid(db: Db, condition: string, value: unknown): Promise<ValidLink[]> {
     const valid: ValidLink[] = [];
     for (const row of await db.query<ValidLink[]>(`${SELECT_LINKS} AND ${condition}`, [new Date(), value]))

@@ -10,12 +10,12 @@ export interface LinkLogin {
   readonly id: string;
   readonly expiresAt: Date;
   readonly abortController: AbortController;
-  /** Absent until a request shows the secret here. A ticket has only the id. */
+  /** Unset until a request presents the secret to this replica. A ticket refers to the login by id only. */
   digest?: Buffer;
   confirmedAt: number;
 }
 
-/** What `TokenCache` is to users, for the few logins that links gave. */
+/** Caches the operator logins that console links started, as `TokenCache` does for users' tokens. */
 @Injectable()
 export class LinkLoginCache implements OnModuleInit, OnModuleDestroy {
   private readonly byId: Map<string, LinkLogin> = new Map();
@@ -58,7 +58,7 @@ export class LinkLoginCache implements OnModuleInit, OnModuleDestroy {
     return this.loadWhere('id = $2', id);
   }
 
-  /** On this replica. The others find its row gone at their next check. */
+  /** Ends the login on this replica. The others notice the deleted row at their next check. */
   end(id: string): void {
     this.byId
       .get(id)

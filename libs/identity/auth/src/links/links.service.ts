@@ -18,7 +18,7 @@ export interface IssuedLink {
 
 const LIFETIME_MINUTES = 10;
 
-/** Of unused links, and as many of logins. The oldest give way. */
+/** The limit on unused links, and separately on logins. The oldest are deleted first. */
 const ROWS_MAX = 100;
 
 /** One-time links, which sign a browser in as the operator. */
@@ -33,7 +33,7 @@ export class LinksService {
     @Inject(SETTINGS) private readonly settings: Settings,
   ) {}
 
-  /** Not for a link's own login, which could otherwise renew itself for ever. */
+  /** A login that came from a link may not issue one, or it could renew itself forever. */
   async issue(caller: Caller): Promise<IssuedLink> {
     const { id, linkId } = caller;
     if (linkId === undefined && (id === 'operator' || id === 'static-token')) return this.insert(caller, id);
@@ -46,7 +46,7 @@ export class LinksService {
     );
   }
 
-  /** For whoever started the server. */
+  /** Issues the link that the start-up banner shows. */
   issueAtStart(): Promise<IssuedLink> {
     return this.insert({}, 'operator');
   }

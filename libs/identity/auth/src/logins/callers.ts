@@ -48,7 +48,10 @@ export function requireUser({ token, name }: Caller): void {
     );
 }
 
-/** An API token that leaks must not be enough to take the account over, or to outlive its own revocation. */
+/**
+ * Refuses API tokens. A leaked one must not be able to take over the account, or to create credentials that survive
+ * its revocation.
+ */
 export function requireLogin(caller: Caller): void {
   requireUser(caller);
   if (caller.token!.kind !== 'login')

@@ -11,12 +11,18 @@ import { isLocked, User } from '../users/user.entity.js';
 const FAILURES_MAX = 5;
 const LOCKOUT_MS = 15 * 60_000;
 
-/** No refusal comes sooner, so that its time tells nothing of the user, the hash, or which part was wrong. */
+/**
+ * Every failure takes at least this long, so that timing reveals nothing about the user, the hash, or which part was
+ * wrong.
+ */
 const FAILURE_DELAY_MS = 400;
 
 const LOCKOUT_NOTE = `${FAILURES_MAX} failures lock an account for ${LOCKOUT_MS / 60_000} minutes.`;
 
-/** Only the audit log learns the reason, unless there are `message` that tell a guesser nothing. */
+/**
+ * A failed attempt. `reason` goes only to the audit log. The client sees `message`, which must not help an attacker
+ * guess.
+ */
 export class AuthFailure {
   constructor(
     readonly reason:
@@ -45,13 +51,17 @@ export interface AuthSuccess<T> {
 type Check<T> = (db: Db, user: User) => Promise<AuthSuccess<T> | AuthFailure>;
 
 export interface Attempt {
-  /** Runs `check` under the user's lock, unless the account is closed. A refusal is counted, recorded and thrown. */
+  /**
+   * Runs `check` under the user's lock, unless the account is unknown, disabled or locked. A failure is counted,
+   * audited and thrown. `message` replaces the default text of that error.
+   */
   decide<T>(userId: string | undefined, check: Check<T>, message?: string): Promise<T>;
 }
 
 /**
- * Every try of a password, a code or a passkey, on any protocol. The verdict is given under the user's lock, so however many
- * guesses arrive at once, on however many replicas, only five are heard.
+ * Handles every attempt with a password, code or passkey, on any protocol. Attempts are decided under the user's row
+ * lock, so at most five wrong guesses are evaluated before the lockout, however many arrive at once on however many
+ * replicas.
  */
 @Injectable()
 export class LoginAttempts {
@@ -94,7 +104,7 @@ export class LoginAttempts {
     check: Check<T>,
   ): Promise<AuthSuccess<T> | AuthFailure> {
     const user = await lockById(db, userId ?? NIL);
-    // A name that is no user's is not recorded: it may be a password in the wrong field.
+    // An unknown user name is not recorded: it may be a password typed into the wrong field.
     const by = { ...clientInfo, id: user?.id, name: user?.name };
     const result = accountFailure(user) ?? (await check(db, user!));
     if (!(result instanceof AuthFailure)) {
@@ -115,7 +125,7 @@ function accountFailure(user: User | null): AuthFailure | undefined {
   return isLocked(user) ? new AuthFailure('locked') : undefined;
 }
 
-/** Returns whether this one locked the account. */
+/** Returns whether this failure locked the account. */
 async function countFailure(db: Db, { id, failures }: User): Promise<boolean> {
   const isLast = failures + 1 >= FAILURES_MAX;
   await db.update(

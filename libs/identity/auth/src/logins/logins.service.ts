@@ -20,7 +20,7 @@ export interface PasswordLogin extends Partial<SubmittedCode> {
 export interface LoggedIn {
   readonly token: string;
   readonly expiresAt: Date;
-  /** Set for an administrator whose rights wait for a second factor. */
+  /** Set for an administrator who has no rights until they enrol a second factor. */
   readonly mfaSetupRequired?: true;
 }
 
@@ -33,7 +33,7 @@ export interface Challenged {
 
 const CHALLENGE_LIFETIME_MS = 5 * 60_000;
 
-/** From a password, and a code where the user has a second factor, to a login token. */
+/** Exchanges a password, plus a code if the user has a second factor, for a login token. */
 @Injectable()
 export class LoginsService {
   constructor(
@@ -44,7 +44,7 @@ export class LoginsService {
     @Inject(SETTINGS) private readonly settings: Settings,
   ) {}
 
-  /** Where a code is needed and not given, the answer is a challenge for `verify`. */
+  /** If a code is required but missing, returns a challenge to pass to `verify`. */
   logIn(clientInfo: ClientInfo, login: PasswordLogin): Promise<LoggedIn | Challenged> {
     return this.attempt(
       clientInfo,
@@ -59,14 +59,17 @@ export class LoginsService {
     );
   }
 
-  /** For a protocol without a second step. Unless the code comes apart, it follows the password in the same field. */
+  /**
+   * For protocols that cannot ask for a code in a second step. Without `code`, the code must follow the password in
+   * the same field.
+   */
   logInSingleStep(clientInfo: ClientInfo, login: PasswordLogin): Promise<LoggedIn> {
     const read = (factors: SecondFactors | null): PasswordLogin =>
       factors && login.code === undefined ? { ...login, ...splitOffCode(login.password, factors) } : login;
     return this.attempt<never>(clientInfo, login.username, read, async () => new AuthFailure('wrong_code'));
   }
 
-  /** A wrong code leaves the challenge good for another try, which the lockout bounds. */
+  /** Completes a challenged login. After a wrong code the challenge stays valid, and the lockout limits the retries. */
   async verify(clientInfo: ClientInfo, challenge: string, submitted: SubmittedCode): Promise<LoggedIn> {
     const attempt = await this.attempts.begin('login', clientInfo);
     const found = await this.metadata.use((db) => findToken(db, 'challenge', challenge));
@@ -107,7 +110,10 @@ export class LoginsService {
     return outcome;
   }
 
-  /** After the verdict, so that its time cannot show in a refusal. A hash that cannot be upgraded now can be next time. */
+  /**
+   * Remembers the password and upgrades its hash. This runs only after success, so it cannot affect a failure's
+   * timing. A failed upgrade is retried at the next login.
+   */
   private async afterLogin({ id, passwordHash }: User, password: string): Promise<void> {
     this.passwords.remember(passwordHash, password);
     const upgraded = await this.passwords.upgrade(passwordHash, password).catch(() => undefined);
@@ -115,7 +121,10 @@ export class LoginsService {
       await this.metadata.use((db) => db.update(User, { id, passwordHash }, { passwordHash: upgraded }));
   }
 
-  /** Only a whole login clears the failures. If a right password did, its holder could guess codes forever. */
+  /**
+   * Issues the login token. Only this resets the failure count: if a correct password did, whoever knows it could
+   * guess codes forever.
+   */
   async completeLogin(
     db: Db,
     clientInfo: ClientInfo,

@@ -4,7 +4,7 @@ import { LinksService } from '../links/links.service.js';
 import { TokensService } from '../tokens/tokens.service.js';
 import { requireUser } from './callers.js';
 
-/** Ends the login of a request, be it a user's token or the operator's link. */
+/** Ends the caller's login, whether it is a user's token or an operator's console link. */
 @Injectable()
 export class LogoutsService {
   constructor(

@@ -6,7 +6,7 @@ import { User } from '../users/user.entity.js';
 import { AuthFailure, LoginAttempts } from './login-attempts.js';
 import { requireLogin } from './callers.js';
 
-/** For what a login alone is not enough for. A wrong password counts towards the lockout. */
+/** Asks a logged-in user for their password again before a sensitive action. A wrong one counts towards the lockout. */
 @Injectable()
 export class Reauthenticator {
   constructor(
@@ -15,7 +15,7 @@ export class Reauthenticator {
     private readonly passwords: Passwords,
   ) {}
 
-  /** For a change that follows in a transaction of its own. */
+  /** Only checks the password, for a change that then runs in its own transaction. */
   require(caller: Caller, password: string): Promise<void> {
     return this.with('password.proof', caller, password, async () => undefined);
   }

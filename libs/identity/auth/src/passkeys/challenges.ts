@@ -2,10 +2,13 @@ import { randomBytes } from 'node:crypto';
 import type { Db } from '#platform/metadata';
 import { digestOf } from '../tokens/secrets.js';
 
-/** What a challenge is for. It answers for nothing else. */
+/** The WebAuthn ceremony that a challenge was issued for. It is valid for no other. */
 export interface Ceremony {
   readonly purpose: 'register' | 'second_factor' | 'passwordless';
-  /** The login that registers, or the password's challenge that waits for a second factor. */
+  /**
+   * The id of the login token that is registering, or of the challenge token of a password login. Null if
+   * passwordless.
+   */
   readonly tokenId: string | null;
 }
 
@@ -14,7 +17,7 @@ export const CHALLENGE_LIFETIME_MS: number = CHALLENGE_MINUTES * 60_000;
 
 const CHALLENGE_BYTES = 32;
 
-// Past these the oldest give way, so that a flood cannot keep anyone from getting one.
+// Beyond these limits the oldest challenges are deleted. Refusing new ones would let a flood block logins.
 const PER_USER_MAX = 10;
 const PER_NETWORK_MAX = 200;
 const PASSWORDLESS_MAX = 100_000;
@@ -47,7 +50,7 @@ export async function newChallenge(
   return new Uint8Array(bytes);
 }
 
-/** One statement, so of several who try at once, on any replicas, one succeeds. */
+/** Uses up a challenge. It is a single DELETE, so only one of several concurrent attempts succeeds, on any replica. */
 export async function spendChallenge(db: Db, text: string, { purpose, tokenId }: Ceremony): Promise<boolean> {
   const [, count] = await db.query<[unknown, number]>(SPEND, [digestOf(text), purpose, tokenId, new Date()]);
   return count > 0;

@@ -1,4 +1,4 @@
-// What a browser is asked for. The library is loaded at its first use, to keep it out of the start.
+// Builds the WebAuthn options for the browser. The library is imported on first use, to keep start-up fast.
 import type {
   AuthenticatorTransportFuture,
   PublicKeyCredentialCreationOptionsJSON,
@@ -38,7 +38,7 @@ export async function creationOptions(
   });
 }
 
-/** Without `allowed`, the authenticator says who it is for, and must check that they are there. */
+/** Without `allowed` the login is passwordless: the authenticator identifies the user, and must verify them. */
 export async function requestOptions(
   party: RelyingParty,
   challenge: Uint8Array<ArrayBuffer>,
@@ -54,7 +54,7 @@ export async function requestOptions(
   });
 }
 
-/** How an authenticator knows the user. */
+/** WebAuthn's user handle, by which an authenticator identifies the user. */
 export function handleOf(userId: string): Uint8Array<ArrayBuffer> {
   return new Uint8Array(uuidBytes(userId));
 }

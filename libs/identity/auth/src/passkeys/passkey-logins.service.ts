@@ -18,7 +18,7 @@ const PASSWORDLESS: Ceremony = { purpose: 'passwordless', tokenId: null };
 const NOT_KNOWN = 'The passkey is not registered for this login, or the account is locked or disabled.';
 const PASSWORD_STALE = "The password's challenge is wrong, used or expired. Log in again.";
 
-/** From a passkey to a login token: alone, or with the `challenge` that a password gave. */
+/** Exchanges a passkey assertion for a login token, either passwordless or with the `challenge` of a password login. */
 @Injectable()
 export class PasskeyLoginsService {
   constructor(
@@ -27,7 +27,7 @@ export class PasskeyLoginsService {
     private readonly logins: LoginsService,
   ) {}
 
-  /** It tries no credential, and so takes nothing from the login rate. */
+  /** Returns the request options. No credential is checked, so this does not count towards the login rate. */
   async begin(
     clientInfo: ClientInfo,
     party: RelyingParty,

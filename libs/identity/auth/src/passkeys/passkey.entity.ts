@@ -6,15 +6,18 @@ export class Passkey {
   @PrimaryColumn('uuid') id!: string;
   @Column('uuid') userId!: string;
   @Column('text') name!: string;
-  /** The authenticator's own id for it. */
+  /** The id that the authenticator assigned. */
   @Column('bytea') credentialId!: Buffer;
-  /** In COSE. */
+  /** A COSE-encoded key. */
   @Column('bytea') publicKey!: Buffer;
   @Column('bigint', { transformer: AS_NUMBER }) counter!: number;
   @Column('text', { array: true }) transports!: string[];
-  /** Of the page that made it. Its host is the relying party. */
+  /** The origin of the page that registered it. Its host name is the relying party's id. */
   @Column('text') origin!: string;
-  /** Whether it has checked a PIN or the like for someone who knew the password. A key's finder could set a first PIN. */
+  /**
+   * Whether it has verified the user, by a PIN or fingerprint, in a session that also knew the password. Passwordless
+   * logins require this, since someone who finds a security key without a PIN could set one.
+   */
   @Column('boolean') verifiesUser!: boolean;
   @Column('boolean') isBackedUp!: boolean;
   @Column('timestamptz') createdAt!: Date;

@@ -24,7 +24,7 @@ export interface PasskeyView extends Pick<Passkey, 'id' | 'name' | 'createdAt' |
 }
 
 export interface CreatedPasskey extends PasskeyView {
-  /** Only with a user's first second factor. */
+  /** Present only if this is the user's first second factor. */
   readonly backupCodes?: string[];
 }
 
@@ -51,7 +51,7 @@ export class PasskeysService {
     return toPage(passkeys, page, ({ id }) => id, viewOf);
   }
 
-  /** It takes the password, since a passkey would outlive a stolen login. */
+  /** Requires the password: otherwise a stolen login could add a passkey that outlives it. */
   async begin(caller: Caller, party: RelyingParty, password: string): Promise<CreationOptions> {
     const { challenge, known } = await this.reauthenticator.with(
       'passkey.begin',
@@ -66,7 +66,7 @@ export class PasskeysService {
     return creationOptions(party, challenge, caller, usable);
   }
 
-  /** With a first second factor other logins end, since a password alone began them. */
+  /** Registers the passkey from the browser's response to the options of `begin`. */
   async create(
     caller: Caller,
     party: RelyingParty,
@@ -125,7 +125,10 @@ export class PasskeysService {
     });
   }
 
-  /** It takes the password, or a stolen login could undo the second factor. The backup codes go with the last one. */
+  /**
+   * Requires the password, or a stolen login could remove the second factor. Backup codes are deleted with the last
+   * factor.
+   */
   async remove(caller: Caller, id: string, password: string): Promise<void> {
     await this.reauthenticator.require(caller, password);
     return this.change(caller, id, async (db, { id: target, name }) => {
@@ -151,7 +154,7 @@ function registrationBy({ token }: Caller): Ceremony {
   return { purpose: 'register', tokenId: token!.id };
 }
 
-/** The user's passkeys, if there is room for another. */
+/** Returns the user's passkeys, or throws if they may not add another. */
 async function passkeysBelowLimit(db: Db, userId: string): Promise<Passkey[]> {
   const known = await db.findBy(Passkey, { userId });
   if (known.length < PER_USER_MAX) return known;

@@ -1,4 +1,4 @@
-// What a browser sends back, in the parts that we read. Bytes are in Base64url.
+// The parts of a browser's WebAuthn responses that we read. Bytes are in Base64url.
 import { z } from 'zod';
 import { DomainError } from '#platform/common';
 import { AuthFailure } from '../logins/login-attempts.js';

@@ -1,4 +1,4 @@
-// The library's messages quote what was sent, so each refusal here has words of our own.
+// The library's error messages quote the input, so each failure here has its own message.
 import { AuthFailure } from '../logins/login-attempts.js';
 import type { Assertion, Attestation, ClientData } from './responses.js';
 import { ALGORITHMS, handleOf } from './options.js';
@@ -12,7 +12,7 @@ export type VerifiedAssertion = Pick<Passkey, 'counter' | 'isBackedUp' | 'verifi
 const CREDENTIAL_ID_BYTES_MAX = 1023;
 const PUBLIC_KEY_BYTES_MAX = 2048;
 
-/** The challenge is the caller's to check. */
+/** The caller must check the challenge. */
 export async function verifyAttestation(
   party: RelyingParty,
   { id, response }: Attestation,
@@ -55,7 +55,7 @@ export async function verifyAttestation(
   }
 }
 
-/** The challenge is the caller's to check, and so is whether the user had to be verified. */
+/** The caller must check the challenge, and whether user verification was required. */
 export async function verifyAssertion(
   party: RelyingParty,
   { id, response: { userHandle, ...response } }: Assertion,
@@ -74,11 +74,11 @@ export async function verifyAssertion(
       expectedOrigin: client.origin,
       expectedRPID: party.id,
       requireUserVerification: false,
-      // The counter is compared below, after the signature, so that only a real copy of the key is reported as one.
+      // The counter is checked below, after the signature, so that only a real clone of the key is reported as one.
       credential: { id, publicKey: new Uint8Array(passkey.publicKey), counter: 0 },
     });
     if (!verified) return new AuthFailure('wrong_passkey', "The passkey's signature is wrong.");
-    // Passkeys that are synced between devices never count, and stay at 0.
+    // Passkeys that are synced between devices have no counter, and always report 0.
     if (passkey.counter > 0 && info.newCounter <= passkey.counter)
       return new AuthFailure(
         'wrong_counter',
@@ -90,7 +90,10 @@ export async function verifyAssertion(
   }
 }
 
-/** We trust no maker over another, and to check a maker's certificate the library would fetch the URLs in it. */
+/**
+ * Replaces the attestation statement with "none". We accept every manufacturer, and to verify a certificate the
+ * library would fetch the URLs in it.
+ */
 async function withoutAttestationStatement(attestationObject: string): Promise<string> {
   const { decodeAttestationObject, isoCBOR } = await import('@simplewebauthn/server/helpers');
   const authData = decodeAttestationObject(new Uint8Array(Buffer.from(attestationObject, 'base64url'))).get(

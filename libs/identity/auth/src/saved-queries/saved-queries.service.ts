@@ -18,7 +18,7 @@ export type SavedQueryView = NewSavedQuery & Pick<SavedQuery, 'id' | 'updatedAt'
 const PER_CALLER_MAX = 500;
 const SQL_BYTES_MAX = 64 * 1024;
 
-/** Each caller's own. Not even an administrator is shown another's. */
+/** Saved queries are private to their owner. Not even an administrator can list another's. */
 @Injectable()
 export class SavedQueriesService {
   constructor(
@@ -93,7 +93,10 @@ export class SavedQueriesService {
   }
 }
 
-/** A narrowed token could read its user's secrets here, or leave SQL for them to run with all their rights. */
+/**
+ * Refuses a narrowed token, which could read secrets in its user's saved SQL, or plant SQL that they would run with
+ * full rights.
+ */
 function ownerOf({ id, token }: Caller): string {
   if (token?.profile.grants) throw new DomainError('forbidden', 'A narrowed token has no saved queries.');
   return id;

@@ -8,7 +8,7 @@ export class SavedQuery {
   /** Null for a built-in caller. */
   @Column('uuid', { nullable: true }) userId!: string | null;
   @Column('text') name!: string;
-  /** The SQL, which may hold a credential. */
+  /** The SQL, encrypted because it may hold a credential. */
   @Column('text') sealedSecret!: string;
   @Column('timestamptz') updatedAt!: Date;
 }

@@ -24,7 +24,10 @@ export function openSql(keyring: Keyring, row: SavedQuery): string {
   }
 }
 
-/** Gives their count. One whose key is lost stays as it is: only its owner can delete it, and a rotation cannot wait for that. */
+/**
+ * Re-encrypts the saved queries, and returns how many. One whose key is lost is skipped: only its owner can delete
+ * it, and that must not block a rotation.
+ */
 export async function resealSavedQueries(db: Db, keyring: Keyring): Promise<number> {
   let count = 0;
   for (let after: string | undefined = NIL; after !== undefined;) {

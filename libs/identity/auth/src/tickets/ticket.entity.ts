@@ -6,9 +6,9 @@ export class Ticket {
   @PrimaryColumn('bytea') digest!: Buffer;
   /** The id of the caller who made it. */
   @Column('text') ownerId!: string;
-  /** Whether it opens a WebSocket as its maker. */
+  /** Whether it logs a WebSocket in as its creator. */
   @Column('boolean') isLogin!: boolean;
-  /** The user's token or the link's login that made it, if one did. */
+  /** The id of the user's token or link login that created it, if any. */
   @Column('uuid', { nullable: true }) tokenId!: string | null;
   /** Null for no limit. */
   @Column('bigint', { nullable: true, transformer: AS_NUMBER }) usesLeft!: number | null;

@@ -19,12 +19,12 @@ const FOUND = 'uses_left::float8 AS "usesLeft", payload, owner_id AS "ownerId", 
 const WEIGHT =
   'SELECT coalesce(sum(1 + octet_length(payload) / 1024), 0)::int AS weight FROM perigee.tickets WHERE owner_id = $1';
 
-/** Whether it is spelled as ours are: 20 bytes in Base64, without padding. */
+/** Whether the text has a ticket's format: 20 bytes in Base64, without padding. */
 export function isTicket(text: string): boolean {
   return /^[A-Za-z0-9+/]{27}$/.test(text);
 }
 
-/** Each use is one statement, so a ticket cannot be used more often than it allows. */
+/** Each use is a single SQL statement, so concurrent uses cannot exceed a ticket's limit. */
 @Injectable()
 export class TicketsService {
   constructor(

@@ -1,6 +1,6 @@
 import { hash, randomBytes } from 'node:crypto';
 
-/** They tell a token from a password in the same field, and let scanners find one that has leaked. */
+/** Prefixes distinguish a token from a password in the same field, and let secret scanners find leaked ones. */
 const PREFIXES = {
   login: 'pgl_',
   api: 'pga_',
@@ -15,7 +15,7 @@ export function newSecret(kind: keyof typeof PREFIXES): string {
   return PREFIXES[kind] + randomBytes(32).toString('base64url');
 }
 
-/** Whether it has the form of a token that lets a user in. */
+/** Whether the text has the format of a login token or an API token. */
 export function isUserToken(text: string): boolean {
   return /^pg[la]_[\w-]{43}$/.test(text);
 }
@@ -24,7 +24,10 @@ export function hasFormOf(kind: keyof typeof PREFIXES, text: string): boolean {
   return text.startsWith(PREFIXES[kind]) && /^\w{4}[\w-]{43}$/.test(text);
 }
 
-/** What is stored. Secrets this random need no slow hash, and looking a digest up tells nothing by its timing. */
+/**
+ * Only this digest is stored. Random 256-bit secrets need no slow hash, and the timing of a look-up by digest reveals
+ * nothing.
+ */
 export function digestOf(secret: string | Uint8Array): Buffer {
   return hash('sha256', secret, 'buffer');
 }

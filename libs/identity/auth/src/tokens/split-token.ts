@@ -1,5 +1,6 @@
-// A browser keeps its token as two halves, one in a cookie and one in the page. The second is a random pad and the
-// first is the token under that pad, so either alone tells nothing, and no more is stored than for any login.
+// A browser keeps its login token in two parts. The page holds a random pad, which serves as the CSRF token, and the
+// cookie holds the token XORed with that pad. Neither part alone reveals anything, and the server stores nothing
+// extra.
 import { randomBytes } from 'node:crypto';
 
 export interface TokenParts {
@@ -13,13 +14,13 @@ export function splitToken(token: string): TokenParts {
   return { cookie: xor(bytes, pad).toString('base64url'), csrfToken: pad.toString('base64url') };
 }
 
-/** Halves that do not belong together give a text that is no token. */
+/** Parts that do not belong together give a string that is not a valid token. */
 export function joinToken({ cookie, csrfToken }: TokenParts): string {
   const [padded, pad] = [decode(cookie), decode(csrfToken)];
   return padded.length === pad.length ? xor(padded, pad).toString() : '';
 }
 
-/** Node would pass over stray characters and spare bits. */
+/** Decodes strictly. Node alone would ignore stray characters and trailing bits. */
 function decode(text: string): Buffer {
   const bytes = Buffer.from(text, 'base64url');
   return bytes.toString('base64url') === text ? bytes : Buffer.alloc(0);

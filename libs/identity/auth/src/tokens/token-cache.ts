@@ -15,7 +15,7 @@ import type { Settings } from '#platform/config';
 import { type Db, Metadata, PgNotifications } from '#platform/metadata';
 import { digestKeyOf, digestOf } from './secrets.js';
 
-/** What Postgres says of a token that is valid. */
+/** A valid token with its user's roles, as read from Postgres. */
 interface TokenRecord extends Profile {
   readonly id: string;
   readonly kind: 'login' | 'api';
@@ -37,7 +37,7 @@ const SELECT_TOKENS = `
   FROM perigee.tokens t JOIN perigee.users u ON u.id = t.user_id
   WHERE t.kind IN ('login', 'api') AND NOT u.is_disabled AND t.expires_at > $1`;
 
-/** A job that runs for a user stands on the user alone. Its token has no row, and the user's id for its own. */
+/** A job that runs for a user has no token row. It gets a synthetic token whose id is the user's id. */
 const SELECT_JOB_TOKENS = `
   SELECT u.id, 'api' AS kind, '9999-01-01'::timestamptz AS "expiresAt", u.id AS "userId", u.name AS username,
     u.roles, u.attributes, NULL AS grants, ${HAS_FACTOR} AS "hasFactor"
@@ -77,11 +77,17 @@ export class CachedToken implements CallerToken {
   }
 }
 
-/** Answers for tokens without asking Postgres each time, and ends those that Postgres no longer vouches for. */
+/**
+ * Caches the tokens in use, so that requests need no call to Postgres. It rechecks them on a notification and every
+ * second, and aborts those that are no longer valid.
+ */
 @Injectable()
 export class TokenCache implements OnModuleInit, OnModuleDestroy {
   private readonly byDigest: LRUCache<string, CachedToken> = new LRUCache({ max: CACHED_MAX });
-  /** Weak, so that a token is watched for just as long as the cache above, a connection or a query holds it. */
+  /**
+   * The tokens to recheck, by id. The references are weak, so a token is watched only while the cache, a connection
+   * or a query holds it.
+   */
   private readonly watched: Map<string, WeakRef<CachedToken>> = new Map();
   private readonly checkSoon: () => Promise<void> = coalesced(() =>
     this.check().catch((error: unknown) => this.logger.debug({ err: error }, 'Tokens were not checked')),
@@ -139,7 +145,7 @@ export class TokenCache implements OnModuleInit, OnModuleDestroy {
     return this.notifications.send(db, TOPIC);
   }
 
-  /** Resolves after a check that began after this call. It never throws. */
+  /** Resolves once a check that started after this call has finished. It never rejects. */
   recheck(): Promise<void> {
     for (const token of this.allWatched())
       if (token.expiresAt <= Date.now()) this.end(token, 'The token has expired.');

@@ -1,7 +1,10 @@
 import { Column, Entity, PrimaryColumn } from 'typeorm';
 import type { GrantText } from '#platform/common';
 
-/** Only the first two let anyone in. A challenge is the half-way mark of a login with a second factor. */
+/**
+ * Only `login` and `api` authenticate requests. A `challenge` proves the password while a login waits for its second
+ * factor.
+ */
 export type TokenKind = 'login' | 'api' | 'challenge' | 'reset';
 
 @Entity('tokens')
@@ -12,7 +15,7 @@ export class Token {
   @Column('text') kind!: TokenKind;
   @Column('bytea') digest!: Buffer;
   @Column('text', { nullable: true }) name!: string | null;
-  /** What an API token is narrowed to, if it is. */
+  /** The grants that an API token is narrowed to. Null if it has all of its user's rights. */
   @Column('jsonb', { nullable: true }) grants!: readonly GrantText[] | null;
   /** The name and id of the caller who made it. A login has none. */
   @Column('text', { nullable: true }) issuedBy!: string | null;

@@ -18,7 +18,7 @@ import { Token } from './token.entity.js';
 
 export type TokenView = Omit<Token, 'digest' | 'userId' | 'issuerId'> & {
   readonly username: string;
-  /** Whether it is the one that asked. */
+  /** Whether the current request was made with this token. */
   readonly current: boolean;
 };
 
@@ -38,7 +38,7 @@ export interface NewApiToken {
 const API_TOKENS_PER_USER_MAX = 1000;
 const KINDS = ['login', 'api'];
 
-/** Logins and API tokens, as people manage them. */
+/** Lists, creates and revokes login tokens and API tokens. */
 @Injectable()
 export class TokensService {
   constructor(
@@ -98,7 +98,7 @@ export class TokensService {
     });
   }
 
-  /** With `ownerId`, only a token of that user's. */
+  /** With `ownerId`, the token must belong to that user. */
   revoke(by: Caller, id: string, ownerId?: string): Promise<void> {
     return this.changes.by(by, async (db) => {
       const token = await db.findOneBy(Token, { id, kind: In(KINDS), ...(ownerId && { userId: ownerId }) });

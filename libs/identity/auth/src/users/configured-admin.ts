@@ -21,7 +21,7 @@ export class ConfiguredAdmin implements OnApplicationBootstrap {
     if (username === undefined || password === undefined) return;
     try {
       await this.apply(username, password).catch((error: unknown) => {
-        // Another replica may have been first.
+        // Another replica may have just created the user.
         if (error instanceof DomainError && error.code === 'already_exists')
           return this.apply(username, password);
         throw error;

@@ -3,7 +3,10 @@ import type { Db } from '#platform/metadata';
 import { nameKeyOf } from './names.js';
 import { User } from './user.entity.js';
 
-/** Every change to a user's tokens, factor or password holds this lock, which makes each check before it hold too. */
+/**
+ * Every change to a user's tokens, factors or password takes this row lock, so what is checked under it stays true
+ * until commit.
+ */
 const LOCK = { mode: 'for_no_key_update' } as const;
 
 export function findByName(db: Db, name: string): Promise<User | null> {

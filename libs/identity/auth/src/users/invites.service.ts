@@ -67,7 +67,7 @@ export class InvitesService {
     return { invite: secret, ...viewOf(invite) };
   }
 
-  /** Those that can still be used, newest first. */
+  /** Lists the invites that can still be used, newest first. */
   async list(page: PageRequest): Promise<Page<InviteView>> {
     const where = { ...usable(), ...(page.cursor && { id: LessThan(page.cursor) }) };
     const invites = await this.metadata.use((db) =>
@@ -84,7 +84,7 @@ export class InvitesService {
     });
   }
 
-  /** A sign-up that fails, as for a name that is taken, uses nothing up. */
+  /** A failed sign-up, such as one for a name that is taken, does not use up the invite. */
   async redeem(clientInfo: ClientInfo, signUp: SignUp): Promise<UserView> {
     const { invite: secret, username, password } = signUp;
     await this.limits.takeLogin(clientInfo);
@@ -94,7 +94,7 @@ export class InvitesService {
       throw new DomainError('invalid_request', failure.message);
     }
     const where = { digest: digestOf(secret), ...usable() };
-    // First, so that a stranger costs us no hash.
+    // Check the invite before hashing the password, so that a request without one costs no hash.
     if (!(await this.metadata.use((db) => db.existsBy(Invite, where)))) return this.refuse(clientInfo);
     const draft = await this.users.draft({ username, password });
     const created = await this.metadata.transaction(async (db) => {

@@ -1,14 +1,17 @@
 import { DomainError } from '#platform/common';
 
-/** Callers that are no users. Their names are taken, so that the audit log leaves no doubt. */
+/** The callers that are not users. Their names are reserved, so that the audit log is unambiguous. */
 export const BUILT_IN_NAMES = ['operator', 'static-token', 'anonymous'] as const;
 export type BuiltInName = (typeof BUILT_IN_NAMES)[number];
 
-/** Basic credentials end a name at a colon, and RESP at a space. */
+/** No colon or space: those end the user name in HTTP Basic credentials and in RESP. */
 const NAME = /^[\p{L}\p{N}][\p{L}\p{N}\p{M}._@+-]{0,127}$/u;
 const INVISIBLE = /\p{Default_Ignorable_Code_Point}/u;
 
-/** Names differ neither by case nor by the way their letters are encoded. What is no name has a key that no user has. */
+/**
+ * The form in which names are compared, ignoring case and Unicode encoding. An invalid name gives '', which matches
+ * no user.
+ */
 export function nameKeyOf(name: string): string {
   const key = name.normalize('NFKC').toLowerCase();
   return [name.normalize('NFC'), key].every((form) => NAME.test(form) && !INVISIBLE.test(form)) ? key : '';

@@ -43,7 +43,10 @@ export class PasswordChangesService {
     await this.tokenCache.recheck();
   }
 
-  /** An earlier one for that user ends. The password stays valid until this one is used. */
+  /**
+   * Issues a reset token, and revokes the user's earlier one. The current password stays valid until the token is
+   * used.
+   */
   issueReset(by: Caller, name: string): Promise<{ token: string; expiresAt: Date }> {
     return this.changes.by(by, async (db) => {
       const user = await lockByName(db, name);

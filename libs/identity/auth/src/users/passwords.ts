@@ -12,13 +12,13 @@ const LENGTH = { min: 12, max: 128 };
 const COST = { memoryCost: 64 * 1024, timeCost: 3, parallelism: 1 };
 const CURRENT_PREFIX = `$argon2id$v=19$m=${COST.memoryCost},t=${COST.timeCost},p=${COST.parallelism}$`;
 
-/** Matches no password, and takes as long to tell as a real one. */
+/** A hash that matches no password, but takes as long to verify as a real one. */
 const DECOY = `${CURRENT_PREFIX}${'A'.repeat(22)}$${'A'.repeat(43)}`;
 
 /** Each step of cost doubles the time, and 14 takes about a second. */
 const BCRYPT = /^\$2[aby]\$(?:0[4-9]|1[0-4])\$[./A-Za-z0-9]{53}$/;
 
-/** Each takes 64 MiB and a core, and half the cores are left to queries. */
+/** Each hash takes 64 MiB and a core. At least half of the cores are left for queries. */
 const HASHES_AT_ONCE = Math.min(4, Math.ceil(availableParallelism() / 2));
 const WAITING_MAX = 256;
 const WAIT_MS = 30_000;
@@ -31,7 +31,10 @@ export class Passwords {
     queueMax: WAITING_MAX,
     queueTimeout: WAIT_MS,
   });
-  /** By stored hash, a keyed digest of the password that last logged in. A pool's hundredth connection costs no hash. */
+  /**
+   * Maps a stored hash to an HMAC of the password that last logged in, so that a connection pool pays for only one
+   * slow hash.
+   */
   private readonly remembered: LRUCache<string, string> = new LRUCache({ max: REMEMBERED_MAX });
   private readonly digestKey: Buffer = randomBytes(32);
 
@@ -46,23 +49,29 @@ export class Passwords {
     return this.rehash(password);
   }
 
-  /** Without a hash, it takes the same time to say no. Every try waits its turn, so that a right one overtakes no guess. */
+  /**
+   * For an unknown user, `stored` is undefined and failing takes just as long. Remembered passwords queue too, so
+   * that a correct guess cannot overtake wrong ones.
+   */
   verify(stored: string | undefined, password: string): Promise<boolean> {
     const hash = stored ?? DECOY;
     return this.withHashSlot(async () => {
       if (this.remembered.get(hash) === this.digestOf(password)) return true;
-      // From the first wrong guess on, speed must not give the right one away.
+      // After a wrong guess, forget the password: otherwise a fast reply would reveal the correct guess.
       this.remembered.delete(hash);
       return matches(hash, password);
     });
   }
 
-  /** Only after a login that succeeded. */
+  /** Call it only after a successful login. */
   remember(hash: string, password: string): void {
     this.remembered.set(hash, this.digestOf(password));
   }
 
-  /** A better hash of a password that has matched, if there is one. An imported password may be of any length. */
+  /**
+   * Rehashes a verified password if its hash uses older parameters. The length rules do not apply, since it may be
+   * imported.
+   */
   async upgrade(hash: string, password: string): Promise<string | undefined> {
     return hash.startsWith(CURRENT_PREFIX) ? undefined : this.rehash(password);
   }
@@ -91,7 +100,10 @@ export function checkImportedHash(hash: string): string {
   );
 }
 
-/** Keyboards encode the same letters differently, so ours are of a normal form. Imported ones are as they were typed. */
+/**
+ * Our hashes are of the NFKC form, since keyboards encode the same letters differently. Imported hashes are of the
+ * raw text.
+ */
 function matches(hash: string, password: string): Promise<boolean> {
   return BCRYPT.test(hash) ? bcrypt.verify(password, hash) : argon2.verify(hash, password.normalize('NFKC'));
 }

@@ -3,7 +3,7 @@ import { DomainError } from '#platform/common';
 import type { Db } from '#platform/metadata';
 import { Role } from './role.entity.js';
 
-/** They have no rows, and cannot be deleted. */
+/** The built-in roles. They have no rows, and cannot be deleted. */
 export const ROLES = ['admin', 'reader', 'writer'] as const;
 export type BuiltInRole = (typeof ROLES)[number];
 
@@ -11,7 +11,10 @@ export function isBuiltInRole(name: string): name is BuiltInRole {
   return ROLES.some((role) => role === name);
 }
 
-/** Otherwise a misspelt role would wait for whoever first takes its name. */
+/**
+ * Throws unless all roles exist. Otherwise a misspelt role would take effect when someone later creates one of that
+ * name.
+ */
 export async function requireRoles(db: Db, names: readonly string[]): Promise<void> {
   const wanted = names.filter((name) => !isBuiltInRole(name));
   const found = wanted.length === 0 ? [] : await db.findBy(Role, { name: In(wanted) });

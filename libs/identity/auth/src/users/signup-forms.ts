@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { Keyring } from '#platform/metadata';
 
 export interface SignUpForm {
-  /** The time at which it was handed out, sealed. */
+  /** The time at which the form was issued, encrypted. */
   readonly form: string;
   readonly minFillMs: number;
 }
@@ -11,7 +11,7 @@ export interface FilledForm {
   readonly username: string;
   readonly password: string;
   readonly form?: string;
-  /** A field that people do not see, and so leave empty. */
+  /** A honeypot field, which people do not see and so leave empty. */
   readonly website?: string;
 }
 
@@ -23,12 +23,12 @@ export interface BotCheckFailure {
 
 const MIN_FILL_MS = 2000;
 
-/** Another replica, whose clock is a little ahead, may have sealed the time. */
+/** Allows for a form that was issued by a replica whose clock is slightly ahead. */
 const CLOCK_SLACK_MS = 500;
 const LIFETIME_HOURS = 24;
 const CONTEXT = 'sign-up form';
 
-/** Traps for programs that fill in every form they find. The invite is what keeps strangers out. */
+/** Detects form-filling bots by a honeypot field and a minimum fill time. Access control is the invite's job. */
 @Injectable()
 export class SignUpForms {
   constructor(private readonly keyring: Keyring) {}
@@ -38,7 +38,7 @@ export class SignUpForms {
   }
 
   detectBot({ username, password, form, website = '' }: FilledForm): BotCheckFailure | undefined {
-    // A password manager may take the field for one of the other two.
+    // A password manager may fill the honeypot with the user name or the password.
     if (!['', username, password].some((filled) => filled.trim() === website.trim()))
       return {
         outcome: 'trap_field',

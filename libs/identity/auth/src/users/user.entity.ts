@@ -5,7 +5,7 @@ import type { Attributes } from '#platform/common';
 export class User {
   @PrimaryColumn('uuid') id!: string;
   @Column('text') name!: string;
-  /** The name in the form in which names are compared. */
+  /** The normalised name, from `nameKeyOf`. */
   @Column('text') nameKey!: string;
   @Column('text') passwordHash!: string;
   /** Goes up when the password changes, but not when only its hash is upgraded. */

@@ -20,7 +20,7 @@ import { isLocked, User } from './user.entity.js';
 export interface NewUser {
   readonly username: string;
   readonly password?: string;
-  /** Of bcrypt, from another system. */
+  /** A bcrypt hash imported from another system. */
   readonly passwordHash?: string;
   readonly roles?: readonly string[];
   readonly attributes?: Attributes;
@@ -70,7 +70,7 @@ export class UsersService {
     return this.metadata.use(async (db) => viewOf(db, (await findByName(db, name)) ?? noSuchUser()));
   }
 
-  /** The name as its user has it, or as it is given if there is none. */
+  /** The user's name as it is stored, or `name` itself if there is no such user. */
   async canonicalName(name: string): Promise<string> {
     return (await this.metadata.use((db) => findByName(db, name)))?.name ?? name;
   }
@@ -84,7 +84,7 @@ export class UsersService {
     return this.changes.by(by, (db) => this.insert(db, by, draft));
   }
 
-  /** Of several who try at once, one succeeds. */
+  /** Of several concurrent calls, only one succeeds. */
   async createFirstAdmin(by: Actor, given: NewUser): Promise<UserView> {
     const draft = await this.draft({ ...given, roles: ['admin'] });
     return this.changes.by(by, async (db) => {
@@ -94,7 +94,7 @@ export class UsersService {
     });
   }
 
-  /** Checks and hashes, which is too slow to do inside a transaction. */
+  /** Validates a new user and hashes the password, which is too slow to do inside a transaction. */
   async draft({ username, password, passwordHash, roles = [], attributes = {} }: NewUser): Promise<User> {
     checkNewName(username);
     if ((password === undefined) === (passwordHash === undefined))
@@ -187,7 +187,7 @@ export class UsersService {
   }
 }
 
-/** Ends every login. API tokens go on, so that programs do. */
+/** Revokes every login. API tokens stay valid, so that programs keep working. */
 export async function setPassword(db: Db, user: User, passwordHash: string): Promise<void> {
   await db.update(User, user.id, { passwordHash, passwordVersion: user.passwordVersion + 1 });
   await dropTokens(db, user, ['login', 'challenge', 'reset']);
@@ -197,7 +197,9 @@ function isActiveAdmin({ roles, isDisabled }: Pick<User, 'roles' | 'isDisabled'>
   return roles.includes('admin') && !isDisabled;
 }
 
-/** Their invites and reset links go too, being a way back in. */
+/**
+ * Refuses to remove the last administrator. Deletes the user's invites and reset links, which would let them back in.
+ */
 async function revokeAdminAccess(db: Db, user: User): Promise<void> {
   if (!isActiveAdmin(user)) return;
   if (!(await db.existsBy(User, { ...ACTIVE_ADMIN, id: Not(user.id) })))

@@ -23,7 +23,7 @@ export const MIGRATIONS: readonly (new () => MigrationInterface)[] = [
   BackupCodes1798848000000,
 ];
 
-/** What running servers tell each other, and what a restore must not bring back. No backup holds it. */
+/** Tables of short-lived state, which a restore must not bring back. Backups leave them out. */
 export const TRANSIENT_TABLES: readonly string[] = [
   'broadcasts',
   'links',
@@ -32,7 +32,7 @@ export const TRANSIENT_TABLES: readonly string[] = [
   'replicas',
 ];
 
-/** Every other table that they make. The rest of the schema is not ours, to back up or to drop. */
+/** All other tables that the migrations create. Anything else in the schema is not ours to back up or drop. */
 export const TABLES: readonly string[] = [
   'audit',
   'audit_head',
@@ -60,14 +60,14 @@ export async function takeLock(db: EntityManager, name: string): Promise<void> {
   await db.query('SELECT pg_advisory_xact_lock(hashtextextended($1, 0))', [`perigee.${name}`]);
 }
 
-/** In `db`'s transaction. Of replicas that start together, the first migrates and the others wait. */
+/** Runs the pending migrations in `db`'s transaction. If replicas start together, one migrates and the others wait. */
 export async function migrate(db: EntityManager, count: number = MIGRATIONS.length): Promise<void> {
   const [{ server_encoding: encoding }] =
     await db.query<[{ server_encoding: string }]>('SHOW server_encoding');
   if (encoding !== 'UTF8')
     throw new UsageError(`The metadata's database has the encoding ${encoding}, and needs UTF8.`);
   await takeLock(db, 'migrations');
-  // IF NOT EXISTS would need the right to create one even when it is there.
+  // CREATE SCHEMA IF NOT EXISTS would need the CREATE privilege even when the schema exists.
   if (!(await db.queryRunner!.hasSchema(SCHEMA))) await db.queryRunner!.createSchema(SCHEMA);
   const executor = new MigrationExecutor(db.dataSource, db.queryRunner);
   const done = (await executor.getExecutedMigrations()).map(({ name }) => name);

@@ -8,7 +8,7 @@ interface Part {
   readonly values: ArrowArray;
 }
 
-/** A dictionary as it stood at one time. Later deltas add to `parts`, but only beyond `length`. */
+/** A snapshot of a dictionary. Later deltas append to `parts`, but only past `length`. */
 export interface Dictionary {
   readonly parts: Part[];
   readonly length: number;
@@ -25,7 +25,10 @@ export class Dictionaries {
   private copy: DictionariesById | undefined;
   private heldBytes: number = 0;
 
-  /** A batch may be decoded after the next dictionary has arrived, so it keeps those of its own time. */
+  /**
+   * A batch may be decoded after the next dictionary has arrived, so it keeps a snapshot of those current at its
+   * arrival.
+   */
   snapshot(): DictionariesById {
     return (this.copy ??= new Map(this.current));
   }

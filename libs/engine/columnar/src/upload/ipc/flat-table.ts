@@ -8,8 +8,8 @@ const VTABLE_HEADER_BYTES = 4;
 const NO_ITEMS = new DataView(new ArrayBuffer(0));
 
 /**
- * A table of a flatbuffer that may be hostile. Fields go by their position in the `.fbs` file. apache-arrow's
- * reader checks no bounds and trusts every count, and it lacks list views and run-end encoding.
+ * A bounds-checked FlatBuffer table, for untrusted input. Fields are addressed by their position in the `.fbs` file.
+ * apache-arrow's reader checks no bounds, trusts every count, and lacks list views and run-end encoding.
  */
 export class FlatTable {
   private readonly vtable: number;
@@ -69,7 +69,7 @@ export class FlatTable {
     return Buffer.from(buffer, byteOffset, byteLength);
   }
 
-  /** One at a time, so that the caller can stop at its limit. */
+  /** A generator, so that the caller can stop at its limit. */
   *tables(field: number): Generator<FlatTable> {
     const items = this.vector(field, OFFSET_BYTES);
     const start = items.byteOffset - this.view.byteOffset;

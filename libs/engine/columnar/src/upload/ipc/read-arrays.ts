@@ -15,7 +15,7 @@ export interface ArrowArray {
   readonly length: number;
   /** Absent when the array declares no NULL. */
   readonly validity: DataView | undefined;
-  /** Those after the validity, in Arrow's order. They are views because a body is not aligned. */
+  /** The buffers after the validity bitmap, in Arrow's order. They are DataViews because the body may be unaligned. */
   readonly buffers: readonly DataView[];
   readonly children: readonly ArrowArray[];
 }
@@ -31,7 +31,7 @@ const BATCH = { length: 0, nodes: 1, buffers: 2, compression: 3, variadicCounts:
 const CODECS = ['LZ4', 'ZSTD'];
 const TOO_LONG = `A batch or an array must have between 0 and ${formatCount(ARRAY_LENGTH_MAX)} values.`;
 
-/** Before version 5 of the format, `unionsHaveValidity`. */
+/** `unionsHaveValidity` is true before version 5 of the IPC format. */
 export function readArrays(
   batch: FlatTable,
   body: Uint8Array,
@@ -169,7 +169,7 @@ class ArrayReader {
     }
   }
 
-  /** The ends are checked in advance, since a search through unordered ones would not notice. */
+  /** Validates all run ends up front, since a binary search would not notice that they are unordered. */
   private readRuns(type: ArrowTypeOf<'runEnd'>, length: number): ArrowArray[] {
     const ends = this.read(type.end);
     const data = ends.buffers[0]!;
@@ -189,7 +189,7 @@ class ArrayReader {
     const bytes = this.regions.next();
     check(offset >= 0 && bytes >= 0 && offset + bytes <= body.length, 'A buffer lies outside the body.');
     check(bytes >= bytesMin, 'A buffer is too short for the values it should hold.');
-    // Shared bytes would multiply the work of checking them.
+    // Overlapping buffers would let a small message multiply the work of validating it.
     check((this.claimedBytes += bytes) <= body.length, 'The buffers of a batch overlap.');
     return new DataView(body.buffer, body.byteOffset + offset, bytes);
   }

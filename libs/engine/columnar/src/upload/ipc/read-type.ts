@@ -120,7 +120,7 @@ export function readInt(details: FlatTable): IntType {
   return { id: 'int', bytes: bits / 8, isSigned: details.uint8(1) !== 0 };
 }
 
-/** An extension that is unknown, or that lies on other storage than its own, stays as its storage. */
+/** Applies a known extension type. One that is unknown, or has the wrong storage type, is read as its storage type. */
 export function withExtension(storage: ArrowType, extension: string | undefined): ArrowType {
   if (extension === 'arrow.uuid' && storage.id === 'fixedBinary' && storage.bytes === 16)
     return { id: 'uuid', bytes: 16 };

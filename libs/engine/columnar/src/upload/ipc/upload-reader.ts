@@ -11,18 +11,18 @@ import { type ArrowSchema, readSchema } from './read-schema.js';
 export interface ArrowMessage {
   readonly metadata: Uint8Array;
   readonly body: Uint8Array;
-  /** Lets its source use the memory again. A reader need not call it. */
+  /** Lets the transport reuse the message's memory. Calling it is optional. */
   readonly release?: () => void;
 }
 
 /** A record batch with at least one row. It points into its messages, whose bytes must not change. */
 export interface UploadBatch extends Arrays {
   readonly dictionaries: DictionariesById;
-  /** About how much memory it keeps alive, with the dictionaries that came since the batch before. */
+  /** The approximate memory that it keeps alive, including the dictionaries that arrived since the previous batch. */
   readonly heldBytes: number;
   /** The size of the upload so far. */
   readonly sentBytes: number;
-  /** That of its own message. Its dictionaries may serve later batches. */
+  /** Releases only the batch's own message, since later batches may use its dictionaries. */
   readonly release?: () => void;
 }
 
@@ -46,7 +46,7 @@ export class UploadReader {
   private newDictionaryBytes: number = 0;
   private sentBytes: number = 0;
 
-  /** Gives a batch if the message has rows. */
+  /** Returns a batch if the message has rows. */
   read({ metadata, body, release }: ArrowMessage): UploadBatch | undefined {
     // Flight sends such messages to carry a descriptor, or metadata of the application.
     if (metadata.length === 0 && body.length === 0) return undefined;

@@ -82,7 +82,10 @@ function copyAnyWidth(
   return true;
 }
 
-/** The complement of a negative number is its magnitude less one, so it is held against the second bound. */
+/**
+ * Compares a 128-bit value with the bounds. A negative value is complemented, which gives its magnitude minus one, so
+ * it is compared with the second bound.
+ */
 function isWithin(words: Int32Array, sign: number, bounds: Uint32Array): boolean {
   for (let word = 3; word >= 0; word--) {
     const magnitude = (words[word]! ^ sign) >>> 0;

@@ -17,10 +17,10 @@ export interface FillContext {
   readonly dictionaries: DictionariesById;
 }
 
-/** A column of NULLs may come before its dictionary. */
+/** An all-NULL column may arrive before its dictionary. */
 const NO_DICTIONARY = { parts: [], length: 0 };
 
-/** Moves values of `array` to rows that `staging` already has. */
+/** Copies values from `array` into rows that were already added to `staging`. */
 export function fillVector(
   staging: StagingVector,
   array: ArrowArray,
@@ -32,7 +32,7 @@ export function fillVector(
   const mapping = withoutNulls(wanted, array.validity, arena);
   if (mapping.from.length === 0) return;
   switch (type.id) {
-    // In these four, the array that holds a value decides whether it is NULL.
+    // For these four types, nullness comes from the array that holds the value, so `markValid` below is skipped.
     case 'null':
       return;
     case 'dictionary':
@@ -113,7 +113,7 @@ function fillFromDictionary(
     fillVector(staging, dictionary.parts[part]!.values, entries, context);
 }
 
-/** Arrow has no NULL union but one whose value is NULL, so that is what such a row becomes. */
+/** In Arrow, a union's row is NULL when its member's value is NULL. Such a row becomes a NULL union. */
 function fillUnion(
   staging: StagingVector,
   array: ArrowArray,

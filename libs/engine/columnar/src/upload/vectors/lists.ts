@@ -6,14 +6,14 @@ import { LIST_LENGTH_AT, WIDE_SLOT_BYTES } from './layout.js';
 import { indexRange, newIndices, type RowMapping } from './row-mapping.js';
 import type { StagingVector } from './staging-vector.js';
 
-/** Where the items of each moved list lie in the Arrow child. */
+/** Where the items of each mapped list lie in the Arrow child array. */
 interface Ranges {
   readonly starts: Int32Array;
   readonly lengths: Int32Array;
   readonly total: number;
 }
 
-/** Gives the lists or maps their slots and makes room for their items. Returns the moves of those. */
+/** Fills the slots of lists or maps, and adds rows for their items to the child vector. Returns the items' mapping. */
 export function placeItems(
   staging: StagingVector,
   array: ArrowArray,

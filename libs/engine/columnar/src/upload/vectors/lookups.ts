@@ -1,4 +1,5 @@
-// Dictionaries, runs and unions keep their values in other arrays. These find the moves for those.
+// Dictionaries, run-end arrays and unions keep their values in other arrays. These functions map rows to those
+// values.
 import type { BatchArena } from '../../vectors/batch-arena.js';
 import type { ArrowTypeOf, IntType } from '../arrow-type.js';
 import { InvalidUploadError } from '../errors.js';
@@ -7,7 +8,7 @@ import type { Dictionary } from '../ipc/dictionaries.js';
 import type { ArrowArray } from '../ipc/read-arrays.js';
 import { newIndices, type RowMapping, splitMapping } from './row-mapping.js';
 
-/** The moves of each part of the dictionary that is used, by the part's position. */
+/** A row mapping for each part of the dictionary that is used, keyed by the part's index. */
 export function lookUpEntries(
   indices: DataView,
   indexType: IntType,
@@ -55,7 +56,7 @@ export function lookUpRuns(
   return { from: runs, to, isContiguous: false };
 }
 
-/** The moves of each member that is used, by the member's position. */
+/** A row mapping for each union member that is used, keyed by the member's index. */
 export function lookUpMembers(
   { buffers, children }: ArrowArray,
   { typeIds }: ArrowTypeOf<'union'>,

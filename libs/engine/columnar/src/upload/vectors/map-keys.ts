@@ -1,4 +1,4 @@
-// DuckDB checks a map's keys when SQL makes one, but takes those of a vector on trust.
+// DuckDB validates the keys of a map that SQL creates, but not those written directly to a vector.
 import { UnsupportedValueError } from '../../sql-type.js';
 import type { BatchArena } from '../../vectors/batch-arena.js';
 import { InvalidUploadError, formatCount } from '../errors.js';
@@ -33,7 +33,7 @@ function hasRepeat(keys: StagingVector, first: number, count: number, arena: Bat
   return false;
 }
 
-/** An order of no meaning, in which two rows tie exactly when DuckDB takes them for the same key. */
+/** An arbitrary total order, in which two rows compare equal exactly when DuckDB treats them as the same key. */
 function compare(staging: StagingVector, left: number, right: number): number {
   if (!staging.isValid(left) || !staging.isValid(right))
     return Number(staging.isValid(left)) - Number(staging.isValid(right));

@@ -37,7 +37,7 @@ export function copyByteBooleans(staging: StagingVector, source: DataView, { fro
   for (let at = 0; at < from.length; at++) bytes[to[at]!] = source.getUint8(from[at]!) === 0 ? 0 : 1;
 }
 
-/** A half has a sign, 5 bits of exponent and 10 of fraction. A FLOAT has 8 and 23, and holds each exactly. */
+/** Converts float16 (5 exponent bits, 10 fraction bits) to FLOAT (8 and 23), which represents every value exactly. */
 export function widenHalves(staging: StagingVector, source: DataView, { from, to }: RowMapping): void {
   const target = staging.slots.view;
   for (let at = 0; at < from.length; at++) {

@@ -2,8 +2,8 @@ import { viewAs } from '../../column.js';
 import type { BatchArena } from '../../vectors/batch-arena.js';
 
 /**
- * Which values of an Arrow array go to which rows of a vector. A row that nothing moves to stays NULL, so
- * whatever lies under an Arrow NULL is never read. No row is moved to twice.
+ * Maps indices in an Arrow array to rows of a vector. An unmapped row stays NULL, so the bytes under an Arrow NULL
+ * are never read. No row is mapped twice.
  */
 export interface RowMapping {
   readonly from: Int32Array;
@@ -12,7 +12,7 @@ export interface RowMapping {
   readonly isContiguous: boolean;
 }
 
-/** Holds leftovers. */
+/** The array is not zeroed. */
 export function newIndices(count: number, arena: BatchArena): Int32Array {
   arena.spend(count * 4);
   return arena.words(count);
@@ -58,7 +58,7 @@ export function withoutNulls(
   return { from: keptFrom.subarray(0, count), to: keptTo.subarray(0, count), isContiguous: false };
 }
 
-/** Splits moves by the group that each has in `groups`. Groups without a move are left out. */
+/** Splits a mapping by each entry's group in `groups`. Empty groups are left out. */
 export function splitMapping(
   { from, to }: RowMapping,
   groups: Int32Array,

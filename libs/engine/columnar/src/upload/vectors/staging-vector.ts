@@ -6,15 +6,15 @@ import { childTypes, INLINE_BYTES_MAX, LIST_LENGTH_AT, POINTER_AT, slotBytes } f
 import type { RowMapping } from './row-mapping.js';
 
 /**
- * A DuckDB vector in our own memory, where a wrong index is harmless. It has DuckDB's layout, except that a
- * long string's slot holds its position in `heap` in place of a pointer.
+ * A DuckDB vector under construction in JavaScript memory, where a wrong index cannot crash the process. It has
+ * DuckDB's layout, except that a long string's slot holds its position in `heap` instead of a pointer.
  */
 export class StagingVector {
   size: number = 0;
   validCount: number = 0;
   hasLongStrings: boolean = false;
   readonly slotBytes: number;
-  /** What each row takes whatever it holds: its slot, and those of its fields or of an ARRAY's items. */
+  /** The minimum size of a row: its own slot, plus those of its fields or of an ARRAY's items. */
   readonly rowBytesMin: number;
   readonly slots: GrowingBytes = new GrowingBytes();
   readonly validity: GrowingBytes = new GrowingBytes();

@@ -12,7 +12,7 @@ import type { StagingVector } from './staging-vector.js';
 /** Up to this length a loop over words is quicker than a native copy. */
 const SHORT_BYTES_MAX = 128;
 
-/** For each inline length, four words with a bit for each of the string's. The rest of its slot must be zero. */
+/** For each inline length, a four-word mask of the string's bytes. DuckDB requires the rest of the slot to be zero. */
 const INLINE_MASKS = new Int32Array(
   Uint8Array.from({ length: (INLINE_BYTES_MAX + 1) * 16 }, (_, at) => (at % 16 < at >> 4 ? 0xff : 0)).buffer,
 );
@@ -49,7 +49,10 @@ export function copyStrings(
   fillSlots(staging, heapStart, lengths, to);
 }
 
-/** Fills `lengths`, and returns whether the offsets ascend. No message is so large that one needs 32 bits. */
+/**
+ * Fills `lengths`, and returns whether the offsets ascend. Messages are under 2 GiB, so a valid offset fits in 31
+ * bits.
+ */
 function measure(offsets: Int32Array, stride: number, lengths: Int32Array): boolean {
   let signs = 0;
   for (let at = 0, word = stride, start = offsets[0]!; at < lengths.length; at++, word += stride) {
@@ -123,7 +126,10 @@ function append(
   for (; at < length; at++) target.setUint8(position + at, source.getUint8(start + at));
 }
 
-/** The strings lie end to end from `heapStart`. If all that is UTF-8 and none starts inside a character, each is. */
+/**
+ * The strings lie end to end from `heapStart`, and are validated together: if the whole range is UTF-8 and no string
+ * starts inside a character, each string is UTF-8.
+ */
 function fillSlots(staging: StagingVector, heapStart: number, lengths: Int32Array, to: Int32Array): void {
   const added = staging.heap.used().subarray(heapStart);
   if (

@@ -4,7 +4,7 @@ import { dataViewOf } from '../../column.js';
 import { INLINE_BYTES_MAX, POINTER_AT, WIDE_SLOT_BYTES } from './layout.js';
 import type { StagingVector } from './staging-vector.js';
 
-/** `vector` must be fresh, of the image's type and with room for its rows. An image can be written only once. */
+/** `vector` must be new, of the same type and large enough. This modifies `staging`, which cannot be written again. */
 export function writeVector(vector: Vector, staging: StagingVector): void {
   const { size, slots, validity, children } = staging;
   if (size === 0) return;
