@@ -14,7 +14,7 @@ import { DROPPED_FOLDER } from '#data/sources';
 import type { Logger } from '#platform/common';
 import {
   DataFolder,
-  type DataPlaces,
+  type DataLocations,
   dataPlacesOf,
   describeSystemError,
   type Settings,
@@ -145,7 +145,7 @@ class Backup {
    * back a table without its policy, or run a schedule twice. The dumps are written after the locks are released.
    */
   private takeConsistentSnapshot(
-    places: DataPlaces,
+    places: DataLocations,
     catalog: Metadata | undefined,
   ): Promise<{ contents: Contents; dumped: MetadataDump }> {
     const withCatalog = <T>(work: (db?: Db) => Promise<T>): Promise<T> =>
@@ -190,7 +190,7 @@ async function pauseChanges(db: Db): Promise<void> {
   if (exists) await db.query('LOCK perigee.schedule_runs IN SHARE MODE');
 }
 
-async function findContents({ database, filesDir }: DataPlaces): Promise<Contents> {
+async function findContents({ database, filesDir }: DataLocations): Promise<Contents> {
   const ids =
     filesDir !== null && existsSync(filesDir)
       ? readdirSync(filesDir).filter((name) => DROPPED_FOLDER.test(name))
@@ -203,7 +203,7 @@ async function findContents({ database, filesDir }: DataPlaces): Promise<Content
 }
 
 function omissionsOf(
-  { database, lake }: DataPlaces,
+  { database, lake }: DataLocations,
   contents: Contents,
   otherDatabases: readonly string[],
 ): string[] {

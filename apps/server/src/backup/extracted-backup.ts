@@ -2,7 +2,7 @@ import * as fs from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import {
   DataFolder,
-  type DataPlaces,
+  type DataLocations,
   dataPlacesOf,
   type Settings,
   systemErrorCode,
@@ -19,7 +19,7 @@ const STAGING_SUFFIX = '.restoring';
 export class ExtractedBackup {
   private readonly folder: DataFolder;
   private readonly scratch: string;
-  private readonly places: DataPlaces;
+  private readonly places: DataLocations;
   private manifest!: Manifest;
   /** Where the backup's database goes. Undefined if there is none to restore. */
   private database: string | undefined;

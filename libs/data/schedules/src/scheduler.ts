@@ -3,7 +3,7 @@ import { Inject, Injectable } from '@nestjs/common';
 import { coalesced, type Logger, LOGGER, logDeferred, repeat, SETTINGS } from '#platform/common';
 import type { Settings } from '#platform/config';
 import { type JobQueue, Jobs } from '#platform/jobs';
-import { type Db, Metadata, Notices } from '#platform/metadata';
+import { type Db, Metadata, PgNotifications } from '#platform/metadata';
 import { interruptAbandonedRuns } from './history.js';
 import { ScheduleRunner } from './schedule-runner.js';
 
@@ -52,7 +52,7 @@ export class Scheduler {
     jobs: Jobs,
     private readonly runner: ScheduleRunner,
     private readonly metadata: Metadata,
-    private readonly notices: Notices,
+    private readonly notices: PgNotifications,
     @Inject(SETTINGS) settings: Settings,
     @Inject(LOGGER) private readonly logger: Logger,
   ) {

@@ -3,7 +3,7 @@ import { LessThan, MoreThan } from 'typeorm';
 import { v7 as newId } from 'uuid';
 import { Engine } from '#engine/duckdb';
 import { AuditLog } from '#identity/audit';
-import { Changes, findByName, noSuchUser } from '#identity/auth';
+import { MetadataChangeService, findByName, noSuchUser } from '#identity/auth';
 import { type Caller, DomainError, type Page, type PageRequest, toPage } from '#platform/common';
 import { type Db, Metadata, type Work } from '#platform/metadata';
 import { LifecycleService } from '#query/pipeline';
@@ -27,7 +27,7 @@ const SCHEDULES_MAX = 10_000;
 export class SchedulesService {
   constructor(
     private readonly metadata: Metadata,
-    private readonly changes: Changes,
+    private readonly changes: MetadataChangeService,
     private readonly audit: AuditLog,
     private readonly scheduler: Scheduler,
     private readonly engine: Engine,

@@ -6,7 +6,7 @@ export type { Batch, Column } from './column.js';
 export { encodeAll, type Encoder, encodeWhole } from './encoder.js';
 export { joinBatches } from './join-batches.js';
 export { fromLogicalType, toLogicalType } from './logical-type.js';
-export { memoizeByFields, memoizeByFields as byFields } from './memoize-by-fields.js';
+export { memoizeByFields } from './memoize-by-fields.js';
 export { type BatchLayout, packBatch, unpackBatch } from './packed-batch.js';
 export { ReusedBuffer } from './reused-buffer.js';
 export {
@@ -24,13 +24,13 @@ export {
 export { stringsOf, textColumn } from './text-column.js';
 export { csvEncoder, type CsvOptions } from './text/csv.js';
 export { type JsonDialect, quoted } from './text/json-cells.js';
-export { JsonEscaping, JsonEscaping as Spelling } from './text/json-strings.js';
+export { JsonEscaping } from './text/json-strings.js';
 export { jsonEncoder, jsonRowsEncoder, ndjsonEncoder, withDistinctNames } from './text/json.js';
 export { writeDecimal, writeInteger } from './text/numbers.js';
 export { recordsEncoder } from './text/records.js';
 export { intervalAt, scalarOf, wideIntegers } from './text/scalars.js';
 export { writeClock } from './text/temporal.js';
 export type { CellWriter } from './text/text-buffer.js';
-export { BatchArena, BatchArena as Workspace } from './vectors/batch-arena.js';
+export { BatchArena } from './vectors/batch-arena.js';
 export { readChunk } from './vectors/read-chunk.js';
 export * from './upload/index.js';

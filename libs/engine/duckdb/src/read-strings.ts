@@ -1,5 +1,5 @@
 import duckdb, { type Result } from '@duckdb/node-bindings';
-import { readChunk, stringsOf, Workspace } from '#engine/columnar';
+import { readChunk, stringsOf, BatchArena } from '#engine/columnar';
 import type { NativeConnection } from './native-connection.js';
 
 /** The VARCHAR column that is all of a small, complete result of our own SQL. */
@@ -9,7 +9,7 @@ export function readStrings(result: Result): string[] {
     const batches = readChunk(
       duckdb.result_get_chunk(result, at),
       [{ name: '', type: { id: 'VARCHAR' } }],
-      new Workspace(),
+      new BatchArena(),
     );
     for (const { columns } of batches) strings.push(...stringsOf(columns[0]!));
   }

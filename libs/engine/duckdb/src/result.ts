@@ -5,7 +5,7 @@ import {
   fromLogicalType,
   readChunk,
   type SqlField,
-  Workspace,
+  BatchArena,
 } from '#engine/columnar';
 import { DomainError, messageOf } from '#platform/common';
 
@@ -78,7 +78,7 @@ export class Result implements RowSource {
     const batches: Batch[] = [];
     let bytes = 0;
     for (const chunk of this.chunksAtHand) {
-      for (const batch of readChunk(chunk, this.fields, new Workspace())) {
+      for (const batch of readChunk(chunk, this.fields, new BatchArena())) {
         // A chunk is split only when it is large, and its next batch would overwrite this one.
         const isSplit = batch.rowCount < duckdb.data_chunk_get_size(chunk);
         if (isSplit || (bytes += byteLengthOf(batch.columns)) > SMALL_RESULT_BYTES) return undefined;
@@ -89,7 +89,7 @@ export class Result implements RowSource {
   }
 
   async *batches(): AsyncGenerator<Batch> {
-    const space = new Workspace();
+    const space = new BatchArena();
     for await (const chunk of this.chunks()) yield* readChunk(chunk, this.fields, space);
   }
 

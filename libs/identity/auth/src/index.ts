@@ -10,7 +10,7 @@ export { LinksService } from './links/links.service.js';
 export { requireLogin, requireUser } from './logins/callers.js';
 export { type Challenged, type LoggedIn, LoginsService } from './logins/logins.service.js';
 export { LogoutsService } from './logins/logouts.service.js';
-export { MetadataChangeService, MetadataChangeService as Changes } from './metadata-change.service.js';
+export { MetadataChangeService } from './metadata-change.service.js';
 export { OriginPolicy } from './origin-policy.js';
 export type { CreationOptions, RequestOptions } from './passkeys/options.js';
 export { PasskeyLoginsService } from './passkeys/passkey-logins.service.js';

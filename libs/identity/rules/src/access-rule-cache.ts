@@ -1,8 +1,8 @@
 import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
 import { type AuditEvent, AuditLog } from '#identity/audit';
-import { Changes } from '#identity/auth';
+import { MetadataChangeService } from '#identity/auth';
 import { type Caller, type Logger, LOGGER, repeat } from '#platform/common';
-import { type Db, Metadata, Notices } from '#platform/metadata';
+import { type Db, Metadata, PgNotifications } from '#platform/metadata';
 import { Grant, Policy, QuotaRow } from './entities.js';
 import { Rules } from './rules.js';
 
@@ -24,8 +24,8 @@ export class AccessRuleCache implements OnModuleInit, OnModuleDestroy {
 
   constructor(
     private readonly metadata: Metadata,
-    private readonly notices: Notices,
-    private readonly changes: Changes,
+    private readonly notices: PgNotifications,
+    private readonly changes: MetadataChangeService,
     private readonly audit: AuditLog,
     @Inject(LOGGER) private readonly logger: Logger,
   ) {}

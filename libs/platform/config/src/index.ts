@@ -7,7 +7,7 @@ export { type Kind, parseValue } from './kinds.js';
 export type { LakeSetup } from './lake.js';
 export { isListening, isWorldAccessible, newSocketFolder } from './socket-folder.js';
 export * as kinds from './kinds.js';
-export type { DataLocations, DataLocations as DataPlaces } from './data-locations.js';
+export type { DataLocations } from './data-locations.js';
 export {
   dataPlacesOf,
   isLoopback,

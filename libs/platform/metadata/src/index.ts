@@ -6,4 +6,4 @@ export { type Db, Metadata, type Work } from './metadata.js';
 export { MetadataModule } from './metadata.module.js';
 export { TRANSIENT_TABLES, migrate, TABLES, takeLock } from './migrations/index.js';
 export { AS_NUMBER } from './naming.js';
-export { PgNotifications, PgNotifications as Notices, SERVER_APPLICATION } from './pg-notifications.js';
+export { PgNotifications, SERVER_APPLICATION } from './pg-notifications.js';

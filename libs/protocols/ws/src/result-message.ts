@@ -4,7 +4,7 @@ import {
   type Encoder,
   olderArrowEncoder,
   recordsEncoder,
-  Spelling,
+  JsonEscaping,
 } from '#engine/columnar';
 import { DomainError } from '#platform/common';
 import type { QueryResult } from '#query/pipeline';
@@ -70,7 +70,7 @@ function encoderOf({ fields, isCached }: QueryResult, { format, queryId, warning
   const header = JSON.stringify({ type: format, queryId, cache: isCached ? 'hit' : 'miss', warning });
   return format === 'arrow'
     ? afterHeader(header, olderArrowEncoder(fields))
-    : insideString(header, recordsEncoder(fields, Spelling.IN_STRING));
+    : insideString(header, recordsEncoder(fields, JsonEscaping.IN_STRING));
 }
 
 function afterHeader(header: string, encoder: Encoder): Encoder {

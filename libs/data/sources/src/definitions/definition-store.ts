@@ -2,9 +2,9 @@ import { isDeepStrictEqual } from 'node:util';
 import { Injectable } from '@nestjs/common';
 import { v4 as newId } from 'uuid';
 import { type Actor, AuditLog } from '#identity/audit';
-import { Changes } from '#identity/auth';
+import { MetadataChangeService } from '#identity/auth';
 import { type Caller, DomainError } from '#platform/common';
-import { type Db, Metadata, Notices } from '#platform/metadata';
+import { type Db, Metadata, PgNotifications } from '#platform/metadata';
 import { UploadStore } from '../uploads/upload-store.js';
 import type { Declaration } from './declared.js';
 import { type Definition, keyOf, masked, type SourceFields, toDefinition } from './definition.js';
@@ -27,8 +27,8 @@ const DELETIONS = `SELECT target FROM perigee.audit WHERE event = 'source.delete
 export class DefinitionStore {
   constructor(
     private readonly metadata: Metadata,
-    private readonly notices: Notices,
-    private readonly changes: Changes,
+    private readonly notices: PgNotifications,
+    private readonly changes: MetadataChangeService,
     private readonly audit: AuditLog,
     private readonly uploads: UploadStore,
   ) {}

@@ -1,7 +1,7 @@
 import { statfs } from 'node:fs/promises';
 import { type BeforeApplicationShutdown, Inject, Injectable } from '@nestjs/common';
 import { AuditLog } from '#identity/audit';
-import { Changes } from '#identity/auth';
+import { MetadataChangeService } from '#identity/auth';
 import { type Caller, DomainError, SETTINGS } from '#platform/common';
 import { describeSystemError, type Settings, systemErrorCode } from '#platform/config';
 import { withDeadline } from '../deadline.js';
@@ -37,7 +37,7 @@ export class DroppedFiles implements BeforeApplicationShutdown {
 
   constructor(
     private readonly uploads: UploadStore,
-    private readonly changes: Changes,
+    private readonly changes: MetadataChangeService,
     private readonly audit: AuditLog,
     @Inject(SETTINGS) private readonly settings: Settings,
   ) {}

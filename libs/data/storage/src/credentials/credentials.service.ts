@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { IsNull, MoreThan, Not } from 'typeorm';
 import { v7 as newId } from 'uuid';
 import { AuditLog } from '#identity/audit';
-import { Changes } from '#identity/auth';
+import { MetadataChangeService } from '#identity/auth';
 import { type Caller, DomainError, type Page, type PageRequest, toPage } from '#platform/common';
 import { type Db, Keyring, Metadata } from '#platform/metadata';
 import { normaliseScope, type Store, storeOf } from '../urls.js';
@@ -45,7 +45,7 @@ export class CredentialsService {
   constructor(
     private readonly metadata: Metadata,
     private readonly keyring: Keyring,
-    private readonly changes: Changes,
+    private readonly changes: MetadataChangeService,
     private readonly audit: AuditLog,
     private readonly reconciler: SecretReconciler,
   ) {}

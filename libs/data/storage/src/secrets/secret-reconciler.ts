@@ -4,7 +4,7 @@ import { Mutex } from 'async-mutex';
 import type { SystemConnection } from '#engine/duckdb';
 import { type Logger, LOGGER, repeat, SETTINGS, untilAborted } from '#platform/common';
 import type { Settings } from '#platform/config';
-import { type Db, Keyring, Metadata, Notices } from '#platform/metadata';
+import { type Db, Keyring, Metadata, PgNotifications } from '#platform/metadata';
 import { Credential } from '../credentials/credential.entity.js';
 import { aliasesOf, asFolder, type Store, storeOf } from '../urls.js';
 import { BackgroundConnections } from '../background-connections.js';
@@ -47,7 +47,7 @@ export class SecretReconciler {
 
   constructor(
     private readonly metadata: Metadata,
-    private readonly notices: Notices,
+    private readonly notices: PgNotifications,
     private readonly keyring: Keyring,
     private readonly connections: BackgroundConnections,
     @Inject(SETTINGS) private readonly settings: Settings,

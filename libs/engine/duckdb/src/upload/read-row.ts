@@ -1,4 +1,4 @@
-import type { SqlType, VectorImage } from '#engine/columnar';
+import type { SqlType, StagingVector } from '#engine/columnar';
 import { DomainError } from '#platform/common';
 import { type SqlValue, TypedValue } from '../values.js';
 
@@ -15,7 +15,7 @@ const UNSIGNED_TYPES: ReadonlySet<SqlType['id']> = new Set([
   'UHUGEINT',
 ]);
 
-export function readRow(columns: readonly VectorImage[], row: number): SqlValue[] {
+export function readRow(columns: readonly StagingVector[], row: number): SqlValue[] {
   if (columns.reduce((sum, column) => sum + countValues(column, row), 0) > ROW_VALUES_MAX) {
     const limit = ROW_VALUES_MAX.toLocaleString('en-US');
     throw new DomainError('invalid_request', `A row of parameters holds more than ${limit} values.`);
@@ -24,7 +24,7 @@ export function readRow(columns: readonly VectorImage[], row: number): SqlValue[
 }
 
 /** NULL and empty values count for every part of their type, which DuckDB builds for each. */
-function countValues(image: VectorImage, row: number): number {
+function countValues(image: StagingVector, row: number): number {
   if (!image.isList && image.type.id !== 'ARRAY')
     return image.children.reduce((sum, child) => sum + countValues(child, row), 1);
   const items = image.children[0]!;
@@ -35,11 +35,11 @@ function countValues(image: VectorImage, row: number): number {
   return count;
 }
 
-function countParts({ children }: VectorImage): number {
+function countParts({ children }: StagingVector): number {
   return children.reduce((sum, child) => sum + countParts(child), 1);
 }
 
-function valueAt(image: VectorImage, row: number): SqlValue {
+function valueAt(image: StagingVector, row: number): SqlValue {
   const { type } = image;
   const value = image.isValid(row) ? contentAt(image, row) : null;
   // Strings stay plain, so that DuckDB reads them as it reads literals: as a date where a date is wanted.
@@ -47,7 +47,7 @@ function valueAt(image: VectorImage, row: number): SqlValue {
   return isPlain ? value : new TypedValue(type, value);
 }
 
-function contentAt(image: VectorImage, row: number): SqlValue {
+function contentAt(image: StagingVector, row: number): SqlValue {
   const { type, children, slotBytes } = image;
   const { view } = image.slots;
   const slot = row * slotBytes;
@@ -86,7 +86,7 @@ function contentAt(image: VectorImage, row: number): SqlValue {
   }
 }
 
-function mapItems(image: VectorImage, row: number, read: (item: number) => SqlValue): SqlValue[] {
+function mapItems(image: StagingVector, row: number, read: (item: number) => SqlValue): SqlValue[] {
   const first = image.firstItem(row);
   return Array.from({ length: image.itemCount(row) }, (_, at) => read(first + at));
 }

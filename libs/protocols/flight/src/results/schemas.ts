@@ -1,6 +1,6 @@
 import { Field, Schema } from 'apache-arrow';
 import {
-  byFields,
+  memoizeByFields,
   encapsulate,
   mapLeaves,
   schemaMessage,
@@ -12,7 +12,7 @@ import {
 import { sizeOf } from '../metadata/type-info.js';
 
 /** Both a FlightInfo and its stream take their schema from here, so that they always agree. */
-export const resultSchema: (fields: readonly SqlField[]) => Schema = byFields(
+export const resultSchema: (fields: readonly SqlField[]) => Schema = memoizeByFields(
   (fields) => new Schema(fields.map((field) => describedField(field))),
 );
 
