@@ -6,8 +6,8 @@ import type { Grant, Policy, Rights } from '#identity/rules';
 import { createLogger, NEVER } from '#platform/common';
 import { loadSettings } from '#platform/config';
 import { Rules } from '../../libs/identity/rules/src/rules.js';
-import { RightsGuard } from '../../libs/query/authorizer/src/guard/rights-guard.js';
-import { Verdicts } from '../../libs/query/authorizer/src/guard/verdicts.js';
+import { StatementAuthorizer } from '../../libs/query/authorizer/src/statement-authorizer.js';
+import { AuthorizationCache } from '../../libs/query/authorizer/src/authorization-cache.js';
 import { newFolder } from './folders.js';
 
 /** Each grant is written as in `select,insert main.orders`. */
@@ -25,7 +25,7 @@ export function rightsOf(grants: string[], policies: Partial<Policy>[] = []): Ri
 }
 
 export class AuthorizerFixture {
-  private readonly cache = new Verdicts();
+  private readonly cache = new AuthorizationCache();
 
   private constructor(
     private readonly engine: Engine,
@@ -56,7 +56,7 @@ export class AuthorizerFixture {
   }
 
   authorize(rights: Rights, sql: string, { isCached = true } = {}) {
-    const authorizer = this.authorizerFor(rights, isCached ? this.cache : new Verdicts());
+    const authorizer = this.authorizerFor(rights, isCached ? this.cache : new AuthorizationCache());
     return this.inspect((inspector) => authorizer.authorize(splitStatements(sql)[0], inspector));
   }
 
@@ -70,7 +70,9 @@ export class AuthorizerFixture {
   /** As in `select orders, insert archive`. */
   async needsOf(rights: Rights, sql: string) {
     const analyses = [];
-    const authorizer = this.authorizerFor(rights, new Verdicts(), (analysis) => analyses.push(analysis));
+    const authorizer = this.authorizerFor(rights, new AuthorizationCache(), (analysis) =>
+      analyses.push(analysis),
+    );
     await this.inspect((inspector) => authorizer.precheck(splitStatements(sql), inspector, true));
     const needs = analyses.flatMap((analysis) => analysis.needs);
     return needs.map(({ privilege, path }) => `${privilege} ${path.at(-1)}`).join(', ');
@@ -85,8 +87,8 @@ export class AuthorizerFixture {
     return this.connection.inspect(NEVER, ask);
   }
 
-  private authorizerFor(rights: Rights, cache: Verdicts, onAnalysis?: (analysis: unknown) => void) {
-    const context = { startingPath: this.engine.startingPath, ownFiles: [], lake: undefined };
-    return new RightsGuard(rights, context, cache, onAnalysis);
+  private authorizerFor(rights: Rights, cache: AuthorizationCache, onAnalysis?: (analysis: unknown) => void) {
+    const context = { startingPath: this.engine.startingPath, serverFiles: [], lake: undefined };
+    return new StatementAuthorizer(rights, context, cache, onAnalysis);
   }
 }

@@ -1,8 +1,11 @@
 // An upgrade of DuckDB that brings something new fails here, until someone has decided what it takes to use it.
 import { StatementType } from '@duckdb/node-api';
 import { afterAll, beforeAll, expect, it } from 'vitest';
-import { SCALAR_FUNCTIONS, TABLE_FUNCTIONS } from '../../../libs/query/authorizer/src/analysis/classes.js';
-import { FREE_STATEMENTS, RULES } from '../../../libs/query/authorizer/src/statements/index.js';
+import {
+  SCALAR_FUNCTIONS,
+  TABLE_FUNCTIONS,
+} from '../../../libs/query/authorizer/src/analysis/classification.js';
+import { CATALOG_FREE_STATEMENTS, RULES } from '../../../libs/query/authorizer/src/statements/index.js';
 import { OTHER_PRAGMAS, QUERY_PRAGMAS } from '../../../libs/query/authorizer/src/statements/pragmas.js';
 import { newUser } from '../../support/accounts.js';
 import { type ServerClients, startSharedServer, type TestServer } from '../../support/server.js';
@@ -21,7 +24,10 @@ const offered = async (where: string) =>
     .toSorted();
 
 it('knows every kind of statement', () => {
-  const ruled = [...Object.values(RULES).flatMap(([, ...kinds]) => kinds), ...Object.values(FREE_STATEMENTS)];
+  const ruled = [
+    ...Object.values(RULES).flatMap(([, ...kinds]) => kinds),
+    ...Object.values(CATALOG_FREE_STATEMENTS),
+  ];
   // No SQL is of the first seven: they are internal, or are bound as another kind.
   const refused =
     'INVALID ANALYZE VARIABLE_SET CREATE_FUNC RELATION LOGICAL_PLAN MULTI EXTENSION COPY_DATABASE';

@@ -148,7 +148,7 @@ describe('policies', () => {
     await expect.poll(async () => brief(await user.rows('SELECT id FROM orders'))).toBe('4');
   });
 
-  it('shuts a table that it no longer fits, and tells the administrator why', async () => {
+  it('denies access to a table that it no longer fits, and tells the administrator why', async () => {
     await server.rows(ORDERS);
     const user = await userWith(server, ['select main.orders'], on("region = 'EU'"));
     expect(await user.rows('FROM orders')).toHaveLength(1);

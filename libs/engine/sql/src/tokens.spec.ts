@@ -41,9 +41,10 @@ it('keeps no tokens of a long statement whose start is read', () => {
 });
 
 it('reads a text alike, whether it keeps the tokens or skips over them', () => {
-  const units = [...'\'";$-/*e\\\n (.1aé\u00a0\u200b\u2028', '$$', "e'", '/*', '*/', '--'];
+  const units = [...'\'";$-/*e\\\n (.1aé\u00a0\u200b\u2028'.split(''), '$$', "e'", '/*', '*/', '--'];
   const view = (statement: Statement) => ({
-    ...statement,
+    text: statement.text,
+    keyword: statement.keyword,
     shape: statement.shape,
     code: codeOf(statement),
     path: statement.reader().path(),

@@ -1,4 +1,5 @@
 import { Inject, Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
+import { Mutex } from 'async-mutex';
 import { type AuditEvent, AuditLog } from '#identity/audit';
 import { MetadataChangeService } from '#identity/auth';
 import { type Caller, type Logger, LOGGER, repeat } from '#platform/common';
@@ -9,7 +10,8 @@ import { Rules } from './rules.js';
 const TOPIC = 'rules';
 const RECHECK_EVERY_MS = 1000;
 
-const NEW_EDITION = `
+/** Every change sets a new stamp, so that a replica can tell cheaply whether its copy is current. */
+const SET_NEW_STAMP = `
   INSERT INTO perigee.rules_edition VALUES (true, gen_random_uuid())
   ON CONFLICT (is_only) DO UPDATE SET stamp = excluded.stamp`;
 
@@ -19,7 +21,7 @@ type Recorder = (event: Omit<AuditEvent, 'by'>) => Promise<void>;
 @Injectable()
 export class AccessRuleCache implements OnModuleInit, OnModuleDestroy {
   rules: Rules = new Rules();
-  private reading: Promise<unknown> = Promise.resolve();
+  private readonly refreshLock: Mutex = new Mutex();
   private stopChecking: (() => Promise<void>) | undefined;
 
   constructor(
@@ -32,37 +34,39 @@ export class AccessRuleCache implements OnModuleInit, OnModuleDestroy {
 
   async onModuleInit(): Promise<void> {
     await this.refresh();
-    this.notices.on(TOPIC, () => void this.refresh().catch(this.putOff));
-    this.stopChecking = repeat(RECHECK_EVERY_MS, () => this.refresh(), this.putOff);
+    this.notices.on(TOPIC, () => void this.refresh().catch(this.logFailure));
+    this.stopChecking = repeat(RECHECK_EVERY_MS, () => this.refresh(), this.logFailure);
   }
 
   async onModuleDestroy(): Promise<void> {
     await this.stopChecking?.();
-    await this.reading;
+    // Queued behind every refresh that is pending.
+    await this.refreshLock.runExclusive(() => undefined);
   }
 
-  /** One transaction. When it returns, the change holds on this replica, and the others have been told. */
+  /**
+   * Makes a change in one transaction. When it returns, the change is in force on this replica, and the others have
+   * been notified.
+   */
   async change<T>(by: Caller, work: (db: Db, record: Recorder) => Promise<T>): Promise<T> {
     const outcome = await this.changes.by(by, async (db) => {
-      await db.query(NEW_EDITION);
+      await db.query(SET_NEW_STAMP);
       await this.notices.send(db, TOPIC);
       return work(db, (event) => this.audit.record(db, { ...event, by }));
     });
-    await this.refresh().catch(this.putOff);
+    await this.refresh().catch(this.logFailure);
     return outcome;
   }
 
-  /** One at a time, so that older rules never replace newer ones. */
+  /** Refreshes run one at a time, so that older rules never replace newer ones. */
   private refresh(): Promise<void> {
-    const done = this.reading.then(async () => {
+    return this.refreshLock.runExclusive(async () => {
       if ((await this.metadata.use(readStamp)) !== this.rules.stamp)
         this.rules = await this.metadata.use(readRules);
     });
-    this.reading = done.catch(() => undefined);
-    return done;
   }
 
-  private readonly putOff = (error: unknown): void =>
+  private readonly logFailure = (error: unknown): void =>
     this.logger.debug({ err: error }, 'The rules were not read');
 }
 
@@ -70,7 +74,7 @@ async function readStamp(db: Db): Promise<string | undefined> {
   return (await db.query<{ stamp: string }[]>('SELECT stamp FROM perigee.rules_edition'))[0]?.stamp;
 }
 
-/** Of one moment, or a grant could arrive without the policy that was made before it. */
+/** Reads from one snapshot. Otherwise a grant could arrive without the policy that was created before it. */
 function readRules(outer: Db): Promise<Rules> {
   const inOrder = { order: { id: 'ASC' } } as const;
   return outer.transaction(

@@ -3,10 +3,10 @@ import { requireRoles } from '#identity/auth';
 import { DomainError } from '#platform/common';
 import type { Db } from '#platform/metadata';
 
-/** Every replica holds them all in memory. */
+/** Bounded because every replica keeps all rules in memory. */
 const RULES_OF_A_KIND_MAX = 50_000;
 
-export async function requireRoom(
+export async function requireBelowLimit(
   db: Db,
   entity: EntityTarget<ObjectLiteral>,
   plural: string,

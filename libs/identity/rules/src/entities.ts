@@ -4,7 +4,7 @@ import type { Quota } from './rights/quota.js';
 
 @Entity('grants')
 export class Grant {
-  /** A UUID of version 7, so ids are in order of time. */
+  /** A version 7 UUID, so ids sort by creation time. */
   @PrimaryColumn('uuid') id!: string;
   @Column('text') role!: string;
   @Column('text') privilege!: Privilege;
@@ -24,7 +24,7 @@ export class Policy {
   @Column('timestamptz') createdAt!: Date;
 }
 
-/** It has a role or a user. */
+/** Exactly one of `role` and `userId` is set. */
 @Entity('quotas')
 export class QuotaRow {
   @PrimaryColumn('uuid') id!: string;

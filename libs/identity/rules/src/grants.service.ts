@@ -2,13 +2,13 @@ import { Injectable } from '@nestjs/common';
 import { v7 as newId } from 'uuid';
 import { type Caller, DomainError, type Page } from '#platform/common';
 import { Metadata } from '#platform/metadata';
-import { normaliseGrant } from './rights/objects.js';
-import { noSuch, requireRestrictable, requireRoom } from './checks.js';
+import { AccessRuleCache } from './access-rule-cache.js';
+import { noSuch, requireBelowLimit, requireRestrictable } from './checks.js';
 import { Grant } from './entities.js';
 import { pageByRole, type RolePageRequest } from './page-by-role.js';
-import { AccessRuleCache } from './access-rule-cache.js';
+import { normaliseGrant } from './rights/objects.js';
 
-/** Grants go by name, so one may be made before its object, and outlives it. */
+/** Grants refer to objects by name, so a grant can be created before its object, and survives a DROP. */
 @Injectable()
 export class GrantsService {
   constructor(
@@ -33,7 +33,7 @@ export class GrantsService {
       await requireRestrictable(db, role);
       if (await db.existsBy(Grant, { role, privilege, object }))
         throw new DomainError('already_exists', `The role ${role} has ${privilege} on ${object} already.`);
-      await requireRoom(db, Grant, 'grants');
+      await requireBelowLimit(db, Grant, 'grants');
       const grant = { id: newId(), role, privilege, object, createdBy: by.name, createdAt: new Date() };
       await db.insert(Grant, grant);
       await record({ event: 'grant.create', target: role, details: { privilege, object } });

@@ -1,11 +1,18 @@
 export { AccessRuleCache } from './access-rule-cache.js';
-export { noSuch, requireRestrictable, requireRoom } from './checks.js';
+export { noSuch, requireRestrictable, requireBelowLimit } from './checks.js';
 export { ACCESS_ENTITIES, type Grant, Policy } from './entities.js';
 export { GrantsService } from './grants.service.js';
 export { pageByRole, type RolePageRequest } from './page-by-role.js';
 export { parseScript, syntaxError, tooComplex } from './parse-script.js';
+export {
+  adminOnly,
+  blockedByPolicy,
+  missingPrivilege,
+  PermissionDenied,
+  PermissionDenied as Refusal,
+  rightsReduced,
+} from './permission-denied.js';
 export { QuotasService, type QuotaView } from './quotas.service.js';
-export { adminOnly, barredByPolicy, lacking, Refusal, rightsReduced } from './refusal.js';
 export { isLocal, isPattern, LOCATION_RULE, locationPath, locationText } from './rights/locations.js';
 export {
   channelPath,
@@ -13,7 +20,7 @@ export {
   grantPath,
   normaliseGrant,
   normaliseTable,
-  spellPath,
+  formatPath,
 } from './rights/objects.js';
 export {
   overlaps,
@@ -21,16 +28,17 @@ export {
   type Privilege,
   PRIVILEGES,
   startsWith,
-  SUBJECTS,
+  OBJECT_KINDS,
 } from './rights/privileges.js';
 export type { Quota } from './rights/quota.js';
 export {
   mergePolicies,
   restrictedQuery,
   type Restriction,
-  type Shape,
-  type Terms,
+  type RestrictedQueryOptions,
+  type PolicyDefinition,
 } from './rights/restriction.js';
-export { dataPath, type Holding, isSameObject, OPEN_CATALOGS, Rights } from './rights/rights.js';
+export { dataPath, type EffectiveGrant, isSameObject, PUBLIC_CATALOGS, Rights } from './rights/rights.js';
 export { RolesService, type RoleView } from './roles.service.js';
 export type { Rules } from './rules.js';
+export { RulesModule } from './rules.module.js';

@@ -4,11 +4,11 @@ import { v7 as newId } from 'uuid';
 import { findByName, noSuchUser, requireRoles, User } from '#identity/auth';
 import { type Caller, DomainError, type Page } from '#platform/common';
 import { type Db, Metadata } from '#platform/metadata';
-import type { Quota } from './rights/quota.js';
+import { AccessRuleCache } from './access-rule-cache.js';
 import { noSuch } from './checks.js';
 import { QuotaRow } from './entities.js';
 import { pageByRole, type RolePageRequest } from './page-by-role.js';
-import { AccessRuleCache } from './access-rule-cache.js';
+import type { Quota } from './rights/quota.js';
 
 export interface QuotaView extends Quota {
   readonly id: string;
@@ -16,7 +16,7 @@ export interface QuotaView extends Quota {
   readonly username: string | null;
 }
 
-/** Null takes a limit away. */
+/** Null removes a limit. */
 export type QuotaChange = { readonly [Limit in keyof Quota]?: number | null };
 
 @Injectable()

@@ -3,9 +3,9 @@ import { MoreThan } from 'typeorm';
 import { type BuiltInRole, isBuiltInRole, Role, ROLES, withdrawRole } from '#identity/auth';
 import { type Caller, DomainError, type Page, type PageRequest, toPage } from '#platform/common';
 import { Metadata } from '#platform/metadata';
-import { noSuch, requireRoom } from './checks.js';
-import { Grant, Policy, QuotaRow } from './entities.js';
 import { AccessRuleCache } from './access-rule-cache.js';
+import { noSuch, requireBelowLimit } from './checks.js';
+import { Grant, Policy, QuotaRow } from './entities.js';
 
 export interface RoleView {
   readonly name: string;
@@ -58,7 +58,7 @@ export class RolesService {
       const alike = await db.query<unknown[]>('SELECT FROM perigee.roles WHERE lower(name) = $1', [key]);
       if (isBuiltInRole(key) || alike.length > 0)
         throw new DomainError('already_exists', `There is a role named ${name} already.`);
-      await requireRoom(db, Role, 'roles');
+      await requireBelowLimit(db, Role, 'roles');
       const role = { name, description: description ?? null, createdAt: new Date() };
       await db.insert(Role, role);
       await record({ event: 'role.create', target: name });
@@ -66,7 +66,7 @@ export class RolesService {
     });
   }
 
-  /** Its grants, policies and quota go with it, and users and invites lose it. */
+  /** Also deletes the role's grants, policies and quota, and takes it away from users and invites. */
   async remove(by: Caller, name: string): Promise<void> {
     if (isBuiltInRole(name)) throw new DomainError('constraint_violated', `The role ${name} is built in.`);
     await this.ruleCache.change(by, async (db, record) => {

@@ -1,12 +1,15 @@
 import type { GrantText, Profile } from '#platform/common';
+import type { Grant, Policy, QuotaRow } from './entities.js';
 import { grantPath } from './rights/objects.js';
 import { DATA_PRIVILEGES, overlaps, type Path, type Privilege, PRIVILEGES } from './rights/privileges.js';
 import { mergeQuotas, type Quota } from './rights/quota.js';
 import { mergePolicies, type Restriction } from './rights/restriction.js';
-import { type Holding, Rights } from './rights/rights.js';
-import type { Grant, Policy, QuotaRow } from './entities.js';
+import { type EffectiveGrant, Rights } from './rights/rights.js';
 
-/** Each on `*`. Those of `admin` count only for a narrowed token, since an administrator is not checked. */
+/**
+ * Each is granted on `*`. Those of `admin` matter only for a token with narrowed grants, since an administrator is
+ * not checked.
+ */
 const BUILT_IN: Readonly<Record<string, readonly Privilege[]>> = {
   admin: PRIVILEGES,
   reader: ['select', 'listen'],
@@ -17,7 +20,7 @@ const BUILT_IN_GRANTS = Object.entries(BUILT_IN).flatMap(([role, privileges]) =>
   privileges.map((privilege) => ({ role, privilege, object: '*' })),
 );
 
-/** All grants, policies and quotas at one moment. */
+/** A snapshot of all grants, policies and quotas. */
 export class Rules {
   constructor(
     readonly stamp?: string,
@@ -26,12 +29,16 @@ export class Rules {
     private readonly quotas: readonly QuotaRow[] = [],
   ) {}
 
-  /** `catalog` is the one in which connections start. */
+  /** `catalog` is the database in which connections start. */
   rightsOf(name: string, { roles, attributes, grants: narrowing }: Profile, catalog: string): Rights {
     const pathOf = (grant: GrantText): Path => grantPath(grant, catalog, name);
-    const holdings = [...BUILT_IN_GRANTS, ...this.grants]
+    const granted = [...BUILT_IN_GRANTS, ...this.grants]
       .filter(({ role }) => roles.includes(role))
-      .map((grant): Holding => ({ role: grant.role, privilege: grant.privilege, path: pathOf(grant) }));
+      .map((grant): EffectiveGrant => ({
+        role: grant.role,
+        privilege: grant.privilege,
+        path: pathOf(grant),
+      }));
 
     const byTable = new Map<string, { path: Path; policies: Policy[] }>();
     for (const policy of roles.includes('admin')
@@ -45,8 +52,8 @@ export class Rules {
       .map(({ path, policies }): Restriction => mergePolicies(path, policies, { name, attributes }))
       .filter(({ filter, masks }) => filter !== undefined || masks.length > 0);
 
-    const narrowed = narrowing?.flatMap((grant) => shared(holdings, grant.privilege, pathOf(grant)));
-    return new Rights(narrowed ?? holdings, restrictions);
+    const narrowed = narrowing?.flatMap((grant) => intersect(granted, grant.privilege, pathOf(grant)));
+    return new Rights(narrowed ?? granted, restrictions);
   }
 
   quotaOf(userId: string, roles: readonly string[]): Quota {
@@ -58,9 +65,9 @@ export class Rules {
   }
 }
 
-/** Of two prefixes that overlap, the longer is what they share. */
-function shared(holdings: readonly Holding[], privilege: string, path: Path): Holding[] {
-  return holdings
-    .filter((holding) => holding.privilege === privilege && overlaps(holding.path, path))
-    .map((holding) => (holding.path.length < path.length ? { ...holding, path } : holding));
+/** The part of the grants that lies under `path`. The intersection of two overlapping prefixes is the longer one. */
+function intersect(granted: readonly EffectiveGrant[], privilege: string, path: Path): EffectiveGrant[] {
+  return granted
+    .filter((grant) => grant.privilege === privilege && overlaps(grant.path, path))
+    .map((grant) => (grant.path.length < path.length ? { ...grant, path } : grant));
 }

@@ -1,14 +1,14 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { Engine, type Inspector } from '#engine/duckdb';
-import { type Quota, type Rights, AccessRuleCache, type Rules } from '#identity/rules';
+import { AccessRuleCache, type Quota, type Rights, type Rules } from '#identity/rules';
 import { type Caller, DomainError, type Profile, SETTINGS } from '#platform/common';
 import type { Settings } from '#platform/config';
+import type { AnalysisContext } from './analysis/analysis.js';
+import { AuthorizationCache } from './authorization-cache.js';
 import type { Authorizer } from './authorizer.js';
-import type { Premises } from './analysis/analysis.js';
-import { RightsGuard } from './guard/rights-guard.js';
-import { Verdicts } from './guard/verdicts.js';
+import { StatementAuthorizer } from './statement-authorizer.js';
 
-interface Known {
+interface CallerAccess {
   readonly rules: Rules;
   readonly quota: Quota;
   rights?: Rights;
@@ -16,11 +16,11 @@ interface Known {
 
 const NO_QUOTA: Quota = {};
 
-/** What each caller may do now. It answers from memory. */
+/** Gives each caller's current rights and quota, from memory. */
 @Injectable()
 export class AccessService {
-  private readonly known: WeakMap<Profile, Known> = new WeakMap();
-  private readonly verdicts: Verdicts = new Verdicts();
+  private readonly byProfile: WeakMap<Profile, CallerAccess> = new WeakMap();
+  private readonly cache: AuthorizationCache = new AuthorizationCache();
 
   constructor(
     private readonly ruleCache: AccessRuleCache,
@@ -28,36 +28,39 @@ export class AccessService {
     @Inject(SETTINGS) private readonly settings: Settings,
   ) {}
 
-  /** Throws until the start-up SQL has run, which decides what a name with two parts means. */
-  get premises(): Premises {
+  /** Throws until the start-up SQL has run, because that can change the database which a two-part name refers to. */
+  get analysisContext(): AnalysisContext {
     const { startingPath, lake } = this.engine;
     if (!startingPath) throw new DomainError('unavailable', 'The server is still running its start-up SQL.');
     const { dataDir, filesDir = dataDir, secretFiles } = this.settings;
-    return { startingPath, ownFiles: [dataDir, filesDir, ...secretFiles], lake };
+    return { startingPath, serverFiles: [dataDir, filesDir, ...secretFiles], lake };
   }
 
-  /** Nothing for an administrator, who may do everything. */
+  /** Undefined for an administrator, who may do everything. */
   rightsOf(caller: Caller): Rights | undefined {
     if (caller.isAdmin) return undefined;
-    const known = this.knownOf(caller);
+    const access = this.accessOf(caller);
     const { profile, lacksFactor } = caller.token!;
-    return (known.rights ??= this.rightsFrom(caller.name, lacksFactor ? { ...profile, roles: [] } : profile));
+    return (access.rights ??= this.rightsFrom(
+      caller.name,
+      lacksFactor ? { ...profile, roles: [] } : profile,
+    ));
   }
 
   rightsFrom(username: string, profile: Profile): Rights {
-    return this.ruleCache.rules.rightsOf(username, profile, this.premises.startingPath[0]!.catalog);
+    return this.ruleCache.rules.rightsOf(username, profile, this.analysisContext.startingPath[0]!.catalog);
   }
 
   quotaOf(caller: Caller): Quota {
-    return caller.token ? this.knownOf(caller).quota : NO_QUOTA;
+    return caller.token ? this.accessOf(caller).quota : NO_QUOTA;
   }
 
-  /** For one request. */
+  /** An authorizer serves one request, since it remembers how to redact that request's errors. */
   guardFor(rights: Rights): Authorizer {
-    return new RightsGuard(rights, this.premises, this.verdicts);
+    return new StatementAuthorizer(rights, this.analysisContext, this.cache);
   }
 
-  /** Returns the test of whether the caller has kept all the rights that they have now. */
+  /** Returns a function that tells whether the caller still has all the rights that they have now. */
   watch(caller: Caller): () => boolean {
     let rights = this.rightsOf(caller);
     return () => {
@@ -69,16 +72,16 @@ export class AccessService {
     };
   }
 
-  /** On a new connection, for questions about statements that are not run. */
+  /** Gives `ask` the inspector of a new connection, to analyse statements that will not run. */
   async inspect<T>(signal: AbortSignal, ask: (inspector: Inspector) => Promise<T>): Promise<T> {
     const connection = await this.engine.connect();
     return connection.inspect(signal, ask).finally(() => connection.close());
   }
 
-  private knownOf({ id, token }: Caller): Known {
+  private accessOf({ id, token }: Caller): CallerAccess {
     const [{ rules }, { profile }] = [this.ruleCache, token!];
-    if (this.known.get(profile)?.rules !== rules)
-      this.known.set(profile, { rules, quota: rules.quotaOf(id, profile.roles) });
-    return this.known.get(profile)!;
+    if (this.byProfile.get(profile)?.rules !== rules)
+      this.byProfile.set(profile, { rules, quota: rules.quotaOf(id, profile.roles) });
+    return this.byProfile.get(profile)!;
   }
 }

@@ -1,18 +1,18 @@
 import { Injectable } from '@nestjs/common';
 import { splitStatements } from '#engine/sql';
 import { UsersService } from '#identity/auth';
-import { locationText, type Privilege, spellPath, SUBJECTS } from '#identity/rules';
+import { formatPath, locationText, OBJECT_KINDS, type Privilege } from '#identity/rules';
 import { DomainError, messageOf } from '#platform/common';
 import { AccessService } from './access.service.js';
 import type { Analysis, Need } from './analysis/analysis.js';
-import { RightsGuard } from './guard/rights-guard.js';
-import { withoutExcerpt } from './guard/screen.js';
-import { Verdicts } from './guard/verdicts.js';
+import { AuthorizationCache } from './authorization-cache.js';
+import { withoutExcerpt } from './redaction.js';
+import { StatementAuthorizer } from './statement-authorizer.js';
 
 export interface Explanation {
   readonly allowed: boolean;
   readonly reason: string;
-  /** Up to the first that is missing. `role` is the one that grants it. */
+  /** The list ends at the first missing privilege. `role` is the one that grants the privilege. */
   readonly needs: readonly {
     readonly privilege: Privilege;
     readonly object: string;
@@ -52,11 +52,14 @@ export class ExplainService {
 
     const analyses: Analysis[] = [];
     const rights = this.access.rightsFrom(username, { roles, attributes, grants: null });
-    const guard = new RightsGuard(rights, this.access.premises, new Verdicts(), (analysis) =>
-      analyses.push(analysis),
+    const authorizer = new StatementAuthorizer(
+      rights,
+      this.access.analysisContext,
+      new AuthorizationCache(),
+      (analysis) => analyses.push(analysis),
     );
     const failure = await this.access
-      .inspect(AbortSignal.timeout(WAIT_MS), (inspector) => guard.precheck(statements, inspector, true))
+      .inspect(AbortSignal.timeout(WAIT_MS), (inspector) => authorizer.precheck(statements, inspector, true))
       .catch((error: unknown) => (error instanceof DomainError ? error : Promise.reject(error as Error)));
     const needs = analyses.flatMap((analysis) => analysis.needs).map(viewOf);
     return {
@@ -65,7 +68,7 @@ export class ExplainService {
       needs: [...new Map(needs.map((need) => [JSON.stringify(need), need])).values()],
       policies: [...new Set(analyses.flatMap(({ restrictions }) => [...restrictions]))].map(
         ({ path, filter, masks }) => ({
-          table: spellPath(path),
+          table: formatPath(path),
           filter: filter ?? null,
           masks: Object.fromEntries(masks),
         }),
@@ -78,11 +81,11 @@ function reasonOf({ message, cause }: DomainError): string {
   return cause === undefined ? message : `${message} ${withoutExcerpt(messageOf(cause))}`;
 }
 
-function viewOf({ privilege, path, holding }: Need): Explanation['needs'][number] {
+function viewOf({ privilege, path, grant }: Need): Explanation['needs'][number] {
   const spell = {
-    data: () => `${spellPath(path)}${'.*'.repeat(3 - path.length)}`,
+    data: () => `${formatPath(path)}${'.*'.repeat(3 - path.length)}`,
     location: () => locationText(path),
     function: () => path.slice(0, -1).join('_'),
-  }[SUBJECTS[privilege] as string];
-  return { privilege, object: path.length === 0 || !spell ? '*' : spell(), role: holding?.role ?? null };
+  }[OBJECT_KINDS[privilege] as string];
+  return { privilege, object: path.length === 0 || !spell ? '*' : spell(), role: grant?.role ?? null };
 }

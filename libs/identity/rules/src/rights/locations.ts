@@ -2,15 +2,18 @@ import type { Path } from './privileges.js';
 
 const URL_START = /^(?:s3[an]?|gs|gcs|r2|az|azure|abfss|hf|https?):\/\/[^/]+/;
 
-/** A server or library on the way could take these for a step up, or for another host. */
+/** A server or library on the way could decode these into `..` or into another host. */
 const DOUBTFUL_IN_URL = /%(?:2e|2f|5c|25)|[?#]/i;
 
 export const LOCATION_RULE =
   'A location is an absolute path, or a URL of S3, GCS, R2, Azure, Hugging Face or HTTP. It has no .. or \\, and no URL has credentials or an encoded dot or slash.';
 
-/** The origin, which is empty for this machine, and then each folder. Nothing, if it breaks the rule. */
+/**
+ * Splits a location into its origin, which is empty for a local file, and its segments. Undefined if it breaks
+ * `LOCATION_RULE`.
+ */
 export function locationPath(location: string): Path | undefined {
-  // In other schemes the query can name another endpoint.
+  // Only HTTP may have a query string. In other schemes it can name another endpoint.
   const text = location.startsWith('http') ? location.split('?')[0]! : location;
   const origin = text.startsWith('/') ? '' : URL_START.exec(text)?.[0];
   if (origin === undefined || /[\\\p{Cc}]/u.test(text)) return undefined;

@@ -1,23 +1,23 @@
-// The `object` of a grant, as it is written and as a path.
+// Converts the `object` of a grant between its written form and a path.
 import { foldCase, quoteIdentifier } from '#engine/columnar';
 import { DomainError, type GrantText } from '#platform/common';
 import { isPattern, LOCATION_RULE, locationPath, locationText } from './locations.js';
-import { type Path, type Privilege, type Subject, SUBJECTS } from './privileges.js';
+import { OBJECT_KINDS, type ObjectKind, type Path, type Privilege } from './privileges.js';
 
 const USER = '{user}';
 
-/** Ends the path of a name that is not a prefix of longer ones. */
+/** Ends the path of an exact name, so that it does not match longer names as a prefix. */
 const END = '\0';
 
 interface Notation {
-  /** Throws if the text is wrong. Two texts that mean the same give the same. */
+  /** Throws if the text is invalid. Equivalent texts give the same result. */
   readonly normalise: (text: string) => string;
-  /** For a text that is normalised, and not `*`. */
+  /** The text must be normalised, and not `*`. */
   readonly pathOf: (text: string, catalog: string) => Path;
   readonly isCaseless?: boolean;
 }
 
-const NOTATIONS: Readonly<Record<Subject, Notation>> = {
+const NOTATIONS: Readonly<Record<ObjectKind, Notation>> = {
   data: {
     normalise: (text) =>
       nameParts(text)
@@ -45,7 +45,10 @@ const NOTATIONS: Readonly<Record<Subject, Notation>> = {
 
 /** The form in which a grant is stored. */
 export function normaliseGrant(privilege: Privilege, object: string): GrantText {
-  return { privilege, object: object === '*' ? object : NOTATIONS[SUBJECTS[privilege]].normalise(object) };
+  return {
+    privilege,
+    object: object === '*' ? object : NOTATIONS[OBJECT_KINDS[privilege]].normalise(object),
+  };
 }
 
 /** The form in which a policy's table is stored. */
@@ -56,10 +59,10 @@ export function normaliseTable(table: string): string {
   return NOTATIONS.data.normalise(table);
 }
 
-/** `catalog` is that of a name with two parts. */
+/** `catalog` is the database that a two-part name refers to. */
 export function grantPath({ privilege, object }: GrantText, catalog: string, username: string): Path {
   if (object === '*') return [];
-  const { pathOf, isCaseless } = NOTATIONS[SUBJECTS[privilege as Privilege]];
+  const { pathOf, isCaseless } = NOTATIONS[OBJECT_KINDS[privilege as Privilege]];
   const name = isCaseless ? foldCase(username) : username;
   return pathOf(object, catalog).map((part) => part.replaceAll(USER, name));
 }
@@ -72,8 +75,8 @@ export function functionPath(name: string): Path {
   return [...foldCase(name).split('_'), END];
 }
 
-/** A name with its qualifiers, as a grant would have it. */
-export function spellPath(parts: Path): string {
+/** Writes a qualified name in the notation of grants. */
+export function formatPath(parts: Path): string {
   return parts.map(spell).join('.');
 }
 
@@ -81,7 +84,7 @@ function spell(part: string): string {
   return /^[\w{}\x80-\uffff-]+$/.test(part) ? part : quoteIdentifier(part);
 }
 
-/** In small letters, with null for `*`. */
+/** The parts in lower case, with null for `*`. */
 function nameParts(text: string): (string | null)[] {
   const part = String.raw`(\*|"(?:[^"]|"")+"|[^."*\s]+)`;
   const found = new RegExp(String.raw`^${part}\.${part}(?:\.${part})?$`).exec(text);
@@ -96,7 +99,7 @@ function nameParts(text: string): (string | null)[] {
       'Write the object as schema.table, schema.*, database.schema.table, database.schema.*, database.*.* or *.',
     );
   if (/\{(?!user\})\w+\}/i.test(text.replace(/"[^"]*"/g, ''))) fail(`The only placeholder is ${USER}.`);
-  // Whoever chose the name "main" for themselves would own that schema.
+  // Otherwise a user named "main" would own the schema `main`.
   if (parts.includes(USER)) fail(`${USER} must be part of a longer name, as in scratch_${USER}.*.`);
   return parts;
 }

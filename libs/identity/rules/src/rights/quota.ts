@@ -1,4 +1,4 @@
-/** A limit that is absent is not set. */
+/** An absent limit does not apply. */
 export interface Quota {
   readonly querySeconds?: number;
   readonly resultRows?: number;

@@ -4,41 +4,48 @@ import { parseScript } from '../parse-script.js';
 import type { Path } from './privileges.js';
 
 /** What one policy says. */
-export interface Terms {
+export interface PolicyDefinition {
   readonly filter: string | null;
-  /** SQL by column. */
+  /** A SQL expression for each masked column. */
   readonly masks: Readonly<Record<string, string>>;
 }
 
-/** All that one caller's policies say of one table, with the caller's name and attributes filled in. */
+/** The combined effect of one caller's policies on one table, with the caller's name and attributes filled in. */
 export interface Restriction {
   readonly path: Path;
   readonly filter: string | undefined;
-  /** SQL by column in small letters. */
+  /** A SQL expression for each masked column. The names are in lower case. */
   readonly masks: readonly (readonly [column: string, sql: string])[];
 }
 
-export interface Person {
+export interface PolicyUser {
   readonly name: string;
   readonly attributes: Attributes;
 }
 
-/** A row shows if any of the policies lets it. Every mask holds, and a column with two different masks is NULL. */
-export function mergePolicies(path: Path, policies: readonly Terms[], person: Person): Restriction {
+/**
+ * A row is visible if any of the policies allows it. Every mask applies, and a column with two different masks is
+ * NULL.
+ */
+export function mergePolicies(
+  path: Path,
+  policies: readonly PolicyDefinition[],
+  user: PolicyUser,
+): Restriction {
   const masks = new Map<string, string>();
   for (const [name, mask] of policies.flatMap((policy) => Object.entries(policy.masks))) {
-    const [column, sql] = [foldCase(name), personalise(mask, person)];
+    const [column, sql] = [foldCase(name), bindUser(mask, user)];
     const isSole = (masks.get(column) ?? sql) === sql && sql.toUpperCase() !== 'NULL';
     masks.set(column, isSole ? sql : `cast_to_type(NULL, ${quoteIdentifier(column)})`);
   }
   const filter = policies.some((policy) => policy.filter === null)
     ? undefined
-    : policies.map((policy) => `(${personalise(policy.filter!, person)})`).join(' OR ');
+    : policies.map((policy) => `(${bindUser(policy.filter!, user)})`).join(' OR ');
   return { path, filter, masks: [...masks] };
 }
 
-/** Puts literals in the place of `current_user`, `user_attribute('k')` and `user_attributes('k')`. */
-export function personalise(expression: string, { name, attributes }: Person): string {
+/** Replaces `current_user`, `user_attribute('k')` and `user_attributes('k')` with literals. */
+export function bindUser(expression: string, { name, attributes }: PolicyUser): string {
   const script = parseScript(expression);
   for (const [at, { word }] of script.tokens.entries()) {
     if (word === 'CURRENT_USER' || word === 'SESSION_USER')
@@ -55,23 +62,21 @@ export function personalise(expression: string, { name, attributes }: Person): s
   return script.render();
 }
 
-export interface Shape {
-  /** May add to each expression. */
-  readonly wrap?: (sql: string, role: 'filter' | 'mask') => string;
-  /** A query that stands for the table. */
+export interface RestrictedQueryOptions {
+  /** A query to read from instead of the table. */
   readonly source?: string;
-  /** More for the select list, after a comma. */
+  /** More items for the select list. It starts with a comma. */
   readonly extraColumns?: string;
 }
 
-/** The table as the caller may see it. */
+/** A query of the table with the row filter and the column masks applied. */
 export function restrictedQuery(
   { path, filter, masks }: Restriction,
-  { wrap = String, source, extraColumns = '' }: Shape = {},
+  { source, extraColumns = '' }: RestrictedQueryOptions = {},
 ): string {
-  const replaced = masks.map(([column, sql]) => `${wrap(`(${sql})`, 'mask')} AS ${quoteIdentifier(column)}`);
+  const replaced = masks.map(([column, sql]) => `(${sql}) AS ${quoteIdentifier(column)}`);
   const columns = replaced.length === 0 ? '*' : `* REPLACE (${replaced.join(', ')})`;
   const names = path.map(quoteIdentifier);
   const query = `SELECT ${columns}${extraColumns} FROM ${source === undefined ? names.join('.') : `(${source}) AS ${names.at(-1)}`}`;
-  return filter === undefined ? query : `${query} WHERE ${wrap(filter, 'filter')}`;
+  return filter === undefined ? query : `${query} WHERE ${filter}`;
 }

@@ -2,121 +2,122 @@ import { foldCase } from '#engine/columnar';
 import type { AttachedLake, Catalog, Inspector, SchemaName } from '#engine/duckdb';
 import type { Script } from '#engine/sql';
 import {
-  type Holding,
-  lacking,
+  type EffectiveGrant,
+  missingPrivilege,
   type Path,
   type Privilege,
   type Restriction,
   type Rights,
   tooComplex,
 } from '#identity/rules';
-import type { Frame, Probe } from '../sql/probe.js';
+import type { ParsedQuery, SyntheticQuery } from '../sql/parse-query.js';
 import type { Findings } from '../sql/tree.js';
-import { examine } from './examine.js';
 import { EMPTY_SCOPE, type Scope, shownIn } from './scope.js';
 
-/** What holds for every statement on this server. */
-export interface Premises {
+/** The facts about this server that every analysis needs. */
+export interface AnalysisContext {
   readonly startingPath: readonly SchemaName[];
-  /** The data folder, that of dropped files, and the files that hold the server's secrets. */
-  readonly ownFiles: readonly string[];
+  /** The data folder, the folder of dropped files, and the files that hold the server's secrets. */
+  readonly serverFiles: readonly string[];
   readonly lake: AttachedLake | undefined;
 }
 
+/** A privilege that the statement needs, with the grant that gives it, if any. */
 export interface Need {
   readonly privilege: Privilege;
   readonly path: Path;
-  readonly holding: Holding | undefined;
+  readonly grant: EffectiveGrant | undefined;
 }
 
-const DEPTH_MAX = 64;
-const BODIES_MAX = 2000;
 const BODY_CHARACTERS_MAX = 16 * 2 ** 20;
 
-/** What is learnt of one statement while it is checked. */
-export class Analysis {
+/** The state of one statement's permission check, which all checks share. `StatementAnalysis` runs them. */
+export abstract class Analysis {
   readonly needs: Need[] = [];
   readonly restrictions: Set<Restriction> = new Set();
-  /** The bare names whose meaning the verdict rests on. */
+  /** The unqualified names whose definitions the result depends on. */
   readonly names: string[] = [];
-  /** How often a view has lent a privilege that the caller lacks. */
-  borrowings: number = 0;
-  /** Whether its plan would tell of what is hidden. */
-  hasSecretPlan: boolean = false;
-  /** Whether an error while it runs could quote a hidden value. */
-  hasSecretErrors: boolean = false;
-  hasSecretConstraints: boolean = false;
-  /** Whether the verdict rests on more than the catalog and the rights, as on what files there are. */
-  isFleeting: boolean = false;
-  /** Whether a query does more than read. */
+  /** How often a view has used its creator's rights for something that the caller may not do. */
+  definerUses: number = 0;
+  /** Whether the plan would reveal hidden data or a policy. */
+  hasSensitivePlan: boolean = false;
+  /** Whether an error at run time could quote a hidden value. */
+  hasSensitiveErrors: boolean = false;
+  /** Whether a failed constraint could quote a hidden row. */
+  hasSensitiveConstraints: boolean = false;
+  /** False if the result depends on more than the catalog and the rights, such as on which files exist. */
+  isCacheable: boolean = true;
+  /** Whether a query may have side effects. */
   hasEffects: boolean = false;
-  private hasMetLake: boolean = false;
-  private bodies: number = 0;
+  private hasLakeCandidate: boolean = false;
   private bodyCharacters: number = 0;
 
-  /** `madeEarlier` has the names that earlier statements of the same text will have made by the time this runs. */
+  /**
+   * `createdEarlier` has the names that earlier statements of the same request will have created or dropped by the
+   * time this one runs.
+   */
   constructor(
     readonly rights: Rights,
     readonly inspector: Inspector,
     readonly catalog: Catalog,
-    readonly premises: Premises,
-    readonly madeEarlier: ReadonlySet<string> = new Set(),
+    readonly context: AnalysisContext,
+    readonly createdEarlier: ReadonlySet<string> = new Set(),
   ) {}
 
   get topScope(): Scope {
     return {
       ...EMPTY_SCOPE,
-      authority: 'caller',
+      runsAs: 'caller',
       path: this.catalog.objects.searchPath,
       seesTemp: true,
       depth: 0,
     };
   }
 
-  /** Whether another replica could have changed what one of its names stands for. */
-  get restsOnLake(): boolean {
-    return this.hasMetLake || this.isAnyInLake([...this.topScope.path, ...this.premises.startingPath]);
+  /** Whether another replica could have redefined one of its names. */
+  get dependsOnLake(): boolean {
+    return this.hasLakeCandidate || this.isAnyInLake([...this.topScope.path, ...this.context.startingPath]);
   }
 
-  /** Checks all that the frame refers to, and makes in the script the replacements that it needs. */
-  examine(
+  /** Checks everything that the query refers to, and makes the necessary replacements in the script. */
+  abstract examine(
     script: Script,
-    frame: Frame = [script.whole],
-    scope: Scope = this.topScope,
-  ): Promise<Findings & Probe> {
-    if (scope.depth > DEPTH_MAX)
-      throw tooComplex(`views or macros more than ${DEPTH_MAX} deep, or in a circle`);
-    if (scope.depth > 0 && ++this.bodies > BODIES_MAX)
-      throw tooComplex(`more than ${BODIES_MAX} uses of views, macros and policies`);
-    return examine(this, script, frame, scope);
-  }
+    synthetic?: SyntheticQuery,
+    scope?: Scope,
+  ): Promise<Findings & ParsedQuery>;
 
-  /** Gives the text back. Macros that repeat their arguments could otherwise grow without bound. */
+  /**
+   * Counts inlined SQL against a limit, and returns it. Macros that repeat their arguments could otherwise grow
+   * without bound.
+   */
   counted(body: string): string {
     this.bodyCharacters += body.length;
     if (this.bodyCharacters > BODY_CHARACTERS_MAX) throw tooComplex('more than 16 MiB of views and macros');
     return body;
   }
 
-  /** `shown` is the object as the caller wrote it. */
+  /**
+   * Throws unless the caller has the privilege, or the scope needs none. `shown` is the object as the caller wrote
+   * it.
+   */
   require(privilege: Privilege, path: Path = [], shown?: string, scope?: Scope): void {
-    const holding = this.rights.holdingOf(privilege, path);
-    if (scope && scope.authority !== 'caller') {
-      if (!holding) this.borrowings++;
+    const grant = this.rights.grantFor(privilege, path);
+    if (scope && scope.runsAs !== 'caller') {
+      if (!grant) this.definerUses++;
       return;
     }
-    this.needs.push({ privilege, path, holding });
-    if (!holding) throw lacking(privilege, shownIn(scope, shown));
+    this.needs.push({ privilege, path, grant });
+    if (!grant) throw missingPrivilege(privilege, shownIn(scope, shown));
   }
 
-  restsOn(name: string): void {
+  dependOn(name: string): void {
     this.names.push(foldCase(name));
-    this.meets(this.catalog.objects.byName.get(foldCase(name)) ?? []);
+    this.noteCandidates(this.catalog.objects.byName.get(foldCase(name)) ?? []);
   }
 
-  /** Notes all that one of its names could stand for. */
-  meets(entries: readonly SchemaName[]): void {
-    this.hasMetLake ||= this.isAnyInLake(entries);
+  /** Records the objects that a name could resolve to, to learn whether any is in the lake. */
+  noteCandidates(entries: readonly SchemaName[]): void {
+    this.hasLakeCandidate ||= this.isAnyInLake(entries);
   }
 
   private isAnyInLake(entries: readonly SchemaName[]): boolean {

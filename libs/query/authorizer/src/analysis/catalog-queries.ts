@@ -1,19 +1,19 @@
-// What takes the place of each function that lists the catalog. `information_schema`, `pg_catalog`, SHOW and the
-// listings of Flight SQL and Airport all rest on these.
+// Filtered queries that replace the functions which list the catalog. `information_schema`, `pg_catalog`, SHOW and
+// the listings of Flight SQL and Airport are all built on those functions.
 import { quoteString } from '#engine/columnar';
 import { SOURCES_SCHEMA } from '#engine/duckdb';
-import { OPEN_CATALOGS, type Path, type Rights } from '#identity/rules';
-import { fenced } from './binding.js';
-import { READABLE_SETTINGS } from './classes.js';
+import { type Path, PUBLIC_CATALOGS, type Rights } from '#identity/rules';
+import { withFence } from './binding.js';
+import { READABLE_SETTINGS } from './classification.js';
 
 interface Listing {
   readonly where: string;
-  /** The columns that are NULL unless a condition holds. */
+  /** Columns that are NULL unless their condition holds. */
   readonly showing?: Readonly<Record<string, string>>;
 }
 
 const CAPITALS = 'ABCDEFGHIJKLMNOPQRSTUVWXYZ';
-const OPEN = OPEN_CATALOGS.map((catalog) => [catalog]);
+const OPEN = PUBLIC_CATALOGS.map((catalog) => [catalog]);
 
 export function catalogQuery(name: string, rights: Rights): string {
   const { where, showing = {} } = listingOf(name, rights);
@@ -21,7 +21,7 @@ export function catalogQuery(name: string, rights: Rights): string {
     ([column, condition]) => `CASE WHEN ${condition} THEN "${column}" END AS "${column}"`,
   );
   const columns = replaced.length === 0 ? '*' : `* REPLACE (${replaced.join(', ')})`;
-  return fenced(`SELECT ${columns} FROM system.main.${name}() AS listed WHERE ${where}`);
+  return withFence(`SELECT ${columns} FROM system.main.${name}() AS listed WHERE ${where}`);
 }
 
 function listingOf(name: string, rights: Rights): Listing {
@@ -29,7 +29,7 @@ function listingOf(name: string, rights: Rights): Listing {
     under(rights.visiblePaths, ['database_name', ...columns]) +
     (columns.length > 0 ? ` AND listed.schema_name != '${SOURCES_SCHEMA}'` : '');
   const inSchema = (column: string): string[] => ['database_name', 'schema_name', column];
-  const policed = under(
+  const restricted = under(
     rights.restrictions.map(({ path }) => path),
     inSchema('table_name'),
   );
@@ -40,14 +40,14 @@ function listingOf(name: string, rights: Rights): Listing {
       return { where: visible('schema_name') };
     case 'duckdb_tables': {
       const readable = under([...OPEN, ...rights.pathsOf('select')], inSchema('table_name'));
-      // A foreign key names a table of the same schema.
+      // The SQL of a foreign key names another table of the same schema, which may be hidden.
       const namesNoOther = `NOT contains(sql, 'REFERENCES') OR ${under(
         rights.visiblePaths.filter((path) => path.length < 3),
         inSchema('table_name'),
       )}`;
       return {
         where: visible('schema_name', 'table_name'),
-        showing: { estimated_size: `${readable} AND NOT ${policed}`, sql: namesNoOther },
+        showing: { estimated_size: `${readable} AND NOT ${restricted}`, sql: namesNoOther },
       };
     }
     case 'duckdb_views':
@@ -91,7 +91,10 @@ function listingOf(name: string, rights: Rights): Listing {
   }
 }
 
-/** Whether the columns hold a path that overlaps one of these. DuckDB folds the case of ASCII letters only. */
+/**
+ * A condition that the columns hold a path which overlaps one of these. DuckDB folds the case of ASCII letters
+ * only.
+ */
 function under(paths: readonly Path[], columns: readonly string[]): string {
   const keys = columns.map(
     (column) => `translate(listed.${column}, '${CAPITALS}', '${CAPITALS.toLowerCase()}')`,

@@ -1,9 +1,10 @@
-// DuckDB names a column after its expression, which our replacements change. A policy's SQL would show there.
+// DuckDB names a column after its expression. A rewrite would change that name, and could show a policy's SQL in
+// it.
 import { quoteIdentifier } from '#engine/columnar';
 import type { Inspector } from '#engine/duckdb';
 import type { Script, Span } from '#engine/sql';
 import { Cursor } from '../sql/cursor.js';
-import { type Frame, probe, spansOf } from '../sql/probe.js';
+import { parseQuery, spansOf, type SyntheticQuery } from '../sql/parse-query.js';
 import { findReferences, type Node } from '../sql/tree.js';
 
 const LIST_ENDS =
@@ -11,10 +12,14 @@ const LIST_ENDS =
     ',',
   );
 
-/** Gives each item of a select list that has changed the name that it would have had. */
-export async function keepColumnNames(script: Script, frame: Frame, inspector: Inspector): Promise<void> {
-  const items = spansOf(frame).flatMap((span) => selectItems(script, span));
-  // Those inside another come first, since the other's text includes them.
+/** Gives each rewritten item of a select list its original name, as an alias. */
+export async function keepColumnNames(
+  script: Script,
+  synthetic: SyntheticQuery,
+  inspector: Inspector,
+): Promise<void> {
+  const items = spansOf(synthetic).flatMap((span) => selectItems(script, span));
+  // Inner items come first, since the text of an outer one includes them.
   for (const item of items.toSorted(([a], [b]) => b - a)) {
     const original = script.original(item);
     if (script.word(item[1] - 2) === 'AS' || script.render(item) === original) continue;
@@ -41,7 +46,7 @@ function selectItems(script: Script, [from, to]: Span): Span[] {
 }
 
 async function isNamedByText(script: Script, item: Span, inspector: Inspector): Promise<boolean> {
-  const { tree } = await probe(script, ['SELECT', item], inspector);
+  const { tree } = await parseQuery(script, ['SELECT', item], inspector);
   const [node] = (tree as { node: { select_list: [Node] } }).node.select_list;
   return !node.alias && node.class !== 'COLUMN_REF' && !findReferences(node, new Set()).starDepths.has(0);
 }

@@ -4,10 +4,10 @@ import {
   adminOnly,
   isLocal,
   isPattern,
-  lacking,
   LOCATION_RULE,
   locationPath,
   locationText,
+  missingPrivilege,
   overlaps,
   type Path,
   type Privilege,
@@ -17,12 +17,12 @@ import type { Analysis } from './analysis.js';
 import { rejectLakeObjects } from './lake.js';
 import { type Scope, shownIn } from './scope.js';
 
-/** They show the server's memory, variables and open files, and the secrets that a container is given. */
+/** They expose the server's memory, environment and open files, and the secrets that a container is given. */
 const SYSTEM_FOLDERS = ['/proc', '/sys', '/dev', '/run/secrets', '/var/run/secrets'];
 
 const FILES_MAX = 100_000;
 
-/** Looks at names and links, and opens no file. */
+/** Requires the privilege on a file or URL. It resolves patterns and symbolic links, but opens no file. */
 export async function requireLocation(
   analysis: Analysis,
   privilege: Privilege,
@@ -30,32 +30,32 @@ export async function requireLocation(
   scope?: Scope,
 ): Promise<void> {
   const path = locationPath(location);
-  if (scope && scope.authority !== 'caller') return analysis.require(privilege, path, location, scope);
+  if (scope && scope.runsAs !== 'caller') return analysis.require(privilege, path, location, scope);
   const shown = shownIn(scope, location);
-  if (!path) throw lacking(privilege, shown, LOCATION_RULE);
+  if (!path) throw missingPrivilege(privilege, shown, LOCATION_RULE);
   analysis.require(privilege, path, location, scope);
   if (!isLocal(path)) return rejectLakeObjects(analysis, privilege, path);
 
-  analysis.isFleeting = true;
+  analysis.isCacheable = false;
   const prefixes = analysis.rights.pathsOf(privilege);
   const allowed = await Promise.all(
     prefixes.map(async (prefix) => (isLocal(prefix) ? realPathOf(locationText(prefix)) : prefix)),
   );
-  const barred = await barredPaths(analysis);
-  // Writing to a folder can empty it.
+  const blocked = await blockedPaths(analysis);
+  // Writing to a folder can empty it, so a write may not target a parent of a blocked path either.
   const collides = privilege === 'write' ? overlaps : startsWith;
   for (const file of await filesAt(analysis, location)) {
     const real = await realPathOf(file);
     if (!real || !allowed.some((prefix) => prefix && startsWith(real, prefix)))
-      throw lacking(privilege, shown, 'A link in it leads out of the locations that are granted.');
-    if (barred.some((other) => collides(caseless(real), other)))
+      throw missingPrivilege(privilege, shown, 'A link in it leads out of the locations that are granted.');
+    if (blocked.some((other) => collides(caseless(real), other)))
       throw adminOnly("reaching the server's own files");
   }
 }
 
 async function filesAt(analysis: Analysis, location: string): Promise<string[]> {
   const files = [location];
-  // DuckDB reads a folder as all that is in it.
+  // DuckDB reads a folder by reading every file in it.
   const isFolder = async (name: string): Promise<boolean> =>
     (await stat(name).catch(() => undefined))?.isDirectory() ?? false;
   if (isPattern(location)) files.push(...(await matches(analysis, location)));
@@ -69,26 +69,32 @@ async function matches({ inspector }: Analysis, pattern: string): Promise<string
   return found;
 }
 
-/** A database's file and a lake's folder hold hidden tables, and the data folder holds keys and spilled rows. */
-async function barredPaths({ catalog, premises }: Analysis): Promise<Path[]> {
+/**
+ * The paths that no grant opens. Database files and the lake's folder hold hidden tables, and the data folder holds
+ * keys and spilled rows.
+ */
+async function blockedPaths({ catalog, context }: Analysis): Promise<Path[]> {
   const files = catalog.objects.databases.flatMap(({ path }) =>
     path === null || path.includes('://')
       ? []
       : ['', '.wal', '.wal.checkpoint', '.wal.recovery', '.tmp'].map((ending) => path + ending),
   );
-  const lake = premises.lake?.place.startsWith('/') ? [premises.lake.place] : [];
+  const lake = context.lake?.place.startsWith('/') ? [context.lake.place] : [];
   const real = await Promise.all(
-    [...SYSTEM_FOLDERS, ...premises.ownFiles, ...lake, ...files].map(realPathOf),
+    [...SYSTEM_FOLDERS, ...context.serverFiles, ...lake, ...files].map(realPathOf),
   );
   return real.filter((path) => path !== undefined).map(caseless);
 }
 
-/** Some file systems are. */
+/** Some file systems ignore case. */
 function caseless(path: Path): Path {
   return path.map((step) => step.toLowerCase());
 }
 
-/** With links followed. For what does not exist yet, that of its folder counts. Nothing, for a link to nowhere. */
+/**
+ * Follows symbolic links. A file that does not exist yet is resolved through its folder. Undefined for a dangling
+ * link.
+ */
 async function realPathOf(name: string): Promise<Path | undefined> {
   const real = await realpath(name).catch(() => undefined);
   if (real !== undefined) return ['', ...real.split(/[/\\]/).filter((step) => step !== '')];

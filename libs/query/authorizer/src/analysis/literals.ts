@@ -2,7 +2,7 @@ import { foldCase, quoteString } from '#engine/columnar';
 import type { Node } from '../sql/tree.js';
 import type { Literal, Scope } from './scope.js';
 
-/** An argument's value, if it is text or a list of texts that is known before the query runs. */
+/** An argument's value, if it is a string or a list of strings that is known before the query runs. */
 export function literalOf(
   node: Node | undefined,
   scope: Scope,
@@ -18,7 +18,7 @@ export function literalOf(
       : undefined;
   if (node?.class === 'COLUMN_REF') {
     const name = node.column_names!.join('.');
-    // A table function takes a bare name for text.
+    // A table function treats an unquoted name as a string.
     return scope.literals.get(foldCase(name)) ?? (takesNames ? name : undefined);
   }
   if (node?.class !== 'FUNCTION') return undefined;

@@ -2,56 +2,57 @@ import { foldCase } from '#engine/columnar';
 import type { Routine } from '#engine/duckdb';
 import type { Script } from '#engine/sql';
 import { adminOnly } from '#identity/rules';
-import { UnknownForm } from '../sql/cursor.js';
-import { readScript } from '../sql/shorthands.js';
+import { UnsupportedSyntax } from '../sql/cursor.js';
+import { readScript } from '../sql/show-statements.js';
 import { findReferences, type Node, type Reference } from '../sql/tree.js';
 import { literalOf } from './literals.js';
 import { requireOn } from './names.js';
 import type { Callee } from './routines.js';
 import type { Literal, Scope } from './scope.js';
-import type { Site } from './site.js';
+import type { Usage } from './usage.js';
 
-/** A macro lends nothing: its body is checked with the caller's rights, and is written out if it must change. */
-export async function checkMacro(site: Site, { overloads, pin }: Callee): Promise<void> {
-  const { analysis, scope, reference } = site;
+/** A macro's body is checked with the caller's rights, never its creator's. It is inlined if it needs rewriting. */
+export async function checkMacro(usage: Usage, { overloads, pin }: Callee): Promise<void> {
+  const { analysis, scope, reference } = usage;
   const [macro] = overloads;
-  if (scope.isPlain) throw adminOnly('a macro in this place');
+  if (scope.isScalarOnly) throw adminOnly('a macro in this place');
   requireOn(analysis, 'select', macro, reference.parts, scope);
 
-  // One with more parameters may have defaults. If we are inside it already, it is calling another overload.
+  // An overload with more parameters may have defaults for them. If we are already inside that one, it is calling
+  // another overload.
   const fitting = overloads.filter((overload) => {
-    const spare = overload.parameters.length - site.args.length;
+    const spare = overload.parameters.length - usage.args.length;
     return spare === 0 || (spare > 0 && !scope.macros?.includes(overload));
   });
-  const expansions = fitting.map((overload) => new Expansion(site, overload));
+  const expansions = fitting.map((overload) => new Expansion(usage, overload));
   for (const expansion of expansions) await expansion.examine();
   if (scope.storedIn !== undefined || !expansions.some(({ body }) => body.isEdited)) return pin();
 
   const whole = expansions.filter(({ isWhole }) => isWhole);
   if (whole.length !== 1)
-    throw new UnknownForm(
-      `${site.name} must be called as ${site.name}(…), with all its arguments, and fit one overload only`,
+    throw new UnsupportedSyntax(
+      `${usage.name} must be called as ${usage.name}(…), with all its arguments, and fit one overload only`,
     );
-  if (macro.isTable) site.replaceSource(whole[0]!.render());
-  else site.replace(site.locateCall().span, whole[0]!.render());
+  if (macro.isTable) usage.replaceSource(whole[0]!.render());
+  else usage.replace(usage.locateCall().span, whole[0]!.render());
 }
 
-/** One overload's body, with one call's arguments. */
+/** The body of one overload, with the arguments of one call. */
 class Expansion {
   readonly body: Script;
-  /** The position of the argument for each parameter, by its name in small letters. */
+  /** The position of each parameter's argument, by the parameter's name in lower case. */
   private readonly positions: Map<string, number> = new Map();
   /** The arguments that must be evaluated outside the body, whose own tables could have columns of the same names. */
   private readonly outside: Map<number, string> = new Map();
   private texts: string[] | undefined;
 
   constructor(
-    private readonly site: Site,
+    private readonly usage: Usage,
     private readonly macro: Routine,
   ) {
     this.body = readScript(macro.body!);
     const names = macro.parameters.map(({ name }) => foldCase(name));
-    for (const [at, { alias }] of site.args.entries())
+    for (const [at, { alias }] of usage.args.entries())
       this.positions.set(alias ? foldCase(alias) : names[at]!, at);
   }
 
@@ -63,27 +64,27 @@ class Expansion {
   }
 
   async examine(): Promise<void> {
-    const { site, macro, body } = this;
-    const outer = site.scope;
+    const { usage, macro, body } = this;
+    const outer = usage.scope;
     this.texts = this.argumentTexts();
     const literals = new Map<string, Literal>();
     for (const [name, at] of this.positions) {
-      const literal = literalOf(site.args[at], outer, macro.isTable);
+      const literal = literalOf(usage.args[at], outer, macro.isTable);
       if (literal !== undefined) literals.set(name, literal);
     }
     const isSystem = macro.catalog === 'system';
     const scope: Scope = {
-      authority: isSystem ? outer.authority : 'caller',
+      runsAs: isSystem ? outer.runsAs : 'caller',
       path: [...outer.path, ...(isSystem ? [] : [{ catalog: macro.catalog, schema: macro.schema }])],
       seesTemp: outer.seesTemp && !isSystem,
       owner: outer.owner ?? `the macro ${macro.name}`,
-      ctes: site.reference.ctes,
+      ctes: usage.reference.ctes,
       literals,
       macros: [...(outer.macros ?? []), macro],
       substitute: (column) => this.substitute(column),
       depth: outer.depth + 1,
     };
-    await site.analysis.examine(body, macro.isTable ? [body.whole] : ['SELECT (', body.whole, ')'], scope);
+    await usage.analysis.examine(body, macro.isTable ? [body.whole] : ['SELECT (', body.whole, ')'], scope);
   }
 
   render(): string {
@@ -98,24 +99,24 @@ class Expansion {
     const at = parts.length === 1 ? this.positions.get(name) : undefined;
     if (at === undefined || !this.texts) return undefined;
     const { type } = this.macro.parameters.find((parameter) => foldCase(parameter.name) === name) ?? {};
-    const text = this.site.analysis.counted(
+    const text = this.usage.analysis.counted(
       type ? `(CAST(${this.texts[at]} AS ${type}))` : `(${this.texts[at]})`,
     );
-    if (this.macro.isTable || depth === 1 || !hasColumn(this.site.args[at]!)) return text;
+    if (this.macro.isTable || depth === 1 || !hasColumn(this.usage.args[at]!)) return text;
     this.outside.set(at, text);
     return `perigee_argument_${at}`;
   }
 
-  /** Nothing, if the call is written in a way that we cannot take apart. That matters only if the body must change. */
+  /** Undefined if we cannot split the call into its arguments. That matters only if the body must be inlined. */
   private argumentTexts(): string[] | undefined {
-    const { script } = this.site;
+    const { script } = this.usage;
     try {
-      const { args } = this.site.locateCall();
+      const { args } = this.usage.locateCall();
       if (args.some(({ span }) => script.original(span).includes('?'))) script.numberParameters();
-      // The name and the two marks of `:=` come first.
+      // A named argument starts with three tokens: the name, `:` and `=`.
       return args.map(({ node, span: [from, to] }) => script.render([node.alias ? from + 3 : from, to]));
     } catch (error) {
-      if (error instanceof UnknownForm) return undefined;
+      if (error instanceof UnsupportedSyntax) return undefined;
       throw error;
     }
   }

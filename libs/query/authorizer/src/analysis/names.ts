@@ -1,7 +1,14 @@
-// What a name stands for. To the caller, an object that is hidden is the same as one that is missing.
+// Name resolution. To the caller, a hidden object looks the same as a missing one.
 import { foldCase, quoteIdentifier } from '#engine/columnar';
 import type { CatalogObject, ObjectName } from '#engine/duckdb';
-import { dataPath, lacking, OPEN_CATALOGS, type Path, type Privilege, spellPath } from '#identity/rules';
+import {
+  dataPath,
+  formatPath,
+  missingPrivilege,
+  type Path,
+  type Privilege,
+  PUBLIC_CATALOGS,
+} from '#identity/rules';
 import { DomainError } from '#platform/common';
 import { didYouMean } from '#platform/config';
 import type { Analysis } from './analysis.js';
@@ -15,25 +22,25 @@ const TEMP: Path = ['temp', 'main'];
 const SYSTEM_SCHEMAS = ['information_schema', 'pg_catalog'];
 
 /** The schemas in which DuckDB looks for a name with these qualifiers, in order. */
-export function placesOf(parts: Path, scope: Scope): Path[] {
+export function candidateSchemas(parts: Path, scope: Scope): Path[] {
   const path = scope.path.map(dataPath);
   const [first, second] = parts.slice(0, -1).map(foldCase);
-  let places: Path[];
-  if (first === undefined) places = [TEMP, ...path, ['system', 'main'], ['system', 'pg_catalog']];
+  let candidates: Path[];
+  if (first === undefined) candidates = [TEMP, ...path, ['system', 'main'], ['system', 'pg_catalog']];
   else if (second !== undefined)
-    places = [[first, second], ...(SYSTEM_SCHEMAS.includes(second) ? [['system', second]] : [])];
+    candidates = [[first, second], ...(SYSTEM_SCHEMAS.includes(second) ? [['system', second]] : [])];
   else {
     const asSchema = [
-      ...[TEMP, ...path].filter((place) => place[1] === first),
+      ...[TEMP, ...path].filter((candidate) => candidate[1] === first),
       [path[0]![0]!, first],
       ['system', first],
     ];
-    places = [...asSchema, ...path.filter((place) => place[0] === first), [first, 'main']];
+    candidates = [...asSchema, ...path.filter((candidate) => candidate[0] === first), [first, 'main']];
   }
-  return places.filter(([catalog]) => scope.seesTemp || catalog !== 'temp');
+  return candidates.filter(([catalog]) => scope.seesTemp || catalog !== 'temp');
 }
 
-/** Those of the entries that the name can stand for, and that the scope can see, in DuckDB's order. */
+/** The entries that the name can resolve to and that the scope can see, in DuckDB's search order. */
 export function matching<T extends ObjectName>(
   analysis: Analysis,
   entries: readonly T[],
@@ -41,16 +48,16 @@ export function matching<T extends ObjectName>(
   scope: Scope,
 ): T[] {
   const visible = entries.filter(
-    (entry) => scope.authority !== 'caller' || analysis.rights.sees(dataPath(entry)),
+    (entry) => scope.runsAs !== 'caller' || analysis.rights.sees(dataPath(entry)),
   );
-  const found = placesOf(parts, scope).flatMap(([catalog, schema]) =>
+  const found = candidateSchemas(parts, scope).flatMap(([catalog, schema]) =>
     visible.filter((entry) => foldCase(entry.catalog) === catalog && foldCase(entry.schema) === schema),
   );
   return [...new Set(found)];
 }
 
-export function namesakes(analysis: Analysis, name: string, kinds: readonly Kind[]): CatalogObject[] {
-  analysis.restsOn(name);
+export function objectsNamed(analysis: Analysis, name: string, kinds: readonly Kind[]): CatalogObject[] {
+  analysis.dependOn(name);
   return (
     analysis.catalog.objects.byName.get(foldCase(name))?.filter(({ kind }) => kinds.includes(kind)) ?? []
   );
@@ -62,10 +69,13 @@ export function find(
   kinds: readonly Kind[],
   scope: Scope,
 ): CatalogObject | undefined {
-  const found = matching(analysis, namesakes(analysis, parts.at(-1)!, kinds), parts, scope);
-  // Otherwise whoever may create in one schema could stand in for a table that a policy reads from another.
-  if (scope.authority === 'trusted' && found.length > 1)
-    throw new DomainError('invalid_sql', `Several tables are named ${spellPath(parts)}. Give the full name.`);
+  const found = matching(analysis, objectsNamed(analysis, parts.at(-1)!, kinds), parts, scope);
+  // Otherwise a user who may create tables in one schema could shadow a table that a policy reads from another.
+  if (scope.runsAs === 'policy' && found.length > 1)
+    throw new DomainError(
+      'invalid_sql',
+      `Several tables are named ${formatPath(parts)}. Give the full name.`,
+    );
   return found[0];
 }
 
@@ -83,7 +93,7 @@ export function resolve(
   return found;
 }
 
-/** What is temporary is the caller's own, and anyone may read `system`. */
+/** Temporary objects are the caller's own, and anyone may read `system`, so neither needs a grant. */
 export function requireOn(
   analysis: Analysis,
   privilege: Privilege,
@@ -93,11 +103,14 @@ export function requireOn(
 ): void {
   const path = dataPath(object);
   if (path[0] === 'temp' || (path[0] === 'system' && privilege === 'select')) return;
-  analysis.require(privilege, path, spellPath(parts), scope);
+  analysis.require(privilege, path, formatPath(parts), scope);
 }
 
-/** The places for the name in which the caller would have the privilege, if that is all of those they can see. */
-export function privilegedPlaces(
+/**
+ * The visible schemas in which the name could be, provided that the caller would have the privilege in all of them.
+ * Otherwise empty.
+ */
+export function privilegedSchemas(
   analysis: Analysis,
   privilege: Privilege,
   parts: Path,
@@ -105,10 +118,12 @@ export function privilegedPlaces(
 ): Path[] {
   const { rights } = analysis;
   const name = foldCase(parts.at(-1)!);
-  const all = placesOf(parts, scope);
+  const all = candidateSchemas(parts, scope);
   if (parts.length > 1 && foldCase(parts[0]!) === 'temp') return [TEMP];
-  const places = all.filter((place) => !OPEN_CATALOGS.includes(place[0]!) && rights.sees(place));
-  return places.every((place) => rights.has(privilege, [...place, name])) ? places : [];
+  const candidates = all.filter(
+    (candidate) => !PUBLIC_CATALOGS.includes(candidate[0]!) && rights.sees(candidate),
+  );
+  return candidates.every((candidate) => rights.has(privilege, [...candidate, name])) ? candidates : [];
 }
 
 export function missing(
@@ -118,12 +133,13 @@ export function missing(
   kinds: readonly Kind[],
   scope: Scope,
 ): DomainError {
-  const shown = shownIn(scope, spellPath(parts))!;
+  const shown = shownIn(scope, formatPath(parts))!;
   const hint = scope.owner === undefined ? nearest(analysis, parts.at(-1)!, kinds) : '';
-  if (scope.authority === 'caller' && privilegedPlaces(analysis, privilege, parts, scope).length === 0) {
-    const place = placesOf(parts, scope).find(([catalog]) => !OPEN_CATALOGS.includes(catalog!)) ?? [];
-    analysis.needs.push({ privilege, path: [...place, foldCase(parts.at(-1)!)], holding: undefined });
-    return lacking(privilege, shown, hint.trim());
+  if (scope.runsAs === 'caller' && privilegedSchemas(analysis, privilege, parts, scope).length === 0) {
+    const candidate =
+      candidateSchemas(parts, scope).find(([catalog]) => !PUBLIC_CATALOGS.includes(catalog!)) ?? [];
+    analysis.needs.push({ privilege, path: [...candidate, foldCase(parts.at(-1)!)], grant: undefined });
+    return missingPrivilege(privilege, shown, hint.trim());
   }
   return doesNotExist(kinds[0]!, shown, hint);
 }
@@ -135,46 +151,48 @@ export function doesNotExist(kind: string, name: string, hint: string = ''): Dom
   );
 }
 
-/** A type shows with its schema, so that whoever may read a column can name its type. */
+/** A type is visible whenever its schema is, so that whoever may read a column can name its type. */
 export function requireType(analysis: Analysis, parts: Path, scope: Scope): void {
-  const all = namesakes(analysis, parts.at(-1)!, ['type']);
+  const all = objectsNamed(analysis, parts.at(-1)!, ['type']);
   const visible = all.filter(
-    ({ catalog, schema }) =>
-      scope.authority !== 'caller' || analysis.rights.sees(dataPath({ catalog, schema })),
+    ({ catalog, schema }) => scope.runsAs !== 'caller' || analysis.rights.sees(dataPath({ catalog, schema })),
   );
   const isShadowed = !scope.seesTemp && all.some(({ catalog }) => catalog === 'temp');
   const isBuiltIn = all.some(({ catalog }) => catalog === 'system');
   if (
     isShadowed ||
-    (!isBuiltIn && matching(analysis, visible, parts, { ...scope, authority: 'lent' }).length === 0)
+    (!isBuiltIn && matching(analysis, visible, parts, { ...scope, runsAs: 'definer' }).length === 0)
   )
-    throw doesNotExist('type', shownIn(scope, spellPath(parts))!);
+    throw doesNotExist('type', shownIn(scope, formatPath(parts))!);
 }
 
-/** Whether DuckDB is certain to find this one of the entries under the name as it is written. */
-export function isUnmistakable(
+/** Whether DuckDB is certain to resolve the name, as it is written, to `object` and to no other of the entries. */
+export function isUnambiguous(
   analysis: Analysis,
   object: ObjectName,
   entries: readonly ObjectName[],
   parts: Path,
   scope: Scope,
 ): boolean {
-  const isIn = (place: Path, entry: ObjectName): boolean =>
+  const isIn = (candidate: Path, entry: ObjectName): boolean =>
     dataPath(entry)
       .slice(0, 2)
-      .every((part, at) => part === place[at]);
+      .every((part, at) => part === candidate[at]);
   if (scope.storedIn !== undefined) return false;
   if (parts.length === 3) return isIn(parts.map(foldCase), object);
-  const isAtHome = isIn(dataPath(scope.path[0]!), object);
-  if (scope.depth === 0) return parts.length === 1 && (isAtHome || object.catalog === 'temp');
-  // A macro's body is bound wherever its call ends up. A table that is not found there would be taken for a file.
-  const isFound = scope.bindsAtHome || isIn(dataPath(analysis.topScope.path[0]!), object);
-  return isAtHome && isFound && entries.every((entry) => isIn(dataPath(object), entry));
+  const isInFirstSchema = isIn(dataPath(scope.path[0]!), object);
+  if (scope.depth === 0) return parts.length === 1 && (isInFirstSchema || object.catalog === 'temp');
+  // A macro's body is bound in the context of its call. A table that is not found there would be taken for a file.
+  const isFound = scope.bindsInOwnSchema || isIn(dataPath(analysis.topScope.path[0]!), object);
+  return isInFirstSchema && isFound && entries.every((entry) => isIn(dataPath(object), entry));
 }
 
-/** Stored text leaves out its own database where it can, since a file may be attached under another name. */
+/**
+ * The qualified name. Stored SQL leaves out its own database where it can, since a file may be attached under
+ * another name.
+ */
 export function partsOf({ catalog, schema, name }: ObjectName, scope?: Scope): Path {
-  const isOwn = scope?.storedIn === catalog && scope.path.every((place) => place.catalog === catalog);
+  const isOwn = scope?.storedIn === catalog && scope.path.every((candidate) => candidate.catalog === catalog);
   return isOwn ? [schema, name] : [catalog, schema, name];
 }
 

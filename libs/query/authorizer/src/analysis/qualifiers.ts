@@ -1,34 +1,34 @@
-// A subquery has no schema, so `sales.orders.id` must become `orders.id` once one has taken the table's place.
+// A subquery has no schema, so `sales.orders.id` must become `orders.id` once a subquery has replaced the table.
 import { foldCase } from '#engine/columnar';
 import type { ObjectName } from '#engine/duckdb';
 import { dataPath, isSameObject, type Path } from '#identity/rules';
 import { DomainError } from '#platform/common';
 import type { Findings } from '../sql/tree.js';
-import type { Site } from './site.js';
+import type { Usage } from './usage.js';
 
-/** `target` is the table of a write, if it too loses its schema. */
-export function dropQualifiers(sites: readonly Site[], { aliases }: Findings, target?: ObjectName): void {
-  const unaliased = sites.filter(
+/** `target` is the table of an UPDATE or DELETE, if a policy replaces it too. */
+export function dropQualifiers(usages: readonly Usage[], { aliases }: Findings, target?: ObjectName): void {
+  const unaliased = usages.filter(
     ({ reference }) => reference.kind.startsWith('table') && !reference.node.alias,
   );
   const replaced = [
     target,
     ...unaliased.filter(({ isReplaced }) => isReplaced).map(({ object }) => object),
   ].filter((object) => object !== undefined);
-  const hasNamesake = (table: ObjectName): boolean =>
+  const isNameShared = (table: ObjectName): boolean =>
     aliases.has(foldCase(table.name)) ||
     unaliased.some(
       ({ name, object }) =>
         foldCase(name) === foldCase(table.name) && !(object && isSameObject(object, table)),
     );
 
-  for (const { reference, script, start } of replaced.length === 0 ? [] : sites) {
+  for (const { reference, script, start } of replaced.length === 0 ? [] : usages) {
     if (reference.kind !== 'column' || reference.parts.length < 3 || start === undefined) continue;
     const parts = reference.parts.map(foldCase);
     const table = replaced.find((one) => qualifierCount(parts, one) > 0);
     if (!table) continue;
-    // The shorter name could then mean the other one.
-    if (hasNamesake(table))
+    // The shorter name could resolve to the other table.
+    if (isNameShared(table))
       throw new DomainError(
         'invalid_sql',
         `Binder Error: Several tables in this statement are named ${table.name}. Give each an alias.`,
@@ -38,7 +38,7 @@ export function dropQualifiers(sites: readonly Site[], { aliases }: Findings, ta
   }
 }
 
-/** How many parts of a column's name stand before the name of this table. */
+/** How many parts of a column reference come before the name of this table. Zero if it does not qualify this table. */
 function qualifierCount([first, second, third, column]: Path, table: ObjectName): number {
   const [catalog, schema, name] = dataPath(table);
   const isCatalog = first === catalog || catalog === 'system';

@@ -1,34 +1,44 @@
 import type { ObjectName, Routine, SchemaName } from '#engine/duckdb';
 import type { Reference } from '../sql/tree.js';
 
-/** How one piece of SQL is read: a statement, or the body of a view, macro or policy that it leads to. */
+/** The context in which a piece of SQL is checked: a statement, or the body of a view, macro or policy that it uses. */
 export interface Scope {
   /**
-   * Whose privileges count. An administrator's view is `lent`: it needs none, but the caller's policies hold in it.
-   * A policy's own SQL is `trusted`, and neither applies.
+   * Whose privileges apply. A view created by an administrator runs as its `definer`, like SECURITY DEFINER: it
+   * needs no privileges, but the caller's policies apply in it. In the SQL of a `policy`, neither privileges nor
+   * policies apply.
    */
-  readonly authority: 'caller' | 'lent' | 'trusted';
+  readonly runsAs: 'caller' | 'definer' | 'policy';
   readonly path: readonly SchemaName[];
-  /** A temporary table must not stand in for one that a view or policy reads. */
+  /** False in views and policies, where a temporary table must not shadow one that they read. */
   readonly seesTemp: boolean;
-  /** The view or macro whose body it is. Such a body stays as DuckDB has it, unless something in it must change. */
+  /**
+   * For the body of a view or macro: how messages refer to that object. Such a body is inlined only if it needs
+   * rewriting.
+   */
   readonly owner?: string;
-  /** For the body of a stored view, which DuckDB binds in the view's own schema unless we write it out. */
-  readonly bindsAtHome?: boolean;
-  /** The macros whose bodies it is inside. */
+  /** For the body of a stored view, which DuckDB binds in the view's own schema unless we inline it. */
+  readonly bindsInOwnSchema?: boolean;
+  /** The macros that are being expanded around it. */
   readonly macros?: readonly Routine[];
-  /** The parameters of a macro that is being made, in small letters. */
+  /** The parameters of a macro that is being created, in lower case. */
   readonly parameters?: ReadonlySet<string>;
-  /** The table of an UPDATE or DELETE, if a policy leaves it only its bare name. */
+  /** The table of an UPDATE or DELETE, if a policy's rewrite leaves it only its unqualified name. */
   readonly target?: ObjectName;
-  /** The database in which the text is to be stored. It is checked again when read, so policies stay out of it. */
+  /**
+   * The database in which the SQL will be stored. It is checked again on each use, so policies are not written into
+   * it.
+   */
   readonly storedIn?: string;
-  /** For an expression that DuckDB evaluates later for others, as a default or a check. It may read no table. */
-  readonly isPlain?: boolean;
+  /**
+   * For an expression that may read no table and call no macro, such as a default or a check, which DuckDB later
+   * evaluates for other users.
+   */
+  readonly isScalarOnly?: boolean;
   readonly ctes: ReadonlySet<string>;
-  /** A macro's parameters whose values are known text, in small letters. */
+  /** A macro's parameters whose values are known strings, by name in lower case. */
   readonly literals: ReadonlyMap<string, Literal>;
-  /** What takes the place of a macro's parameter if its body is written out. */
+  /** Gives the SQL that replaces a macro's parameter if the body is inlined. */
   readonly substitute?: (column: Reference) => string | undefined;
   readonly depth: number;
 }
@@ -37,13 +47,18 @@ export type Literal = string | readonly string[];
 
 export const EMPTY_SCOPE: Pick<Scope, 'ctes' | 'literals'> = { ctes: new Set(), literals: new Map() };
 
-/** A name inside a view or macro is not the caller's to learn. */
+/** How an error refers to an object. The caller must not learn the names that a view or macro uses. */
 export function shownIn(scope: Scope | undefined, shown: string | undefined): string | undefined {
   return scope?.owner === undefined || shown === undefined ? shown : `something that ${scope.owner} uses`;
 }
 
 /** For SQL that is stored with an object. DuckDB looks in the object's own schema first. */
 export function storedWith({ catalog, schema }: SchemaName, session: Scope): Scope {
-  const home = catalog === 'temp' ? [] : [schema, 'main'].map((name) => ({ catalog, schema: name }));
-  return { ...session, path: [...home, ...session.path], storedIn: catalog, seesTemp: catalog === 'temp' };
+  const ownSchema = catalog === 'temp' ? [] : [schema, 'main'].map((name) => ({ catalog, schema: name }));
+  return {
+    ...session,
+    path: [...ownSchema, ...session.path],
+    storedIn: catalog,
+    seesTemp: catalog === 'temp',
+  };
 }

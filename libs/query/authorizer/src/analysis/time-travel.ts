@@ -3,16 +3,16 @@ import type { CatalogObject, TableHistory } from '#engine/duckdb';
 import { adminOnly } from '#identity/rules';
 import { Cursor } from '../sql/cursor.js';
 import { sqlName } from './names.js';
-import type { Site } from './site.js';
+import type { Usage } from './usage.js';
 
 const TOO_EARLY = 'Under a policy, time travel reaches back only to the last change of the columns';
 
-/** Nothing, unless the name has an AT clause and is in the lake. */
+/** Undefined unless the name has an AT clause and is in the lake. */
 export async function checkTimeTravel(
-  { analysis, reference }: Site,
+  { analysis, reference }: Usage,
   object: CatalogObject,
 ): Promise<TableHistory | undefined> {
-  const { lake } = analysis.premises;
+  const { lake } = analysis.context;
   if (!reference.node.at_clause || !lake) return undefined;
   if (object.kind === 'view') throw adminOnly('time travel in a view');
   if (object.catalog !== lake.name) return undefined;
@@ -23,13 +23,17 @@ export async function checkTimeTravel(
 }
 
 /**
- * Takes the AT clause out of the text, into a query of the table at that time. A policy knows today's columns by
- * their names, so the query fails for a time at which they were others.
+ * Removes the AT clause from the script, and returns a query of the table at that time. A policy refers to today's
+ * columns by name, so the query fails for a time before the columns last changed.
  */
-export function takePastRows(site: Site, table: CatalogObject, { columnsSince }: TableHistory): string {
-  const { script } = site;
+export function extractTimeTravel(
+  usage: Usage,
+  table: CatalogObject,
+  { columnsSince }: TableHistory,
+): string {
+  const { script } = usage;
   script.numberParameters();
-  const cursor = new Cursor(script, [site.locate().span[1], script.tokens.length]);
+  const cursor = new Cursor(script, [usage.locate().span[1], script.tokens.length]);
   cursor.until('AT (');
   const from = cursor.at;
   cursor.expect('AT');
@@ -43,7 +47,7 @@ export function takePastRows(site: Site, table: CatalogObject, { columnsSince }:
     `CAST('${earliest}' AS ${type})`,
   ];
   script.replace([from, cursor.at], '');
-  // The second mention could give another value than the first.
+  // `greatest` is needed because a volatile expression could give another value the second time.
   const when = `CASE WHEN ${asked} < ${limit} THEN system.main.error('${TOO_EARLY}, in version ${columnsSince.version}.')
     ELSE system.main.greatest(${asked}, ${limit}) END`;
   return `SELECT * FROM ${sqlName(table)} AT (${unit} => ${when})`;

@@ -1,22 +1,22 @@
 import { Injectable } from '@nestjs/common';
 import { v7 as newId } from 'uuid';
 import {
+  AccessRuleCache,
   normaliseTable,
   noSuch,
   pageByRole,
   Policy,
+  type PolicyDefinition,
+  requireBelowLimit,
   requireRestrictable,
-  requireRoom,
   type RolePageRequest,
-  AccessRuleCache,
-  type Terms,
 } from '#identity/rules';
 import { type Caller, DomainError, type Page } from '#platform/common';
 import { Metadata } from '#platform/metadata';
 import { PolicyCheck } from './policy-check.js';
 
-export interface PolicyChange extends Partial<Terms> {
-  /** Lets the table be missing, so that a policy can be in place before it is. */
+export interface PolicyChange extends Partial<PolicyDefinition> {
+  /** Allows the table to be missing, so that the policy can be in force before the table is created. */
   readonly beforeTable?: boolean;
 }
 
@@ -47,7 +47,7 @@ export class PoliciesService {
           'already_exists',
           `The role ${role} has a policy on ${table} already. Change that one.`,
         );
-      await requireRoom(db, Policy, 'policies');
+      await requireBelowLimit(db, Policy, 'policies');
       const policy = { id: newId(), role, table, filter, masks, createdBy: by.name, createdAt: new Date() };
       await db.insert(Policy, policy);
       await record({ event: 'policy.create', target: role, details: { table, filter, masks } });
@@ -55,7 +55,7 @@ export class PoliciesService {
     });
   }
 
-  /** In one step, so that there is no moment without a policy. */
+  /** Changes the policy in one step, so that the table is never without one. */
   async update(by: Caller, id: string, { beforeTable, ...change }: PolicyChange): Promise<Policy> {
     const before = await this.get(id);
     await this.check.require(before.table, Object.assign(before, change), beforeTable);

@@ -1,13 +1,20 @@
 import { Injectable } from '@nestjs/common';
-import { grantPath, mergePolicies, parseScript, PRIVILEGES, Rights, type Terms } from '#identity/rules';
+import {
+  grantPath,
+  mergePolicies,
+  parseScript,
+  type PolicyDefinition,
+  PRIVILEGES,
+  Rights,
+} from '#identity/rules';
 import { DomainError, NEVER } from '#platform/common';
 import { AccessService } from '../access.service.js';
-import { Analysis } from '../analysis/analysis.js';
 import { find, RELATIONS } from '../analysis/names.js';
-import { fitPolicy } from '../analysis/policies.js';
-import { withoutExcerpt } from '../guard/screen.js';
-import { UnknownForm } from '../sql/cursor.js';
-import { probe } from '../sql/probe.js';
+import { bindPolicy } from '../analysis/policies.js';
+import { StatementAnalysis } from '../analysis/statement-analysis.js';
+import { withoutExcerpt } from '../redaction.js';
+import { UnsupportedSyntax } from '../sql/cursor.js';
+import { parseQuery } from '../sql/parse-query.js';
 
 const ALL_RIGHTS = new Rights(
   PRIVILEGES.map((privilege) => ({ privilege, path: [], role: 'admin' })),
@@ -15,23 +22,26 @@ const ALL_RIGHTS = new Rights(
 );
 const NOBODY = { name: '', attributes: {} };
 
-/** Tells an administrator at once of a policy that would shut its table, or would guard one that is misspelt. */
+/**
+ * Validates a policy when it is saved. A broken one would deny all access to its table, and a misspelt table would
+ * stay unprotected.
+ */
 @Injectable()
 export class PolicyCheck {
   constructor(private readonly access: AccessService) {}
 
-  async require(table: string, terms: Terms, mayBeMissing: boolean = false): Promise<void> {
-    const { premises } = this.access;
-    const path = grantPath({ privilege: 'select', object: table }, premises.startingPath[0]!.catalog, '');
+  async require(table: string, definition: PolicyDefinition, mayBeMissing: boolean = false): Promise<void> {
+    const context = this.access.analysisContext;
+    const path = grantPath({ privilege: 'select', object: table }, context.startingPath[0]!.catalog, '');
     try {
-      const restriction = mergePolicies(path, [terms], NOBODY);
+      const restriction = mergePolicies(path, [definition], NOBODY);
       await this.access.inspect(NEVER, async (inspector) => {
-        const analysis = new Analysis(ALL_RIGHTS, inspector, await inspector.catalog(), premises);
+        const analysis = new StatementAnalysis(ALL_RIGHTS, inspector, await inspector.catalog(), context);
         for (const sql of [restriction.filter ?? 'true', ...restriction.masks.map(([, mask]) => mask)]) {
           const script = parseScript(`SELECT (${sql})`);
-          await probe(script, [script.whole], inspector);
+          await parseQuery(script, [script.whole], inspector);
         }
-        if (find(analysis, path, RELATIONS, analysis.topScope)) await fitPolicy(analysis, restriction);
+        if (find(analysis, path, RELATIONS, analysis.topScope)) await bindPolicy(analysis, restriction);
         else if (!mayBeMissing)
           throw new DomainError(
             'unknown_object',
@@ -40,7 +50,7 @@ export class PolicyCheck {
       });
     } catch (error) {
       const isFault =
-        error instanceof UnknownForm ||
+        error instanceof UnsupportedSyntax ||
         (error instanceof DomainError && ['invalid_sql', 'unknown_object'].includes(error.code));
       throw isFault
         ? new DomainError('invalid_request', `The policy does not fit. ${withoutExcerpt(error.message)}`)

@@ -1,15 +1,15 @@
 import type { Script, Span, ScriptToken } from '#engine/sql';
 
-/** SQL in a form that we do not read, and so cannot allow. */
-export class UnknownForm extends Error {}
+/** SQL in a form that we do not analyse, and so cannot allow. */
+export class UnsupportedSyntax extends Error {}
 
-/** A name with its qualifiers, and where it stands. */
-export interface Named {
+/** A name with its qualifiers, and its tokens. */
+export interface QualifiedName {
   readonly parts: readonly string[];
   readonly span: Span;
 }
 
-/** Reads a stretch of a script from left to right. What is required and missing throws `UnknownForm`. */
+/** Reads a span of a script from left to right. It throws `UnsupportedSyntax` when something required is missing. */
 export class Cursor {
   at: number;
   private readonly to: number;
@@ -58,14 +58,14 @@ export class Cursor {
     return this.take('string');
   }
 
-  path(): Named {
+  path(): QualifiedName {
     const from = this.at;
     const parts = [this.take('word', 'name', 'string')];
     while (this.accept('.')) parts.push(this.name());
     return parts.length > 3 ? this.fail() : { parts, span: [from, this.at] };
   }
 
-  /** What is inside the round brackets that come next. */
+  /** Takes the round brackets that come next, and returns the span inside them. */
   brackets(): Span {
     if (this.word !== '(') this.fail();
     const from = this.at + 1;
@@ -80,7 +80,7 @@ export class Cursor {
       .map((item) => item.ending(item.name()));
   }
 
-  /** Takes all up to the first of the phrases that stands outside brackets and CASE, or else to the end. */
+  /** Takes everything up to the first of the phrases that is outside brackets and CASE, or else to the end. */
   until(...phrases: string[]): Span {
     const from = this.at;
     for (let cases = 0; !this.isDone; this.at = this.script.skip(this.at)) {
@@ -98,7 +98,7 @@ export class Cursor {
     return [from, (this.at = this.to)];
   }
 
-  /** Takes the rest, as a list with commas. */
+  /** Takes the rest as a comma-separated list. */
   items(): Cursor[] {
     const items: Cursor[] = [];
     for (; !this.isDone; this.accept(',')) items.push(this.within(this.until(',')));
@@ -113,14 +113,14 @@ export class Cursor {
     if (!this.isDone) this.fail();
   }
 
-  /** Gives back what was just read, which must have been the last. */
+  /** Returns `value`, after checking that nothing follows it. */
   ending<T>(value: T): T {
     this.end();
     return value;
   }
 
   fail(): never {
-    throw new UnknownForm(
+    throw new UnsupportedSyntax(
       this.token?.kind === 'word' || this.token?.kind === 'mark'
         ? `"${this.token.value.slice(0, 64)}" is not expected there`
         : 'part of it is not understood',

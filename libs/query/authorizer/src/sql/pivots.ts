@@ -9,25 +9,26 @@ const LIST_ENDS = ['USING', 'GROUP BY', 'ORDER BY', 'LIMIT', 'OFFSET', ...QUERY_
 
 /**
  * DuckDB turns a PIVOT that takes its columns from the data into several statements, and gives no tree for those.
- * This is the span with a made-up list for each such column. It leaves nothing out, so the tree shows all that is read.
+ * This returns the span with a dummy IN list for each such column. Nothing is left out, so the tree shows all that
+ * is read.
  */
-export function pivotDisguise(script: Script, [from, to]: Span): Piece[] {
+export function withDummyPivotLists(script: Script, [from, to]: Span): Piece[] {
   const edits: Edit[] = [];
   for (let at = from; at < to; at++) {
     const isMoved = edits.some(([[start, end]]) => start <= at && at < end);
     if (!isMoved && ['PIVOT', 'PIVOT_WIDER'].includes(script.word(at)))
       edits.push(...editsOf(new Cursor(script, [at + 1, to])));
   }
-  const frame: Piece[] = [];
+  const result: Piece[] = [];
   let position = from;
   for (const [[start, end], pieces] of edits.toSorted(([[a]], [[b]]) => a - b)) {
-    frame.push([position, start], ...pieces);
+    result.push([position, start], ...pieces);
     position = end;
   }
-  return [...frame, [position, to]];
+  return [...result, [position, to]];
 }
 
-/** The cursor stands after PIVOT. */
+/** The cursor is just after PIVOT. */
 function editsOf(cursor: Cursor): Edit[] {
   const { script } = cursor;
   if (cursor.word === '(' && seek(cursor.within(cursor.brackets()), 'FOR')) return [];
@@ -47,10 +48,10 @@ function editsOf(cursor: Cursor): Edit[] {
     ) {
       const subquery = column.brackets();
       edits.push([subquery, ['0']]);
-      subqueries.push('(', ...pivotDisguise(script, subquery), '),');
+      subqueries.push('(', ...withDummyPivotLists(script, subquery), '),');
     }
   }
-  // A subquery may stand among the aggregates.
+  // The subqueries move to the aggregates after USING, where DuckDB's parser keeps them in the tree.
   const hasAggregates = script.word(list[1]) === 'USING';
   const replaced: Span = [list[1], list[1] + Number(hasAggregates)];
   return subqueries.length === 0

@@ -1,9 +1,9 @@
 // What a query refers to, found in the tree that DuckDB's parser makes of it.
 import { foldCase } from '#engine/columnar';
 import { walkTree } from '#engine/sql';
-import { UnknownForm } from './cursor.js';
+import { UnsupportedSyntax } from './cursor.js';
 
-/** The members that we read. A node has only some, and none that would be empty. */
+/** The members of a node that we read. Each node has only some of them, and empty ones are left out. */
 export interface Node {
   readonly class?: string;
   readonly type?: string;
@@ -42,20 +42,20 @@ export interface Reference {
   readonly node: Node;
   /** The name with its qualifiers. */
   readonly parts: readonly string[];
-  /** The CTEs in sight, in small letters. */
+  /** The CTEs in scope, in lower case. */
   readonly ctes: ReadonlySet<string>;
   /** How many queries it is inside. */
   readonly depth: number;
 }
 
 export interface Findings {
-  /** Each comes after those inside it. */
+  /** Each comes after the references nested in it. */
   readonly references: Reference[];
-  /** In small letters. */
+  /** In lower case. */
   readonly definedCtes: Set<string>;
-  /** The names that AS gives to tables and subqueries, in small letters. */
+  /** The aliases of tables and subqueries, in lower case. */
   readonly aliases: Set<string>;
-  /** The sources that stand right under a DESCRIBE, and so give no rows. */
+  /** The sources directly under a DESCRIBE, whose rows are not read. */
   readonly described: Set<Node>;
   /** The depth of each `*`, COLUMNS and `#1`. */
   readonly starDepths: Set<number>;
@@ -129,7 +129,7 @@ function* membersOf(parent: Node, position: Position, skipped?: string): Generat
 }
 
 function recordQuery(findings: Findings, { node }: Visit): void {
-  if (!QUERY_NODES.has(node.type!)) throw new UnknownForm(`it holds a ${node.type}`);
+  if (!QUERY_NODES.has(node.type!)) throw new UnsupportedSyntax(`it holds a ${node.type}`);
   for (const { key } of node.cte_map?.map ?? []) findings.definedCtes.add(foldCase(key));
 }
 
@@ -143,7 +143,7 @@ function recordSource(findings: Findings, visit: Visit): void {
   } else if (node.type === 'BASE_TABLE')
     addReference(findings, 'table', visit, [node.catalog_name, node.schema_name, node.table_name ?? '']);
   else if (!PLAIN_SOURCES.has(node.type!) && !(node.type === 'SHOW_REF' && node.query))
-    throw new UnknownForm(`it reads from a ${node.type}`);
+    throw new UnsupportedSyntax(`it reads from a ${node.type}`);
 }
 
 function recordExpression(findings: Findings, visit: Visit): void {

@@ -1,4 +1,4 @@
-import { type Cursor, UnknownForm } from './cursor.js';
+import { type Cursor, UnsupportedSyntax } from './cursor.js';
 
 /** Reads from WITH to the end of its last CTE. Returns the token of each one's name. */
 export function readWithClause(cursor: Cursor): number[] {
@@ -27,7 +27,7 @@ export function findCteNames(cursor: Cursor): number[] {
       names.push(...readWithClause(cursor.within([at, to])));
     } catch (error) {
       // WITH has other uses, as in WITH TIME ZONE.
-      if (!(error instanceof UnknownForm)) throw error;
+      if (!(error instanceof UnsupportedSyntax)) throw error;
     }
   }
   return names;

@@ -1,26 +1,33 @@
 import { foldCase, quoteIdentifier } from '#engine/columnar';
 import type { ObjectName } from '#engine/duckdb';
-import { dataPath, lacking, type Path, type Privilege, spellPath, startsWith } from '#identity/rules';
+import {
+  dataPath,
+  formatPath,
+  missingPrivilege,
+  type Path,
+  type Privilege,
+  startsWith,
+} from '#identity/rules';
 import type { Analysis } from '../analysis/analysis.js';
 import {
   type Kind,
   matching,
   missing,
-  namesakes,
-  privilegedPlaces,
+  objectsNamed,
+  privilegedSchemas,
   RELATIONS,
   requireOn,
   sqlName,
 } from '../analysis/names.js';
-import type { Named } from '../sql/cursor.js';
+import type { QualifiedName } from '../sql/cursor.js';
 import { requireOnSchema } from './create.js';
-import { type Reading, type Ruling, Unforeseeable } from './ruling.js';
+import { DependsOnEarlierStatement, type RuleResult, type StatementContext } from './rule.js';
 import { requireNoPolicy } from './targets.js';
 
-export function drop(reading: Reading): Ruling {
-  const { analysis, cursor } = reading;
+export function drop(statement: StatementContext): RuleResult {
+  const { analysis, cursor } = statement;
   cursor.expect('DROP');
-  if (cursor.accept('SECRET', 'PERSISTENT SECRET', 'TEMPORARY SECRET')) return dropSecret(reading);
+  if (cursor.accept('SECRET', 'PERSISTENT SECRET', 'TEMPORARY SECRET')) return dropSecret(statement);
   const kind = cursor.expect(
     'TABLE',
     'VIEW',
@@ -36,31 +43,35 @@ export function drop(reading: Reading): Ruling {
   const named = cursor.path();
   const isCascading = cursor.ending(cursor.accept('CASCADE', 'RESTRICT')) === 'CASCADE';
   if (kind === 'SCHEMA') {
-    const [catalog, schema] = requireOnSchema(reading, named, 'drop');
-    if (isCascading && holdsUsables(analysis, [catalog!, schema!])) requireCascade(analysis, catalog!);
+    const [catalog, schema] = requireOnSchema(statement, named, 'drop');
+    if (isCascading && hasSequenceTypeOrMacro(analysis, [catalog!, schema!]))
+      requireCascade(analysis, catalog!);
   } else {
-    const object = findDropped(reading, kind, named, mayBeMissing);
+    const object = findDropped(statement, kind, named, mayBeMissing);
     if (object && isCascading && !['TABLE', 'VIEW', 'INDEX'].includes(kind) && object.catalog !== 'temp')
       requireCascade(analysis, foldCase(object.catalog));
   }
-  return { mode: 'write', makes: named.parts.at(-1) };
+  return { mode: 'write', creates: named.parts.at(-1) };
 }
 
-function holdsUsables({ catalog: { objects, routines }, madeEarlier }: Analysis, schema: Path): boolean {
-  const usables = [...objects.byName.values()]
+function hasSequenceTypeOrMacro(
+  { catalog: { objects, routines }, createdEarlier }: Analysis,
+  schema: Path,
+): boolean {
+  const sequencesAndTypes = [...objects.byName.values()]
     .flat()
     .filter(({ kind }) => kind === 'sequence' || kind === 'type');
-  return [...usables, ...[...routines.byName.values()].flat()].some(
-    (one) => startsWith(dataPath(one), schema) && !madeEarlier.has(foldCase(one.name)),
+  return [...sequencesAndTypes, ...[...routines.byName.values()].flat()].some(
+    (one) => startsWith(dataPath(one), schema) && !createdEarlier.has(foldCase(one.name)),
   );
 }
 
-/** A sequence, macro or type takes with it the tables that use it, in any schema. */
+/** CASCADE on a sequence, macro or type also drops the tables that use it, in any schema. */
 function requireCascade(analysis: Analysis, catalog: string): void {
   if (!analysis.rights.has('drop', [catalog]))
-    throw lacking(
+    throw missingPrivilege(
       'drop',
-      `${spellPath([catalog])}.*.*`,
+      `${formatPath([catalog])}.*.*`,
       'Drop sequences, macros and types one by one, without CASCADE.',
     );
   analysis.require('drop', [catalog]);
@@ -68,21 +79,21 @@ function requireCascade(analysis: Analysis, catalog: string): void {
 }
 
 function findDropped(
-  { analysis, script }: Reading,
+  { analysis, script }: StatementContext,
   kind: string,
-  { parts, span }: Named,
+  { parts, span }: QualifiedName,
   mayBeMissing: boolean,
 ): ObjectName | undefined {
   const name = parts.at(-1)!;
-  if (analysis.madeEarlier.has(foldCase(name))) throw new Unforeseeable();
+  if (analysis.createdEarlier.has(foldCase(name))) throw new DependsOnEarlierStatement();
   const scope = analysis.topScope;
   const privilege: Privilege = kind === 'INDEX' ? 'alter' : 'drop';
   const kinds = kind === 'TABLE' || kind === 'VIEW' ? RELATIONS : [kind.toLowerCase() as Kind];
   const isMacro = /MACRO|FUNCTION/.test(kind);
   const entries = isMacro
     ? (analysis.catalog.routines.byName.get(foldCase(name)) ?? [])
-    : namesakes(analysis, name, kinds);
-  // An index goes with its table.
+    : objectsNamed(analysis, name, kinds);
+  // The privilege for an index is checked on its table.
   const owners = entries.map((entry) => ({
     ...entry,
     name: kind === 'INDEX' && 'detail' in entry ? entry.detail! : entry.name,
@@ -95,19 +106,19 @@ function findDropped(
     return owner;
   }
   // The name of a hidden index says nothing of its table, so only a grant on the whole schema covers it.
-  const [place] = privilegedPlaces(
+  const [candidate] = privilegedSchemas(
     analysis,
     privilege,
     kind === 'INDEX' ? [...parts.slice(0, -1), ''] : parts,
     scope,
   );
-  if (!place || !mayBeMissing)
+  if (!candidate || !mayBeMissing)
     throw missing(analysis, privilege, parts, isMacro ? ['macro' as Kind] : kinds, scope);
-  script.replace(span, [...place, name].map(quoteIdentifier).join('.'));
+  script.replace(span, [...candidate, name].map(quoteIdentifier).join('.'));
   return undefined;
 }
 
-function dropSecret({ analysis, cursor }: Reading): Ruling {
+function dropSecret({ analysis, cursor }: StatementContext): RuleResult {
   analysis.require('secrets');
   cursor.accept('IF EXISTS');
   cursor.name();

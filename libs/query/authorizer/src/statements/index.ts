@@ -2,27 +2,30 @@ import type { Script } from '#engine/sql';
 import { adminOnly } from '#identity/rules';
 import type { Analysis } from '../analysis/analysis.js';
 import { Cursor, startsQuery } from '../sql/cursor.js';
-import { rejectSyntaxErrors } from '../sql/probe.js';
-import { readScript } from '../sql/shorthands.js';
+import { rejectSyntaxErrors } from '../sql/parse-query.js';
+import { readScript } from '../sql/show-statements.js';
 import { readWithClause } from '../sql/with-clause.js';
 import { alter, comment, vacuum } from './alter.js';
 import { create } from './create.js';
 import { drop } from './drop.js';
 import { pragma } from './pragmas.js';
-import type { Rule, Ruling } from './ruling.js';
+import type { Rule, RuleResult } from './rule.js';
 import { checkpoint, extension, set, use } from './settings.js';
 import { attach, copy, detach, exportDatabase, importDatabase } from './transfers.js';
 import { call, execute, explain, prepare, query } from './wrappers.js';
 import { changeRows, insert, merge, truncate } from './writes.js';
 
-export interface Judgement extends Ruling {
+export interface CheckedStatement extends RuleResult {
   readonly text: string;
   readonly kinds: readonly string[];
   /** See `Script.variableValues`. Absent if any change to the statement needs a new analysis. */
   readonly variableValues?: ReadonlyMap<number, number>;
 }
 
-/** By the words that open a statement: its rule, and the kinds that DuckDB may take what we run for. */
+/**
+ * For each statement's opening words: its rule, and the statement types that DuckDB may report for the text that we
+ * run.
+ */
 export const RULES: Readonly<Record<string, readonly [Rule, ...kinds: string[]]>> = {
   'UPDATE EXTENSIONS': [extension, 'UPDATE_EXTENSIONS'],
   'FORCE CHECKPOINT': [checkpoint, 'CALL'],
@@ -58,8 +61,11 @@ export const RULES: Readonly<Record<string, readonly [Rule, ...kinds: string[]]>
   LOAD: [extension, 'LOAD'],
 };
 
-/** They touch no object. The catalog cannot be read in a transaction that has failed, and they must run there too. */
-export const FREE_STATEMENTS: Readonly<Record<string, string>> = {
+/**
+ * Statements that touch no object, with DuckDB's type for each. They must also run in an aborted transaction, where
+ * the catalog cannot be read.
+ */
+export const CATALOG_FREE_STATEMENTS: Readonly<Record<string, string>> = {
   BEGIN: 'TRANSACTION',
   START: 'TRANSACTION',
   COMMIT: 'TRANSACTION',
@@ -70,37 +76,37 @@ export const FREE_STATEMENTS: Readonly<Record<string, string>> = {
 };
 
 const OPENINGS = Object.keys(RULES);
-/** Their rules look at no value themselves. */
-const TAKE_ANY_VALUE = ['SELECT', 'INSERT', 'UPDATE', 'DELETE'];
+/** The rules of these look at no literal themselves, so their results can be cached by shape. */
+const CACHED_BY_SHAPE = ['SELECT', 'INSERT', 'UPDATE', 'DELETE'];
 const AFTER_WITH = ['INSERT', 'UPDATE', 'DELETE', 'MERGE'];
 
-/** Throws unless the statement is allowed. With `verbs`, it must also be one of those. */
-export async function judge(
+/** Throws unless the statement is allowed. With `verbs`, it must also be one of those kinds. */
+export async function checkStatement(
   analysis: Analysis,
   script: Script,
   prepared: ReadonlyMap<string, string>,
   verbs?: readonly string[],
-): Promise<Judgement> {
+): Promise<CheckedStatement> {
   const cursor = new Cursor(script);
   const verb = verbOf(cursor);
   // A query is parsed whole anyway. The rules rely on the others being well formed.
   if (verb !== 'SELECT') await rejectSyntaxErrors(script.text, analysis.inspector);
   if (verb === undefined || verbs?.includes(verb) === false) throw adminOnly('this kind of statement');
   const [rule, ...kinds] = RULES[verb]!;
-  const ruling = await rule({
+  const result = await rule({
     analysis,
     script,
     cursor,
     withClause: [0, cursor.at],
     prepared,
-    inner: (sql, allowed) => judge(analysis, readScript(sql), prepared, allowed),
+    inner: (sql, allowed) => checkStatement(analysis, readScript(sql), prepared, allowed),
   });
-  const isPlain = ruling.text === undefined && TAKE_ANY_VALUE.includes(verb);
+  const mayVary = result.text === undefined && CACHED_BY_SHAPE.includes(verb);
   return {
-    ...ruling,
-    text: ruling.text ?? script.render(),
+    ...result,
+    text: result.text ?? script.render(),
     kinds,
-    variableValues: isPlain ? script.variableValues() : undefined,
+    variableValues: mayVary ? script.variableValues() : undefined,
   };
 }
 

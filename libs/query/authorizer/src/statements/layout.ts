@@ -1,22 +1,22 @@
-// How a lake lays a table's files out.
+// The partitioning and sort order of a lake's tables.
 import type { Cursor } from '../sql/cursor.js';
-import { type Parts, takeInert } from './expressions.js';
+import { type Fragments, takeConstants } from './fragments.js';
 
-/** DuckLake's own words, and no functions. */
+/** These are DuckLake's keywords, not function calls. */
 const PARTITION_TRANSFORMS = ['YEAR', 'MONTH', 'DAY', 'HOUR', 'BUCKET'];
 
-/** What follows ALTER TABLE … SET. */
-export function readLayout(cursor: Cursor, parts: Parts): void {
+/** Reads what follows ALTER TABLE … SET. */
+export function readLayout(cursor: Cursor, fragments: Fragments): void {
   const clause = cursor.expect('PARTITIONED BY', 'SORTED BY');
   const list = cursor.within(cursor.brackets());
-  if (clause === 'SORTED BY') readSortKeys(list, parts);
-  else takeInert(list, PARTITION_TRANSFORMS);
+  if (clause === 'SORTED BY') readSortKeys(list, fragments);
+  else takeConstants(list, PARTITION_TRANSFORMS);
 }
 
-/** Those of an index too. */
-export function readSortKeys(list: Cursor, parts: Parts): void {
+/** Also reads the keys of an index. */
+export function readSortKeys(list: Cursor, fragments: Fragments): void {
   for (const key of list.items()) {
-    parts.expression(key.until('ASC', 'DESC', 'NULLS FIRST', 'NULLS LAST'));
+    fragments.expression(key.until('ASC', 'DESC', 'NULLS FIRST', 'NULLS LAST'));
     key.accept('ASC', 'DESC');
     key.ending(key.accept('NULLS FIRST', 'NULLS LAST'));
   }

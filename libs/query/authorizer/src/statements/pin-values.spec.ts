@@ -58,7 +58,7 @@ it('runs built-in functions and types in autocommit, where nothing made after th
 
   for (const { text } of results) {
     const [[value]] = await db.rows(`DELETE FROM main.t; ${text} RETURNING v`);
-    expect(value, text).toMatch(/\d|^A$/);
+    expect([text, value]).toEqual([text, expect.stringMatching(/\d|^A$/)]);
   }
 });
 
@@ -105,7 +105,7 @@ it('keeps the transaction for whatever it cannot pin', async () => {
     'WITH a AS (VALUES (1)) INSERT INTO t VALUES (now())',
   ]) {
     const { mode, text } = await db.authorize(RIGHTS, sql);
-    expect(mode, sql).toBe('write');
+    expect([sql, mode]).toEqual([sql, 'write']);
     expect(text).not.toContain('"now"');
   }
 });

@@ -4,8 +4,8 @@
 import { foldCase, quoteIdentifier } from '#engine/columnar';
 import { type Script, type Span, walkTree } from '#engine/sql';
 import type { Analysis } from '../analysis/analysis.js';
-import { SCALAR_FUNCTIONS, SPECIAL_FORMS } from '../analysis/classes.js';
-import type { Probe } from '../sql/probe.js';
+import { SCALAR_FUNCTIONS, SPECIAL_FORMS } from '../analysis/classification.js';
+import type { ParsedQuery } from '../sql/parse-query.js';
 import type { Node } from '../sql/tree.js';
 
 /** DuckDB parses these as columns, and binds each to a function that it looks up along the search path. */
@@ -32,7 +32,7 @@ const NAMELESS_TYPES: ReadonlySet<string | undefined> = new Set([
  *
  * `parsed` comes from the check of `rows`, and must cover no other part of the statement.
  */
-export function pinValues(analysis: Analysis, script: Script, rows: Span, parsed: Probe): boolean {
+export function pinValues(analysis: Analysis, script: Script, rows: Span, parsed: ParsedQuery): boolean {
   // What an earlier replacement has put there is not in the tree.
   if (!isValuesList(script, rows) || script.render(rows) !== script.original(rows)) return false;
   const list = [...walkTree(parsed.tree as Node)].find(({ type }) => type === 'EXPRESSION_LIST');

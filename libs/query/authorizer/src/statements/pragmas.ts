@@ -1,9 +1,9 @@
 import { foldCase } from '#engine/columnar';
 import { adminOnly } from '#identity/rules';
-import { classify } from '../analysis/classes.js';
-import { LISTINGS } from '../sql/shorthands.js';
-import { takeInert } from './expressions.js';
-import type { Reading, Ruling } from './ruling.js';
+import { classify } from '../analysis/classification.js';
+import { LISTINGS } from '../sql/show-statements.js';
+import { takeConstants } from './fragments.js';
+import type { RuleResult, StatementContext } from './rule.js';
 import { set } from './settings.js';
 
 /** The pragmas that stand for a query, which is checked like any other. Their arguments go at its end. */
@@ -38,9 +38,9 @@ export const OTHER_PRAGMAS = classify({
     storage_info verify_external verify_fetch_row verify_parallelism verify_serializer`,
 });
 
-export async function pragma(reading: Reading): Promise<Ruling> {
-  const { analysis, cursor, script, inner } = reading;
-  if (script.word(2) === '=') return set(reading);
+export async function pragma(statement: StatementContext): Promise<RuleResult> {
+  const { analysis, cursor, script, inner } = statement;
+  if (script.word(2) === '=') return set(statement);
   cursor.expect('PRAGMA');
   const name = foldCase(cursor.name());
   const args = cursor.ending(cursor.peek('(') ? cursor.brackets() : undefined);
@@ -51,6 +51,6 @@ export async function pragma(reading: Reading): Promise<Ruling> {
   const kind = OTHER_PRAGMAS.get(name) ?? 'admin';
   if (kind === 'admin') throw adminOnly(`PRAGMA ${name}`);
   if (kind !== 'open') analysis.require(kind);
-  if (args) takeInert(cursor.within(args));
+  if (args) takeConstants(cursor.within(args));
   return { mode: 'autocommit' };
 }

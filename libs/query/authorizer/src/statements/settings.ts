@@ -1,94 +1,95 @@
 // SET, RESET, USE, CHECKPOINT, and the statements on extensions.
 import { foldCase, quoteIdentifier, quoteString } from '#engine/columnar';
 import { splitSearchPath } from '#engine/duckdb';
-import { adminOnly, dataPath, lacking, type Path, spellPath } from '#identity/rules';
-import { SESSION_SETTINGS } from '../analysis/classes.js';
-import { Parts } from './expressions.js';
-import { type Reading, type Ruling, Unforeseeable } from './ruling.js';
+import { adminOnly, dataPath, formatPath, missingPrivilege, type Path } from '#identity/rules';
+import { SESSION_SETTINGS } from '../analysis/classification.js';
+import { Fragments } from './fragments.js';
+import { DependsOnEarlierStatement, type RuleResult, type StatementContext } from './rule.js';
 
-export async function set(reading: Reading): Promise<Ruling> {
-  const { analysis, cursor, script } = reading;
+export async function set(statement: StatementContext): Promise<RuleResult> {
+  const { analysis, cursor, script } = statement;
   const verb = cursor.expect('SET', 'RESET', 'PRAGMA') === 'RESET' ? 'RESET' : 'SET';
-  const reach = cursor.accept('SESSION', 'LOCAL', 'GLOBAL', 'VARIABLE');
+  const modifier = cursor.accept('SESSION', 'LOCAL', 'GLOBAL', 'VARIABLE');
   const name = cursor.accept('TIME ZONE') ? 'timezone' : foldCase(cursor.name());
   cursor.accept('=', 'TO');
   const value = cursor.rest();
-  if (reach === 'VARIABLE') {
-    await new Parts().expression(value).examine(reading);
+  if (modifier === 'VARIABLE') {
+    await new Fragments().expression(value).examine(statement);
     return { mode: 'write' };
   }
 
-  const isOwn = SESSION_SETTINGS.includes(name) && reach !== 'GLOBAL';
+  const isOwn = SESSION_SETTINGS.includes(name) && modifier !== 'GLOBAL';
   if (!isOwn) analysis.require('settings');
   const isReset = verb === 'RESET' || script.original(value).toUpperCase() === 'DEFAULT';
-  if (isOwn && isReset) return { mode: 'autocommit', text: `RESET SESSION ${name}`, shiftsNames: true };
+  if (isOwn && isReset)
+    return { mode: 'autocommit', text: `RESET SESSION ${name}`, changesNameResolution: true };
   if (isOwn && (name === 'schema' || name === 'search_path')) {
     const listed = cursor.within(value);
     const { parts } = listed.ending(listed.path());
-    return useSchemas(reading, parts.length === 1 ? splitSearchPath(parts[0]!) : [parts]);
+    return useSchemas(statement, parts.length === 1 ? splitSearchPath(parts[0]!) : [parts]);
   }
-  await new Parts().expression(value).examinePlain(reading);
-  // Some of these would otherwise be set for everyone.
+  await new Fragments().expression(value).examineScalar(statement);
+  // SESSION is spelt out, since some of these would otherwise be set for everyone.
   return { mode: 'autocommit', text: isOwn ? `SET SESSION ${name} = ${script.render(value)}` : undefined };
 }
 
-export function use(reading: Reading): Ruling {
-  const { cursor } = reading;
+export function use(statement: StatementContext): RuleResult {
+  const { cursor } = statement;
   cursor.expect('USE');
-  return useSchemas(reading, [cursor.ending(cursor.path()).parts]);
+  return useSchemas(statement, [cursor.ending(cursor.path()).parts]);
 }
 
-function useSchemas(reading: Reading, entries: readonly Path[]): Ruling {
-  const listed = entries.map((parts) => findSchema(reading, parts).map(quoteIdentifier).join('.'));
+function useSchemas(statement: StatementContext, entries: readonly Path[]): RuleResult {
+  const listed = entries.map((parts) => findSchema(statement, parts).map(quoteIdentifier).join('.'));
   return {
     mode: 'autocommit',
     text: `SET SESSION search_path = ${quoteString(listed.join(','))}`,
-    shiftsNames: true,
+    changesNameResolution: true,
   };
 }
 
-function findSchema({ analysis }: Reading, parts: Path): Path {
-  const { rights, catalog, topScope, madeEarlier } = analysis;
+function findSchema({ analysis }: StatementContext, parts: Path): Path {
+  const { rights, catalog, topScope, createdEarlier } = analysis;
   const folded = parts.map(foldCase);
-  if (madeEarlier.has(folded.at(-1)!)) throw new Unforeseeable();
-  const places =
+  if (createdEarlier.has(folded.at(-1)!)) throw new DependsOnEarlierStatement();
+  const candidates =
     parts.length === 1
       ? [
           [foldCase(topScope.path[0]!.catalog), ...folded],
           [...folded, 'main'],
         ]
       : [folded];
-  for (const place of places) {
+  for (const candidate of candidates) {
     const found = catalog.objects.schemas.find(
       ({ catalog: database, schema }) =>
-        spellPath(dataPath({ catalog: database, schema })) === spellPath(place),
+        formatPath(dataPath({ catalog: database, schema })) === formatPath(candidate),
     );
-    const isStart = analysis.premises.startingPath.some(
-      (start) => spellPath(dataPath(start)) === spellPath(place),
+    const isStart = analysis.context.startingPath.some(
+      (start) => formatPath(dataPath(start)) === formatPath(candidate),
     );
-    if (found && (rights.sees(place) || isStart)) return [found.catalog, found.schema];
+    if (found && (rights.sees(candidate) || isStart)) return [found.catalog, found.schema];
   }
-  // DuckDB then says that there is none, which this caller may know.
+  // DuckDB then reports that the schema does not exist, which this caller is allowed to know.
   if (
-    places.every((place) =>
-      rights.visiblePaths.some((path) => path.length < 3 && path.every((part, at) => part === place[at])),
+    candidates.every((candidate) =>
+      rights.visiblePaths.some((path) => path.length < 3 && path.every((part, at) => part === candidate[at])),
     )
   )
     return parts;
-  throw lacking('select', `${spellPath(parts)}.*`);
+  throw missingPrivilege('select', `${formatPath(parts)}.*`);
 }
 
-export function checkpoint({ analysis, cursor }: Reading): Ruling {
+export function checkpoint({ analysis, cursor }: StatementContext): RuleResult {
   analysis.require('settings');
   cursor.expect('CHECKPOINT', 'FORCE CHECKPOINT');
   const database = cursor.isDone ? analysis.topScope.path[0]!.catalog : cursor.name();
-  // DuckLake then deletes every file in its place that it does not know.
+  // DuckLake's checkpoint deletes every file in its data path that it does not know.
   if (analysis.inspector.isLake(database)) throw adminOnly('a checkpoint of the lake');
   return cursor.ending({ mode: 'autocommit' });
 }
 
-/** An extension is code that runs in the server, so whoever may load one may name any. */
-export function extension({ analysis }: Reading): Ruling {
+/** An extension is code that runs in the server, so the privilege covers all extensions. */
+export function extension({ analysis }: StatementContext): RuleResult {
   analysis.require('extensions');
-  return { mode: 'autocommit', shiftsNames: true };
+  return { mode: 'autocommit', changesNameResolution: true };
 }

@@ -3,8 +3,8 @@ import type { ObjectName } from '#engine/duckdb';
 import { dataPath } from '#identity/rules';
 import { find, missing, partsOf, requireOn } from '../analysis/names.js';
 import type { Cursor } from '../sql/cursor.js';
-import type { Parts } from './expressions.js';
-import type { Reading } from './ruling.js';
+import type { Fragments } from './fragments.js';
+import type { StatementContext } from './rule.js';
 import { requireNoPolicy } from './targets.js';
 
 const TABLE_CONSTRAINTS = ['CONSTRAINT', 'CHECK', 'PRIMARY KEY', 'UNIQUE', 'FOREIGN KEY'];
@@ -30,35 +30,41 @@ const TRAILERS = [
   'MATCH SIMPLE',
 ];
 
-/** A column or a constraint, in CREATE TABLE or ALTER TABLE. */
-export function readElement(reading: Reading, element: Cursor, table: ObjectName, parts: Parts): void {
+/** Reads a column or a constraint, in CREATE TABLE or ALTER TABLE. */
+export function readElement(
+  statement: StatementContext,
+  element: Cursor,
+  table: ObjectName,
+  fragments: Fragments,
+): void {
   if (!element.peek(...TABLE_CONSTRAINTS)) {
     element.path();
-    parts.type(element.until(...CONSTRAINTS));
+    fragments.type(element.until(...CONSTRAINTS));
   }
   while (!element.isDone) {
     const keyword = element.expect(...CONSTRAINTS, ...TRAILERS);
     if (['CONSTRAINT', 'COLLATE', 'USING COMPRESSION'].includes(keyword)) element.path();
-    else if (['CHECK', 'GENERATED ALWAYS AS', 'AS'].includes(keyword)) parts.expression(element.brackets());
-    else if (keyword === 'REFERENCES') readReference(reading, element, table);
+    else if (['CHECK', 'GENERATED ALWAYS AS', 'AS'].includes(keyword))
+      fragments.expression(element.brackets());
+    else if (keyword === 'REFERENCES') readReference(statement, element, table);
     else if (keyword === 'DEFAULT') {
       const from = element.at;
       element.accept('NULL');
-      parts.expression([from, element.until(...CONSTRAINTS)[1]]);
+      fragments.expression([from, element.until(...CONSTRAINTS)[1]]);
     } else if (element.peek('(')) element.names();
   }
 }
 
-/** A foreign key tells which values the other table has, and keeps its rows from being deleted. */
-function readReference({ analysis, script }: Reading, element: Cursor, table: ObjectName): void {
+/** A foreign key reveals which values the other table has, and keeps its rows from being deleted. */
+function readReference({ analysis, script }: StatementContext, element: Cursor, table: ObjectName): void {
   const { parts, span } = element.path();
   if (element.peek('(')) element.names();
   const name = foldCase(parts.at(-1)!);
   const own = dataPath(table);
   if (parts.every((part, at) => foldCase(part) === own.at(at - parts.length)))
     return script.replace(span, [table.schema, table.name].map(quoteIdentifier).join('.'));
-  if (analysis.madeEarlier.has(name)) return;
-  // DuckDB allows one only within a schema.
+  if (analysis.createdEarlier.has(name)) return;
+  // DuckDB allows a foreign key only within one schema.
   const scope = {
     ...analysis.topScope,
     path: [{ catalog: table.catalog, schema: table.schema }],

@@ -1,27 +1,28 @@
-// The object that a statement changes. Its name is always written out in full, so that DuckDB can mean no other.
+// The object that a statement changes. Its name is always fully qualified, so that DuckDB cannot resolve it to
+// another.
 import { foldCase, quoteIdentifier } from '#engine/columnar';
 import type { CatalogObject, ObjectName, SchemaName } from '#engine/duckdb';
 import {
-  barredByPolicy,
+  blockedByPolicy,
   dataPath,
-  OPEN_CATALOGS,
+  formatPath,
   type Path,
   type Privilege,
-  spellPath,
+  PUBLIC_CATALOGS,
 } from '#identity/rules';
 import { DomainError } from '#platform/common';
 import type { Analysis } from '../analysis/analysis.js';
-import { type Kind, placesOf, resolve, sqlName } from '../analysis/names.js';
-import type { Named } from '../sql/cursor.js';
-import { type Reading, Unforeseeable } from './ruling.js';
+import { candidateSchemas, type Kind, resolve, sqlName } from '../analysis/names.js';
+import type { QualifiedName } from '../sql/cursor.js';
+import { DependsOnEarlierStatement, type StatementContext } from './rule.js';
 
 export function existingTarget(
-  { analysis, script }: Reading,
-  named: Named,
+  { analysis, script }: StatementContext,
+  named: QualifiedName,
   kinds: readonly Kind[],
   ...privileges: [Privilege, ...Privilege[]]
 ): CatalogObject {
-  if (analysis.madeEarlier.has(foldCase(named.parts.at(-1)!))) throw new Unforeseeable();
+  if (analysis.createdEarlier.has(foldCase(named.parts.at(-1)!))) throw new DependsOnEarlierStatement();
   const [object] = privileges.map((privilege) =>
     resolve(analysis, privilege, named.parts, kinds, analysis.topScope),
   );
@@ -29,36 +30,36 @@ export function existingTarget(
   return object!;
 }
 
-/** Requires `create`. */
+/** Resolves the name of a new object, and requires `create` on it. */
 export function newTarget(
-  { analysis, script }: Reading,
-  { parts, span }: Named,
+  { analysis, script }: StatementContext,
+  { parts, span }: QualifiedName,
   isTemporary: boolean,
 ): ObjectName {
-  const object = { ...placeFor(analysis, parts, isTemporary), name: parts.at(-1)! };
-  analysis.restsOn(object.name);
+  const object = { ...schemaFor(analysis, parts, isTemporary), name: parts.at(-1)! };
+  analysis.dependOn(object.name);
   if (!isTemporary) {
-    analysis.require('create', dataPath(object), spellPath(parts));
+    analysis.require('create', dataPath(object), formatPath(parts));
     requireNoPolicy(analysis, dataPath(object), 'Creating or replacing it');
   }
   script.replace(span, isTemporary ? quoteIdentifier(object.name) : sqlName(object));
   return object;
 }
 
-/** Where DuckDB would create something of this name, as far as the caller can see. */
-export function placeFor(analysis: Analysis, parts: Path, isTemporary: boolean): SchemaName {
+/** The schema in which DuckDB would create an object of this name, among those that the caller can see. */
+export function schemaFor(analysis: Analysis, parts: Path, isTemporary: boolean): SchemaName {
   const { rights, topScope, catalog } = analysis;
-  const places = placesOf(parts, topScope);
+  const candidates = candidateSchemas(parts, topScope);
   if (isTemporary) {
-    if (places.some(([first]) => first === 'temp')) return { catalog: 'temp', schema: 'main' };
+    if (candidates.some(([first]) => first === 'temp')) return { catalog: 'temp', schema: 'main' };
     throw new DomainError('invalid_sql', 'Parser Error: TEMPORARY names can only use the "temp" catalog');
   }
   if (parts.length === 1) return topScope.path[0]!;
-  const found = places
-    .filter((place) => !OPEN_CATALOGS.includes(place[0]!) && rights.sees(place))
-    .flatMap((place) =>
+  const found = candidates
+    .filter((candidate) => !PUBLIC_CATALOGS.includes(candidate[0]!) && rights.sees(candidate))
+    .flatMap((candidate) =>
       catalog.objects.schemas.filter(
-        (schema) => spellPath(dataPath({ ...schema, name: undefined })) === spellPath(place),
+        (schema) => formatPath(dataPath({ ...schema, name: undefined })) === formatPath(candidate),
       ),
     );
   const { catalog: database, schema } = found[0] ?? {
@@ -70,5 +71,5 @@ export function placeFor(analysis: Analysis, parts: Path, isTemporary: boolean):
 
 export function requireNoPolicy({ rights }: Analysis, path: Path, what: string): void {
   const restriction = rights.restrictionOn(path);
-  if (restriction) throw barredByPolicy(what, spellPath(restriction.path));
+  if (restriction) throw blockedByPolicy(what, formatPath(restriction.path));
 }

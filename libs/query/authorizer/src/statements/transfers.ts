@@ -2,16 +2,16 @@
 import { existsSync } from 'node:fs';
 import { basename, dirname, isAbsolute, join } from 'node:path';
 import { foldCase, quoteIdentifier } from '#engine/columnar';
-import { adminOnly, locationPath, spellPath } from '#identity/rules';
+import { adminOnly, formatPath, locationPath } from '#identity/rules';
 import { requireLocation } from '../analysis/files.js';
-import { type Cursor, UnknownForm } from '../sql/cursor.js';
-import { readOptions } from './expressions.js';
-import { PolicedTable } from './policed-writes.js';
-import type { Reading, Ruling } from './ruling.js';
+import { type Cursor, UnsupportedSyntax } from '../sql/cursor.js';
+import { readOptions } from './fragments.js';
+import { RestrictedTable } from './restricted-writes.js';
+import type { RuleResult, StatementContext } from './rule.js';
 import { requireNoPolicy } from './targets.js';
 import { writeTarget } from './writes.js';
 
-/** Those that name no other file, table, key or extension. */
+/** The options that name no other file, table, key or extension. */
 const COPY_OPTIONS = new Set(
   `ALL_VARCHAR ALLOW_QUOTED_NULLS APPEND ARRAY AUTO_DETECT BINARY_AS_STRING CODEC COLUMNS COMMENT COMPRESSION
   COMPRESSION_LEVEL DATEFORMAT DATE_FORMAT DECIMAL_SEPARATOR DELIM DELIMITER ENCODING ESCAPE FIELD_IDS FILENAME_PATTERN
@@ -22,8 +22,8 @@ const COPY_OPTIONS = new Set(
   USE_TMP_FILE WRITE_EMPTY_FILE WRITE_PARTITION_COLUMNS`.split(/\s+/),
 );
 
-export async function copy(reading: Reading): Promise<Ruling> {
-  const { analysis, cursor, script } = reading;
+export async function copy(statement: StatementContext): Promise<RuleResult> {
+  const { analysis, cursor, script } = statement;
   cursor.expect('COPY');
   if (cursor.peek('FROM DATABASE')) throw adminOnly('COPY FROM DATABASE');
   const source = cursor.peek('(') ? cursor.brackets() : cursor.path();
@@ -34,41 +34,42 @@ export async function copy(reading: Reading): Promise<Ruling> {
   cursor.accept('WITH');
   checkFileOptions(cursor);
 
-  let policed: PolicedTable | undefined;
+  let restricted: RestrictedTable | undefined;
   if (!('parts' in source)) await analysis.examine(script, [source]);
-  else if (isLoad) policed = await PolicedTable.of(analysis, writeTarget(reading, source, 'insert'));
+  else if (isLoad) restricted = await RestrictedTable.of(analysis, writeTarget(statement, source, 'insert'));
   else {
     await analysis.examine(script, ['FROM', source.span]);
     const list = columns?.map(quoteIdentifier).join(', ') ?? '*';
     script.replace([source.span[0], listEnd], `(SELECT ${list} FROM ${script.render(source.span)})`);
   }
   await requireLocation(analysis, isLoad ? 'read' : 'write', location);
-  // DuckDB writes there first, over any file of that name.
-  const draft = join(dirname(location), `tmp_${basename(location)}`);
-  if (!isLoad && isAbsolute(location) && existsSync(draft)) await requireLocation(analysis, 'write', draft);
-  return { mode: 'write', invariant: policed?.invariant };
+  // DuckDB writes to this temporary file first, and overwrites any file of that name.
+  const temporary = join(dirname(location), `tmp_${basename(location)}`);
+  if (!isLoad && isAbsolute(location) && existsSync(temporary))
+    await requireLocation(analysis, 'write', temporary);
+  return { mode: 'write', invariant: restricted?.invariant };
 }
 
-export async function exportDatabase({ analysis, cursor }: Reading): Promise<Ruling> {
+export async function exportDatabase({ analysis, cursor }: StatementContext): Promise<RuleResult> {
   cursor.expect('EXPORT DATABASE');
   const database = cursor.token?.kind === 'string' ? analysis.topScope.path[0]!.catalog : cursor.name();
   cursor.accept('TO');
   const location = cursor.string();
   checkFileOptions(cursor);
-  analysis.require('select', [foldCase(database)], `${spellPath([database])}.*.*`);
+  analysis.require('select', [foldCase(database)], `${formatPath([database])}.*.*`);
   requireNoPolicy(analysis, [foldCase(database)], 'EXPORT');
   await requireLocation(analysis, 'write', location);
   return { mode: 'write' };
 }
 
-/** It runs the SQL in the folder unchecked. */
-export async function importDatabase({ analysis, cursor }: Reading): Promise<Ruling> {
+/** IMPORT DATABASE runs the SQL in the folder unchecked, which is why it has its own privilege. */
+export async function importDatabase({ analysis, cursor }: StatementContext): Promise<RuleResult> {
   cursor.expect('IMPORT DATABASE');
   await requireLocation(analysis, 'import', cursor.ending(cursor.string()));
-  return { mode: 'autocommit', shiftsNames: true };
+  return { mode: 'autocommit', changesNameResolution: true };
 }
 
-export async function attach({ analysis, cursor }: Reading): Promise<Ruling> {
+export async function attach({ analysis, cursor }: StatementContext): Promise<RuleResult> {
   cursor.expect('ATTACH');
   const isReplacing = cursor.accept('OR REPLACE') !== undefined;
   cursor.accept('IF NOT EXISTS');
@@ -81,35 +82,35 @@ export async function attach({ analysis, cursor }: Reading): Promise<Ruling> {
   // A connection string or an option can lead anywhere.
   if (!locationPath(location) || options.size > Number(isReadOnly)) {
     analysis.require('attach', [], '*');
-    if (analysis.premises.lake)
+    if (analysis.context.lake)
       throw adminOnly('ATTACH with a connection string or options, on a server with a lake');
   }
   if (locationPath(location)) {
     await requireLocation(analysis, 'attach', location);
     if (!isReadOnly) await requireLocation(analysis, 'write', location);
   }
-  if (name === undefined) throw new UnknownForm('ATTACH must name the database with AS');
-  analysis.require('create', [foldCase(name)], `${spellPath([name])}.*.*`);
+  if (name === undefined) throw new UnsupportedSyntax('ATTACH must name the database with AS');
+  analysis.require('create', [foldCase(name)], `${formatPath([name])}.*.*`);
   if (isReplacing) requireDroppable(analysis, name);
-  return { mode: 'autocommit', shiftsNames: true };
+  return { mode: 'autocommit', changesNameResolution: true };
 }
 
-export function detach({ analysis, cursor }: Reading): Ruling {
+export function detach({ analysis, cursor }: StatementContext): RuleResult {
   cursor.expect('DETACH DATABASE', 'DETACH');
   cursor.accept('IF EXISTS');
   const name = cursor.ending(cursor.name());
   if (analysis.rights.pathsOf('attach').length === 0) analysis.require('attach');
   requireDroppable(analysis, name);
-  return { mode: 'autocommit', shiftsNames: true };
+  return { mode: 'autocommit', changesNameResolution: true };
 }
 
-function requireDroppable(analysis: Reading['analysis'], database: string): void {
+function requireDroppable(analysis: StatementContext['analysis'], database: string): void {
   if (analysis.inspector.isLake(database)) throw adminOnly('detaching the lake');
-  analysis.require('drop', [foldCase(database)], `${spellPath([database])}.*.*`);
+  analysis.require('drop', [foldCase(database)], `${formatPath([database])}.*.*`);
   requireNoPolicy(analysis, [foldCase(database)], 'Detaching the database');
 }
 
-/** Takes the rest. */
+/** Takes the rest of the statement. */
 function checkFileOptions(cursor: Cursor): void {
   // The older form, as in `WITH CSV HEADER DELIMITER ';'`.
   while (cursor.accept('CSV', 'HEADER', 'AS', 'DELIMITER', 'NULL', 'QUOTE', 'ESCAPE'))

@@ -1,23 +1,25 @@
 import type { Target } from '#engine/duckdb';
-import { dataPath, type Privilege, spellPath } from '#identity/rules';
-import type { UploadAuthorization } from '../authorizer.js';
+import { dataPath, formatPath, type Privilege } from '#identity/rules';
 import type { Analysis } from '../analysis/analysis.js';
-import { namesakes, RELATIONS } from '../analysis/names.js';
-import { PolicedTable } from './policed-writes.js';
-import { placeFor, requireNoPolicy } from './targets.js';
+import { objectsNamed, RELATIONS } from '../analysis/names.js';
+import type { UploadAuthorization } from '../authorizer.js';
+import { RestrictedTable } from './restricted-writes.js';
+import { requireNoPolicy, schemaFor } from './targets.js';
 
-/** An upload needs what the statements that do the same would need. */
-export async function judgeUpload(
+/** An upload needs the same privileges as the equivalent statements. */
+export async function checkUpload(
   analysis: Analysis,
   { table: given, isTemporary, ifMissing, ifExists }: Target,
 ): Promise<UploadAuthorization> {
   if (isTemporary) return { table: given };
   const { catalog, schema, name } = given;
   const parts = [catalog, schema ?? (catalog && 'main'), name].filter((part) => part !== undefined);
-  const table = { ...placeFor(analysis, parts, false), name };
+  const table = { ...schemaFor(analysis, parts, false), name };
   const path = dataPath(table);
   const existing = analysis.rights.sees(path)
-    ? namesakes(analysis, name, RELATIONS).find((other) => spellPath(dataPath(other)) === spellPath(path))
+    ? objectsNamed(analysis, name, RELATIONS).find(
+        (other) => formatPath(dataPath(other)) === formatPath(path),
+      )
     : undefined;
 
   const isAppending = ifExists === 'append' && (existing !== undefined || ifMissing === 'fail');
@@ -26,7 +28,7 @@ export async function judgeUpload(
     : existing && ifExists === 'replace'
       ? ['create', 'drop']
       : ['create'];
-  for (const privilege of privileges) analysis.require(privilege, path, spellPath(parts));
+  for (const privilege of privileges) analysis.require(privilege, path, formatPath(parts));
   if (!isAppending) requireNoPolicy(analysis, path, 'Creating or replacing it');
-  return { table, invariant: existing && (await PolicedTable.of(analysis, existing))?.invariant };
+  return { table, invariant: existing && (await RestrictedTable.of(analysis, existing))?.invariant };
 }

@@ -2,9 +2,9 @@ import { dirname } from 'node:path';
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { splitStatements } from '#engine/sql';
-import { Refusal } from '#identity/rules';
-import { AuthorizerFixture, rightsOf } from '../../../../../test/support/authorizer.js';
-import { newFile } from '../../../../../test/support/folders.js';
+import { PermissionDenied } from '#identity/rules';
+import { AuthorizerFixture, rightsOf } from '../../../../test/support/authorizer.js';
+import { newFile } from '../../../../test/support/folders.js';
 
 let db: AuthorizerFixture;
 beforeAll(async () => {
@@ -70,7 +70,7 @@ describe('a refusal', () => {
     ['COPY FROM DATABASE a TO b', 'admin'],
   ])('of %s names what is missing', async (sql, missing) => {
     const error = await db.authorize(reader, sql).catch((thrown) => thrown);
-    expect(error).toBeInstanceOf(Refusal);
+    expect(error).toBeInstanceOf(PermissionDenied);
     expect(error.missing).toBe(missing);
   });
 
@@ -160,7 +160,10 @@ describe('the cache', () => {
       async (form, literals) => {
         const sql = literals.reduce((text, it) => text.replace('%', it), form);
         const cached = await db.authorizeCached(rights, sql);
-        if (!cached) return void (await db.authorize(rights, sql));
+        if (!cached) {
+          await db.authorize(rights, sql);
+          return;
+        }
         const { text, mode } = await db.authorize(rights, sql, { isCached: false });
         expect(cached).toMatchObject({ text, mode });
         hitForms.add(form);

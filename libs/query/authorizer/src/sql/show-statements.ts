@@ -1,4 +1,5 @@
-// SHOW and its kin list the catalog in ways that no tree shows. They become queries, which are checked like any other.
+// SHOW, DESCRIBE and SUMMARIZE read the catalog in ways that no syntax tree shows. We expand them into queries,
+// which are checked like any other.
 import { foldCase, quoteString } from '#engine/columnar';
 import type { Script, Statement } from '#engine/sql';
 import { parseScript } from '#identity/rules';
@@ -25,16 +26,16 @@ export const LISTINGS = {
 const VERBS = new Set(['SHOW', 'DESCRIBE', 'DESC', 'SUMMARIZE']);
 const BEFORE_QUERY = new Set(['(', 'EXPLAIN', 'ANALYZE', 'AS']);
 
-/** The script with its shorthands written out. */
+/** Parses the SQL, and expands each SHOW, DESCRIBE and SUMMARIZE that does not already hold a query. */
 export function readScript(source: string | Statement): Script {
   const script = parseScript(source);
   for (const [at, { word }] of script.tokens.entries()) {
-    if (VERBS.has(word) && (at === 0 || BEFORE_QUERY.has(script.word(at - 1)))) writeOut(script, at);
+    if (VERBS.has(word) && (at === 0 || BEFORE_QUERY.has(script.word(at - 1)))) expand(script, at);
   }
   return script.isEdited ? parseScript(script.render()) : script;
 }
 
-function writeOut(script: Script, at: number): void {
+function expand(script: Script, at: number): void {
   const cursor = new Cursor(script, [at + 1, script.tokens.length]);
   if (startsQuery(cursor.word)) return;
   const [, end] = cursor.until(')');

@@ -2,13 +2,13 @@ import type { SchemaName } from '#engine/duckdb';
 import type { Span } from '#engine/sql';
 import { type Scope, storedWith } from '../analysis/scope.js';
 import type { Cursor } from '../sql/cursor.js';
-import type { Frame, Probe } from '../sql/probe.js';
+import type { ParsedQuery, SyntheticQuery } from '../sql/parse-query.js';
 import type { Findings } from '../sql/tree.js';
-import type { Reading } from './ruling.js';
+import type { StatementContext } from './rule.js';
 
-/** The parts of a statement that DuckDB's parser must see. */
-export class Parts {
-  private readonly frame: Frame[number][] = [];
+/** Collects the fragments of a statement that DuckDB's parser must see, to check them in one SELECT. */
+export class Fragments {
+  private readonly synthetic: SyntheticQuery[number][] = [];
 
   /** An expression, or a list of them. */
   expression(span: Span): this {
@@ -29,21 +29,24 @@ export class Parts {
   }
 
   async examine(
-    { analysis, script, withClause }: Reading,
+    { analysis, script, withClause }: StatementContext,
     scope?: Scope,
-  ): Promise<(Findings & Probe) | undefined> {
-    const isEmpty = this.frame.length === 0 && withClause[0] === withClause[1];
-    return isEmpty ? undefined : analysis.examine(script, [withClause, 'SELECT 1', ...this.frame], scope);
+  ): Promise<(Findings & ParsedQuery) | undefined> {
+    const isEmpty = this.synthetic.length === 0 && withClause[0] === withClause[1];
+    return isEmpty ? undefined : analysis.examine(script, [withClause, 'SELECT 1', ...this.synthetic], scope);
   }
 
-  /** For what may read no table and call no macro. `owner` is the table that it is stored with. */
-  async examinePlain(reading: Reading, owner?: SchemaName): Promise<void> {
-    const { topScope } = reading.analysis;
-    await this.examine(reading, { ...(owner ? storedWith(owner, topScope) : topScope), isPlain: true });
+  /** For fragments that may read no table and call no macro. `owner` is the table that they are stored with. */
+  async examineScalar(statement: StatementContext, owner?: SchemaName): Promise<void> {
+    const { topScope } = statement.analysis;
+    await this.examine(statement, {
+      ...(owner ? storedWith(owner, topScope) : topScope),
+      isScalarOnly: true,
+    });
   }
 
   private add(before: string, span: Span, after: string): this {
-    if (span[0] < span[1]) this.frame.push(`, ${before}`, span, after);
+    if (span[0] < span[1]) this.synthetic.push(`, ${before}`, span, after);
     return this;
   }
 }
@@ -56,7 +59,7 @@ export function readsColumns(findings: Findings | undefined): boolean {
 }
 
 /** Takes the rest, which may hold names, literals and lists of them, and nothing that DuckDB would call or query. */
-export function takeInert(cursor: Cursor, callable: readonly string[] = []): void {
+export function takeConstants(cursor: Cursor, callable: readonly string[] = []): void {
   const { script } = cursor;
   const [from, to] = cursor.rest();
   for (let at = from; at < to; at++) {
@@ -96,7 +99,7 @@ export function readOptions(cursor: Cursor): Map<string, Cursor> {
     const name = item.name().toUpperCase();
     if (options.has(name)) item.fail();
     const value = item.rest();
-    takeInert(item.within(value));
+    takeConstants(item.within(value));
     options.set(name, item.within(value));
   }
   return options;

@@ -1,8 +1,8 @@
 import { foldCase, quoteIdentifier } from '#engine/columnar';
 import type { ObjectName } from '#engine/duckdb';
 import type { Script, Span } from '#engine/sql';
-import { Cursor, type Named, UnknownForm } from '../sql/cursor.js';
-import type { Probe } from '../sql/probe.js';
+import { Cursor, type QualifiedName, UnsupportedSyntax } from '../sql/cursor.js';
+import type { ParsedQuery } from '../sql/parse-query.js';
 import type { Node, Reference } from '../sql/tree.js';
 import type { Analysis } from './analysis.js';
 import type { Scope } from './scope.js';
@@ -12,23 +12,23 @@ export interface Call {
   readonly args: readonly { readonly node: Node; readonly span: Span }[];
 }
 
-/** One reference in one script, and the ways to change it. */
-export class Site {
-  /** Whether a subquery has taken its place. */
+/** One use of a name in a script, with methods to locate and rewrite it. */
+export class Usage {
+  /** Whether a subquery has replaced it. */
   isReplaced: boolean = false;
-  /** The table or view that it stands for. */
+  /** The table or view that it resolves to. */
   object: ObjectName | undefined;
   /** Whether it is a call in the form `x.f()`, whose qualifiers name a column. */
   isChained: boolean = false;
   /** Whether it is a call that was allowed by its name alone, whatever its arguments. */
-  isPlainCall: boolean = false;
+  isAllowedByName: boolean = false;
 
   constructor(
     readonly analysis: Analysis,
     readonly script: Script,
     readonly scope: Scope,
     readonly reference: Reference,
-    private readonly probe: Probe,
+    private readonly parsed: ParsedQuery,
   ) {}
 
   get name(): string {
@@ -40,18 +40,21 @@ export class Site {
     return (node.function ?? node).children ?? [];
   }
 
-  /** Whether its check may have looked at a value. */
-  get restsOnValues(): boolean {
+  /** Whether its check may have looked at a constant, such as a file's path. */
+  get dependsOnValues(): boolean {
     const { kind, node } = this.reference;
     return kind === 'function'
-      ? !this.isPlainCall
+      ? !this.isAllowedByName
       : kind === 'table function' || node.at_clause !== undefined;
   }
 
-  /** Where the name stands. The tokens must spell what DuckDB's parser read, so that we never change the wrong ones. */
-  locate(): Named {
+  /**
+   * Finds the tokens of the name. They must spell what DuckDB's parser read, so that we never replace the wrong
+   * ones.
+   */
+  locate(): QualifiedName {
     const { node, parts } = this.reference;
-    const at = this.probe.tokenOf(node);
+    const at = this.parsed.tokenOf(node);
     const found =
       at === undefined ? undefined : new Cursor(this.script, [at, this.script.tokens.length]).path();
     if (
@@ -59,7 +62,7 @@ export class Site {
       found.parts.every((part, index) => foldCase(part) === foldCase(parts[index]!))
     )
       return found;
-    throw new UnknownForm(`${this.name} is written in an unusual way`);
+    throw new UnsupportedSyntax(`${this.name} is written in an unusual way`);
   }
 
   locateCall(): Call {
@@ -67,7 +70,7 @@ export class Site {
     const cursor = new Cursor(this.script, [to, this.script.tokens.length]);
     const items = cursor.within(cursor.brackets()).items();
     if (items.length !== this.args.length)
-      throw new UnknownForm(`the arguments of ${this.name} are written in an unusual way`);
+      throw new UnsupportedSyntax(`the arguments of ${this.name} are written in an unusual way`);
     return {
       span: [from, cursor.at],
       args: items.map((item, at) => ({ node: this.args[at]!, span: item.rest() })),
@@ -76,10 +79,10 @@ export class Site {
 
   /** The token at which a column's name starts. */
   get start(): number | undefined {
-    return this.probe.tokenOf(this.reference.node);
+    return this.parsed.tokenOf(this.reference.node);
   }
 
-  /** Puts another name in its place. With `keepsAlias`, the old one goes on as its alias. */
+  /** Replaces the name. With `keepsAlias`, the old name becomes the alias. */
   rename(parts: readonly string[], { keepsAlias = false, isOptional = false } = {}): void {
     const { span } = this.locate();
     const name = parts.map(quoteIdentifier).join('.');
@@ -87,7 +90,7 @@ export class Site {
     this.replace(span, name + (takesAlias ? this.alias : ''), isOptional);
   }
 
-  /** Puts a subquery in the place of a table or a table function. */
+  /** Replaces a table or a table function with a subquery. */
   replaceSource(query: string): void {
     const { span } = this.reference.kind === 'table' ? this.locate() : this.locateCall();
     if (this.script.word(span[0] - 1) === 'TABLE') this.script.replace([span[0] - 1, span[0]], 'FROM');

@@ -1,12 +1,12 @@
 // Writes to a table on which the caller has a policy.
 import { foldCase, quoteIdentifier } from '#engine/columnar';
 import type { CatalogObject } from '#engine/duckdb';
-import type { Script, Span, ScriptToken } from '#engine/sql';
-import { barredByPolicy, dataPath, Refusal, spellPath } from '#identity/rules';
-import type { Invariant } from '../authorizer.js';
+import type { Script, ScriptToken, Span } from '#engine/sql';
+import { blockedByPolicy, dataPath, formatPath, PermissionDenied } from '#identity/rules';
 import type { Analysis } from '../analysis/analysis.js';
 import { sqlName } from '../analysis/names.js';
-import { type Applied, applyPolicy, visibleRows } from '../analysis/policies.js';
+import { type AppliedPolicy, applyPolicy, visibleRows } from '../analysis/policies.js';
+import type { Invariant } from '../authorizer.js';
 import type { Findings, Reference } from '../sql/tree.js';
 import type { Assignment } from './assignments.js';
 
@@ -21,37 +21,40 @@ export interface RowChange {
   readonly returning: Span;
 }
 
-export class PolicedTable {
+export class RestrictedTable {
   private constructor(
     private readonly table: CatalogObject,
-    private readonly applied: Applied,
-    /** The hidden columns that tell its rows apart. */
+    private readonly applied: AppliedPolicy,
+    /** The virtual columns that identify a row. */
     private readonly idColumns: readonly string[],
   ) {}
 
-  /** Nothing, if the caller has no policy on it. */
-  static async of(analysis: Analysis, table: CatalogObject): Promise<PolicedTable | undefined> {
+  /** Undefined if the caller has no policy on the table. */
+  static async of(analysis: Analysis, table: CatalogObject): Promise<RestrictedTable | undefined> {
     const restriction = analysis.rights.restrictionOn(dataPath(table));
     if (!restriction) return undefined;
-    analysis.hasSecretConstraints = true;
+    analysis.hasSensitiveConstraints = true;
     // DuckLake can give several rows one rowid.
     const idColumns = analysis.inspector.isLake(table.catalog) ? ['filename', 'file_row_number'] : ['rowid'];
-    const policed = new PolicedTable(table, await applyPolicy(analysis, restriction), idColumns);
-    // The write could then move other rows into or out of sight.
-    if (policed.applied.reads.includes(foldCase(table.name)))
-      policed.refuse('A write to a table that its own policy reads');
-    return policed;
+    const restricted = new RestrictedTable(table, await applyPolicy(analysis, restriction), idColumns);
+    // The write could then change which other rows are visible.
+    if (restricted.applied.reads.includes(foldCase(table.name)))
+      restricted.refuse('A write to a table that its own policy reads');
+    return restricted;
   }
 
-  /** A write reaches only rows inside the filter. So it has put none outside if as many are there as before. */
+  /**
+   * A write touches only rows inside the filter. So if the number of rows outside it is unchanged, it has put none
+   * there.
+   */
   get invariant(): Invariant | undefined {
     const { filter, path } = this.applied.restriction;
     if (filter === undefined) return undefined;
-    const table = spellPath(path);
+    const table = formatPath(path);
     return {
       sql: `SELECT system.main.count_star() AS n FROM ${sqlName(this.table)} WHERE CASE WHEN ${filter} THEN false ELSE true END`,
       breach: () =>
-        new Refusal(
+        new PermissionDenied(
           `a row would be outside the filter on ${table}. Nothing was written.`,
           `policy on ${table}`,
         ),
@@ -59,14 +62,17 @@ export class PolicedTable {
   }
 
   refuse(what: string): never {
-    throw barredByPolicy(what, spellPath(this.applied.restriction.path));
+    throw blockedByPolicy(what, formatPath(this.applied.restriction.path));
   }
 
   checkReturning([from, to]: Span): void {
     if (from < to && this.applied.restriction.masks.length > 0) this.refuse('RETURNING');
   }
 
-  /** `rewrite` puts a row id beside the columns. It would end up in values, and tell where hidden rows lie. */
+  /**
+   * `rewrite` adds a row id to the columns. A read of the whole row would include it, and reveal the positions of
+   * hidden rows.
+   */
   refuseWholeRows(script: Script, alias: string, findings: Findings | undefined): void {
     const isColumn = this.applied.columns.some((column) => foldCase(column) === foldCase(alias));
     const namesRow = ({ kind, parts }: Reference): boolean =>
@@ -77,7 +83,7 @@ export class PolicedTable {
       this.refuse('Reading a whole row, COLUMNS or #1 in a write');
   }
 
-  /** The statement, made to pick its rows and compute its values from what the caller may see. */
+  /** Rewrites the statement to select its rows, and compute its values, from what the caller may see. */
   rewrite(
     script: Script,
     { withClause, alias, assignments, sources, condition, returning }: RowChange,

@@ -2,25 +2,25 @@ import { LRUCache } from 'lru-cache';
 import type { Catalog } from '#engine/duckdb';
 import { Statement } from '#engine/sql';
 import type { Rights } from '#identity/rules';
-import type { Judgement } from '../statements/index.js';
-import type { Secrecy } from './screen.js';
+import type { Redaction } from './redaction.js';
+import type { CheckedStatement } from './statements/index.js';
 
 /** What the analysis of an allowed statement found. It refers to no connection, so any request can reuse it. */
-export interface Verdict extends Omit<Judgement, 'variableValues'> {
-  readonly secrecy: Secrecy;
+export interface AnalysisResult extends Omit<CheckedStatement, 'variableValues'> {
+  readonly redaction: Redaction;
   /** The unqualified names of the tables and views that the result depends on. */
   readonly names: readonly string[];
-  readonly restsOnLake: boolean;
+  readonly dependsOnLake: boolean;
 }
 
 export interface CacheHit {
-  readonly verdict: Verdict;
+  readonly result: AnalysisResult;
   /** What to run. It is the caller's own statement if that needs no rewriting. */
   readonly statement: Statement;
 }
 
 interface Entry {
-  readonly verdict: Verdict;
+  readonly result: AnalysisResult;
   /** The keyword of the rewritten text. Undefined if the text is not rewritten. */
   readonly keyword: string | undefined;
   /** Only for an entry that is stored under a shape. */
@@ -45,11 +45,11 @@ const TTL_MS = 60_000;
  * Saves the analysis of a statement that has been allowed before, for as long as the rights and the catalog stay
  * the same. The statement may differ in literals that the analysis did not look at, as point queries do.
  */
-export class Verdicts {
+export class AuthorizationCache {
   private readonly entries: LRUCache<string, Entry> = new LRUCache({
     maxSize: CHARACTERS_MAX,
     maxEntrySize: ENTRY_CHARACTERS_MAX,
-    sizeCalculation: ({ verdict }, key) => ENTRY_OVERHEAD_CHARACTERS + key.length + verdict.text.length,
+    sizeCalculation: ({ result }, key) => ENTRY_OVERHEAD_CHARACTERS + key.length + result.text.length,
     ttl: TTL_MS,
     ttlAutopurge: true,
     // Any other resolution sets a timer on look-ups, which costs more than reading the clock.
@@ -67,11 +67,11 @@ export class Verdicts {
     );
     const entry = fits ? ofShape : this.entries.get(prefix + statement.text);
     if (!entry) return undefined;
-    const { verdict, keyword, template } = entry;
-    if (keyword === undefined) return { verdict, statement };
+    const { result, keyword, template } = entry;
+    if (keyword === undefined) return { result, statement };
     return {
-      verdict,
-      statement: new Statement(template ? fill(template, statement) : verdict.text, keyword),
+      result,
+      statement: new Statement(template ? fill(template, statement) : result.text, keyword),
     };
   }
 
@@ -80,17 +80,17 @@ export class Verdicts {
     rights: Rights,
     catalog: Catalog,
     statement: Statement,
-    verdict: Verdict,
+    result: AnalysisResult,
     variableValues: ReadonlyMap<number, number> = new Map(),
   ): void {
     if (!isCacheable(statement)) return;
     const prefix = keyPrefixOf(rights, catalog);
-    const keyword = verdict.text === statement.text ? undefined : new Statement(verdict.text).keyword;
-    const template = templateOf(statement, verdict.text, variableValues);
+    const keyword = result.text === statement.text ? undefined : new Statement(result.text).keyword;
+    const template = templateOf(statement, result.text, variableValues);
     // Statements of one shape may differ in a fixed literal. The first keeps the shape, and the others go by text.
     if (template && !this.entries.has(prefix + statement.shape))
-      this.entries.set(prefix + statement.shape, { verdict, keyword, template });
-    else this.entries.set(prefix + statement.text, { verdict, keyword });
+      this.entries.set(prefix + statement.shape, { result, keyword, template });
+    else this.entries.set(prefix + statement.text, { result, keyword });
   }
 }
 

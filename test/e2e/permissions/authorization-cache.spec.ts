@@ -73,7 +73,7 @@ it('gives each query what a check of its own would', async () => {
     fc.array(literal, { minLength: 3, maxLength: 3 }),
     async (form, literals) => {
       const sql = literals.reduce((text, it) => text.replace('%', it), form);
-      // With a comment, a statement shares no verdict.
+      // With a comment, a statement shares no cache entry.
       const [shared, alone] = [await outcomeOf(sql), await outcomeOf(`/* Alone */ ${sql}`)];
       expect(shared).toEqual(alone);
       if (shared.rows) answered.add(form);

@@ -1,4 +1,5 @@
-// What DuckDB offers, by what it takes to use. A test compares these lists with DuckDB's own.
+// DuckDB's functions and settings, classified by what a caller needs to use them. A test compares these lists with
+// DuckDB's own.
 
 /** Turns `{ class: 'a b' }` into a map from each name to its class. */
 export function classify<Class extends string>(
@@ -20,7 +21,7 @@ export const TABLE_FUNCTIONS = classify({
   open: `duckdb_coordinate_systems duckdb_keywords duckdb_optimizers duckdb_secret_types duckdb_variables
     generate_series icu_calendar_names json_each json_tree pg_timezone_names pragma_collations pragma_platform
     pragma_user_agent pragma_version range repeat repeat_row summary test_all_types test_vector_types unnest`,
-  /** A filtered query takes their place. */
+  /** They are replaced by a filtered query: see `catalogQuery`. */
   catalog: `duckdb_columns duckdb_constraints duckdb_databases duckdb_dependencies duckdb_extensions duckdb_functions
     duckdb_indexes duckdb_prepared_statements duckdb_schemas duckdb_sequences duckdb_settings duckdb_tables
     duckdb_types duckdb_views`,
@@ -28,7 +29,7 @@ export const TABLE_FUNCTIONS = classify({
     parquet_scan parquet_schema read_blob read_csv read_csv_auto read_duckdb read_json read_json_auto
     read_json_objects read_json_objects_auto read_ndjson read_ndjson_auto read_ndjson_objects read_parquet read_text
     sniff_csv`,
-  /** Their text is checked as a query. */
+  /** Their argument is checked as a query. */
   query: 'query query_table',
   /** Their first argument names a table. */
   columns: 'pragma_show pragma_table_info',
@@ -67,7 +68,7 @@ export const SPECIAL_FORMS: ReadonlySet<string> = new Set([
   'unpack',
 ]);
 
-/** They last for one connection, and bear on no one else. */
+/** Settings that apply to one connection, and affect no one else. */
 export const SESSION_SETTINGS: readonly string[] = [
   'calendar',
   'enable_progress_bar',
