@@ -40,7 +40,7 @@ it.each([
     'a stream that failed unseen',
     async (native) => {
       const sql = "SELECT if(i < 3_000_000, i, error('late')) FROM range(4_000_000) t(i)";
-      const result = await native.execute(await duckdb.prepare(native.handle, () => [], sql, true), NEVER);
+      const result = await native.execute(await duckdb.prepare(native.handle, sql), () => [], NEVER, true);
       for (let chunk; (chunk = await duckdb.fetch_chunk(result)) && duckdb.data_chunk_get_size(chunk) > 0;);
     },
   ],
