@@ -101,7 +101,7 @@ export class AuditController {
     const reply = new ResultReply(raw, this.settings);
     const body = {
       headers: { 'content-type': EXPORT_TYPES[query.format] },
-      pieces: exportPieces(
+      content: exportPieces(
         eachUntilAborted(this.reader.all(await this.withCanonicalNames(query)), caller.ended),
         query.format,
       ),

@@ -1,7 +1,7 @@
 import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
 import { Authenticator } from '#identity/auth';
-import { clientOf } from './caller.guard.js';
+import { clientOf } from './http-authenticator.js';
 
 /** Goes by the route's path, so that no controller under `/api/admin` can forget it. */
 @Injectable()

@@ -1,13 +1,13 @@
 import type { IncomingMessage, Server } from 'node:http';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
-import helmet from 'helmet';
+import helmet, { type HelmetOptions } from 'helmet';
 import { OriginPolicy } from '#identity/auth';
 import { connectionDropper, type Logger, REQUEST_ID_HEADER, tagOf } from '#platform/common';
 import type { Settings } from '#platform/config';
-import { isExecRoute, shortRequestId } from './exec/exec-route.js';
+import { isExecRoute, shortRequestId } from './exec/exec-request-ids.js';
 import { DOCS_PATH, DOCUMENT_PATH } from './openapi.js';
-import { spareStreamedBodies } from './streamed-body.js';
+import { exemptStreamedBodiesFromTimeout } from './streamed-body.js';
 import { isTicketRoute } from './tickets/ticket-errors.js';
 
 /** Longer than the idle time of common load balancers, which must be the ones to close. */
@@ -17,6 +17,26 @@ const ROUTE_PARAMETER_LENGTH_MAX = 2048;
 const PREFLIGHT_CACHE_SECONDS = 7200;
 
 const CLOSE_POLL_MS = 20;
+
+/**
+ * A result is data, so its policy lets a browser load, run and frame nothing. The headers that only protect a page
+ * are left out: they would be most of a small reply.
+ */
+const RESULT_HEADERS: HelmetOptions = {
+  contentSecurityPolicy: {
+    useDefaults: false,
+    directives: { defaultSrc: "'none'", frameAncestors: "'none'" },
+  },
+  crossOriginOpenerPolicy: false,
+  originAgentCluster: false,
+  referrerPolicy: false,
+  xDnsPrefetchControl: false,
+  xDownloadOptions: false,
+  xFrameOptions: false,
+  xPermittedCrossDomainPolicies: false,
+  xPoweredBy: false,
+  xXssProtection: false,
+};
 
 /** Fastify with our limits, and with the checks that come before any route. */
 export function createHttpAdapter(settings: Settings, logger: Logger): FastifyAdapter {
@@ -35,9 +55,9 @@ export function createHttpAdapter(settings: Settings, logger: Logger): FastifyAd
   });
   const fastify = adapter.getInstance<FastifyInstance>();
   fastify.server.maxConnections = settings.maxConnections;
-  spareStreamedBodies(fastify.server);
+  exemptStreamedBodiesFromTimeout(fastify.server);
 
-  // Bodies stay unread until the caller is known: see JsonBodyInterceptor.
+  // Bodies stay unread until the caller is known: see SqlRouter and SmallBodyInterceptor.
   fastify.removeAllContentTypeParsers();
   fastify.addContentTypeParser('*', (_request, _payload, done) => done(null));
 
@@ -61,14 +81,17 @@ export function createHttpAdapter(settings: Settings, logger: Logger): FastifyAd
 function addRequestChecks(fastify: FastifyInstance, settings: Settings): void {
   const policy = new OriginPolicy(settings);
   // Upgrading would break the docs page wherever the server is reached over plain HTTP.
-  const setSecurityHeaders = helmet({
+  const setPageHeaders = helmet({
     contentSecurityPolicy: { directives: { upgradeInsecureRequests: null } },
   });
+  const setResultHeaders = helmet(RESULT_HEADERS);
 
   fastify.addHook('onRequest', (request, reply, done) => {
+    const setSecurityHeaders =
+      'isSqlRoute' in request.routeOptions.config ? setResultHeaders : setPageHeaders;
     setSecurityHeaders(request.raw, reply.raw, () => undefined);
-    // Fastify would refuse a label that it cannot parse, and we read none.
-    delete request.raw.headers['content-type'];
+    // Fastify would refuse a Content-Type that it cannot parse, and we never read it.
+    request.raw.headers['content-type'] = undefined;
     const shortHeader = isExecRoute(request.url) ? 'request-id' : isTicketRoute(request.url) && 'requestid';
     if (shortHeader) request.raw.headers[REQUEST_ID_HEADER] ??= shortRequestId();
     const { id } = tagOf(request.raw);

@@ -4,36 +4,30 @@ import { APP_FILTER, APP_GUARD, HttpAdapterHost } from '@nestjs/core';
 import { AuthModule } from '#identity/auth';
 import { Traffic } from '#platform/common';
 import { QueryModule } from '#query/pipeline';
-import { LoginCookies } from './login-cookies.js';
 import { AdminGuard } from './admin.guard.js';
 import { CallerGuard } from './caller.guard.js';
 import { ConsoleFiles } from './console/console-files.js';
 import { ConsoleController } from './console/console.controller.js';
 import { ErrorFilter } from './error.filter.js';
-import { ExecController } from './exec/exec.controller.js';
 import { HealthController } from './health.controller.js';
-import { MosaicController } from './mosaic/mosaic.controller.js';
+import { HttpAuthenticator } from './http-authenticator.js';
+import { LoginCookies } from './login-cookies.js';
 import { QueryController } from './query/query.controller.js';
 import { RateGuard } from './rate.guard.js';
 import { ServerController } from './server.controller.js';
 import { Site } from './site.js';
+import { SqlRouter } from './sql-router.js';
 import { TicketsController } from './tickets/tickets.controller.js';
 
 @Module({
   imports: [AuthModule, QueryModule],
-  controllers: [
-    QueryController,
-    ExecController,
-    MosaicController,
-    TicketsController,
-    HealthController,
-    ConsoleController,
-    ServerController,
-  ],
+  controllers: [QueryController, TicketsController, HealthController, ConsoleController, ServerController],
   providers: [
     ConsoleFiles,
+    HttpAuthenticator,
     LoginCookies,
     Site,
+    SqlRouter,
     { provide: APP_GUARD, useClass: CallerGuard },
     { provide: APP_GUARD, useClass: RateGuard },
     { provide: APP_GUARD, useClass: AdminGuard },

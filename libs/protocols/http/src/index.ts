@@ -1,6 +1,7 @@
-export { cameByCookie, CurrentCaller, CurrentClient, Public } from './caller.guard.js';
+export { CurrentCaller, CurrentClient, Public } from './caller.guard.js';
 export { disconnectSignal } from './disconnect-signal.js';
 export { createHttpAdapter } from './http-adapter.js';
+export { cameByCookie } from './http-authenticator.js';
 export { HttpModule } from './http.module.js';
 export { type CookieLogin, LoginCookies } from './login-cookies.js';
 export { serveOpenApi } from './openapi.js';

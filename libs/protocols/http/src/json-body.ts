@@ -1,17 +1,11 @@
 import type { IncomingMessage } from 'node:http';
-import {
-  type CallHandler,
-  type ExecutionContext,
-  Inject,
-  Injectable,
-  type NestInterceptor,
-} from '@nestjs/common';
+import { type CallHandler, type ExecutionContext, Injectable, type NestInterceptor } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
 import { parse as parseLossless } from 'lossless-json';
 import type { Observable } from 'rxjs';
-import { clientWentAway, DomainError, SETTINGS } from '#platform/common';
-import { decodeText, type Settings } from '#platform/config';
-import { clientOf } from './caller.guard.js';
+import { clientWentAway, DomainError } from '#platform/common';
+import { decodeText } from '#platform/config';
+import { clientOf } from './http-authenticator.js';
 
 /** A number with the digits that the client wrote, which a double may not hold. */
 export class JsonNumber {
@@ -29,32 +23,18 @@ export class InvalidJsonError extends DomainError {
 const DEPTH_MAX = 64;
 const NUMBER_LENGTH_MAX = 1000;
 const SMALL_BYTES_MAX = 2 ** 20;
-const STRANGER_BYTES_MAX = 16 * 1024;
+const ANONYMOUS_BYTES_MAX = 16 * 1024;
 
 /**
- * Reads the body as JSON whatever its Content-Type, since `curl -d` calls it a form. Interceptors run after
- * guards, so a caller without a token makes us hold nothing. Numbers within `params` or `payload` become `JsonNumber`.
+ * Reads the body of a route that takes no SQL. It is JSON whatever its Content-Type, since `curl -d` calls it a form,
+ * and no body counts as `{}`. Interceptors run after guards, so a caller without a token makes us hold nothing.
  */
-@Injectable()
-export class JsonBodyInterceptor implements NestInterceptor {
-  constructor(@Inject(SETTINGS) private readonly settings: Settings) {}
-
-  async intercept(context: ExecutionContext, next: CallHandler): Promise<Observable<unknown>> {
-    const request = context.switchToHttp().getRequest<FastifyRequest>();
-    request.body = parseBody(
-      await readBody(request.raw, this.settings.maxRequestSize, ' (--max-request-size)'),
-    );
-    return next.handle();
-  }
-}
-
-/** The same for routes that take no SQL. No body counts as `{}`. */
 @Injectable()
 export class SmallBodyInterceptor implements NestInterceptor {
   async intercept(context: ExecutionContext, next: CallHandler): Promise<Observable<unknown>> {
     const request = context.switchToHttp().getRequest<FastifyRequest>();
     const clientInfo = clientOf(request);
-    const bytes = await readBody(request.raw, 'id' in clientInfo ? SMALL_BYTES_MAX : STRANGER_BYTES_MAX);
+    const bytes = await readBody(request.raw, 'id' in clientInfo ? SMALL_BYTES_MAX : ANONYMOUS_BYTES_MAX);
     // A body can take minutes to come.
     if ('id' in clientInfo) clientInfo.ended.throwIfAborted();
     request.body = bytes.length === 0 ? {} : parseBody(bytes);
@@ -62,7 +42,7 @@ export class SmallBodyInterceptor implements NestInterceptor {
   }
 }
 
-function readBody(request: IncomingMessage, bytesMax: number, hint: string = ''): Promise<Buffer> {
+export function readBody(request: IncomingMessage, bytesMax: number, hint: string = ''): Promise<Buffer> {
   const tooLarge = (): DomainError =>
     new DomainError('too_large', `The request is larger than ${bytesMax} bytes${hint}.`);
   return new Promise((resolve, reject) => {
@@ -81,11 +61,12 @@ function readBody(request: IncomingMessage, bytesMax: number, hint: string = '')
       reject(tooLarge());
     };
     request.on('data', collect);
-    request.once('end', () => resolve(Buffer.concat(parts)));
-    request.once('error', () => reject(clientWentAway()));
+    request.on('end', () => resolve(parts.length === 1 ? parts[0]! : Buffer.concat(parts)));
+    request.on('error', () => reject(clientWentAway()));
   });
 }
 
+/** Numbers within `params` or `payload` become `JsonNumber`. */
 export function parseBody(bytes: Uint8Array): unknown {
   const text = decodeText(bytes);
   if (text === undefined) throw new InvalidJsonError('it is not UTF-8');

@@ -2,7 +2,7 @@ import { type ExecutionContext, Injectable } from '@nestjs/common';
 import { ThrottlerGuard, type ThrottlerLimitDetail, type ThrottlerRequest } from '@nestjs/throttler';
 import type { FastifyRequest } from 'fastify';
 import { networkOf, RateLimited, TIER_NAMES } from '#identity/auth';
-import { clientOf } from './caller.guard.js';
+import { clientOf } from './http-authenticator.js';
 
 /** A route is counted in one tier: by its caller, or if it is public by its address. */
 @Injectable()

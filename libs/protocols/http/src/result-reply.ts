@@ -1,5 +1,6 @@
 import type { OutgoingHttpHeaders } from 'node:http';
 import type { FastifyReply } from 'fastify';
+import { encodeAll, type Encoder, type SqlField } from '#engine/columnar';
 import {
   COMPRESSED_BYTES_MIN,
   compressesFor,
@@ -10,14 +11,15 @@ import {
   writePaced,
 } from '#platform/common';
 import type { Settings } from '#platform/config';
-import { clientOf } from './caller.guard.js';
-import { disconnectSignal } from './disconnect-signal.js';
+import type { Cursor, QueryResult } from '#query/pipeline';
+import { clientOf } from './http-authenticator.js';
 import { acceptsGzip, GzipBody } from './gzip.js';
 
 export interface ResultBody {
   readonly headers: OutgoingHttpHeaders;
-  readonly pieces: AsyncGenerator<Uint8Array>;
-  /** Bytes that spoil the body for its readers, should the result fail after its first part. */
+  /** All of it, or its pieces. */
+  readonly content: Uint8Array | AsyncGenerator<Uint8Array>;
+  /** Bytes that make the body unreadable, for a result that fails after its first part has been sent. */
   readonly breakOff?: (reason: string) => Uint8Array;
   /** Sends even a small body in chunks. */
   readonly isAlwaysChunked?: boolean;
@@ -28,10 +30,25 @@ export interface ResultBody {
 /** Time for the bytes already written to reach the client, before a failed reply is cut. */
 const BREAK_OFF_WAIT_MS = 1000;
 
-/** Streams one result to one client, so that a failure never looks like success. */
+/** A result in one format: in one piece if it is small, and otherwise streamed. See `QueryResult.encoded`. */
+export function encodedBody(
+  result: QueryResult,
+  headers: OutgoingHttpHeaders,
+  encoding: string,
+  makeEncoder: (fields: readonly SqlField[]) => Encoder,
+): ResultBody {
+  const content = result.encoded(encoding, makeEncoder);
+  if (content) return { headers, content };
+  const encoder = makeEncoder(result.fields);
+  return {
+    headers,
+    content: encodeAll(encoder, result.batches()),
+    breakOff: (reason) => encoder.breakOff(reason),
+  };
+}
+
+/** Sends one result to one client, so that a failure never looks like success. */
 export class ResultReply {
-  /** Aborts when the client has gone. */
-  readonly signal: AbortSignal;
   private lastBytes: Uint8Array | undefined;
   private body: ResultBody | undefined;
   private gzip: GzipBody | undefined;
@@ -40,26 +57,44 @@ export class ResultReply {
   constructor(
     private readonly reply: FastifyReply,
     private readonly settings: Settings,
-  ) {
-    this.signal = disconnectSignal(reply);
+  ) {}
+
+  /** Sends the cursor's result and closes it. Throws while an error reply is still possible. */
+  async send(
+    cursor: Cursor,
+    bodyOf: (result: QueryResult) => ResultBody | Promise<ResultBody>,
+  ): Promise<void> {
+    try {
+      const pending = bodyOf(cursor);
+      const body = (this.body = pending instanceof Promise ? await pending : pending);
+      const { content } = body;
+      // The client need not wait for the query to be recorded, since nothing can fail any more.
+      if (content instanceof Uint8Array && !this.shouldCompress(content)) this.end(content);
+      else await this.stream(body, cursor.signal);
+    } catch (error) {
+      return this.finishAfter(Promise.reject(await cursor.fail(error)));
+    }
+    const closing = cursor.close();
+    if (!this.reply.raw.writableEnded) await this.finishAfter(closing);
   }
 
   /** Sends all but the end. `signal` is the query's. */
   async stream(body: ResultBody, signal: AbortSignal): Promise<void> {
-    this.body = body;
-    const first = await holdBack(body.pieces);
-    if (first.bytes.length >= COMPRESSED_BYTES_MIN && this.mayCompress(body)) this.gzip = new GzipBody();
-    if (first.isComplete) {
+    const { content } = (this.body = body);
+    const isWhole = content instanceof Uint8Array;
+    const first = isWhole ? { bytes: content, isComplete: true } : await holdBack(content);
+    if (this.shouldCompress(first.bytes)) this.gzip = new GzipBody();
+    if (isWhole || first.isComplete) {
       this.lastBytes = first.bytes;
       return;
     }
-    this.writeHead({});
+    this.writeHead(undefined);
     await this.write(first.bytes, signal);
-    for await (const piece of body.pieces) await this.write(piece, signal);
+    for await (const piece of content) await this.write(piece, signal);
   }
 
   /** Ends the reply once `query`, which calls `stream`, has ended. Throws while an error reply is still possible. */
-  async finishAfter(query: Promise<void>): Promise<void> {
+  async finishAfter(query: Promise<unknown> | undefined): Promise<void> {
     const { raw } = this.reply;
     try {
       await query;
@@ -70,23 +105,34 @@ export class ResultReply {
     } finally {
       this.gzip?.close();
     }
-    if (this.lastBytes && !raw.headersSent)
-      this.writeHead(this.body!.isAlwaysChunked ? {} : { 'content-length': this.lastBytes.length });
-    raw.setTimeout(this.settings.stallTimeout).end(this.lastBytes);
+    this.end(this.lastBytes);
   }
 
-  private mayCompress({ isCompressed }: ResultBody): boolean {
+  private end(lastBytes: Uint8Array | undefined): void {
+    const { raw } = this.reply;
+    if (lastBytes && !raw.headersSent)
+      this.writeHead(this.body!.isAlwaysChunked ? undefined : lastBytes.length);
+    raw.setTimeout(this.settings.stallTimeout).end(lastBytes);
+  }
+
+  private shouldCompress(firstBytes: Uint8Array): boolean {
     const { request } = this.reply;
     return (
-      !isCompressed && compressesFor(clientOf(request).address, this.settings) && acceptsGzip(request.headers)
+      firstBytes.length >= COMPRESSED_BYTES_MIN &&
+      !this.body!.isCompressed &&
+      request.headers['accept-encoding'] !== undefined &&
+      compressesFor(clientOf(request).address, this.settings) &&
+      acceptsGzip(request.headers)
     );
   }
 
-  private writeHead(extra: OutgoingHttpHeaders): void {
-    const { warning } = tagOf(this.reply.request.raw);
-    if (warning !== undefined) this.reply.raw.setHeader(WARNING_HEADER, warning);
-    if (this.gzip) this.reply.raw.setHeader('content-encoding', 'gzip');
-    this.reply.hijack().raw.writeHead(200, { 'cache-control': 'no-store', ...this.body!.headers, ...extra });
+  private writeHead(contentLength: number | undefined): void {
+    const { raw, request } = this.reply.hijack();
+    const { warning } = tagOf(request.raw);
+    if (warning !== undefined) raw.setHeader(WARNING_HEADER, warning);
+    if (this.gzip) raw.setHeader('content-encoding', 'gzip');
+    if (contentLength !== undefined) raw.setHeader('content-length', contentLength);
+    raw.setHeader('cache-control', 'no-store').writeHead(200, this.body!.headers);
   }
 
   private async write(bytes: Uint8Array, signal: AbortSignal): Promise<void> {

@@ -8,8 +8,8 @@ import { systemErrorCode } from '#platform/config';
 /** The last request on each socket whose body was streamed. */
 const streamed = new WeakMap<Duplex, IncomingMessage>();
 
-/** Node has one time limit for all requests, and leaves its enforcement to this event's listeners. */
-export function spareStreamedBodies(server: Server): void {
+/** Node has one time limit for all requests, and leaves its enforcement to the listeners of `clientError`, which this wraps. */
+export function exemptStreamedBodiesFromTimeout(server: Server): void {
   const listeners = server.listeners('clientError');
   server.removeAllListeners('clientError').on('clientError', (error, socket) => {
     if (systemErrorCode(error) === 'ERR_HTTP_REQUEST_TIMEOUT' && streamed.get(socket)?.complete === false)

@@ -12,7 +12,7 @@ export {
   type TableName,
   TypedValue,
 } from '#engine/duckdb';
-export { asksForFresh, cacheHeader } from './cache-headers.js';
+export { asksForFresh, CACHE_HEADER, cacheHeader, cacheStatusOf } from './cache-headers.js';
 export type { Cursor, QueryResult, ResultReader } from './cursor.js';
 export { EngineStats } from './engine-stats.js';
 export { LifecycleService, type Phase, type Preload } from './lifecycle.service.js';

@@ -58,7 +58,7 @@ export class ValidationError extends DomainError {
   }
 }
 
-/** Whether an error from the query door is about the statement, and so reported as entry 100. */
+/** Whether an error from the query pipeline is about the statement, and so reported as entry 100. */
 const IS_SQL_ERROR: Readonly<Record<ErrorCode, boolean>> = {
   forbidden: true,
   invalid_request: true,

@@ -4,14 +4,14 @@ import { isJsonObject, JsonNumber, type JsonValue } from '../json-body.js';
 import { isInteger, toDecimal, toDouble } from '../json-numbers.js';
 import { type Fault, faults, type ValidationEntry, ValidationError } from './exec-errors.js';
 
-class Refusal extends Error {
+class InvalidParameter extends Error {
   constructor(readonly fault: Fault) {
     super(fault.err);
   }
 }
 
 function refuse(fault: Fault): never {
-  throw new Refusal(fault);
+  throw new InvalidParameter(fault);
 }
 
 /** Checks each value against the type that DuckDB infers, and reports all bad ones together. */
@@ -27,7 +27,7 @@ export function execParameters(given: readonly JsonValue[]): Parameters {
       try {
         return value === null ? null : convert(value, placeholders[index]!.type, index);
       } catch (error) {
-        if (!(error instanceof Refusal)) throw error;
+        if (!(error instanceof InvalidParameter)) throw error;
         entries.push({ field: `params.${index}`, ...error.fault });
         return null;
       }

@@ -3,6 +3,7 @@ import {
   type CellWriter,
   type Column,
   encodeAll,
+  type Encoder,
   intervalAt,
   jsonRowsEncoder,
   quoted,
@@ -15,36 +16,42 @@ import {
   writeInteger,
 } from '#engine/columnar';
 import { peek, prepend } from '#platform/common';
-import { cacheHeader, type QueryResult } from '#query/pipeline';
-import type { ResultBody } from '../result-reply.js';
+import { CACHE_HEADER, cacheStatusOf, type QueryResult } from '#query/pipeline';
+import { encodedBody, type ResultBody } from '../result-reply.js';
 
 export async function execResultBody(result: QueryResult): Promise<ResultBody> {
-  const { fields } = result;
-  const { isCount, all } = await lookForCount(result);
-  const head = {
-    cols: fields.map(({ name }) => name),
-    types: isCount ? undefined : fields.map(({ type }) => execTypeName(type)),
-  };
-  const encoder = jsonRowsEncoder(fields, head, execDialect);
+  const headers = { 'content-type': 'application/json', [CACHE_HEADER]: cacheStatusOf(result) };
+  const [field, ...others] = result.fields;
+  // duckdb-proxy tells the count of a write by its shape: one row of one BIGINT named Count.
+  if (field?.name !== 'Count' || field.type.id !== 'BIGINT' || others.length > 0)
+    return {
+      isAlwaysChunked: true,
+      ...encodedBody(result, headers, 'exec', (fields) => execEncoder(fields, false)),
+    };
+  const { isOneRow, all } = await checkForOneRow(result.batches());
+  const encoder = execEncoder(result.fields, isOneRow);
   return {
-    headers: { 'content-type': 'application/json', ...cacheHeader(result) },
-    pieces: encodeAll(encoder, all),
+    headers,
+    content: encodeAll(encoder, all),
     breakOff: (reason) => encoder.breakOff(reason),
     isAlwaysChunked: true,
   };
 }
 
-/** duckdb-proxy tells the count of a write by its shape: one row of one BIGINT named Count. */
-async function lookForCount(result: QueryResult): Promise<{ isCount: boolean; all: AsyncIterable<Batch> }> {
-  const [field, ...others] = result.fields;
-  const batches = result.batches();
-  if (field?.name !== 'Count' || field.type.id !== 'BIGINT' || others.length > 0)
-    return { isCount: false, all: batches };
+function execEncoder(fields: readonly SqlField[], isCount: boolean): Encoder {
+  const types = isCount ? undefined : fields.map(({ type }) => execTypeName(type));
+  return jsonRowsEncoder(fields, { cols: fields.map(({ name }) => name), types }, execDialect);
+}
+
+/** Reads ahead. `all` then gives every batch. */
+async function checkForOneRow(
+  batches: AsyncGenerator<Batch>,
+): Promise<{ isOneRow: boolean; all: AsyncIterable<Batch> }> {
   const { first, all } = await peek(batches);
-  if (first?.rowCount !== 1) return { isCount: false, all };
+  if (first?.rowCount !== 1) return { isOneRow: false, all };
   const kept = structuredClone(first);
   const second = await peek(batches);
-  return { isCount: second.first === undefined, all: prepend(kept, second.all) };
+  return { isOneRow: second.first === undefined, all: prepend(kept, second.all) };
 }
 
 const OWN_NAMES: Partial<Record<SqlType['id'], string>> = {

@@ -1,19 +1,21 @@
 import { NotAcceptableException } from '@nestjs/common';
+import { LRUCache } from 'lru-cache';
 import Negotiator from 'negotiator';
 import {
   arrowEncoder,
   csvEncoder,
   type CsvOptions,
-  encodeAll,
   type Encoder,
   jsonEncoder,
   ndjsonEncoder,
   type SqlField,
 } from '#engine/columnar';
-import { cacheHeader, type QueryResult } from '#query/pipeline';
-import type { ResultBody } from '../result-reply.js';
+import { CACHE_HEADER, cacheStatusOf, type QueryResult } from '#query/pipeline';
+import { encodedBody, type ResultBody } from '../result-reply.js';
 
 export interface Format {
+  /** Names its bytes in the result cache. */
+  readonly name: string;
   /** The first is what replies carry. Clients may ask by any. */
   readonly mediaTypes: readonly string[];
   /** Absent for Parquet, which DuckDB writes. */
@@ -21,14 +23,22 @@ export interface Format {
 }
 
 export const FORMATS: readonly Format[] = [
-  { mediaTypes: ['application/json; charset=utf-8'], encoder: jsonEncoder },
+  { name: 'json', mediaTypes: ['application/json; charset=utf-8'], encoder: jsonEncoder },
   {
+    name: 'ndjson',
     mediaTypes: ['application/x-ndjson; charset=utf-8', 'application/ndjson', 'application/jsonl'],
     encoder: ndjsonEncoder,
   },
-  { mediaTypes: ['text/csv; charset=utf-8'], encoder: csvEncoder },
-  { mediaTypes: ['application/vnd.apache.arrow.stream'], encoder: (fields) => arrowEncoder(fields) },
-  { mediaTypes: ['application/vnd.apache.parquet', 'application/x-parquet', 'application/parquet'] },
+  { name: 'csv', mediaTypes: ['text/csv; charset=utf-8'], encoder: csvEncoder },
+  {
+    name: 'arrow',
+    mediaTypes: ['application/vnd.apache.arrow.stream'],
+    encoder: (fields) => arrowEncoder(fields),
+  },
+  {
+    name: 'parquet',
+    mediaTypes: ['application/vnd.apache.parquet', 'application/x-parquet', 'application/parquet'],
+  },
 ];
 
 const MEDIA_TYPES = FORMATS.flatMap((format) => format.mediaTypes);
@@ -37,25 +47,32 @@ export function plainMediaType({ mediaTypes }: Format): string {
   return mediaTypes[0]!.split(';')[0]!;
 }
 
+/** Clients send few distinct Accept headers, and parsing one is slow. */
+const negotiated = new LRUCache<string, Format>({ max: 100, memoMethod: negotiate });
+
 export function chooseFormat(accept: string | undefined): Format {
-  const chosen = new Negotiator({ headers: { accept: accept || '*/*' } }).mediaType(MEDIA_TYPES);
+  return negotiated.memo(accept || '*/*');
+}
+
+function negotiate(accept: string): Format {
+  const chosen = new Negotiator({ headers: { accept } }).mediaType(MEDIA_TYPES);
   const format = FORMATS.find(({ mediaTypes }) => chosen !== undefined && mediaTypes.includes(chosen));
   if (format) return format;
   throw new NotAcceptableException(`Accept must allow one of ${FORMATS.map(plainMediaType).join(', ')}.`);
 }
 
-export function resultBody(result: QueryResult, format: Format, options: CsvOptions): ResultBody {
+export function resultBody(
+  result: QueryResult,
+  { name, mediaTypes, encoder }: Format,
+  options: CsvOptions,
+): ResultBody {
   const headers = {
-    'content-type': format.mediaTypes[0],
+    'content-type': mediaTypes[0],
     'perigee-result': result.kind,
-    ...cacheHeader(result),
+    [CACHE_HEADER]: cacheStatusOf(result),
   };
-  const encoder = format.encoder?.(result.fields, options);
-  // Parquet needs no spoiling: it cannot be read without its end.
-  if (!encoder) return { headers, pieces: result.parquet(), isCompressed: true };
-  return {
-    headers,
-    pieces: encodeAll(encoder, result.batches()),
-    breakOff: (reason) => encoder.breakOff(reason),
-  };
+  // Parquet needs no mark for a failure: it cannot be read without its end.
+  if (!encoder) return { headers, content: result.parquet(), isCompressed: true };
+  const encoding = options.escapeFormulas ? `${name} with formulas escaped` : name;
+  return encodedBody(result, headers, encoding, (fields) => encoder(fields, options));
 }

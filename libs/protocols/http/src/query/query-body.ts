@@ -1,5 +1,4 @@
 import { z } from 'zod';
-import { validated } from '#platform/common';
 
 const SECONDS_PER_DAY = 86_400;
 
@@ -32,9 +31,3 @@ export const queryBodySchema = z.strictObject({
     .optional()
     .describe('CSV only: keeps spreadsheets from running text as formulas.'),
 });
-
-export type QueryBody = z.infer<typeof queryBodySchema>;
-
-export function parseQueryBody(body: unknown): QueryBody {
-  return validated(queryBodySchema, body);
-}

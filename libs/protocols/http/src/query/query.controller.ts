@@ -1,19 +1,6 @@
-import {
-  Body,
-  Controller,
-  Delete,
-  Get,
-  Headers,
-  HttpCode,
-  Inject,
-  Param,
-  Post,
-  Res,
-  UseInterceptors,
-} from '@nestjs/common';
+import { Controller, Delete, Get, HttpCode, Param, Post, Res } from '@nestjs/common';
 import {
   ApiBearerAuth,
-  ApiBody,
   ApiCreatedResponse,
   ApiDefaultResponse,
   ApiOkResponse,
@@ -21,26 +8,15 @@ import {
   ApiTags,
 } from '@nestjs/swagger';
 import type { FastifyReply } from 'fastify';
-import { type Caller, SETTINGS } from '#platform/common';
-import type { Settings } from '#platform/config';
-import {
-  asksForFresh,
-  type QueryRequest,
-  QueryPipeline,
-  type QueryStatus,
-  SessionsService,
-} from '#query/pipeline';
+import type { Caller } from '#platform/common';
+import { QueryPipeline, type QueryStatus, SessionsService } from '#query/pipeline';
 import { CurrentCaller } from '../caller.guard.js';
-import { JsonBodyInterceptor } from '../json-body.js';
-import { openApiSchema } from '../openapi.js';
+import { openApiSchema } from '../openapi-schemas.js';
 import { type Problem, PROBLEM_TYPE, problemSchema, toProblem } from '../problems.js';
-import { ResultReply } from '../result-reply.js';
-import { chooseFormat, FORMATS, plainMediaType, resultBody } from './formats.js';
-import { type JsonParameters, jsonParameters } from './json-parameters.js';
-import { parseQueryBody, queryBodySchema } from './query-body.js';
 
 type StatusReply = Exclude<QueryStatus, { state: 'failed' }> | { state: 'failed'; error: Problem };
 
+/** The routes around `QUERY_ROUTE`. */
 @ApiTags('Queries')
 @ApiBearerAuth()
 @ApiDefaultResponse({
@@ -52,45 +28,7 @@ export class QueryController {
   constructor(
     private readonly queries: QueryPipeline,
     private readonly sessions: SessionsService,
-    @Inject(SETTINGS) private readonly settings: Settings,
   ) {}
-
-  @Post('query')
-  @HttpCode(200)
-  @UseInterceptors(JsonBodyInterceptor)
-  @ApiOperation({ summary: 'Run SQL' })
-  @ApiBody({
-    schema: openApiSchema(queryBodySchema),
-    examples: { plain: { value: { sql: 'SELECT $1 * 2 AS answer', params: [21] } } },
-  })
-  @ApiOkResponse({
-    description: 'The result, in the format that Accept picks. If it fails midway, the connection is cut.',
-    content: Object.fromEntries(FORMATS.map((format) => [plainMediaType(format), {}])),
-  })
-  query(
-    @CurrentCaller() caller: Caller,
-    @Body() json: unknown,
-    @Headers() headers: { accept?: string; 'cache-control'?: string },
-    @Res() raw: FastifyReply,
-  ): Promise<void> {
-    const body = parseQueryBody(json);
-    const format = chooseFormat(headers.accept);
-    const reply = new ResultReply(raw, this.settings);
-    const request: QueryRequest = {
-      sql: body.sql,
-      ...jsonParameters((body.params ?? []) as JsonParameters, this.settings.maxParams),
-      skipsCache: !format.encoder || body.cache === false || asksForFresh(headers['cache-control']),
-      session: body.session === undefined ? undefined : this.sessions.find(caller, body.session),
-      id: body.id,
-      timeout: body.timeoutSeconds && Math.ceil(body.timeoutSeconds * 1000),
-      signal: reply.signal,
-    };
-    return reply.finishAfter(
-      this.queries.run(caller, request, (result) =>
-        reply.stream(resultBody(result, format, body), result.signal),
-      ),
-    );
-  }
 
   @Get('queries/:id')
   @ApiOperation({ summary: 'Get the progress or outcome of your query' })

@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { TicketsService } from '#identity/auth';
 import type { Caller } from '#platform/common';
 import { CurrentCaller } from '../caller.guard.js';
-import { openApiSchema } from '../openapi.js';
+import { openApiSchema } from '../openapi-schemas.js';
 import { Route } from '../route.js';
 import { TicketError } from './ticket-errors.js';
 import { readNewTicket, readTicket } from './ticket-request.js';
