@@ -5,8 +5,8 @@ FROM ${NODE_IMAGE} AS build
 WORKDIR /opt/perigee
 COPY package.json package-lock.json .npmrc ./
 RUN npm ci --include=dev --ignore-scripts --no-audit --no-fund
-COPY tsconfig.json tsconfig.build.json ./
-COPY scripts/setup.js scripts/transpile.js scripts/
+COPY nest-cli.json tsconfig.json tsconfig.build.json ./
+COPY scripts/setup.js scripts/
 COPY deploy/build.sh deploy/
 COPY apps apps
 COPY libs libs
@@ -15,7 +15,7 @@ RUN sh deploy/build.sh
 FROM ${NODE_IMAGE} AS extensions
 RUN apt-get update \
  && apt-get install --yes --no-install-recommends ca-certificates python3-pip
-# That of @duckdb/node-api in package.json.
+# Must match the version of @duckdb/node-api in package.json.
 ARG DUCKDB_VERSION=1.5.5
 ARG EXTENSIONS="avro aws azure delta ducklake httpfs iceberg postgres-scanner"
 RUN python3 -m pip install --no-cache-dir --no-deps --only-binary :all: --target /wheels \
@@ -24,7 +24,7 @@ COPY deploy/image/arrange-extensions.sh /
 RUN sh /arrange-extensions.sh /wheels /extensions
 
 FROM ${NODE_IMAGE}
-# The link is for the Azure extension, which looks for authorities where Red Hat keeps them.
+# The link is for the Azure extension, which looks for CA certificates where Red Hat keeps them.
 # The user needs a name, or the built-in Postgres will not start.
 RUN apt-get update \
  && apt-get install --yes --no-install-recommends ca-certificates tini \
@@ -46,13 +46,13 @@ ENV NODE_ENV=production \
     PERIGEE_HOST=0.0.0.0 \
     PERIGEE_DATA_DIR=/var/lib/perigee \
     PERIGEE_EXTENSION_DIR=/opt/perigee/extensions
-# A number, so that Kubernetes can tell that it is not root.
+# Numeric, so that Kubernetes can verify runAsNonRoot.
 USER 10001:10001
 WORKDIR /var/lib/perigee
 # All that the server writes is in these two.
 VOLUME ["/var/lib/perigee", "/tmp"]
 EXPOSE 8012 7688 8815
 HEALTHCHECK --interval=10s --timeout=5s --start-period=10m CMD ["node", "/opt/perigee/health.js", "/readyz"]
-# tini reaps what a crashed Postgres leaves. It signals the server alone, which stops Postgres last.
+# tini reaps the orphaned processes of a crashed Postgres. It signals the server alone, which stops Postgres last.
 ENTRYPOINT ["tini", "--", "perigee"]
 CMD ["serve"]

@@ -3,7 +3,7 @@ import { defaultExclude, defineConfig } from 'vitest/config';
 import { buildIfStale, builtCode } from './test/support/built-code.js';
 import { SlowFirst } from './test/support/slow-first.js';
 
-// Workers inherit this. Servers started inside a test need it as much as the real one does.
+// Workers inherit this. A server that runs inside a test needs a large thread pool, as the real one does.
 process.env.UV_THREADPOOL_SIZE = '128';
 // No cloud library, in any process of any test, may ask a metadata address for credentials.
 process.env.AWS_EC2_METADATA_DISABLED = 'true';
@@ -30,7 +30,7 @@ export default defineConfig({
     server: { deps: { external: [/\/dist\/(?:apps|libs)\//] } },
     // To load the server's modules again would take seconds for each file.
     isolate: false,
-    // Only against a hang. A busy machine can be several times slower than a laptop.
+    // These only catch a hang. A busy machine can be several times slower than a laptop.
     testTimeout: 3 * MINUTES,
     hookTimeout: 3 * MINUTES,
     chaiConfig: { truncateThreshold: 300 },

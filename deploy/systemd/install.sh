@@ -14,7 +14,7 @@ node -e 'const [major, minor] = process.versions.node.split("."); process.exit(m
 rm -rf /opt/perigee.new
 mkdir -p /opt/perigee.new
 cd "$source"
-cp -R .npmrc LICENSE apps libs scripts package*.json tsconfig*.json /opt/perigee.new
+cp -R .npmrc LICENSE apps libs nest-cli.json scripts package*.json tsconfig*.json /opt/perigee.new
 cd /opt/perigee.new
 npm ci --include=dev --ignore-scripts --no-audit --no-fund
 sh "$source/deploy/build.sh"
