@@ -24,7 +24,8 @@ const nameOf = ([owner, method]: Step) => `${owner.name}.${method}`;
 function record(steps: Step[]) {
   const events: string[] = [];
   for (const step of steps) {
-    const [{ prototype }, method] = step;
+    const [owner, method] = step;
+    const prototype: Record<string, (...args: unknown[]) => unknown> = owner.prototype;
     const original = prototype[method];
     const spy = vi.spyOn(prototype, method).mockImplementation(async function (this: unknown, ...args) {
       events.push(nameOf(step));

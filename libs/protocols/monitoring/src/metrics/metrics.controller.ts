@@ -37,7 +37,7 @@ export class MetricsController {
     const token = bearerToken(authorization);
     if (!this.isMetricsToken(token)) {
       const caller = await this.authenticator.authenticate(clientInfo, token);
-      await this.limits.takeRequest(caller);
+      this.limits.takeRequest(caller);
       this.authenticator.requireAdmin(caller, 'GET /metrics');
     }
     const text = await this.scraper.scrape();
