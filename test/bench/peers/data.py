@@ -8,8 +8,11 @@ from permissions import TABLES, TPCH_EXTENSION
 
 from .install import FOLDER
 
-# What the inserts go into. It starts with a row, since ROAPI gets its tables only from files.
-EVENTS = "SELECT 0::BIGINT AS id, 0 AS batch, '' AS note"
+# What the inserts go into. Each starts with a row, since ROAPI gets its tables only from files.
+EVENT_TABLES = {
+    "events": "SELECT 0::BIGINT AS id, 0 AS batch, '' AS note",
+    "dated_events": "SELECT 0::BIGINT AS id, 0 AS batch, now() AS made, DATE '2000-01-01' AS due",
+}
 
 
 class Data:
@@ -37,7 +40,7 @@ class Data:
         return self.folder / f"{table}.parquet"
 
     def load(self, table):
-        source = EVENTS if table == "events" else f"FROM '{self.path(table)}'"
+        source = EVENT_TABLES.get(table) or f"FROM '{self.path(table)}'"
         return f"CREATE TABLE {table} AS {source}"
 
 

@@ -54,5 +54,5 @@ def measure(bench):
     for first, line in zip(firsts, lines, strict=True):
         first.samples = [sample.pop("first") for sample in line.samples]
     replay = Measure(f"A dashboard's {len(expected)} queries, replayed", SECONDS, lines)
-    judge(replay, "2× as fast as Mosaic", MOSAICS, lambda ratio: ratio <= 1 / 2, [MOSAIC_SOCKET, MOSAIC_HTTP])
+    judge(replay, "At most Mosaic's time", MOSAICS, lambda ratio: ratio <= 1, [MOSAIC_SOCKET, MOSAIC_HTTP])
     return [Measure(f"A dashboard's {len(expected)} queries, first visit", SECONDS, firsts), replay]

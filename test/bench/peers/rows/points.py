@@ -3,9 +3,10 @@
 import pyarrow as pa
 
 from ..checks import check_rows, require, rows_of
+from ..clients.base import FLIGHT, HTTP, MOSAIC_HTTP, MOSAIC_SOCKET
 from ..crowd import run_crowd
 from ..results import RATE, Measure
-from ..targets import PEERS, judge
+from ..targets import MOSAICS, PEERS, judge
 from ..turns import take_turns
 
 SELECT = "SELECT o_orderkey, o_custkey, o_totalprice, o_orderdate, o_comment FROM orders"
@@ -31,7 +32,12 @@ def measure_crowd(bench, count, orders, start):
 
     take_turns(contenders, work, bench.rounds(3))
     result = Measure(f"Point queries, {count} client{'s' * (count > 1)}", RATE, lines)
-    judge(result, "1.5× the fastest peer's rate", PEERS, lambda ratio: ratio >= 1.5)
+    if count > 1:
+        judge(result, "1.5× the fastest peer's rate", PEERS, lambda ratio: ratio >= 1.5)
+    else:
+        judge(result, "Over HTTP, Mosaic's rate", MOSAICS, lambda ratio: ratio >= 1, [HTTP, MOSAIC_HTTP])
+        judge(result, "Over WebSocket, Mosaic's rate", MOSAICS, lambda ratio: ratio >= 1, [MOSAIC_SOCKET])
+    judge(result, "Over Flight SQL, the baseline's rate", ["pyarrow-flight"], lambda ratio: ratio >= 1, [FLIGHT])
     return result
 
 

@@ -41,5 +41,5 @@ def measure(bench):
             ranks = zip(*(sorted(query, key=lambda it: it["value"]) for query in queries), strict=True)
             line.samples = [total(rank) | {"queries": [it["value"] for it in rank]} for rank in ranks]
     result = Measure("The 22 TPC-H queries", SECONDS, lines)
-    judge(result, "At most 1.05× in process", ["in-process"], lambda ratio: ratio <= 1.05)
+    judge(result, "At most 1.03× in process", ["in-process"], lambda ratio: ratio <= 1.03)
     return [result]

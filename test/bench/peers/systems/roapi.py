@@ -9,7 +9,7 @@ from permissions import TABLES
 from ..clients.base import FLIGHT, HTTP
 from ..clients.flight import RoapiFlightSql
 from ..clients.http import RoapiHttp
-from ..data import EVENTS
+from ..data import EVENT_TABLES
 from ..install import Environment
 from ..process import HOST, free_ports
 from .base import System
@@ -25,9 +25,11 @@ class Roapi(System):
         self.versions = environment.versions("roapi")
         addresses = [f"{HOST}:{port}" for port in ports]
         folder = self.new_folder()
-        files = {table: self.data.path(table) for table in TABLES} | {"events": folder / "events.parquet"}
+        files = {table: self.data.path(table) for table in TABLES}
         with duckdb.connect() as db:
-            db.execute(f"COPY ({EVENTS}) TO '{files['events']}'")
+            for table, source in EVENT_TABLES.items():
+                files[table] = folder / f"{table}.parquet"
+                db.execute(f"COPY ({source}) TO '{files[table]}'")
         option = {"format": "parquet", "use_memory_table": True}
         config = {
             "addr": dict(zip(["http", "flight_sql", "postgres"], addresses, strict=True)),
