@@ -1,5 +1,5 @@
 import { loadSettings, readVariableSources, type Settings, UsageError } from '#platform/config';
-import type { Transfer } from '#server';
+import type { TransferSummary } from '#server';
 import type { Arguments, CommandFlag } from './command-flags.js';
 import { DATA_DIR_FLAG } from './connect.js';
 import { printable } from './output/printable.js';
@@ -31,13 +31,13 @@ export function fileOf({ positionals: [path] }: Arguments): string {
  */
 export function describeTransfer(
   { metadataUrl, dataDir }: Settings,
-  { counts, lackingKeys, parts, notes }: Transfer,
+  { counts, missingKeys, parts, notes }: TransferSummary,
 ): string {
   const { users = 0, tokens = 0, audit = 0 } = counts;
   const place =
     metadataUrl === undefined ? `the built-in Postgres in ${dataDir}` : 'the Postgres of --metadata-url';
-  const warning = `Second factors need encryption keys that are not here (${lackingKeys.join(', ')}). They are those of the server's --encryption-key or its data folder.`;
+  const warning = `Second factors need encryption keys that are not here (${missingKeys.join(', ')}). They are those of the server's --encryption-key or its data folder.`;
   const others = parts.length > 0 ? `, with ${new Intl.ListFormat('en').format(parts)}` : '';
   const lines = [`${place} (users: ${users}, tokens: ${tokens}, audit rows: ${audit})${others}.`, ...notes];
-  return printable([...lines, ...(lackingKeys.length > 0 ? [warning] : [])].join('\n'), 'keep lines');
+  return printable([...lines, ...(missingKeys.length > 0 ? [warning] : [])].join('\n'), 'keep lines');
 }

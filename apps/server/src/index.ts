@@ -2,7 +2,7 @@ import type { Logger } from '#platform/common';
 
 export { createLogger } from '#platform/common';
 export type { RunningServer } from './server.js';
-export type { Progress, Transfer } from './backup/transfer.js';
+export type { Progress, TransferSummary } from './backup/transfer.js';
 export { startServer } from './start-server.js';
 
 /** Imported on demand, so that a server can start its Postgres before it loads the libs that backups need. */

@@ -41,7 +41,7 @@ function check({ stream, isIntact, rowCount }: Upload) {
       for (let row = 0; batch && row < batch.rowCount;) {
         decoder ??= new ChunkDecoder(reader.fields);
         const count = decoder.decode(batch, row);
-        for (const image of decoder.images) checkImage(image);
+        for (const image of decoder.vectors) checkImage(image);
         row += count;
         decodedRows += count;
       }

@@ -10,7 +10,7 @@ import {
 } from 'node:fs';
 import { basename, join } from 'node:path';
 import { builtInCatalog, hasBuiltInCatalog, writeCatalogBackup } from '#data/lake';
-import { DROPPED_FOLDER } from '#data/sources';
+import { UPLOAD_FOLDER } from '#data/sources';
 import type { Logger } from '#platform/common';
 import {
   DataFolder,
@@ -28,9 +28,9 @@ import { DatabaseSnapshot } from './database-files.js';
 import {
   connectToCatalog,
   counted,
-  lackingKeys,
+  missingKeys,
   type Progress,
-  type Transfer,
+  type TransferSummary,
   withMetadata,
 } from './transfer.js';
 
@@ -49,7 +49,7 @@ export async function backUp(
   logger: Logger,
   path: string,
   options: BackupOptions,
-): Promise<Transfer> {
+): Promise<TransferSummary> {
   const folder = new DataFolder(settings.dataDir);
   if (settings.metadataUrl === undefined && !existsSync(folder.postgresPath))
     throw new UsageError(`There is no metadata in ${folder.path}. Give --data-dir or --metadata-url.`);
@@ -93,7 +93,7 @@ class Backup {
     this.folder = new DataFolder(settings.dataDir);
   }
 
-  async ofMetadata(): Promise<Transfer> {
+  async ofMetadata(): Promise<TransferSummary> {
     const dumped = await this.metadata.snapshot((db) => this.dumpMetadata(db, PARTIAL_NAME));
     return {
       ...dumped,
@@ -102,7 +102,7 @@ class Backup {
     };
   }
 
-  async ofEverything({ lock }: LocalResources): Promise<Transfer> {
+  async ofEverything({ lock }: LocalResources): Promise<TransferSummary> {
     const { settings, metadata, folder, scratch } = this;
     // This command is not given the server's flags, so it reads the locations that the server recorded at its start.
     const places = folder.readLastStart() ?? dataPlacesOf(settings);
@@ -171,7 +171,7 @@ class Backup {
     const keys = this.options.withKeys ? this.folder.readKeys() : [];
     return {
       counts: await writeBackup(db, join(this.scratch, name), keys, this.onRows),
-      lackingKeys: await lackingKeys(db, this.settings),
+      missingKeys: await missingKeys(db, this.settings),
     };
   }
 
@@ -179,7 +179,7 @@ class Backup {
     this.options.onProgress({ unit: 'rows', done: (this.rows += count) });
 }
 
-type MetadataDump = Pick<Transfer, 'counts' | 'lackingKeys'>;
+type MetadataDump = Pick<TransferSummary, 'counts' | 'missingKeys'>;
 
 async function pauseChanges(db: Db): Promise<void> {
   await takeLock(db, 'accounts');
@@ -193,7 +193,7 @@ async function pauseChanges(db: Db): Promise<void> {
 async function findContents({ database, filesDir }: DataLocations): Promise<Contents> {
   const ids =
     filesDir !== null && existsSync(filesDir)
-      ? readdirSync(filesDir).filter((name) => DROPPED_FOLDER.test(name))
+      ? readdirSync(filesDir).filter((name) => UPLOAD_FOLDER.test(name))
       : [];
   const names = ids.flatMap((id) => readdirSync(join(filesDir!, id)).map((name) => `${id}/${name}`));
   return {

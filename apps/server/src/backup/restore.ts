@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { builtInCatalog, hasCatalog, readCatalogBackup } from '#data/lake';
-import { relocateDroppedFiles } from '#data/sources';
+import { relocateUploadedFiles } from '#data/sources';
 import { appendEvents } from '#identity/audit';
 import { type Logger, messageOf } from '#platform/common';
 import { DataFolder, type Settings, UsageError } from '#platform/config';
@@ -8,7 +8,7 @@ import { type Db, hasContent, type Metadata, readBackup, SERVER_APPLICATION } fr
 import { isArchive } from './archive.js';
 import { ExtractedBackup } from './extracted-backup.js';
 import type { RestoreOptions } from './restore-options.js';
-import { connectToCatalog, lackingKeys, type Transfer, withMetadata } from './transfer.js';
+import { connectToCatalog, missingKeys, type TransferSummary, withMetadata } from './transfer.js';
 
 /** All or nothing. No server may be running. */
 export async function restore(
@@ -16,7 +16,7 @@ export async function restore(
   logger: Logger,
   path: string,
   options: RestoreOptions,
-): Promise<Transfer> {
+): Promise<TransferSummary> {
   try {
     return await withMetadata(settings, logger, 'restore', async (metadata) => {
       await metadata.use((db) => rejectMetadataInUse(db, options.mayReplace));
@@ -51,7 +51,7 @@ async function loadEverything(
   settings: Settings,
   logger: Logger,
   options: RestoreOptions,
-): Promise<Transfer> {
+): Promise<TransferSummary> {
   const { lakeCatalogPath, movedFiles } = backup;
   const notes = [...backup.notes, ...(backup.hasDatabase ? [] : notesOnKeptTables(settings, options))];
   const catalog =
@@ -67,7 +67,7 @@ async function loadEverything(
     const loaded = await metadata.transaction(async (db) => {
       await db.query('SET LOCAL idle_in_transaction_session_timeout = 0');
       const outcome = await loadMetadata(db, settings, backup.metadataPath, options);
-      if (movedFiles) await relocateDroppedFiles(db, movedFiles.from, movedFiles.to);
+      if (movedFiles) await relocateUploadedFiles(db, movedFiles.from, movedFiles.to);
       await catalog?.transaction((catalogDb) => readCatalogBackup(catalogDb, lakeCatalogPath!), Infinity);
       return outcome;
     }, Infinity);
@@ -83,14 +83,14 @@ async function loadMetadata(
   settings: Settings,
   path: string,
   { mayReplace }: RestoreOptions,
-): Promise<Pick<Transfer, 'counts' | 'lackingKeys'>> {
+): Promise<Pick<TransferSummary, 'counts' | 'missingKeys'>> {
   // Checked again, since a replica may have started while the backup was extracted.
   await rejectMetadataInUse(db, mayReplace);
   const folder = new DataFolder(settings.dataDir);
   const { counts, keys } = await readBackup(db, path);
   await appendEvents(db, { event: 'metadata.restore', by: {}, details: counts });
   if (keys.length > 0) folder.writeKeys([...folder.readKeys(), ...keys]);
-  return { counts, lackingKeys: await lackingKeys(db, settings) };
+  return { counts, missingKeys: await missingKeys(db, settings) };
 }
 
 /** For a restore that brings no tables. The existing tables stay, and lose any policy that is newer than the backup. */

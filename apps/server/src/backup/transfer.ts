@@ -8,10 +8,10 @@ import { openMetadata } from '../open-metadata.js';
 import { type LocalResources, acquireLocalResources } from '../local-resources.js';
 
 /** The summary of a backup or a restore, for the command to print. */
-export interface Transfer {
+export interface TransferSummary {
   readonly counts: RowCounts;
   /** The ids of keys that secrets are encrypted with, and that neither the data folder nor the settings have. */
-  readonly lackingKeys: readonly string[];
+  readonly missingKeys: readonly string[];
   /** What it included besides the metadata, as phrases such as "the lake's catalog". */
   readonly parts: readonly string[];
   /** Sentences on what it left out, and on what the operator has to do. */
@@ -22,7 +22,7 @@ export type Progress =
   | { readonly unit: 'rows'; readonly done: number }
   | { readonly unit: 'bytes'; readonly done: number; readonly total: number };
 
-export async function lackingKeys(db: Db, { encryptionKey, dataDir }: Settings): Promise<string[]> {
+export async function missingKeys(db: Db, { encryptionKey, dataDir }: Settings): Promise<string[]> {
   const known = [...encryptionKey, ...new DataFolder(dataDir).readKeys()].map(keyIdOf);
   return (await keysInUse(db)).filter((id) => !known.includes(id));
 }

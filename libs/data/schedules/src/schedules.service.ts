@@ -138,7 +138,7 @@ export class SchedulesService {
   }
 
   private change<T>(by: Caller, work: Work<T>): Promise<T> {
-    return this.changes.by(by, async (db) => {
+    return this.changes.run(by, async (db) => {
       await this.scheduler.announce(db);
       return work(db);
     });

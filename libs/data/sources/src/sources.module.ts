@@ -7,7 +7,7 @@ import { JobsModule } from '#platform/jobs';
 import { QueryModule } from '#query/pipeline';
 import { RecoveryModule } from '#query/recovery';
 import { DefinitionStore } from './definitions/definition-store.js';
-import { DroppedFiles } from './uploads/file-uploads.js';
+import { FileUploads } from './uploads/file-uploads.js';
 import { UploadStore } from './uploads/upload-store.js';
 import { UploadSweeper } from './uploads/upload-sweeper.js';
 import { Previews } from './preview/previews.js';
@@ -18,13 +18,13 @@ import { SourcesService } from './sources.service.js';
   imports: [AuditModule, AuthModule, EngineModule, JobsModule, QueryModule, RecoveryModule, StorageModule],
   providers: [
     DefinitionStore,
-    DroppedFiles,
+    FileUploads,
     Previews,
     UploadStore,
     UploadSweeper,
     SourceReconciler,
     SourcesService,
   ],
-  exports: [DroppedFiles, Previews, SourceReconciler, SourcesService],
+  exports: [FileUploads, Previews, SourceReconciler, SourcesService],
 })
 export class SourcesModule {}

@@ -56,7 +56,7 @@ function foldersOf(root: string, controller: string): string[] {
   });
 }
 
-/** A container's mount often starts at its own group. Gives nothing if `path` lies outside the mount. */
+/** A container's mount often starts at its own group. Empty if `path` lies outside the mount. */
 function stepsDown(top: string, path: string): string[] | undefined {
   // In a cgroup namespace, `..` leads to groups that are not ours.
   if ([top, path].some((each) => each.split('/').includes('..'))) return undefined;

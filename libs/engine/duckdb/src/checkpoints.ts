@@ -23,11 +23,11 @@ export class Checkpoints {
   private holds: number = 0;
   /** How often `demand` has been called. */
   private demanded: number = 0;
-  /** How many of those calls a checkpoint has followed. */
+  /** How many of those calls have been satisfied by a checkpoint. */
   private met: number = 0;
   private stopRetrying: (() => Promise<void>) | undefined;
 
-  /** `withConnection` lends a connection whose current database is that of --database. */
+  /** `withConnection` gives a connection whose current database is that of --database. */
   constructor(
     private readonly withConnection: WithConnection,
     private readonly settings: Pick<Settings, 'database' | 'readonly'>,
@@ -49,7 +49,7 @@ export class Checkpoints {
     return isMade;
   }
 
-  /** Makes one now if it can, and otherwise as soon as it can. */
+  /** Makes a checkpoint now, or else keeps trying in the background. */
   async demand(): Promise<void> {
     this.demanded++;
     if (await this.tryNow()) return;

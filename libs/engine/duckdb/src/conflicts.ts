@@ -12,7 +12,7 @@ const UPSERT = /\b(?:on\s+conflict|or\s+(?:replace|ignore)|merge)\b/i;
 /** A duplicate key that may be another writer's, and that a second try would find and update. */
 export class LostRaceForKey extends DomainError {}
 
-/** Whether the error is one that the statement is written to avoid, and so can meet only through a concurrent write. */
+/** Whether an upsert has met a duplicate key. It handles existing keys, so only a concurrent write can cause that. */
 export function isDuplicateInUpsert(error: unknown, sql: string): error is DomainError {
   return (
     error instanceof DomainError &&
@@ -33,7 +33,7 @@ export async function retryingConflicts<T>(
     } catch (error) {
       if (retries >= retriesMax || !isConflict(error)) throw error;
     }
-    // Random, or those who collided would collide again.
+    // With jitter, or the same writers would collide again.
     await untilAborted(
       sleep(Math.min(FIRST_WAIT_MS * 2 ** retries, WAIT_MS_MAX) * (0.5 + Math.random())),
       signal,

@@ -3,28 +3,28 @@ import type { CgroupLimits } from './cgroup-limits.js';
 
 const MIB = 2 ** 20;
 
-/** What the process holds beside DuckDB's count and the cache while it takes a large upload. */
+/** The memory that the process needs during a large upload, beside what DuckDB counts and the result cache. */
 const NODE_BYTES = 384 * MIB;
-/** Its shared buffers and its processes. */
+/** The built-in Postgres's shared buffers and processes. */
 const POSTGRES_BYTES = 64 * MIB;
 /** DuckDB's own default share. The rest is for what it allocates without counting. */
 const DUCKDB_SHARE = 0.8;
 /** With less than this for each thread, DuckDB fails queries that it could have spilled. */
 const BYTES_PER_THREAD_MIN = 128 * MIB;
 
-/** On less, DuckDB's default of 80% leaves the rest of the server too little under the watchdog's ceiling of 90%. */
+/** On a machine with less memory, DuckDB's default of 80% leaves the rest of the server too little under the watchdog's ceiling of 90%. */
 const SMALL_MACHINE_BYTES = 7 * 1024 * MIB;
 
 type SizingSettings = Pick<Settings, 'memoryLimit' | 'threads' | 'cacheSize' | 'metadataUrl'>;
 
-/** What is undefined is left to DuckDB. */
+/** A member that is undefined keeps DuckDB's default. */
 export interface Sizing {
   readonly memoryLimit: number | undefined;
   readonly threads: number | undefined;
   readonly warning: string | undefined;
 }
 
-/** DuckDB's memory and threads within a container's limits, or a small machine's. Nothing if a large machine is the tighter bound. */
+/** DuckDB's memory and threads within a container's limits, or a small machine's. Undefined on a large machine with no tighter limit. */
 export function sizeForContainer(
   settings: SizingSettings,
   container: CgroupLimits,

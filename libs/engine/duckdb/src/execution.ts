@@ -15,7 +15,7 @@ import { buildingIndexSafely, findIndexBuild } from './faults/index-over-deleted
 import { replayRiskOf } from './faults/log-replay.js';
 import { explainStreamFailure, unexplainedFailure } from './faults/lost-stream-error.js';
 import type { NativeConnection } from './native-connection.js';
-import { executeOnOwnPlan } from './own-plan.js';
+import { executeOnFreshPlan } from './faults/blocking-plan-destructor.js';
 import { NO_PARAMETERS, type Parameters } from './parameters.js';
 import {
   expandsToOthers,
@@ -202,7 +202,7 @@ export class Execution {
   private send(step: Step): Promise<Result> {
     const { statement, parameters, changes } = step;
     const { sideEffects, smallQueries } = this.context.shared;
-    // The analysis rests on the shared catalog, which lacks temporary objects.
+    // The analysis uses the shared catalog, which lacks temporary objects.
     const isPure = !this.transaction.changes.mayHaveOwnObjects && sideEffects.isFreeOfSideEffects(statement);
     this.mayHaveSideEffects ||= !isPure;
     this.isReading = false;
@@ -271,7 +271,7 @@ export class Execution {
       if (type === SELECT && mayBeMaterializedNextTime) this.candidate = { statement, startedAt };
       const handle = await this.runRecorded(step, type, (isStreamed) =>
         transaction.changes.mayWriteFiles(statement, type)
-          ? executeOnOwnPlan(native, statement.text, prepared, parameters, signal)
+          ? executeOnFreshPlan(native, statement.text, prepared, parameters, signal)
           : native.execute(prepared, parameters, signal, isStreamed),
       );
       return this.wrap(handle, type === SELECT ? step : undefined);

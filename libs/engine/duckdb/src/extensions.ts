@@ -5,13 +5,13 @@ import { quoteIdentifier, quoteString } from '#engine/columnar';
 import { messageOf } from '#platform/common';
 import type { NativeConnection } from './native-connection.js';
 
-/** An extension loads these by itself, but looks for them only where DuckDB does. */
+/** Extensions that others depend on. DuckDB would load them itself, but only from its own folder layout. */
 const NEEDS: ReadonlyMap<string, string> = new Map([
   ['iceberg', 'avro'],
   ['aws', 'httpfs'],
 ]);
 
-/** Loads `name` or `name@repository`, and installs it only if it is not at hand. */
+/** Loads `name` or `name@repository`, and installs it only if it is missing. */
 export async function loadExtension(
   connection: NativeConnection,
   request: string,

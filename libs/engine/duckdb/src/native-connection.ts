@@ -22,7 +22,7 @@ export class NativeConnection {
 
   constructor(
     readonly handle: ConnectionHandle,
-    /** Sees each error, and gives the one to throw. */
+    /** Called with each error. Returns the error to throw. */
     private readonly onError: (error: DomainError) => DomainError = (error) => error,
   ) {}
 

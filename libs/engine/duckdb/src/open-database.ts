@@ -36,7 +36,7 @@ export async function openDatabase(
     access_mode: settings.readonly ? 'read_only' : undefined,
     memory_limit: bytes(memoryLimit),
     threads: threads?.toString(),
-    // It keeps a copy of every file ever read until memory runs short, and can take a changed file for the old one.
+    // This cache keeps a copy of every file ever read until memory runs short, and can mistake a changed file for the old one.
     enable_external_file_cache: 'false',
     // Splitting a deeply nested VARIANT into columns stalls the checkpoint, which holds up every write.
     variant_minimum_shredding_size: '-1',

@@ -17,7 +17,7 @@ export async function rejectSyntaxErrors(
   try {
     await extract(native, sql, signal);
   } catch (error) {
-    // Other errors come from expanding a statement whose turn has not come yet.
+    // Other errors come from expanding a statement that depends on an earlier one.
     if (!(error instanceof DomainError) || error.message.startsWith('Parser Error')) throw error;
   }
 }
@@ -27,7 +27,7 @@ export function expandsToOthers({ keyword }: Statement, error: unknown): boolean
   if (!(error instanceof DomainError)) return false;
   const isNone = error.message.startsWith('Invalid Input Error: No statement');
   if (isNone && keyword === '') {
-    // The binding takes words without any ASCII in them for blank space, and would report success.
+    // DuckDB treats a word without any ASCII in it as white space, and would report success.
     throw new DomainError(
       'invalid_sql',
       'Parser Error: a statement must open with a keyword, such as SELECT.',
@@ -61,7 +61,7 @@ const ROW_WRITES: Readonly<Record<string, StatementType>> = {
 
 /**
  * Whether the text is certain to be one statement that has no placeholder and that DuckDB does not expand. It looks
- * inside strings too, so the answer does not rest on our reading quotes as DuckDB does.
+ * inside strings too, so the answer does not depend on our reading quotes as DuckDB does.
  */
 export function isSelfContained({ text }: Statement): boolean {
   return !/[;?$]|pivot/i.test(text);

@@ -1,4 +1,4 @@
-// Mosaic's clients keep sums in tables that no change updates, and make each again if it is missing.
+// Mosaic's clients keep pre-aggregated tables. They never refresh one, but create it again if it is missing.
 import { quoteIdentifier } from '#engine/columnar';
 import type { NativeConnection } from './native-connection.js';
 import { readStrings } from './read-strings.js';
@@ -7,7 +7,7 @@ export function isPreAggregate(table: string): boolean {
   return /^preagg_[\da-f]{1,8}$/.test(table);
 }
 
-/** For a start, after which sources may have other rows. Only Mosaic's own schema is sure to hold no user's table of such a name. */
+/** Called at a start, since sources may have changed. Only in Mosaic's own schema is such a name sure not to be a user's table. */
 export async function dropPreAggregates(native: NativeConnection): Promise<void> {
   const listed = await native.query(
     "SELECT table_name FROM system.main.duckdb_tables() WHERE database_name = current_database() AND schema_name = 'mosaic'",

@@ -2,7 +2,7 @@ import duckdb, { type Result } from '@duckdb/node-bindings';
 import { readChunk, stringsOf, BatchArena } from '#engine/columnar';
 import type { NativeConnection } from './native-connection.js';
 
-/** The VARCHAR column that is all of a small, complete result of our own SQL. */
+/** The values of a small, materialized result whose only column is a VARCHAR. */
 export function readStrings(result: Result): string[] {
   const strings: string[] = [];
   for (let at = 0; at < duckdb.result_chunk_count(result); at++) {

@@ -17,7 +17,7 @@ const KEPT_TABLES_ADVICE =
 /** These write files, or another server's tables. */
 const WRITES_ELSEWHERE = /^\s*(?:copy|export)\b|_execute\s*\(/i;
 
-/** Without these, the server would not be the one that the operator set up. */
+/** Statements that configure the server. If one fails at a restart, the start fails. */
 const SETS_UP = /^\s*(?:set|reset|use|attach|load|install|pragma|create\s+(?:\w+\s+){0,3}secret)\b/i;
 
 /** Runs the SQL of --init-sql-file and --init-sql. */

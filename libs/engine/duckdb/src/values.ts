@@ -27,7 +27,7 @@ export class TypedValue {
   ) {}
 }
 
-/** Each of these holds every value of those before it, or for DOUBLE the nearest one. */
+/** Numeric types from narrow to wide. Each holds every value of those before it, and DOUBLE the nearest one. */
 const NUMBER_TYPES = ['INTEGER', 'BIGINT', 'HUGEINT', 'BIGNUM', 'DOUBLE'];
 
 export function toDuckDbValue(value: SqlValue): Value {
@@ -106,7 +106,7 @@ function countedValue({ id }: SqlType, count: bigint): Value | undefined {
   }
 }
 
-/** Values that no cast makes out of their parts. */
+/** Builds the values that cannot be made by casting their parts. */
 function composedValue(type: SqlType, value: SqlValue): Value | undefined {
   if (type.id === 'INTERVAL' && isList(value)) {
     const [months, days, micros] = value as [bigint, bigint, bigint];

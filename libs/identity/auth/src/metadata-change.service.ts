@@ -16,7 +16,7 @@ export class MetadataChangeService {
    * Runs `work` in one transaction on behalf of `actor`. When it returns, any token that it revoked has ended on this
    * replica.
    */
-  async by<T>(actor: Actor | Caller, work: Work<T>, waitMs?: number): Promise<T> {
+  async run<T>(actor: Actor | Caller, work: Work<T>, waitMs?: number): Promise<T> {
     const outcome = await this.metadata.transaction(async (db) => {
       await takeLock(db, 'accounts');
       if ('isAdmin' in actor) await this.requireStillAuthorized(db, actor);

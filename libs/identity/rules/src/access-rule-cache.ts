@@ -49,7 +49,7 @@ export class AccessRuleCache implements OnModuleInit, OnModuleDestroy {
    * been notified.
    */
   async change<T>(by: Caller, work: (db: Db, record: Recorder) => Promise<T>): Promise<T> {
-    const outcome = await this.changes.by(by, async (db) => {
+    const outcome = await this.changes.run(by, async (db) => {
       await db.query(SET_NEW_STAMP);
       await this.notices.send(db, TOPIC);
       return work(db, (event) => this.audit.record(db, { ...event, by }));

@@ -9,7 +9,6 @@ export {
   blockedByPolicy,
   missingPrivilege,
   PermissionDenied,
-  PermissionDenied as Refusal,
   rightsReduced,
 } from './permission-denied.js';
 export { QuotasService, type QuotaView } from './quotas.service.js';

@@ -9,11 +9,11 @@ export interface ClientInfo {
   readonly protocol: Protocol;
   readonly address: string | undefined;
   readonly userAgent?: string;
-  /** Of the request that brought them. On a lasting connection, each later request has one of its own. */
+  /** The tag of the request that opened the connection. Each later request on it has its own. */
   readonly tag?: RequestTag;
 }
 
-/** Who is asking. Only the auth lib makes one, and the query door serves no one without it. */
+/** Who is asking. Only the auth lib makes one, and the query pipeline runs nothing without it. */
 export interface Caller extends ClientInfo {
   /** A user's id, or the name of a built-in caller. */
   readonly id: string;
@@ -32,7 +32,7 @@ export interface CallerToken {
   readonly kind: 'login' | 'api';
   /** Whether its user is an administrator whose rights wait for a second factor. */
   readonly lacksFactor: boolean;
-  /** Another object takes its place when anything in it changes. */
+  /** Replaced, never changed, so its identity can key a cache. */
   readonly profile: Profile;
 }
 

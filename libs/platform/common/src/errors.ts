@@ -1,4 +1,4 @@
-/** Stable: clients see these codes. Each front end maps all of them to its own wire. */
+/** Stable: clients see these codes. Each protocol maps all of them to its own wire. */
 export const ERROR_CODES = [
   'unauthenticated',
   'forbidden',
@@ -36,7 +36,7 @@ export class DomainError extends Error {
   }
 }
 
-/** A name with several addresses fails with an error that has no message of its own. */
+/** A connection to a host name with several addresses fails with an `AggregateError`, which has no message of its own. */
 export function firstFailure(error: unknown): unknown {
   return error instanceof AggregateError ? error.errors[0] : error;
 }

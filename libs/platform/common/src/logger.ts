@@ -8,7 +8,7 @@ export type { Logger } from 'pino';
 
 const STANDARD_ERROR = 2;
 
-/** Kept for a tap that is set while the server starts. */
+/** How many of the first lines are kept for a tap that is set later in the start. */
 const EARLY_LINES_MAX = 100;
 
 type Tap = (line: string) => void;
@@ -59,7 +59,7 @@ export function tapLog(logger: Logger, tap: Tap | undefined): void {
   tees.get(logger)?.setTap(tap);
 }
 
-/** For work that is tried again later. A `DomainError` is an outage, which has been logged where it was met. */
+/** For work that is tried again later. A `DomainError` means an outage that was already logged, so it is only a debug entry. */
 export function logDeferred(logger: Logger, error: unknown, message: string): void {
   logger[error instanceof DomainError ? 'debug' : 'error']({ err: error }, message);
 }

@@ -1,6 +1,6 @@
 import type { Histogram } from './histogram.js';
 
-/** They must come from a bounded set, and never from a caller's text. */
+/** Label values must come from a bounded set, and never from a caller's text. */
 export type Labels = Readonly<Record<string, string>>;
 
 /** One series. */

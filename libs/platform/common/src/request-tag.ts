@@ -7,14 +7,14 @@ export interface RequestTag {
   /** The W3C trace context that came with it, not checked yet. */
   readonly traceparent?: string;
   readonly tracestate?: string;
-  /** What the reply should say beside its result, in ASCII. The query door sets it. */
+  /** What the reply should say beside its result, in ASCII. The query pipeline sets it. */
   warning?: string;
 }
 
 export const REQUEST_ID_HEADER = 'x-request-id';
 export const WARNING_HEADER = 'perigee-warning';
 
-/** Takes in what the common proxies write. Such text needs no escaping in a header or in JSON. */
+/** Accepts the ids that common proxies write. Such text needs no escaping in a header or in JSON. */
 export const REQUEST_ID: RegExp = /^[a-z\d][\w.:=+/@-]{0,127}$/i;
 
 const tags = new WeakMap<IncomingMessage, RequestTag>();
@@ -23,7 +23,7 @@ export function newTag(): RequestTag {
   return { id: randomUUID() };
 }
 
-/** An id that is not well formed is replaced, since a request should not fail for its label. */
+/** An id that is not well formed is replaced, since a request should not fail because of its id. */
 export function tagFrom(header: (name: string) => string | undefined): RequestTag {
   const given = header(REQUEST_ID_HEADER);
   return {
@@ -33,7 +33,7 @@ export function tagFrom(header: (name: string) => string | undefined): RequestTa
   };
 }
 
-/** The same each time it is asked for. */
+/** The tag of an HTTP request, made on first use. */
 export function tagOf(request: IncomingMessage): RequestTag {
   let tag = tags.get(request);
   if (!tag) tags.set(request, (tag = tagFrom((name) => request.headers[name]?.toString())));

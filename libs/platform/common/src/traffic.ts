@@ -10,35 +10,35 @@ export interface TrafficCounts {
   sentBytes: number;
 }
 
-/** An open socket, and how many of its bytes are in a tally already. */
-interface Account {
-  tally: TrafficCounts;
+/** An open socket, and how many of its bytes have been counted already. */
+interface SocketCounts {
+  total: TrafficCounts;
   received: number;
   sent: number;
 }
 
 /** Connections and bytes by protocol. It reads the sockets' own counts, so a request pays nothing for it. */
 export class Traffic {
-  private readonly accounts: Map<Socket, Account> = new Map();
+  private readonly sockets: Map<Socket, SocketCounts> = new Map();
   private readonly listeners: Map<WireProtocol, Server> = new Map();
-  private readonly tallies: Readonly<Record<WireProtocol, TrafficCounts>> = {
-    http: newTally(),
-    ws: newTally(),
-    resp: newTally(),
-    flight: newTally(),
+  private readonly totals: Readonly<Record<WireProtocol, TrafficCounts>> = {
+    http: newCounts(),
+    ws: newCounts(),
+    resp: newCounts(),
+    flight: newCounts(),
   };
 
   follow(protocol: WireProtocol, listener: Server): void {
     this.listeners.set(protocol, listener);
     listener.on(listener instanceof TlsServer ? 'secureConnection' : 'connection', (socket: Socket) => {
-      if (this.accounts.has(socket) || socket.destroyed) return;
-      const account = { tally: this.tallies[protocol], received: 0, sent: 0 };
-      account.tally.connections++;
-      this.accounts.set(socket, account);
+      if (this.sockets.has(socket) || socket.destroyed) return;
+      const counted = { total: this.totals[protocol], received: 0, sent: 0 };
+      counted.total.connections++;
+      this.sockets.set(socket, counted);
       socket.once('close', () => {
-        settle(socket, account);
-        account.tally.connections--;
-        this.accounts.delete(socket);
+        addNewBytes(socket, counted);
+        counted.total.connections--;
+        this.sockets.delete(socket);
       });
     });
   }
@@ -50,32 +50,32 @@ export class Traffic {
 
   /** For a socket that goes on in another protocol. */
   reassign(socket: Socket, protocol: WireProtocol): void {
-    const account = this.accounts.get(socket);
-    if (!account) return;
-    settle(socket, account);
-    account.tally.connections--;
-    account.tally = this.tallies[protocol];
-    account.tally.connections++;
+    const counted = this.sockets.get(socket);
+    if (!counted) return;
+    addNewBytes(socket, counted);
+    counted.total.connections--;
+    counted.total = this.totals[protocol];
+    counted.total.connections++;
   }
 
   read(): Readonly<Record<WireProtocol, Readonly<TrafficCounts>>> {
-    for (const [socket, account] of this.accounts) settle(socket, account);
-    return this.tallies;
+    for (const [socket, counted] of this.sockets) addNewBytes(socket, counted);
+    return this.totals;
   }
 }
 
-function newTally(): TrafficCounts {
+function newCounts(): TrafficCounts {
   return { connections: 0, receivedBytes: 0, sentBytes: 0 };
 }
 
 /** A socket's count falls when its queued output is dropped, and a counter must not. */
-function settle({ bytesRead, bytesWritten }: Socket, account: Account): void {
-  if (bytesRead > account.received) {
-    account.tally.receivedBytes += bytesRead - account.received;
-    account.received = bytesRead;
+function addNewBytes({ bytesRead, bytesWritten }: Socket, counted: SocketCounts): void {
+  if (bytesRead > counted.received) {
+    counted.total.receivedBytes += bytesRead - counted.received;
+    counted.received = bytesRead;
   }
-  if (bytesWritten > account.sent) {
-    account.tally.sentBytes += bytesWritten - account.sent;
-    account.sent = bytesWritten;
+  if (bytesWritten > counted.sent) {
+    counted.total.sentBytes += bytesWritten - counted.sent;
+    counted.sent = bytesWritten;
   }
 }

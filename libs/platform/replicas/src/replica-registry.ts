@@ -91,7 +91,7 @@ export class ReplicaRegistry {
    * Whether another replica exists, even a lost one, which may come back. A lost one with our name is our own earlier
    * run, and does not count.
    */
-  get hasCompany(): boolean {
+  get hasOtherReplicas(): boolean {
     return this.others.some(({ state, name }) => state !== 'lost' || name !== this.name);
   }
 

@@ -2,7 +2,7 @@ import { Controller, Inject, Res } from '@nestjs/common';
 import { ApiBearerAuth, ApiTags } from '@nestjs/swagger';
 import type { FastifyReply } from 'fastify';
 import { z } from 'zod';
-import { type DroppedFile, DroppedFiles } from '#data/sources';
+import { type UploadedFile, FileUploads } from '#data/sources';
 import { type Caller, SETTINGS } from '#platform/common';
 import type { Settings } from '#platform/config';
 import { BytesRoute, CurrentCaller, StreamedBody, ValidQuery } from '#protocols/http';
@@ -21,7 +21,7 @@ const dropped = z.object({
 @Controller('api/admin/files')
 export class FilesController {
   constructor(
-    private readonly files: DroppedFiles,
+    private readonly files: FileUploads,
     @Inject(SETTINGS) private readonly settings: Settings,
   ) {}
 
@@ -35,7 +35,7 @@ export class FilesController {
     @CurrentCaller() caller: Caller,
     @ValidQuery(naming) { name }: z.infer<typeof naming>,
     @Res({ passthrough: true }) reply: FastifyReply,
-  ): Promise<DroppedFile> {
+  ): Promise<UploadedFile> {
     return this.files.accept(caller, name, new StreamedBody(reply, this.settings.stallTimeout));
   }
 }

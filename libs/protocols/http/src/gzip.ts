@@ -4,7 +4,7 @@ import { constants, createGzip, type Gzip } from 'node:zlib';
 import Negotiator from 'negotiator';
 import { COMPRESSION_LEVEL } from '#platform/common';
 
-/** Each is a trip to another thread. */
+/** Each output buffer costs a call to another thread, so they are large. */
 const OUTPUT_BYTES = 128 * 1024;
 
 export function acceptsGzip(headers: IncomingHttpHeaders): boolean {
@@ -21,7 +21,7 @@ export class GzipBody {
   private readonly output: Buffer[] = [];
 
   constructor() {
-    // The calls below report errors.
+    // `pack` and `packLast` report errors, so the listener ignores them.
     this.stream.on('data', (part: Buffer) => this.output.push(part)).on('error', () => undefined);
   }
 

@@ -80,7 +80,7 @@ export function createHttpAdapter(settings: Settings, logger: Logger): FastifyAd
 
 function addRequestChecks(fastify: FastifyInstance, settings: Settings): void {
   const policy = new OriginPolicy(settings);
-  // Upgrading would break the docs page wherever the server is reached over plain HTTP.
+  // `upgrade-insecure-requests` would break the docs page wherever the server is reached over plain HTTP.
   const setPageHeaders = helmet({
     contentSecurityPolicy: { directives: { upgradeInsecureRequests: null } },
   });

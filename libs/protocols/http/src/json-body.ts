@@ -35,7 +35,7 @@ export class SmallBodyInterceptor implements NestInterceptor {
     const request = context.switchToHttp().getRequest<FastifyRequest>();
     const clientInfo = clientOf(request);
     const bytes = await readBody(request.raw, 'id' in clientInfo ? SMALL_BYTES_MAX : ANONYMOUS_BYTES_MAX);
-    // A body can take minutes to come.
+    // The token may have been revoked while the body arrived, which can take minutes.
     if ('id' in clientInfo) clientInfo.ended.throwIfAborted();
     request.body = bytes.length === 0 ? {} : parseBody(bytes);
     return next.handle();

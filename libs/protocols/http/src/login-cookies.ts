@@ -38,7 +38,7 @@ export class LoginCookies {
     logIn: () => Promise<T>,
   ): Promise<T | CookieLogin> {
     if (!isWanted) return logIn();
-    // First, so that no code or link is used up.
+    // Checked first, so that a refusal uses up no one-time code or link.
     if (!this.site.isOwnPage(reply.request))
       throw new DomainError('forbidden', 'A page of another origin gets no cookie. Ask for a token.');
     const outcome = await logIn();
@@ -70,7 +70,7 @@ export class LoginCookies {
     this.set(reply, '', 0);
   }
 
-  /** Without its cookie nobody could reach it, while its sessions would hold their transactions for hours. */
+  /** Logs out the login whose cookie is being replaced. Nobody could reach it, yet its sessions would hold their transactions for hours. */
   private async endReplacedLogin(request: FastifyRequest): Promise<void> {
     try {
       const token = this.read(request);
@@ -101,7 +101,7 @@ export class LoginCookies {
       ?.slice(prefix.length);
   }
 
-  /** Cookies ignore ports. Servers on one host differ in their port or their public path, and replicas in neither. */
+  /** Browsers send a cookie to every port of a host, so its name holds the port or the public path. Replicas share both. */
   private nameOf({ headers }: FastifyRequest): string {
     const place = `${headers.host?.toLowerCase() ?? ''} ${this.settings.publicUrl ?? ''}`;
     return `perigee_${createHash('sha256').update(place).digest('hex').slice(0, NAME_DIGITS)}`;

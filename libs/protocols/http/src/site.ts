@@ -4,7 +4,7 @@ import { type RelyingParty, relyingPartyOf, ClientInfoResolver } from '#identity
 import { DomainError, SETTINGS } from '#platform/common';
 import type { Settings } from '#platform/config';
 
-/** Where the console is, for a server that was reached at `url`. Passkeys need a name, so loopback gets its own. */
+/** Where the console is, for a server that was reached at `url`. Passkeys need a host name, so a loopback address becomes `localhost`. */
 export function consoleUrl({ publicUrl }: Settings, url: string): string {
   const base =
     publicUrl?.replace(/\/$/, '') ?? url.replace(/\/\/(127\.0\.0\.1|\[::1])(?=:|$)/, '//localhost');
@@ -16,7 +16,7 @@ export function consoleLink(home: string, page: 'link' | 'signup', secret: strin
   return `${home}#/${page}/${secret}`;
 }
 
-/** This server as a request's browser sees it, which behind a proxy is not as we do. */
+/** This server's origin as the browser sees it, which behind a proxy differs from our own address. */
 @Injectable()
 export class Site {
   private readonly publicOrigin: string | undefined;
@@ -35,7 +35,7 @@ export class Site {
     );
   }
 
-  /** `--cors-origin` has no say here. A program sends neither header, and a browser lets no page forge them. */
+  /** Ignores `--cors-origin`. A program sends neither Origin nor Sec-Fetch-Site, and a browser lets no page forge them. */
   isOwnPage({ headers: { origin, host, 'sec-fetch-site': site } }: FastifyRequest): boolean {
     if (site !== undefined && site !== 'same-origin' && site !== 'none') return false;
     if (origin === undefined || origin === this.publicOrigin) return true;
@@ -57,7 +57,7 @@ export class Site {
       );
     if (this.publicOrigin) return relyingPartyOf([origin], true);
     const { host, port } = new URL(origin);
-    // A proxy that we were not told of may have had TLS.
+    // A proxy that is not in --trusted-proxies may have terminated TLS.
     return relyingPartyOf([origin, `https://${host}`], Number(port) === request.socket.localPort);
   }
 

@@ -56,7 +56,7 @@ export class AccessService {
   }
 
   /** An authorizer serves one request, since it remembers how to redact that request's errors. */
-  guardFor(rights: Rights): Authorizer {
+  authorizerFor(rights: Rights): Authorizer {
     return new StatementAuthorizer(rights, this.analysisContext, this.cache);
   }
 

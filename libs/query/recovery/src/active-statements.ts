@@ -40,7 +40,7 @@ interface Entry {
 
 const RECORDED_SQL_LENGTH_MAX = 2000;
 
-/** Knows what is in DuckDB now, in memory for the monitors and on disk for after a crash. */
+/** Lists the statements that are in DuckDB now: in memory for the monitors, and in a file that outlives a crash. */
 @Injectable()
 export class ActiveStatements {
   private readonly folder: DataFolder;
@@ -137,12 +137,12 @@ export class ActiveStatements {
     this.file?.freeze(failure);
   }
 
-  /** For a server that ends in order, also because its start has failed. */
+  /** Removes the file at an orderly stop, which includes a failed start. */
   close(): void {
     this.file?.delete();
   }
 
-  /** For a stop that an operator asked for, which gives them a way to lift the quarantine. */
+  /** Called at a stop that an operator asked for. That is how an operator lifts the quarantine. */
   liftQuarantine(): void {
     this.quarantineFile.delete();
   }

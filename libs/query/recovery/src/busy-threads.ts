@@ -2,12 +2,12 @@ import { readdirSync, readFileSync } from 'node:fs';
 
 const SAMPLE_EVERY_MS = 500;
 
-/** Of one core, where the system tells nothing of single threads. */
+/** The share of one core above which the process counts as busy, on systems that report nothing about single threads. */
 const BUSY_PROCESS_SHARE = 0.5;
 
 /** Tells a statement that computes from one that waits. Threads that serve ordinary queries sleep between them. */
 export class BusyThreads {
-  /** Since when each has been running at every sample. */
+  /** For each thread id, since when every sample has found it running. */
   private runningSince: ReadonlyMap<string, number> = new Map();
   private sampledAt: number = performance.now();
   private cpu: NodeJS.CpuUsage = process.cpuUsage();
@@ -30,7 +30,7 @@ export class BusyThreads {
   }
 }
 
-/** Those that are not asleep, apart from this one. D is a wait for the disk or for a page, in the midst of work. */
+/** The threads that are not asleep, apart from the main one. State D is a wait for the disk or for a page during work. */
 function runningThreads(): string[] {
   return readdirSync('/proc/self/task').filter((id) => {
     try {

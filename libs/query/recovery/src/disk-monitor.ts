@@ -10,7 +10,7 @@ const MIB = 2 ** 20;
 
 /** What a checkpoint may need: on the disk, or in the file's own free blocks. */
 const ROOM_BYTES_MIN = 64 * MIB;
-/** Beyond the size of the write-ahead log, for a checkpoint that is to make room. */
+/** The space, beyond the size of the write-ahead log, that a checkpoint needs in order to free blocks. */
 const CHECKPOINT_SLACK_BYTES = 8 * MIB;
 /** A fast write fills tens of megabytes between two checks, so it is stopped this many checks ahead. */
 const CHECKS_AHEAD = 3;
@@ -24,7 +24,7 @@ export class DiskMonitor {
   isFull: boolean = false;
   private readonly file: string | undefined;
   private lastFree: number = 0;
-  /** The size of the write-ahead log when the disk was found full. Only what makes room adds to it after that. */
+  /** The size of the write-ahead log when the disk was found full. After that, only statements that free space add to it. */
   private walBytesWhenFull: number = 0;
 
   constructor(

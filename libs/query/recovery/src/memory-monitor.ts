@@ -7,10 +7,10 @@ const MIB = 2 ** 20;
 /** For what DuckDB allocates without counting it, and for the program itself. */
 const LIMIT_FACTOR = 1.25;
 const OVERHEAD_BYTES = 1024 * MIB;
-/** A list that doubles is copied whole before an interrupt is noticed, which is no reason for a restart. */
+/** A growing list doubles and is copied before an interrupt is noticed, so memory can briefly triple without need of a restart. */
 const RESTART_FACTOR = 3;
 
-/** Of the machine's or the container's memory, so that we act before the kernel does. */
+/** Shares of the machine's or the container's memory, so that we act before the kernel does. */
 const INTERRUPT_SHARE = 0.9;
 const RESTART_SHARE = 0.95;
 
@@ -35,7 +35,7 @@ export function ceilingsFor(memoryLimit: number, nodeBytes: number, totalBytes: 
 
 /** Keeps resident memory under a ceiling. DuckDB's limit misses some of its memory, such as the state of `median`. */
 export class MemoryMonitor {
-  /** DuckDB's, in bytes. */
+  /** DuckDB's memory limit, in bytes. */
   memoryLimit: number = Infinity;
   private overSince: number | undefined;
 

@@ -20,7 +20,7 @@ const MINUTE_MS = 60_000;
 const STATEMENT_REFUSED_MS = 60 * MINUTE_MS;
 const USER_REFUSED_MS = 10 * MINUTE_MS;
 
-/** A statement that never succeeds between this many failures is no bystander. */
+/** A statement that was running at this many failures, and never succeeded in between, is taken to be their cause. */
 const FAILURES_PER_SHAPE_MAX = 2;
 const FAILURES_PER_USER_MAX = 3;
 
@@ -72,7 +72,7 @@ export class Quarantine {
       refuse('Your statements made the server restart three times in an hour', suspendedUntil);
   }
 
-  /** Shows that this very statement was only a bystander, and that not all of its shape are harmful. */
+  /** A success clears this statement of suspicion, and shows that not every statement of its shape is harmful. */
   noteSuccess(statement: StatementRecord): void {
     const before = this.byUser.get(statement.userId);
     if (!before) return;
@@ -101,14 +101,14 @@ function blameAmong(statements: readonly StatementRecord[], cause: Cause): Suspi
   return new Set(statements.map((statement) => digestsOf(statement).text)).size > 1 ? 'user' : 'statement';
 }
 
-/** Of the failures at which they were running, oldest first. */
+/** The times of the failures at which they were running, oldest first. */
 function timesOf(suspicions: readonly Suspicion[]): number[] {
   return [...new Set(suspicions.map(({ at }) => at))];
 }
 
 function digestsOf({ sql, digest }: StatementRecord): { text: string; shape: string } {
   const digestOf = (text: string): string => hash('sha256', text.trim().replace(/\s+/g, ' '), 'base64');
-  // Long statements often begin alike, so what is left of one says nothing of its shape.
+  // Long statements often begin alike, so the recorded start of one says nothing of its shape.
   if (digest !== undefined) return { text: digest, shape: digest };
   return { text: digestOf(sql), shape: digestOf(shapeOf(sql, literalsOf(sql))) };
 }

@@ -10,7 +10,7 @@ const ABANDON_WRITE_MS = 2000;
 const COMPUTING_MS_MAX = 15_000;
 /** For a commit, and for a statement that only waits, as for an object store. Those usually end by themselves. */
 const WAITING_MS_MAX = 10 * 60_000;
-/** Each holds one of the spare threads, without which the server could answer no one. */
+/** Each runaway statement holds one of the spare threads, without which the server could answer no one. */
 const RUNAWAYS_MAX = 8;
 
 /** Looks for statements that go on after they were cancelled or timed out. */
@@ -23,7 +23,7 @@ export class RunawayMonitor {
         overrunMs(statement) > (statement.connection?.isWriting ? ABANDON_WRITE_MS : ABANDON_READ_MS),
     );
     if (overrunning.length === 0) return (this.threads = undefined);
-    // The client of a commit waits for its outcome.
+    // A commit is never abandoned: its client must learn how it ended.
     const runaways = overrunning.filter(({ connection }) => !connection?.isEndingTransaction);
     for (const statement of runaways) statement.abandon?.();
 

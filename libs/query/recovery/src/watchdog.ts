@@ -40,7 +40,7 @@ export class Watchdog implements OnModuleDestroy {
     return this.isEnding || !this.engine.isUsable;
   }
 
-  /** Only a server that has its process to itself gives `endProcess`. No other is restarted, or held to a ceiling. */
+  /** `endProcess` is given only by a supervised server. Without it there are no restarts and no memory ceiling. */
   async start(endProcess?: () => void): Promise<void> {
     this.endProcess = endProcess;
     await this.statements.open();

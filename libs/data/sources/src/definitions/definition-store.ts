@@ -59,7 +59,7 @@ export class DefinitionStore {
    * changing them.
    */
   ifUnchanged(digest: string, work: (db: Db) => Promise<void>): Promise<void> {
-    return this.changes.by({}, async (db) => {
+    return this.changes.run({}, async (db) => {
       if ((await readDigest(db)) === digest) await work(db);
     });
   }
@@ -128,7 +128,7 @@ export class DefinitionStore {
   }
 
   private change(by: Actor | Caller, work: (db: Db) => Promise<void>): Promise<void> {
-    return this.changes.by(by, async (db) => {
+    return this.changes.run(by, async (db) => {
       await this.notices.send(db, TOPIC);
       await work(db);
     });

@@ -9,7 +9,7 @@ import { noFileAccess } from '../failures.js';
 import { UploadStore } from './upload-store.js';
 import { storedName } from './stored-name.js';
 
-export interface DroppedFile {
+export interface UploadedFile {
   readonly uri: string;
   readonly name: string;
   readonly bytes: number;
@@ -32,7 +32,7 @@ const ROOM_CHECK_EVERY_BYTES = 2 ** 22;
 
 /** Accepts files that administrators upload for sources to read. */
 @Injectable()
-export class DroppedFiles implements BeforeApplicationShutdown {
+export class FileUploads implements BeforeApplicationShutdown {
   private readonly running: Map<Promise<unknown>, AbortController> = new Map();
 
   constructor(
@@ -42,7 +42,7 @@ export class DroppedFiles implements BeforeApplicationShutdown {
     @Inject(SETTINGS) private readonly settings: Settings,
   ) {}
 
-  async accept(by: Caller, name: string, body: IncomingBytes): Promise<DroppedFile> {
+  async accept(by: Caller, name: string, body: IncomingBytes): Promise<UploadedFile> {
     this.requireEnabled();
     this.requireSize(body.declaredBytes ?? 0);
     if (this.running.size >= CONCURRENT_UPLOADS_MAX)
@@ -76,7 +76,7 @@ export class DroppedFiles implements BeforeApplicationShutdown {
     name: string,
     body: IncomingBytes,
     signal: AbortSignal,
-  ): Promise<DroppedFile> {
+  ): Promise<UploadedFile> {
     let bytes = 0;
     const { id, path: uri } = await this.uploads.put(storedName(name), async (append) => {
       await this.requireRoom(body.declaredBytes ?? 0);
@@ -92,7 +92,7 @@ export class DroppedFiles implements BeforeApplicationShutdown {
         throw new DomainError('invalid_request', "The file is empty. Send its bytes as the request's body.");
     });
     try {
-      await this.changes.by(by, (db) =>
+      await this.changes.run(by, (db) =>
         this.audit.record(db, { event: 'file.upload', by, target: uri, details: { bytes } }),
       );
     } catch (error) {

@@ -6,7 +6,7 @@ import { UPLOAD_ID } from './upload-store.js';
 /**
  * Rewrites the paths in source definitions after a restore has moved the uploaded files from `from` to `to`.
  */
-export async function relocateDroppedFiles(db: Db, from: string, to: string): Promise<void> {
+export async function relocateUploadedFiles(db: Db, from: string, to: string): Promise<void> {
   const rows = await db.query<{ key: string; definition: Definition }[]>(
     'SELECT name_key AS key, definition FROM perigee.sources',
   );

@@ -11,7 +11,7 @@ import type { Definition } from '../definitions/definition.js';
 export const UPLOAD_ID: string = String.raw`[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}\.drop`;
 
 /** --files-dir may contain other entries, which are never touched. */
-export const DROPPED_FOLDER: RegExp = new RegExp(`^${UPLOAD_ID}$`);
+export const UPLOAD_FOLDER: RegExp = new RegExp(`^${UPLOAD_ID}$`);
 const LEFT_OVER = new RegExp(`^\\.${UPLOAD_ID}\\.(?:part|gone)$`);
 
 /** Replicas may run as different users in one group. */
@@ -62,7 +62,7 @@ export class UploadStore {
   }
 
   async ids(): Promise<string[]> {
-    return (await this.entries()).filter((name) => DROPPED_FOLDER.test(name));
+    return (await this.entries()).filter((name) => UPLOAD_FOLDER.test(name));
   }
 
   /** The path of the uploaded file, or of its folder if that is empty or missing. */

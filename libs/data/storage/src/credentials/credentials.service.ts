@@ -154,7 +154,7 @@ export class CredentialsService {
     verb: 'create' | 'update' | 'delete',
     work: (db: Db) => Promise<Credential>,
   ): Promise<CredentialView> {
-    const changed = await this.changes.by(by, async (db) => {
+    const changed = await this.changes.run(by, async (db) => {
       const row = await work(db);
       const { name, scope, method, options } = row;
       await this.reconciler.announce(db);

@@ -21,14 +21,14 @@ const EXPANDS_TOO_FAR =
 /** Decodes the batches of one upload, a chunk at a time and always into the same memory. */
 export class ChunkDecoder {
   /** The columns of the current chunk. */
-  readonly images: readonly StagingVector[];
+  readonly vectors: readonly StagingVector[];
   private readonly arena: BatchArena = new BatchArena();
   private rowsToTry: number = CHUNK_ROWS_MAX;
   private chunksWithinBudget: number = 0;
   private decodedBytes: number = 0;
 
   constructor(private readonly fields: readonly SqlField[]) {
-    this.images = fields.map(({ type }) => new StagingVector(type));
+    this.vectors = fields.map(({ type }) => new StagingVector(type));
   }
 
   /** Decodes as many rows from `firstRow` on as fit in a chunk, and returns how many. */
@@ -45,7 +45,7 @@ export class ChunkDecoder {
     // Count the minimum size of the remaining rows too, so that a batch that must exceed the limit fails before any
     // of it is written.
     let bytesToCome = 0;
-    for (const staging of this.images) {
+    for (const staging of this.vectors) {
       this.decodedBytes += staging.usedBytes;
       bytesToCome += staging.rowBytesMin * (rowsLeft - count);
     }
@@ -59,19 +59,19 @@ export class ChunkDecoder {
    */
   writeTo(chunk: DataChunk): void {
     // The binding would write past the end of a chunk that is too narrow.
-    if (duckdb.data_chunk_get_column_count(chunk) !== this.images.length)
+    if (duckdb.data_chunk_get_column_count(chunk) !== this.vectors.length)
       throw new TypeError('The chunk has other columns than the upload.');
-    for (const [at, staging] of this.images.entries())
+    for (const [at, staging] of this.vectors.entries())
       writeVector(duckdb.data_chunk_get_vector(chunk, at), staging);
-    duckdb.data_chunk_set_size(chunk, this.images[0]!.size);
+    duckdb.data_chunk_set_size(chunk, this.vectors[0]!.size);
   }
 
   private tryRows({ columns, dictionaries }: UploadBatch, firstRow: number, count: number): boolean {
     const { arena } = this;
     arena.begin(count === 1 ? ROW_BYTES_MAX : CHUNK_BYTES_MAX);
-    for (const staging of this.images) staging.clear();
+    for (const staging of this.vectors) staging.clear();
     const mapping = contiguousMapping(firstRow, 0, count, arena);
-    return this.images.every((staging, at) =>
+    return this.vectors.every((staging, at) =>
       inColumn(this.fields[at]!.name, () => {
         try {
           staging.addRows(count, arena);

@@ -1,6 +1,6 @@
 import { foldCase } from '#engine/columnar';
 
-/** By bare name in small letters. A name has several entries when schemas or overloads share it. */
+/** An index by unqualified name in small letters. A name has several entries when schemas or overloads share it. */
 export type ByName<T> = ReadonlyMap<string, readonly T[]>;
 
 export function byName<T extends { readonly name: string }>(all: readonly T[]): ByName<T> {

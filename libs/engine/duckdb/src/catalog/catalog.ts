@@ -41,7 +41,7 @@ export interface Database {
 }
 
 export interface Objects {
-  /** Differs from one reading to the next. */
+  /** Identifies this read of the catalog. No two reads share one. */
   readonly serial: number;
   readonly readAt: number;
   readonly databases: readonly Database[];
@@ -61,7 +61,7 @@ export const FOREIGN_CATALOGS = `
   SELECT lower(database_name) AS name FROM system.main.duckdb_databases()
   WHERE (type != 'duckdb' OR path LIKE '%://%') AND NOT ${IS_LAKE}`;
 
-/** For each table of a lake, `duckdb_tables()` asks Postgres and keeps the answer, anew after any commit. Read it seldom. */
+/** Expensive with a lake: after any commit, `duckdb_tables()` fetches and caches every lake table's statistics again. */
 const OBJECTS = `
   SELECT 'table' AS kind, database_name AS catalog, schema_name AS schema, table_name AS name,
     if(regexp_matches(sql, 'DEFAULT|CHECK|GENERATED'), sql, NULL) AS detail
@@ -89,13 +89,13 @@ type ObjectRow = Omit<CatalogObject, 'kind'> & {
 };
 type RoutineRow = Omit<Routine, 'isBuiltIn' | 'parameters'> & { names: string[]; types: (string | null)[] };
 
-let readings = 0;
+let readCount = 0;
 
 export async function readCatalogObjects(native: NativeConnection): Promise<Objects> {
   const readAt = performance.now();
   const rows = await readObjects<ObjectRow>(native, OBJECTS);
   return {
-    serial: ++readings,
+    serial: ++readCount,
     readAt,
     databases: rows
       .filter(({ kind }) => kind === 'database')
@@ -113,9 +113,9 @@ export async function readCatalogObjects(native: NativeConnection): Promise<Obje
   };
 }
 
-/** As a connection sees them that has its own search path, and no temporary objects. */
+/** The same objects with the search path of `native`, for a connection that has no temporary objects. */
 export async function withSearchPathOf(native: NativeConnection, objects: Objects): Promise<Objects> {
-  return { ...objects, serial: ++readings, searchPath: await readSearchPath(native) };
+  return { ...objects, serial: ++readCount, searchPath: await readSearchPath(native) };
 }
 
 export async function readRoutines(native: NativeConnection): Promise<Routines> {
@@ -127,12 +127,12 @@ export async function readRoutines(native: NativeConnection): Promise<Routines> 
       parameters: names.map((name, at) => ({ name, type: types[at] ?? null })),
     }),
   );
-  return { serial: ++readings, byName: byName(routines) };
+  return { serial: ++readCount, byName: byName(routines) };
 }
 
 let builtInNames: Promise<Set<string>> | undefined;
 
-/** Those of a DuckDB without extensions, in small letters. */
+/** The function names of a DuckDB without extensions, in small letters. */
 function builtInFunctionNames(): Promise<ReadonlySet<string>> {
   return (builtInNames ??= readBuiltInNames());
 }

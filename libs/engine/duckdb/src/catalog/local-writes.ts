@@ -9,7 +9,7 @@ import type { Database, ObjectName, Objects } from './catalog.js';
 import type { Inspector } from './inspector.js';
 import { resolveTarget } from './targets.js';
 
-/** What a statement names to write to. */
+/** The object that a statement writes to, as its text names it. */
 export type WriteTarget = TableChange | StoredObject;
 
 /** A write to a database that no other server sees. */
@@ -21,10 +21,10 @@ export interface LocalWrite {
   readonly database: Database;
 }
 
-/** Told of each local write before it is made. It may throw. */
+/** Called before each local write. It may throw to refuse it. */
 export type LocalWriteListener = (write: LocalWrite) => void;
 
-/** `changes` are those that the statement's text tells of. What it calls temporary is left out. */
+/** `changes` are those read from the statement's text. Objects that it declares temporary are left out. */
 export function writeTargetsOf(statement: Statement, changes: readonly Change[]): WriteTarget[] {
   const tables = changes.filter((change) => 'path' in change);
   if (tables.length > 0) return tables.filter(({ isTemporary }) => !isTemporary);
@@ -32,7 +32,7 @@ export function writeTargetsOf(statement: Statement, changes: readonly Change[])
   return other ? [other] : [];
 }
 
-/** Undefined if DuckDB is about to say that there is no such table or schema. */
+/** Undefined if there is no such table or schema, which DuckDB will then report. */
 export function locate(
   target: WriteTarget,
   objects: Objects,

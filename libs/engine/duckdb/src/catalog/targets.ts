@@ -2,7 +2,7 @@ import { foldCase } from '#engine/columnar';
 import type { TableChange } from '#engine/sql';
 import type { ObjectName, Objects, SchemaName } from './catalog.js';
 
-/** The table that a write names. Undefined if DuckDB is about to say that there is no such table or schema. */
+/** The table that a write names. Undefined if there is no such table or schema, which DuckDB will then report. */
 export function resolveTarget(
   { path, isNew }: Pick<TableChange, 'path' | 'isNew'>,
   objects: Objects,

@@ -21,7 +21,7 @@ export interface CatalogVersions {
 export class ChangeRecorder {
   /** Goes up with each statement that may have given this connection settings or temporary objects of its own. */
   ownStateVersion: number = 0;
-  /** False while its statements have given it nothing of its own but settings. */
+  /** False while it has certainly no temporary objects, whatever settings it has. */
   mayHaveOwnObjects: boolean = false;
   /** Goes up with each statement that changes more than rows. */
   private definitionsVersion: number = 0;
@@ -101,7 +101,7 @@ export class ChangeRecorder {
     }
     const typeName = type === undefined ? '' : duckdb.StatementType[type];
     if (typeName === 'ATTACH') this.log.hasAttached = true;
-    // Many a PRAGMA is only a query.
+    // Many PRAGMAs are only queries.
     if (keyword === 'PRAGMA' && typeName === 'SELECT') return [];
     return changes.length === 0 && /^(INSERT|UPDATE|DELETE|MERGE_INTO)$/.test(typeName) ? ANYTHING : changes;
   }
@@ -114,7 +114,7 @@ export class ChangeRecorder {
     return WRITING_TYPE.test(typeName) || keyword === 'CHECKPOINT' || REWRITES_FILES.test(text);
   }
 
-  /** Runs `work`, which makes the changes unless `hasChanged` says otherwise of its outcome. */
+  /** Runs `work` and logs its changes. `hasChanged` tells from the outcome whether it made any. */
   async record<T>(
     changes: readonly Change[],
     isInTransaction: boolean,
@@ -126,7 +126,7 @@ export class ChangeRecorder {
     for (const change of changes)
       if ('path' in change && change.formerName !== undefined)
         this.log.noteRename(change.formerName, bareName(change));
-    // Settings, and what we do not know, may ignore a transaction.
+    // A setting or an unrecognised change may take effect at once, even inside a transaction.
     const end = this.log.begin(isInTransaction ? changes.filter((change) => !('path' in change)) : changes);
     let outcome: T;
     this.isWriting = true;
@@ -198,7 +198,7 @@ export class ChangeRecorder {
     this.log.announce(shared);
   }
 
-  /** Any other definition of that name may have dropped it. When in doubt, a change is announced. */
+  /** A later DROP or ALTER of that name may have removed the temporary table. When in doubt, a change is announced. */
   private noteTemporaryName(change: TableChange): void {
     if (change.kind !== 'definition') return;
     const name = bareName(change);

@@ -3,7 +3,7 @@ import { type Change, NAME_RESOLUTION } from '#engine/sql';
 import type { NativeConnection } from '../native-connection.js';
 import { readObjects } from '../read-strings.js';
 
-/** Tables in other schemas can depend on those without a name here, and are dropped with them. */
+/** Sequences, types and macros get a NULL name. Tables in other schemas can depend on them, and are dropped with them. */
 const CONTENTS = `
   SELECT database_name, schema_name, table_name AS name FROM system.main.duckdb_tables()
   UNION ALL SELECT database_name, schema_name, view_name FROM system.main.duckdb_views() WHERE NOT internal
@@ -13,7 +13,7 @@ const CONTENTS = `
 
 /**
  * Names the tables that a DROP SCHEMA is about to take along. A Mosaic page drops its own schema whenever a table
- * changes, and would go round forever if that counted as a change of every table.
+ * changes, and would loop forever if that counted as a change of every table.
  */
 export async function narrowDroppedSchema(
   native: NativeConnection,

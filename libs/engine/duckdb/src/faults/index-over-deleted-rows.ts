@@ -10,7 +10,7 @@ import type { NativeConnection } from '../native-connection.js';
 import { readObjects } from '../read-strings.js';
 import type { Transaction } from '../transaction.js';
 
-/** DuckDB numbers the rows that a transaction has not committed yet from here on. */
+/** Rows that a transaction has not committed yet have row ids from this number on. */
 const FIRST_LOCAL_ROW_ID = 36_028_797_018_960_000n;
 
 /**

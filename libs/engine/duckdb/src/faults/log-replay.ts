@@ -18,7 +18,7 @@ const ALTERS = /\balter\b|\bcomment\s+on\s+column\b/i;
 const CREATES_TYPE = /\bcreate\s+(?:or\s+replace\s+)?type\b/i;
 const IMPORTS = /\bimport[\s_]+database\b|\bcopy\s+from\s+database\b/i;
 const CHANGES_COLUMN_TYPE = /\balter\s+table\b[^]*\balter\b[^]*\btype\b/i;
-/** A cast to or from one of these rests on the time zone, which the log does not record. */
+/** A cast to or from one of these depends on the time zone, which the log does not record. */
 const ZONED_TYPE = /\btime(?:stamp)?tz\b|\bwith\s+time\s+zone\b/i;
 const CALLED_NAME = /\w+(?=\s*\()/g;
 

@@ -4,19 +4,22 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { collectGarbage, type Logger, repeat, untilAborted } from '#platform/common';
 import { trimHeap } from './trim-heap.js';
 
-export interface Pace {
+export interface ReclaimSchedule {
   readonly everyMs: number;
-  /** The CPU time that the process must have used since the last round. It spares an idle server. */
+  /** The CPU time that the process must have used since the last round. So an idle server does not collect. */
   readonly workMs: number;
 }
 
-const PACE: Pace = { everyMs: 10_000, workMs: 2000 };
+const PACE: ReclaimSchedule = { everyMs: 10_000, workMs: 2000 };
 
 /** Finalizers run, and buffers are freed, a moment after the collection. */
 const FREEING_MS = 100;
 
 /** Keeps giving the memory of finished work back to the system, for the whole process. Returns what stops that. */
-export function keepReclaiming(logger: Logger, { everyMs, workMs }: Pace = PACE): () => Promise<void> {
+export function keepReclaiming(
+  logger: Logger,
+  { everyMs, workMs }: ReclaimSchedule = PACE,
+): () => Promise<void> {
   const stopping = new AbortController();
   const { signal } = stopping;
   let cpuBefore = process.cpuUsage();

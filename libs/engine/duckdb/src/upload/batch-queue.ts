@@ -7,7 +7,7 @@ import { HeapTrimmer } from './heap-trimmer.js';
  */
 const WAITING_BYTES = 32 * 2 ** 20;
 
-/** All uploads share the heap, and many short ones wear it as a long one does. */
+/** One trimmer for all uploads, since many short ones fragment the heap as much as a long one does. */
 const trimmer = new HeapTrimmer();
 
 /** Receives an upload while its earlier batches are being inserted. */
@@ -46,7 +46,7 @@ export class BatchQueue {
     return batch;
   }
 
-  /** Makes `ready` throw, unless an earlier failure does. */
+  /** Makes `ready` throw this error, unless there was an earlier one. */
   fail(error: unknown): void {
     this.failure ??= { error };
     this.end();

@@ -18,7 +18,7 @@ export async function* parameterRows(messages: AsyncIterable<ArrowMessage>): Asy
       for (let firstRow = 0; firstRow < batch.rowCount;) {
         const count = decoder.decode(batch, firstRow);
         firstRow += count;
-        for (let row = 0; row < count; row++) yield readRow(decoder.images, row);
+        for (let row = 0; row < count; row++) yield readRow(decoder.vectors, row);
       }
     }
   } catch (error) {

@@ -2,10 +2,10 @@ import type { SqlType, StagingVector } from '#engine/columnar';
 import { DomainError } from '#platform/common';
 import { type SqlValue, TypedValue } from '../values.js';
 
-/** The values in one row of parameters, with the items inside them. Each becomes an object, in one stretch. */
+/** The most values in one row of parameters, nested ones included. Each becomes an object, all in one turn of the event loop. */
 const ROW_VALUES_MAX = 250_000;
 
-/** A plain value is bound as one of these anyway. */
+/** A plain JavaScript value is bound as one of these types anyway, so it needs no `TypedValue`. */
 const PLAIN_TYPES: ReadonlySet<SqlType['id']> = new Set(['BOOLEAN', 'DOUBLE', 'BLOB']);
 const UNSIGNED_TYPES: ReadonlySet<SqlType['id']> = new Set([
   'UTINYINT',
@@ -23,7 +23,7 @@ export function readRow(columns: readonly StagingVector[], row: number): SqlValu
   return columns.map((column) => valueAt(column, row));
 }
 
-/** NULL and empty values count for every part of their type, which DuckDB builds for each. */
+/** A NULL or empty value counts once for every part of its type, since DuckDB builds the whole type for each. */
 function countValues(image: StagingVector, row: number): number {
   if (!image.isList && image.type.id !== 'ARRAY')
     return image.children.reduce((sum, child) => sum + countValues(child, row), 1);

@@ -34,7 +34,7 @@ export function registerUploadFunction(native: NativeConnection): void {
   }
 }
 
-/** Lends `use` the SQL that reads `source`, which works on this connection only. */
+/** Gives `use` the SQL that reads `source`, which works on this connection only. */
 export async function withRowSource<T>(
   native: NativeConnection,
   source: RowSource,

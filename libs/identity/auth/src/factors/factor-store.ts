@@ -114,7 +114,7 @@ export class FactorStore implements OnApplicationBootstrap {
    * `resealOthers` does the same for other libs' secrets, and returns their count.
    */
   rotateKey(by: Actor, resealOthers: Work<number>): Promise<{ keyId: string; resealed: number }> {
-    return this.changes.by(
+    return this.changes.run(
       by,
       async (db) => {
         if (this.keyring.makesOwnKeys) this.keyring.addKey();

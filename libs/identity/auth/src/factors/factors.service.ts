@@ -60,7 +60,7 @@ export class FactorsService {
     const uri = toUri(key, ISSUER, caller.name);
     const { toDataURL } = await import('qrcode');
     const qr = await toDataURL(uri, { scale: 6 });
-    await this.changes.by(caller, async (db) => {
+    await this.changes.run(caller, async (db) => {
       const user = await lockByName(db, caller.name);
       const active = await this.store.findActive(db, user.id);
       if (active?.authenticator)
@@ -84,7 +84,7 @@ export class FactorsService {
    */
   async confirm(caller: Caller, kind: 'totp' | 'hotp', submitted: SubmittedCode): Promise<string[]> {
     requireLogin(caller);
-    const codes = await this.changes.by(caller, async (db) => {
+    const codes = await this.changes.run(caller, async (db) => {
       const user = await lockByName(db, caller.name);
       const factor = await this.store.findPending(db, user.id, kind);
       if (!factor)
@@ -144,7 +144,7 @@ export class FactorsService {
    * may hold one.
    */
   reset(by: Caller, name: string): Promise<void> {
-    return this.changes.by(by, async (db) => {
+    return this.changes.run(by, async (db) => {
       const user = await lockByName(db, name);
       if (!(await this.store.dropAll(db, user.id)))
         throw new DomainError('not_found', `${user.name} has no second factor.`);

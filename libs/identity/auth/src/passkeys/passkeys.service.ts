@@ -86,7 +86,7 @@ export class PasskeysService {
       if (!this.audit.isFull) this.audit.enqueue({ ...event, outcome: credential.reason });
       throw new DomainError('invalid_request', credential.message!);
     }
-    return this.changes.by(caller, async (db) => {
+    return this.changes.run(caller, async (db) => {
       const user = await lockByName(db, caller.name);
       await passkeysBelowLimit(db, user.id);
       if (await db.existsBy(Passkey, { credentialId: credential.credentialId }))
@@ -140,7 +140,7 @@ export class PasskeysService {
 
   private change<T>(caller: Caller, id: string, work: (db: Db, passkey: Passkey) => Promise<T>): Promise<T> {
     requireLogin(caller);
-    return this.changes.by(caller, async (db) => {
+    return this.changes.run(caller, async (db) => {
       const user = await lockByName(db, caller.name);
       const passkey = await db.findOneBy(Passkey, { id, userId: user.id });
       if (!passkey) throw new DomainError('not_found', 'You have no such passkey.');

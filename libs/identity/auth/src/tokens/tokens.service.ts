@@ -76,7 +76,7 @@ export class TokensService {
     by: Caller,
     { username, name, expiresAt, grants }: NewApiToken,
   ): Promise<TokenView & { token: string }> {
-    return this.changes.by(by, async (db) => {
+    return this.changes.run(by, async (db) => {
       const user = await lockByName(db, username);
       const count = await db.countBy(Token, {
         userId: user.id,
@@ -100,7 +100,7 @@ export class TokensService {
 
   /** With `ownerId`, the token must belong to that user. */
   revoke(by: Caller, id: string, ownerId?: string): Promise<void> {
-    return this.changes.by(by, async (db) => {
+    return this.changes.run(by, async (db) => {
       const token = await db.findOneBy(Token, { id, kind: In(KINDS), ...(ownerId && { userId: ownerId }) });
       const user = token && (await db.findOneBy(User, { id: token.userId }));
       if (!user || !(await db.delete(Token, id)).affected)

@@ -54,7 +54,7 @@ export class InvitesService {
       createdAt: new Date(),
       expiresAt,
     };
-    await this.changes.by(by, async (db) => {
+    await this.changes.run(by, async (db) => {
       await requireRoles(db, roles);
       await db.insert(Invite, invite);
       await this.audit.record(db, {
@@ -77,7 +77,7 @@ export class InvitesService {
   }
 
   revoke(by: Caller, id: string): Promise<void> {
-    return this.changes.by(by, async (db) => {
+    return this.changes.run(by, async (db) => {
       if (!(await db.delete(Invite, id)).affected)
         throw new DomainError('not_found', 'There is no such invite.');
       await this.audit.record(db, { event: 'invite.revoke', by, target: id });

@@ -48,7 +48,7 @@ export class PasswordChangesService {
    * used.
    */
   issueReset(by: Caller, name: string): Promise<{ token: string; expiresAt: Date }> {
-    return this.changes.by(by, async (db) => {
+    return this.changes.run(by, async (db) => {
       const user = await lockByName(db, name);
       if (user.isDisabled) throw new DomainError('constraint_violated', `${user.name} is disabled.`);
       await dropTokens(db, user, ['reset']);
@@ -69,7 +69,7 @@ export class PasswordChangesService {
     await this.limits.takeLogin(clientInfo);
     const token = await this.metadata.use((db) => findToken(db, 'reset', secret));
     const passwordHash = token && (await this.passwords.hash(password));
-    const isDone = await this.changes.by(clientInfo, async (db) => {
+    const isDone = await this.changes.run(clientInfo, async (db) => {
       const user = token && (await lockById(db, token.userId));
       if (!user || !(await findToken(db, 'reset', secret))) {
         await this.audit.record(db, { event: 'password.reset', by: clientInfo, outcome: 'wrong_link' });

@@ -81,13 +81,13 @@ export class UsersService {
 
   async create(by: Actor, given: NewUser): Promise<UserView> {
     const draft = await this.draft(given);
-    return this.changes.by(by, (db) => this.insert(db, by, draft));
+    return this.changes.run(by, (db) => this.insert(db, by, draft));
   }
 
   /** Of several concurrent calls, only one succeeds. */
   async createFirstAdmin(by: Actor, given: NewUser): Promise<UserView> {
     const draft = await this.draft({ ...given, roles: ['admin'] });
-    return this.changes.by(by, async (db) => {
+    return this.changes.run(by, async (db) => {
       if (await db.existsBy(User, ACTIVE_ADMIN))
         throw new DomainError('already_exists', 'There is an administrator already.');
       return this.insert(db, by, draft);
@@ -148,7 +148,7 @@ export class UsersService {
     { roles, attributes, disabled, password }: UserChange,
   ): Promise<UserView> {
     const passwordHash = password === undefined ? undefined : await this.passwords.hash(password);
-    return this.changes.by(by, async (db) => {
+    return this.changes.run(by, async (db) => {
       const user = await lockByName(db, name);
       const changed = { roles: [...new Set(roles ?? user.roles)], isDisabled: disabled ?? user.isDisabled };
       await requireRoles(db, changed.roles);
@@ -169,7 +169,7 @@ export class UsersService {
   }
 
   remove(by: Actor, name: string): Promise<void> {
-    return this.changes.by(by, async (db) => {
+    return this.changes.run(by, async (db) => {
       const user = await lockByName(db, name);
       await revokeAdminAccess(db, user);
       await db.delete(User, user.id);
@@ -179,7 +179,7 @@ export class UsersService {
   }
 
   unlock(by: Actor, name: string): Promise<void> {
-    return this.changes.by(by, async (db) => {
+    return this.changes.run(by, async (db) => {
       const user = await lockByName(db, name);
       await db.update(User, user.id, { failures: 0, lockedUntil: null });
       await this.audit.record(db, { event: 'user.unlock', by, target: user.name });

@@ -28,14 +28,14 @@ function policyWith(nonce: string): ReturnType<typeof contentSecurityPolicy> {
   });
 }
 
-/** Only files. The console has no routes of its own, and uses the API as any client does. */
+/** Serves the console's files. The console has no API routes of its own, and uses the API as any client does. */
 @Public()
 @ApiExcludeController()
 @Controller('console')
 export class ConsoleController {
   constructor(private readonly files: ConsoleFiles) {}
 
-  /** Relative, since an ingress may serve us under a path. */
+  /** The redirect is relative, since an ingress may serve us under a path. */
   @Get()
   enter(@Res() reply: FastifyReply): FastifyReply {
     return reply.redirect('console/', HttpStatus.FOUND);

@@ -88,10 +88,10 @@ export function asValidationError(error: unknown): unknown {
   return isSqlError ? new ValidationError([{ field: 'sql', ...faults.sql(error.message) }]) : error;
 }
 
-/** For what duckdb-proxy never refuses, such as a missing token. The HTTP status says which it is. */
+/** The code for errors that duckdb-proxy does not have, such as a missing token. The HTTP status says which it is. */
 const REFUSED = 20;
 
-/** Holds bigints. */
+/** The result may hold bigints, which `JSON.stringify` refuses. */
 export function toExecError(error: DomainError): object {
   if (error instanceof ValidationError)
     return { code: 11, err: 'validation error', validation: error.entries };

@@ -85,7 +85,7 @@ function toMembers(
   return new Map([...byKey].map(([key, values]) => [key, toSiblings(values, typeOf(key)).values()]));
 }
 
-/** They get the types that literals would, so a parameter finds the same rows. */
+/** The numbers get the types that literals would, so a parameter finds the same rows. */
 function toNumbers(numbers: readonly JsonNumber[], expected: SqlType | undefined): SqlValue[] {
   if (numbers.every(isInteger)) return numbers.map(({ text }) => BigInt(text));
   if (expected?.id === 'DOUBLE') return numbers.map(toDouble);

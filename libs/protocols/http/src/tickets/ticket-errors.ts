@@ -23,7 +23,7 @@ export function isTicketRoute(url: string): boolean {
   return url.startsWith('/v1/');
 }
 
-/** What Authen never refuses, such as a missing token, has its HTTP status for a code. */
+/** An error that Authen does not have, such as a missing token, gets its HTTP status as its code. */
 export function sendTicketError(reply: FastifyReply, error: DomainError, status: number): void {
   const send = (body: object, code: number = status): void =>
     void reply.code(code).type('application/json').send(body);

@@ -33,7 +33,7 @@ export interface SessionView {
   readonly lastActiveAt: Date;
   /** `writing` once it has changed anything that is not temporary. */
   readonly transaction: 'none' | 'reading' | 'writing';
-  /** Null if it may have some, and cannot be asked now. */
+  /** Null if it may have some but is busy, so that they cannot be listed now. */
   readonly temporaryTables: readonly TemporaryTable[] | null;
 }
 

@@ -42,6 +42,8 @@ export class Authorization implements OnModuleInit, OnModuleDestroy {
 
   /** What checks each of the query's statements against its rights. An administrator's query needs none. */
   interceptorFor(query: RunningQuery): AuthorizedExecution | undefined {
-    return query.rights && new AuthorizedExecution((query.authorizer = this.access.guardFor(query.rights)));
+    return (
+      query.rights && new AuthorizedExecution((query.authorizer = this.access.authorizerFor(query.rights)))
+    );
   }
 }

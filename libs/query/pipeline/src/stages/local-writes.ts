@@ -42,7 +42,8 @@ export class LocalWrites {
     const { localWrites, lakeSetup } = this.settings;
     if (localWrites === 'allow' || localWrites === 'refuse') return localWrites;
     // With a lake beside its shared Postgres, more replicas may come at any time.
-    const isAmongReplicas = this.replicas.isShared && (lakeSetup !== undefined || this.replicas.hasCompany);
+    const isAmongReplicas =
+      this.replicas.isShared && (lakeSetup !== undefined || this.replicas.hasOtherReplicas);
     return isAmongReplicas ? (localWrites ?? 'refuse') : 'allow';
   }
 

@@ -1,7 +1,7 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { maskAndCut } from '#engine/sql';
 import { AuditLog } from '#identity/audit';
-import { Refusal } from '#identity/rules';
+import { PermissionDenied } from '#identity/rules';
 import {
   type Caller,
   type DomainError,
@@ -85,7 +85,7 @@ export class QueryRecorder {
 
   private record(query: RunningQuery, failure: DomainError | undefined): void {
     const { caller, tag, sql, outcome, ms, rows } = this.announce(query, failure);
-    const target = failure instanceof Refusal ? failure.missing : undefined;
+    const target = failure instanceof PermissionDenied ? failure.missing : undefined;
     if (this.settings.noStatementAudit && target === undefined) return;
     this.audit.enqueue({
       event: 'statement',
