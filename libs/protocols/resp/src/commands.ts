@@ -24,6 +24,12 @@ export const SQL_COMMANDS: Readonly<Record<SqlPrefix, SqlCommand>> = {
 
 /** Returns false, and sends nothing, if the result has no rows. */
 async function sendRows(result: QueryResult, tag: RequestTag, replies: ReplyWriter): Promise<boolean> {
+  // A warning goes into the schema, and so cannot be part of bytes that the cache keeps.
+  const whole = tag.warning === undefined ? result.encoded('resp', arrowEncoder) : undefined;
+  if (whole) {
+    if (result.countRows() > 0) await replies.write(whole, result.signal);
+    return result.countRows() > 0;
+  }
   const { first, all } = await peek(result.batches());
   if (first) await replies.stream(encodeAll(encoderOf(result, ifWarning(tag)), all), result.signal);
   return first !== undefined;

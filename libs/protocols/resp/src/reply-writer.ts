@@ -38,8 +38,8 @@ export class ReplyWriter {
     await this.write(Buffer.of(lastByte), signal);
   }
 
-  private async write(bytes: Uint8Array, signal?: AbortSignal): Promise<void> {
+  write(bytes: Uint8Array, signal?: AbortSignal): Promise<void> {
     this.isMidReply = true;
-    await writePaced(this.socket, bytes, { stallTimeout: this.stallTimeout, signal });
+    return writePaced(this.socket, bytes, { stallTimeout: this.stallTimeout, signal });
   }
 }

@@ -33,6 +33,21 @@ export class MessageWriter {
    * memory can be reused. A client that stops reading also stops answering pings, which closes the socket.
    */
   sendResult(parts: readonly Uint8Array[], isBinary: boolean): Promise<void> {
+    if (parts.length > 1 || this.waiting || this.socket.extensions !== '')
+      return this.sendFragments(parts, isBinary);
+    return new Promise((resolve, reject) =>
+      this.socket.send(parts[0]!, { binary: isBinary }, (error) =>
+        error ? reject(clientWentAway()) : resolve(),
+      ),
+    );
+  }
+
+  /** Closes the socket after the messages that are queued. */
+  close(code: number, reason: string): void {
+    this.whenWritable(() => this.socket.close(code, reason));
+  }
+
+  private sendFragments(parts: readonly Uint8Array[], isBinary: boolean): Promise<void> {
     return new Promise((resolve, reject) => {
       let unsettled = parts.length;
       let hasFailed = false;
@@ -62,11 +77,6 @@ export class MessageWriter {
       };
       this.whenWritable(() => sendFrom(0));
     });
-  }
-
-  /** Closes the socket after the messages that are queued. */
-  close(code: number, reason: string): void {
-    this.whenWritable(() => this.socket.close(code, reason));
   }
 
   private whenWritable(send: () => void): void {

@@ -1,91 +1,100 @@
-import {
-  arrowEncoder,
-  encodeAll,
-  type Encoder,
-  olderArrowEncoder,
-  recordsEncoder,
-  JsonEscaping,
-} from '#engine/columnar';
+import { encodeAll } from '#engine/columnar';
 import { DomainError } from '#platform/common';
-import type { QueryResult } from '#query/pipeline';
+import type { Cursor } from '#query/pipeline';
 import type { ClientQuery } from '#query/session';
-import type { QueryId } from './client-message.js';
 import { MessageBuffer } from './message-buffer.js';
+import {
+  type Encoding,
+  type Envelope,
+  envelopeOf,
+  type Format,
+  MOSAIC_ENCODINGS,
+  SQLROOMS_ENCODINGS,
+} from './result-encoding.js';
 import type { WsConnection } from './ws-connection.js';
 import type { WsRequest } from './ws-request.js';
-
-type Format = 'arrow' | 'json';
-
-interface Envelope {
-  readonly format: Format;
-  readonly queryId: QueryId | undefined;
-  readonly warning: string | undefined;
-}
 
 /** A result that grows past this needs its socket's one permit for large results. */
 const LARGE_BYTES = 8 * 2 ** 20;
 
-/**
- * Runs the query and sends its result as one message, which is built whole before any of it is sent. A half-sent
- * message cannot be withdrawn and blocks all others, so a later failure could get no error reply.
- */
+interface ReplyShape {
+  readonly isBinary: boolean;
+  readonly encoding: Encoding;
+  readonly envelope: Envelope | undefined;
+  readonly bytesMax: number;
+}
+
+/** Runs the query and sends its result as one message. A small result is written before its cursor is closed. */
 export async function replyToQuery(
-  { session, largeResults }: WsConnection,
+  connection: WsConnection,
   request: WsRequest,
   query: ClientQuery,
   format: Format,
   bytesMax: number,
 ): Promise<void> {
   const { queryId } = request.message;
+  const isBinary = format === 'arrow';
+  const encoding = (queryId === undefined ? MOSAIC_ENCODINGS : SQLROOMS_ENCODINGS)[format];
+  const cursor = await connection.session.open(query);
+  let sending: Promise<void> | undefined;
+  try {
+    if (queryId !== undefined && isBinary && cursor.kind === 'nothing') {
+      await cursor.drain();
+      request.replyDone();
+    } else {
+      const cache = cursor.isCached ? 'hit' : 'miss';
+      const envelope =
+        queryId === undefined
+          ? undefined
+          : envelopeOf(format, { type: format, queryId, cache, warning: request.tag.warning });
+      const rows = cursor.encoded(encoding.name, encoding.makeEncoder);
+      if (rows) {
+        const message = envelope ? Buffer.concat([envelope.before, rows, envelope.after]) : rows;
+        requireWithin(bytesMax, message.length);
+        sending = request.replyWithResult([message], isBinary);
+      } else {
+        await replyWithLarge(connection, request, cursor, { isBinary, encoding, envelope, bytesMax });
+      }
+    }
+  } catch (error) {
+    throw await cursor.fail(error);
+  }
+  await Promise.all([cursor.close(), sending]);
+}
+
+/**
+ * The message is built whole before any of it is sent. A half-sent message cannot be withdrawn and blocks all others,
+ * so a later failure could get no error reply.
+ */
+async function replyWithLarge(
+  { largeResults }: WsConnection,
+  request: WsRequest,
+  cursor: Cursor,
+  { isBinary, encoding, envelope, bytesMax }: ReplyShape,
+): Promise<void> {
   const message = new MessageBuffer();
   let hasPermit = false;
   try {
-    await session.run(query, async (result) => {
-      if (queryId !== undefined && format === 'arrow' && result.kind === 'nothing') return result.drain();
-      const encoder = encoderOf(result, { format, queryId, warning: request.tag.warning });
-      for await (const piece of encodeAll(encoder, result.batches())) {
-        const bytes = message.length + piece.length;
-        if (!hasPermit && bytes > LARGE_BYTES) {
-          await largeResults.acquire(result.signal);
-          hasPermit = true;
-        }
-        if (bytes > bytesMax) throw tooLarge(bytesMax);
-        message.add(piece);
+    if (envelope) message.add(envelope.before);
+    for await (const piece of encodeAll(encoding.makeEncoder(cursor.fields), cursor.batches())) {
+      const bytes = message.length + piece.length + (envelope?.after.length ?? 0);
+      if (!hasPermit && bytes > LARGE_BYTES) {
+        await largeResults.acquire(cursor.signal);
+        hasPermit = true;
       }
-    });
-    if (message.length > 0) await request.replyWithResult(message.fragments(), format === 'arrow');
-    else request.replyDone();
+      requireWithin(bytesMax, bytes);
+      message.add(piece);
+    }
+    if (envelope) message.add(envelope.after);
+    // The query's connection and admission slot must not wait for a slow reader.
+    await cursor.close();
+    await request.replyWithResult(message.fragments(), isBinary);
   } finally {
     void message.release().then(() => hasPermit && largeResults.release());
   }
 }
 
-function tooLarge(bytesMax: number): DomainError {
-  return new DomainError('too_large', `The result is larger than ${bytesMax} bytes (--ws-max-result-size).`);
-}
-
-/** Without an id, the reply is Mosaic's: the bare stream or array. */
-function encoderOf({ fields, isCached }: QueryResult, { format, queryId, warning }: Envelope): Encoder {
-  if (queryId === undefined) return format === 'arrow' ? arrowEncoder(fields) : recordsEncoder(fields);
-  const header = JSON.stringify({ type: format, queryId, cache: isCached ? 'hit' : 'miss', warning });
-  return format === 'arrow'
-    ? afterHeader(header, olderArrowEncoder(fields))
-    : insideString(header, recordsEncoder(fields, JsonEscaping.IN_STRING));
-}
-
-function afterHeader(header: string, encoder: Encoder): Encoder {
-  // Spaces after the JSON put the stream on a multiple of eight, so that its reader need not copy it.
-  const json = Buffer.from(header.padEnd(header.length + ((12 - (Buffer.byteLength(header) % 8)) % 8)));
-  const length = Buffer.alloc(4);
-  length.writeUInt32BE(json.length);
-  return { ...encoder, begin: () => Buffer.concat([length, json, encoder.begin()]) };
-}
-
-/** SQLRooms' `data` is a string that holds the JSON. */
-function insideString(header: string, encoder: Encoder): Encoder {
-  return {
-    ...encoder,
-    begin: () => Buffer.concat([Buffer.from(`${header.slice(0, -1)},"data":"`), encoder.begin()]),
-    end: () => Buffer.concat([encoder.end(), Buffer.from('"}')]),
-  };
+function requireWithin(bytesMax: number, bytes: number): void {
+  if (bytes > bytesMax)
+    throw new DomainError('too_large', `The result is larger than ${bytesMax} bytes (--ws-max-result-size).`);
 }

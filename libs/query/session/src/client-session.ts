@@ -3,13 +3,14 @@ import { type Caller, type ClientInfo, DomainError, onAbort, type RequestTag } f
 import type { Settings } from '#platform/config';
 import type { AccessService } from '#query/authorizer';
 import type {
+  Cursor,
   Description,
   IngestRequest,
   Parameters,
   QueryPipeline,
   QueryRequest,
-  QueryResult,
   QueryScope,
+  ResultReader,
   Session,
   SessionsService,
 } from '#query/pipeline';
@@ -116,15 +117,22 @@ export class ClientSession {
     await this.dependencies.limits.takePublic(this.clientInfo);
   }
 
-  /** See `QueryPipeline.run`. This and the methods below throw synchronously if the request is refused. */
-  run<T>(query: ClientQuery, read: (result: QueryResult) => Promise<T>): Promise<T> {
+  /**
+   * This and the next four methods are those of `QueryPipeline`, but throw synchronously if the session is closed or
+   * over its rate limit. The holder must close the cursor, also after the session has closed.
+   */
+  open(query: ClientQuery): Promise<Cursor> {
+    return this.dependencies.pipeline.open(this.caller, this.admit(query));
+  }
+
+  run<T>(query: ClientQuery, read: ResultReader<T>): Promise<T> {
     return this.dependencies.pipeline.run(this.caller, this.admit(query), read);
   }
 
   runForEach(
     query: ClientQuery,
     parameterSets: AsyncIterable<Parameters>,
-    read: (result: QueryResult) => Promise<void>,
+    read: ResultReader<void>,
   ): Promise<void> {
     return this.dependencies.pipeline.runForEach(this.caller, this.admit(query), parameterSets, read);
   }

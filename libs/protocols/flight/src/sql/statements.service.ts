@@ -10,7 +10,7 @@ import type { ClientScope } from '#query/session';
 import type { ClientContext } from '../clients/client-context.js';
 import type { GrpcCall } from '../grpc/grpc-call.js';
 import { PendingResult, type Producer } from '../results/pending-result.js';
-import { batchFrames, skipsCache } from '../results/result-frames.js';
+import { batchFrames, skipsCache, wholeResult } from '../results/result-frames.js';
 import { resultSchema, schemaBytes } from '../results/schemas.js';
 import { SpillBuffer, SpillSpace } from '../results/spill-buffer.js';
 import { dataFrame } from '../wire/data-frame.js';
@@ -198,6 +198,8 @@ export class StatementsService {
         );
       }
       pending.headers = cacheHeader(result);
+      const whole = rows.length === 1 ? wholeResult(result) : undefined;
+      if (whole) return pending.put(whole, result.signal);
       if (isFirst) await pending.put(dataFrame(schemaMessage(schema)), result.signal);
       isFirst = false;
       for await (const frame of batchFrames(result)) await pending.put(frame, result.signal);
