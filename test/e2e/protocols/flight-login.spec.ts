@@ -28,6 +28,12 @@ describe('the handshake', () => {
     expect(JSON.stringify(server.logs)).not.toContain(issued.slice(7));
   });
 
+  it("refuses a token that has a context's id and another secret", async () => {
+    const client = await loggedIn();
+    client.headers.authorization = client.headers.authorization.slice(0, -8) + 'A'.repeat(8);
+    await expect(client.call('ListActions')).rejects.toMatchObject({ code: status.UNAUTHENTICATED });
+  });
+
   it.each([undefined, 'wrong', 'pgctx_unknown'])('refuses the token %s on every call', async (token) => {
     const client = new FlightClient(server.flightUrl, token);
     const methods =
@@ -56,6 +62,32 @@ describe('contexts', () => {
     delete client.headers.authorization;
     await expect(client.rows('FROM baked')).rejects.toMatchObject({ code: status.UNAUTHENTICATED });
   });
+
+  it('opens no DuckDB session for the plain statements of a client that adopts no context', async () => {
+    const own = await startTestServer('--init-sql=CREATE TABLE t (n INT)');
+    const sessionCount = async () => (await own.call('GET /api/admin/sessions')).body.items.length;
+    const client = withToken(own);
+    await client.write(pack(sql.CommandStatementUpdate, { query: 'INSERT INTO t VALUES (1)' }));
+    expect([await client.rows('FROM t'), await sessionCount()]).toEqual([[[1]], 0]);
+    await client.announce('FROM t');
+    client.headers = { authorization: String(client.received.authorization) };
+    await client.announce('FROM t');
+    expect(await sessionCount()).toBe(1);
+  });
+
+  it.each(['SELECT setseed(0.5)', 'SELECT 1; SELECT setseed(0.5)'])(
+    'keeps what %s leaves for a client that adopts the context afterwards',
+    async (first) => {
+      const draw = async () => {
+        const client = withToken();
+        const info = await client.announce(first);
+        client.headers = { authorization: String(client.received.authorization) };
+        await client.fetch(info);
+        return client.rows('SELECT random()');
+      };
+      expect(await draw()).toEqual(await draw());
+    },
+  );
 
   it('serves a client that keeps neither, but lets it leave no transaction open unseen', async () => {
     const client = withToken();

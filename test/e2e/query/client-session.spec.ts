@@ -146,3 +146,31 @@ it('refuses a pooled session when every other is in a transaction', async () => 
   client.headers = { authorization: `Bearer ${TOKEN}` };
   expect(await (await client.logIn()).rows('SELECT 2')).toEqual([[2]]);
 });
+
+describe('a pooled session that has no DuckDB session yet', () => {
+  /** Its client has been offered a context, and adopts it with the next call. */
+  async function offered(on: TestServer, authorization: string) {
+    const client = Object.assign(new FlightClient(on.flightUrl), { headers: { authorization } });
+    await client.announce('SELECT 2');
+    client.headers = { authorization: String(client.received.authorization) };
+    return client;
+  }
+
+  it('closes when its user is disabled', async () => {
+    const { name, token } = await newUser(server);
+    const [client, socket] = [await offered(server, `Bearer ${token}`), await server.as(token).webSocket()];
+    await server.call(`PATCH /api/admin/users/${name}`, { disabled: true });
+    await socket.closed;
+    await expect(client.call('ListActions')).rejects.toThrow('The login was closed');
+  });
+
+  it('closes when it is idle, and deletes its login', async () => {
+    const own = await startTestServer('--idle-timeout=1s');
+    const user = await newUser(own);
+    const client = await offered(own, basic(user.name, PASSWORD));
+    await expect
+      .poll(async () => (await user.call('GET /api/auth/tokens')).body.items, PATIENCE)
+      .toHaveLength(1);
+    await expect(client.call('ListActions')).rejects.toThrow('The login was closed');
+  });
+});

@@ -15,6 +15,7 @@ import type {
   SessionsService,
 } from '#query/pipeline';
 import { type Login, logIn, type LoginCredentials } from './login.js';
+import { onRevocation } from './revocation.js';
 
 export interface SessionDependencies {
   readonly authenticator: Authenticator;
@@ -30,7 +31,8 @@ export interface SessionDependencies {
 /**
  * - `connection`: lasts as long as a socket, and has a DuckDB session from its login on.
  * - `request`: lasts for one request, and has no DuckDB session.
- * - `pooled`: has a DuckDB session but no socket, so it ends when it is idle or its `SessionPool` is full.
+ * - `pooled`: has no socket, so it ends when it is idle or its `SessionPool` is full. It opens its DuckDB session on
+ *   demand, since most such sessions serve a single statement.
  */
 export type SessionKind = 'connection' | 'request' | 'pooled';
 
@@ -40,6 +42,8 @@ export interface ClientScope extends Omit<QueryScope, 'session' | 'tag'> {
   readonly tag: RequestTag;
   /** Runs outside the DuckDB session: concurrently, and without its transaction, settings or temporary tables. */
   readonly isIsolated?: boolean;
+  /** The statement leaves no state on its connection, so it need not open a DuckDB session that is not open yet. */
+  readonly isStateless?: boolean;
 }
 
 export type ClientQuery = Omit<QueryRequest, keyof QueryScope> & ClientScope;
@@ -55,9 +59,14 @@ export type Disconnect =
  * protocol's only way to run SQL, so a protocol cannot skip a check. `ClientSessions` creates them.
  */
 export class ClientSession {
+  /** Kept by `SessionPool`. A pooled session with a request in progress is not idle. */
+  runningRequests: number = 0;
   private login: Login | undefined;
   private database: Session | undefined;
   private isClosed: boolean = false;
+  private givenReason: DomainError | undefined;
+  /** For a pooled session, until it has a DuckDB session, which has a timer of its own. */
+  private idleTimer: NodeJS.Timeout | undefined;
   private readonly closeListeners: (() => void)[] = [];
   private disconnection: Disconnect | undefined;
 
@@ -87,7 +96,8 @@ export class ClientSession {
 
   /** The error for work that the session's end cuts short. */
   get closeReason(): DomainError {
-    const reason: unknown = this.database?.ended.reason;
+    const reason: unknown =
+      this.database?.ended.reason ?? this.login?.caller.ended.reason ?? this.givenReason;
     return reason instanceof DomainError ? reason : new DomainError('cancelled', 'The session was closed.');
   }
 
@@ -156,8 +166,24 @@ export class ClientSession {
     return new ClientSession(this.dependencies, this.caller, 'pooled', this.login);
   }
 
+  /** Opens the DuckDB session now, which lets administrators see and end it. It connects at its first statement. */
+  openDatabase(): Session | undefined {
+    if (this.database || this.kind === 'request' || this.isClosed) return this.database;
+    const { sessions, settings } = this.dependencies;
+    const database = (this.database = sessions.open(this.caller));
+    database.onTerminated(({ message }) => this.disconnect({ cause: 'terminated', message }));
+    if (this.kind === 'pooled') {
+      clearTimeout(this.idleTimer);
+      this.idleTimer = undefined;
+      database.closeWhenIdleFor(settings.idleTimeout);
+      onAbort(database.ended, () => void this.close());
+    }
+    return database;
+  }
+
   /** Restarts the idle time of a pooled session. */
   keepAlive(): void {
+    this.idleTimer?.refresh();
     this.database?.keepAlive();
   }
 
@@ -176,38 +202,42 @@ export class ClientSession {
   close(reason?: DomainError): Promise<void> | undefined {
     if (this.isClosed) return undefined;
     this.isClosed = true;
+    this.givenReason = reason;
+    clearTimeout(this.idleTimer);
+    this.idleTimer = undefined;
     const closing = this.database?.ended.aborted ? undefined : this.database?.close(reason);
     for (const listener of this.closeListeners.splice(0)) listener();
     return closing;
   }
 
-  /** Every statement passes through here. One without a signal of its own is cancelled when the session closes. */
+  /** Every statement passes through here. Closing the DuckDB session cancels it, unless it runs outside with its own signal. */
   private admit<T extends ClientScope>(scope: T): T & QueryScope {
     this.countRequest(scope.tag);
     if (this.isClosed) throw this.closeReason;
-    const { database } = this;
-    return scope.isIsolated
-      ? { ...scope, signal: scope.signal ?? database?.ended }
-      : { ...scope, session: database };
+    const isOutside = scope.isIsolated || (scope.isStateless && !this.database);
+    // `Object.assign` is several times as fast as a spread with further members.
+    const request: T & { session?: Session; signal?: AbortSignal } = Object.assign({}, scope);
+    request.session = isOutside ? undefined : this.openDatabase();
+    if (isOutside) request.signal ??= this.database?.ended;
+    return request;
   }
 
   private start(login: Login): void {
-    const { sessions, settings } = this.dependencies;
-    const database = this.kind === 'request' ? undefined : sessions.open(login.caller);
+    login.caller.ended.throwIfAborted();
     this.login = login;
-    this.database = database;
     login.retain();
     this.onClose(() => login.release());
-    if (!database) return;
+    // The pipeline itself cancels the statements of a revoked caller, which is all that a request has.
+    if (this.kind === 'request') return;
+    this.onClose(onRevocation(login.caller, () => this.disconnect({ cause: 'revoked' })));
+    if (this.kind === 'connection') this.openDatabase();
+    else this.limitIdleTime();
+  }
 
-    if (this.kind === 'pooled') {
-      database.closeWhenIdleFor(settings.idleTimeout);
-      // The DuckDB session also ends on revocation, at an administrator's request and at shutdown.
-      onAbort(database.ended, () => void this.close());
-    } else {
-      this.onClose(onAbort(login.caller.ended, () => this.disconnect({ cause: 'revoked' })));
-      database.onTerminated(({ message }) => this.disconnect({ cause: 'terminated', message }));
-    }
+  private limitIdleTime(): void {
+    this.idleTimer = setTimeout(() => {
+      if (this.runningRequests === 0) void this.close();
+    }, this.dependencies.settings.idleTimeout).unref();
   }
 
   private limitLoginTime(): void {

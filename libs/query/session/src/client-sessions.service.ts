@@ -1,4 +1,4 @@
-import { Inject, Injectable } from '@nestjs/common';
+import { Inject, Injectable, type OnModuleDestroy } from '@nestjs/common';
 import { Authenticator, isTicket, RateLimits } from '#identity/auth';
 import { type ClientInfo, DomainError, type Protocol, SETTINGS } from '#platform/common';
 import type { Settings } from '#platform/config';
@@ -10,9 +10,10 @@ import { SessionPool } from './session-pool.js';
 
 /** Creates the `ClientSession` of each connection or request, within `--max-connections`. */
 @Injectable()
-export class ClientSessions {
+export class ClientSessions implements OnModuleDestroy {
   private readonly dependencies: SessionDependencies;
   private readonly connectionCounts: Map<Protocol, number> = new Map();
+  private readonly pools: SessionPool[] = [];
 
   constructor(
     private readonly authenticator: Authenticator,
@@ -59,12 +60,19 @@ export class ClientSessions {
 
   /** For sessions that outlive their requests. `clients` names them in the error of a full pool. */
   createPool(clients: string): SessionPool {
-    return new SessionPool(this.settings.maxConnections, clients);
+    const pool = new SessionPool(this.settings.maxConnections, clients);
+    this.pools.push(pool);
+    return pool;
   }
 
   /** For a client that has one field for tokens and tickets. A configured token may look like a ticket. */
   isTicket(secret: string): boolean {
     return isTicket(secret) && !this.authenticator.knows(secret);
+  }
+
+  /** The other sessions close with their sockets and requests. */
+  onModuleDestroy(): void {
+    for (const pool of this.pools) pool.closeAll();
   }
 
   private countConnection(protocol: Protocol, change: number): void {

@@ -1,21 +1,15 @@
 import { DomainError } from '#platform/common';
 import type { ClientSession } from './client-session.js';
 
-interface Entry {
-  readonly session: ClientSession;
-  /** The pool's `useCount` at the session's last use. */
-  lastUse: number;
-  /** Shared with the entry that the session had in an earlier pool, where some of the requests began. */
-  readonly requests: { running: number };
-}
+/** The sessions of one caller, least recently used first, each with the pool's `useCount` at its last use. */
+type LastUses = Map<ClientSession, number>;
 
 /**
  * Bounds the sessions that no socket keeps alive. Most such clients leave without logging out, so a full pool evicts
  * an idle session rather than refuse a new one.
  */
 export class SessionPool {
-  /** By caller id. Each caller's sessions are in order of use, least recent first. */
-  private readonly byCaller: Map<string, Map<ClientSession, Entry>> = new Map();
+  private readonly byCallerId: Map<string, LastUses> = new Map();
   private size: number = 0;
   private useCount: number = 0;
 
@@ -28,61 +22,64 @@ export class SessionPool {
   open(parent: ClientSession): ClientSession {
     this.makeRoom();
     const session = parent.fork();
-    this.add(session, { running: 0 });
+    this.add(session);
     return session;
   }
 
   /** Takes a session over from another pool. Throws as `open` does, and the session then stays where it was. */
   moveFrom(source: SessionPool, session: ClientSession): void {
     this.makeRoom();
-    const entry = source.remove(session);
-    if (entry) this.add(session, entry.requests);
+    if (source.remove(session)) this.add(session);
   }
 
-  /** Marks the session as used now. It is not evicted until the returned function has been called, once. */
+  /** Marks the session as in use. It is not evicted until the returned function has been called, once. */
   use(session: ClientSession): () => void {
-    const entries = this.byCaller.get(session.caller.id);
-    const entry = entries?.get(session);
-    if (!entries || !entry) return () => undefined;
-    entries.delete(session);
-    entries.set(session, entry);
-    entry.lastUse = ++this.useCount;
-    entry.requests.running++;
+    const lastUses = this.byCallerId.get(session.caller.id);
+    if (lastUses?.delete(session)) lastUses.set(session, ++this.useCount);
+    session.runningRequests++;
     session.keepAlive();
-    return () => void entry.requests.running--;
+    return () => {
+      session.runningRequests--;
+      session.keepAlive();
+    };
   }
 
-  private add(session: ClientSession, requests: Entry['requests']): void {
+  closeAll(): void {
+    for (const lastUses of this.byCallerId.values())
+      for (const session of lastUses.keys()) void session.close();
+  }
+
+  private add(session: ClientSession): void {
     const { id } = session.caller;
-    const entries = this.byCaller.get(id) ?? new Map<ClientSession, Entry>();
-    this.byCaller.set(id, entries.set(session, { session, lastUse: ++this.useCount, requests }));
+    const lastUses: LastUses = this.byCallerId.get(id) ?? new Map();
+    this.byCallerId.set(id, lastUses.set(session, ++this.useCount));
     this.size++;
     session.onClose(() => this.remove(session));
   }
 
-  private remove(session: ClientSession): Entry | undefined {
+  private remove(session: ClientSession): boolean {
     const { id } = session.caller;
-    const entries = this.byCaller.get(id);
-    const entry = entries?.get(session);
-    if (!entries || !entry) return undefined;
-    entries.delete(session);
-    if (entries.size === 0) this.byCaller.delete(id);
+    const lastUses = this.byCallerId.get(id);
+    if (!lastUses?.delete(session)) return false;
+    if (lastUses.size === 0) this.byCallerId.delete(id);
     this.size--;
-    return entry;
+    return true;
   }
 
   /** Evicts from the caller who has the most sessions, so that no caller can crowd the others out. */
   private makeRoom(): void {
     if (this.size < this.capacity) return;
-    let victim: Entry | undefined;
+    let victim: ClientSession | undefined;
+    let victimUse = Infinity;
     let most = 0;
-    for (const entries of this.byCaller.values()) {
-      const idle = entries.size >= most ? firstIdle(entries.values()) : undefined;
-      if (!idle || (entries.size === most && idle.lastUse > victim!.lastUse)) continue;
+    for (const lastUses of this.byCallerId.values()) {
+      const idle = lastUses.size >= most ? firstIdle(lastUses) : undefined;
+      if (!idle || (lastUses.size === most && lastUses.get(idle)! > victimUse)) continue;
       victim = idle;
-      most = entries.size;
+      victimUse = lastUses.get(idle)!;
+      most = lastUses.size;
     }
-    if (victim) return void victim.session.close();
+    if (victim) return void victim.close();
     throw new DomainError(
       'overloaded',
       `${this.capacity} ${this.clients} are at work already (--max-connections).`,
@@ -90,8 +87,8 @@ export class SessionPool {
   }
 }
 
-function firstIdle(entries: Iterable<Entry>): Entry | undefined {
-  for (const entry of entries)
-    if (entry.requests.running === 0 && !entry.session.isInTransaction) return entry;
+function firstIdle(lastUses: LastUses): ClientSession | undefined {
+  for (const session of lastUses.keys())
+    if (session.runningRequests === 0 && !session.isInTransaction) return session;
   return undefined;
 }

@@ -3,9 +3,8 @@ import type { SqlValue } from '#query/pipeline';
 import type { ClientScope, ClientSession } from '#query/session';
 import type { GrpcCall } from '../grpc/grpc-call.js';
 import type { PendingResult } from '../results/pending-result.js';
-import { CONTEXT_TOKEN_PREFIX } from './credentials.js';
+import { newContextToken } from './credentials.js';
 import { HandleTable, newOwnerId } from './handle-table.js';
-import { randomText } from './random-text.js';
 
 export interface PreparedStatement {
   readonly sql: string;
@@ -26,7 +25,7 @@ const RESULTS_MAX = 1000;
  */
 export class ClientContext {
   readonly id: string = newOwnerId();
-  readonly token: string = CONTEXT_TOKEN_PREFIX + randomText(32, 'base64url');
+  readonly token: string = newContextToken(this.id);
   readonly prepared: HandleTable<PreparedStatement> = new HandleTable(
     this.id,
     'prepared statement: it was closed',
@@ -43,7 +42,7 @@ export class ClientContext {
   isAdopted: boolean = false;
   /** The calls in progress. */
   readonly calls: Set<GrpcCall> = new Set();
-  private hasOnlyRead: boolean = true;
+  private mayHaveState: boolean = false;
 
   constructor(readonly session: ClientSession) {
     session.onClose(() => {
@@ -55,20 +54,24 @@ export class ClientContext {
 
   /** Whether names certainly resolve as on a new connection: no temporary table, setting or transaction is in effect. */
   get isPristine(): boolean {
-    return this.hasOnlyRead && this.transactionId === undefined;
+    return !this.mayHaveState && this.transactionId === undefined;
   }
 
-  /** The scope for the client's next statement, which belongs to `owner`. */
-  nextScope(owner: PendingResult | GrpcCall): ClientScope {
-    this.hasOnlyRead = false;
-    return this.nextReadScope(owner);
-  }
-
-  /** As `nextScope`, for a single SELECT or a description. The client's unfinished work is told to free the session. */
-  nextReadScope(owner: PendingResult | GrpcCall): ClientScope {
+  /**
+   * The scope for the client's next statement, which belongs to `owner`. The client's unfinished work is told to free
+   * the session. `isStateless` says that the statement leaves nothing on its connection.
+   */
+  nextScope(owner: PendingResult | GrpcCall, isStateless: boolean = false): ClientScope {
     for (const result of this.results.all) if (result !== owner) result.yieldSession();
     for (const call of this.calls) if (call !== owner) call.yieldSession();
-    return { signal: owner.signal, tag: owner.tag, isManualCommit: this.transactionId !== undefined };
+    this.mayHaveState ||= !isStateless;
+    const isManualCommit = this.transactionId !== undefined;
+    return {
+      signal: owner.signal,
+      tag: owner.tag,
+      isManualCommit,
+      isStateless: isStateless && !isManualCommit,
+    };
   }
 
   /** A statement that names no transaction joins the open one. One that names another is refused. */

@@ -1,18 +1,16 @@
-import { hash } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
 import { DomainError, ownerKey } from '#platform/common';
 import { type ClientSession, ClientSessions, type SessionPool } from '#query/session';
 import type { GrpcCall } from '../grpc/grpc-call.js';
 import { CallAuthenticator } from './call-authenticator.js';
 import { ClientContext } from './client-context.js';
-import { offerHeaders, readCredentials } from './credentials.js';
+import { contextIdOf, isSameToken, offerHeaders, readCredentials } from './credentials.js';
 import { FlightRequest } from './flight-request.js';
 import { ownerIdOf } from './handle-table.js';
 
 /** Authenticates calls, and finds or creates the `ClientContext` of each. */
 @Injectable()
 export class ClientsService {
-  private readonly byToken: Map<string, ClientContext> = new Map();
   private readonly byId: Map<string, ClientContext> = new Map();
   /** Two pools, so that the contexts which no client adopts never evict one that is in use. */
   private readonly adopted: SessionPool;
@@ -72,8 +70,12 @@ export class ClientsService {
 
   /** `own` is the session of the call's other credentials, if the token came as a cookie. */
   private resume(call: GrpcCall, token: string, own: ClientSession | undefined): ClientContext {
-    const context = this.byToken.get(digestOf(token));
-    if (!context || (own && ownerKey(own.caller) !== ownerKey(context.session.caller))) {
+    const context = this.byId.get(contextIdOf(token));
+    if (
+      !context ||
+      !isSameToken(token, context.token) ||
+      (own && ownerKey(own.caller) !== ownerKey(context.session.caller))
+    ) {
       // Silently creating a new context would lose the client's catalog and transaction.
       throw new DomainError(
         'unauthenticated',
@@ -87,14 +89,9 @@ export class ClientsService {
 
   private offer(call: GrpcCall, parent: ClientSession): ClientContext {
     const context = new ClientContext(this.offered.open(parent));
-    const digest = digestOf(context.token);
-    this.byToken.set(digest, context);
     this.byId.set(context.id, context);
-    context.session.onClose(() => {
-      this.byToken.delete(digest);
-      this.byId.delete(context.id);
-    });
-    call.sendHeaders(offerHeaders(context.token));
+    context.session.onClose(() => this.byId.delete(context.id));
+    call.setHeaders(offerHeaders(context.token));
     return this.use(context, call);
   }
 
@@ -102,6 +99,7 @@ export class ClientsService {
     if (context.isAdopted) return;
     this.adopted.moveFrom(this.offered, context.session);
     context.isAdopted = true;
+    context.session.openDatabase();
   }
 
   private use(context: ClientContext, call: GrpcCall): ClientContext {
@@ -113,9 +111,4 @@ export class ClientsService {
     });
     return context;
   }
-}
-
-/** Contexts are looked up by digest, so that the time of a look-up reveals nothing about a token. */
-function digestOf(token: string): string {
-  return hash('sha256', token, 'base64');
 }

@@ -21,7 +21,7 @@ export class FlightRequest implements CatalogRequest {
   nextScope(isIsolated: boolean = false): ClientScope {
     const { call, context } = this;
     return context && !isIsolated
-      ? context.nextReadScope(call)
+      ? context.nextScope(call, true)
       : { signal: call.signal, tag: call.tag, isIsolated };
   }
 }

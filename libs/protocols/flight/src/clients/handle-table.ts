@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache';
 import { DomainError } from '#platform/common';
 import { randomText } from './random-text.js';
 
-const OWNER_BYTES = 16;
+export const OWNER_BYTES = 16;
 const SERIAL_BYTES = 8;
 
 export function newOwnerId(): string {
@@ -25,7 +25,8 @@ function keyOf(bytes: Uint8Array): string {
 
 /** Objects of one kind that a client refers to by handle. Past `countMax`, the least recently used is dropped. */
 export class HandleTable<T extends object> {
-  /** Created on demand, since most contexts prepare no statement. */
+  /** Most tables never hold two objects at once, and an `LRUCache` is costly to create. So a lone one is kept here. */
+  private only: { readonly key: string; readonly item: T } | undefined;
   private items: LRUCache<string, T> | undefined;
 
   /** `noun` completes the error "No such …". `dispose` is called for each object that leaves the table. */
@@ -37,19 +38,25 @@ export class HandleTable<T extends object> {
   ) {}
 
   get all(): Iterable<T> {
-    return this.items?.size ? this.items.values() : [];
+    return this.items?.values() ?? (this.only ? [this.only.item] : []);
   }
 
   add(item: T): Buffer {
     const handle = newHandle(this.ownerId);
-    // With `max` in place of `maxSize`, the cache would allocate all its slots at once.
-    this.items ??= new LRUCache({ maxSize: this.countMax, dispose: this.dispose });
-    this.items.set(keyOf(handle), item, { size: 1 });
+    if (this.only) {
+      // With `max` in place of `maxSize`, the cache would allocate all its slots at once.
+      this.items = new LRUCache({ maxSize: this.countMax, sizeCalculation: () => 1, dispose: this.dispose });
+      this.items.set(this.only.key, this.only.item);
+      this.only = undefined;
+    }
+    if (this.items) this.items.set(keyOf(handle), item);
+    else this.only = { key: keyOf(handle), item };
     return handle;
   }
 
   find(handle: Uint8Array): T {
-    const item = this.items?.get(keyOf(handle));
+    const key = keyOf(handle);
+    const item = this.only?.key === key ? this.only.item : this.items?.get(key);
     if (item) return item;
     throw new DomainError(
       'not_found',
@@ -59,10 +66,16 @@ export class HandleTable<T extends object> {
 
   /** Returns whether it was there. */
   remove(handle: Uint8Array): boolean {
-    return this.items?.delete(keyOf(handle)) ?? false;
+    const key = keyOf(handle);
+    if (this.only?.key !== key) return this.items?.delete(key) ?? false;
+    this.clear();
+    return true;
   }
 
   clear(): void {
-    if (this.items?.size) this.items.clear();
+    const { only } = this;
+    this.only = undefined;
+    if (only) this.dispose?.(only.item);
+    this.items?.clear();
   }
 }

@@ -51,6 +51,7 @@ export class GrpcCall {
   tag: RequestTag;
   private requests: RequestStream | undefined;
   private replyBuffer: ReusedBuffer | undefined;
+  private replyHeaders: Readonly<Record<string, string>> | undefined;
   private lastReply: Buffer | undefined;
   private hasEnded: boolean = false;
   private hasStatus: boolean = false;
@@ -166,18 +167,9 @@ export class GrpcCall {
     );
   }
 
-  /** Has an effect only once, and only before the first reply. */
-  sendHeaders(headers?: Readonly<Record<string, string>>): void {
-    if (!this.isWritable || this.stream.headersSent) return;
-    this.stream.respond(
-      {
-        ':status': 200,
-        'content-type': CONTENT_TYPE,
-        'grpc-accept-encoding': ACCEPTED_ENCODINGS,
-        ...headers,
-      },
-      { waitForTrailers: true },
-    );
+  /** Sets the headers of the reply. They are written with its first message, and the first call decides them. */
+  setHeaders(headers: Readonly<Record<string, string>> | undefined): void {
+    this.replyHeaders ??= headers;
   }
 
   /** The call's only or last message. */
@@ -230,6 +222,16 @@ export class GrpcCall {
     if (!this.isWritable) throw clientWentAway();
   }
 
+  private sendHeaders(): void {
+    if (this.stream.headersSent) return;
+    const headers = {
+      ':status': 200,
+      'content-type': CONTENT_TYPE,
+      'grpc-accept-encoding': ACCEPTED_ENCODINGS,
+    };
+    this.stream.respond(Object.assign(headers, this.replyHeaders), { waitForTrailers: true });
+  }
+
   private bytesOf(frame: Frame): Buffer {
     if (Buffer.isBuffer(frame)) return frame;
     const bytes = (this.replyBuffer ??= new ReusedBuffer()).take(frame.byteLength);
@@ -253,7 +255,7 @@ export class GrpcCall {
 
   private sendStatus(trailers: OutgoingHttpHeaders, lastReply: Buffer | undefined): void {
     const { stream } = this;
-    if (lastReply) this.sendHeaders();
+    if (lastReply ?? this.replyHeaders) this.sendHeaders();
     if (stream.headersSent) {
       stream.on('wantTrailers', () => stream.sendTrailers(trailers)).end(lastReply);
     } else {

@@ -128,7 +128,7 @@ export class PendingResult {
   private prepareReply(): void {
     if (!this.hasKeptRights()) this.close(rightsReduced());
     this.signal.throwIfAborted();
-    this.reader!.sendHeaders(this.headers);
+    this.reader!.setHeaders(this.headers);
   }
 
   private nextChange(signal: AbortSignal): Promise<void> {

@@ -25,7 +25,7 @@ export async function* batchFrames(result: QueryResult): AsyncGenerator<Frame> {
 
 /** Streams a whole result to the call that asked for it. DuckDB computes each batch while the previous one is sent. */
 export async function sendResult(call: GrpcCall, result: QueryResult): Promise<void> {
-  call.sendHeaders(cacheHeader(result));
+  call.setHeaders(cacheHeader(result));
   const whole = wholeResult(result);
   if (whole) return call.sendLast(whole);
   await call.send(dataFrame(schemaMessage(resultSchema(result.fields))));

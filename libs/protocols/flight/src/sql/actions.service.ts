@@ -95,7 +95,7 @@ export class ActionsService {
       description: 'Ends the login, and rolls back its transaction.',
       run: async ({ call, context }) => {
         await context?.session.close();
-        call.sendHeaders(LOGOUT_HEADERS);
+        call.setHeaders(LOGOUT_HEADERS);
         return flight.CloseSessionResult.encode({ status: flight.SESSION_CLOSED });
       },
     },

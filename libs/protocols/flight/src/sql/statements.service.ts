@@ -5,8 +5,7 @@ import { schemaMessage } from '#engine/columnar';
 import { splitStatements } from '#engine/sql';
 import { DomainError, peek, prepend, SETTINGS, untilAborted } from '#platform/common';
 import type { Settings } from '#platform/config';
-import { cacheHeader, type Description, type QueryResult, readRows } from '#query/pipeline';
-import type { ClientScope } from '#query/session';
+import { cacheHeader, type Description, type QueryResult } from '#query/pipeline';
 import type { ClientContext } from '../clients/client-context.js';
 import type { GrpcCall } from '../grpc/grpc-call.js';
 import { PendingResult, type Producer } from '../results/pending-result.js';
@@ -15,6 +14,7 @@ import { resultSchema, schemaBytes } from '../results/schemas.js';
 import { SpillBuffer, SpillSpace } from '../results/spill-buffer.js';
 import { dataFrame } from '../wire/data-frame.js';
 import { boundTo, byPosition, eachByPosition, matchesTypes, ONE_RUN, type Row } from './parameters.js';
+import { isStateless } from './stateless.js';
 
 /** An error that comes within this time is reported by GetFlightInfo, and a later one by DoGet. */
 const ERROR_WAIT_MS = 500;
@@ -50,7 +50,7 @@ export class StatementsService {
 
   /** Changes nothing, so it begins no transaction either. */
   describe({ context, call, sql }: ClientStatement): Promise<Description> {
-    return context.session.describe({ ...context.nextReadScope(call), sql });
+    return context.session.describe({ ...context.nextScope(call, true), sql });
   }
 
   /**
@@ -79,7 +79,7 @@ export class StatementsService {
   async send(statement: ClientStatement): Promise<void> {
     const { context, call } = statement;
     const pending = this.newResult(statement, (it) =>
-      this.produce(statement, ONE_RUN, it, context.nextScope(it), (schema) => schema),
+      this.produce(statement, ONE_RUN, it, (schema) => schema),
     );
     const handle = context.results.add(pending);
     try {
@@ -91,18 +91,18 @@ export class StatementsService {
 
   /** Runs the statement once for each row of values. Returns how many rows it changed. */
   async update(statement: ClientStatement, rows: AsyncGenerator<Row> | readonly Row[]): Promise<number> {
-    const { context, call } = statement;
     let total = 0;
     const count = async (result: QueryResult): Promise<void> => {
       if (result.kind === 'rows') {
         for await (const { rowCount } of result.batches()) total += result.isOfWrite ? rowCount : 0;
       } else {
-        for (const { Count = 0 } of await readRows<{ Count?: number }>(result)) total += Count;
+        await result.drain();
+        total += result.countRows();
       }
     };
     const runs = Symbol.asyncIterator in rows ? await collectIfSingle(rows) : rows;
     if (Symbol.asyncIterator in runs || runs.length > 0)
-      await this.runEach(statement, runs, context.nextScope(call), count);
+      await this.runEach(statement, runs, statement.call, count);
     return total;
   }
 
@@ -122,7 +122,7 @@ export class StatementsService {
     const { context, call } = statement;
     let promised: Schema | undefined;
     const pending = this.newResult(statement, (it) =>
-      this.produce(statement, rows, it, context.nextScope(it), (schema) => (promised ??= schema)),
+      this.produce(statement, rows, it, (schema) => (promised ??= schema)),
     );
     const handle = context.results.add(pending);
     try {
@@ -150,9 +150,7 @@ export class StatementsService {
       onSchema((promised ??= schema));
       return promised;
     };
-    const pending = this.newResult(statement, (it) =>
-      this.produce(statement, rows, it, context.nextReadScope(it), promise),
-    );
+    const pending = this.newResult(statement, (it) => this.produce(statement, rows, it, promise));
     const handle = context.results.add(pending);
 
     let isSlow = false;
@@ -185,11 +183,10 @@ export class StatementsService {
     statement: ClientStatement,
     rows: readonly Row[],
     pending: PendingResult,
-    scope: ClientScope,
     promise: (schema: Schema) => Schema,
   ): Promise<void> {
     let isFirst = true;
-    return this.runEach(statement, rows, scope, async (result) => {
+    return this.runEach(statement, rows, pending, async (result) => {
       const schema = resultSchema(result.fields);
       if (!schemaBytes(schema).equals(schemaBytes(promise(schema)))) {
         throw new DomainError(
@@ -210,10 +207,13 @@ export class StatementsService {
   private async runEach(
     { context, call, sql }: ClientStatement,
     rows: AsyncIterable<Row> | readonly Row[],
-    scope: ClientScope,
+    owner: PendingResult | GrpcCall,
     read: (result: QueryResult) => Promise<void>,
   ): Promise<void> {
-    const query = { ...scope, sql, skipsCache: skipsCache(call) };
+    const query = Object.assign(context.nextScope(owner, isStateless(sql)), {
+      sql,
+      skipsCache: skipsCache(call),
+    });
     if (Symbol.asyncIterator in rows || rows.length > 1)
       await context.session.runForEach(query, eachByPosition(rows), read);
     else await context.session.run(Object.assign(query, boundTo(rows[0]!)), read);
