@@ -2,7 +2,7 @@ import { expect, it } from 'vitest';
 import { HandleTable, newHandle, newOwnerId, ownerIdOf } from './handle-table.js';
 
 function newTable() {
-  const [owner, disposed] = [newOwnerId(), []];
+  const [owner, disposed] = [newOwnerId(), [] as string[]];
   const table = new HandleTable<{ name: string }>(owner, 'thing', 2, ({ name }) => disposed.push(name));
   return { owner, table, disposed };
 }

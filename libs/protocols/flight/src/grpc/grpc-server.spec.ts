@@ -23,7 +23,7 @@ async function serve(handler: GrpcHandler = echo) {
   const address = `127.0.0.1:${(server.listener.address() as AddressInfo).port}`;
   onTestFinished(() => server.close());
   return {
-    call(messages: Buffer[], options = {}) {
+    call: (messages: Buffer[], options = {}) => {
       const client = new Client(address, credentials.createInsecure(), {
         'grpc.enable_http_proxy': 0,
         ...options,
@@ -34,7 +34,7 @@ async function serve(handler: GrpcHandler = echo) {
       for (const message of messages) stream.write(message);
       return stream.end().toArray();
     },
-    open(headers = {}) {
+    open: (headers = {}) => {
       const session = connect(`http://${address}`);
       onTestFinished(() => session.destroy());
       return session
