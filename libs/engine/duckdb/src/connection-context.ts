@@ -4,6 +4,7 @@ import type { SideEffectAnalyzer } from './catalog/side-effects.js';
 import type { ChangeLog } from './changes/change-log.js';
 import type { Checkpoints } from './checkpoints.js';
 import type { DatabaseInterceptor } from './database-interceptor.js';
+import type { InsertBatcher } from './insert-batcher.js';
 import type { NativeConnection } from './native-connection.js';
 import type { SmallQueries } from './small-queries.js';
 import type { Transaction } from './transaction.js';
@@ -15,6 +16,7 @@ export interface SharedState {
   readonly catalog: CatalogCache;
   readonly sideEffects: SideEffectAnalyzer;
   readonly smallQueries: SmallQueries;
+  readonly insertBatcher: InsertBatcher;
   readonly interceptor: DatabaseInterceptor | undefined;
 }
 

@@ -2,7 +2,7 @@ import duckdb, { type PreparedStatement } from '@duckdb/node-bindings';
 import { type SqlField } from '#engine/columnar';
 import { codeOf, splitStatements, type Statement } from '#engine/sql';
 import type { ConnectionContext } from './connection-context.js';
-import type { RequestHooks } from './execution.js';
+import type { RequestHooks } from './request.js';
 import { type Placeholder, readPlaceholders } from './parameters.js';
 import { expandsToOthers, noStatement, rejectSyntaxErrors } from './parsing.js';
 import { readFields } from './prepared-fields.js';

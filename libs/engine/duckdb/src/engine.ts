@@ -16,6 +16,7 @@ import type { DatabaseInterceptor } from './database-interceptor.js';
 import { loadExtension } from './extensions.js';
 import { readSearchPath, type SchemaName } from './catalog/catalog.js';
 import { type CatalogCache, createCatalogCache } from './catalog/catalog-cache.js';
+import { InsertBatcher } from './insert-batcher.js';
 import { NativeConnection } from './native-connection.js';
 import { openDatabase } from './open-database.js';
 import { toParquet } from './parquet.js';
@@ -54,6 +55,7 @@ export class Engine implements SharedState {
   readonly catalog: CatalogCache = createCatalogCache(this.changes, (use) => this.lookUp(use));
   readonly sideEffects: SideEffectAnalyzer = new SideEffectAnalyzer(this.changes, this.catalog);
   readonly smallQueries: SmallQueries = new SmallQueries();
+  readonly insertBatcher: InsertBatcher = new InsertBatcher();
   private readonly lookUps: Mutex = new Mutex();
   /** The extensions that a system connection has loaded. */
   private readonly loaded: Set<string> = new Set();

@@ -6,66 +6,31 @@ import duckdb, {
 import { type Change, splitStatements, type Statement } from '#engine/sql';
 import { DomainError } from '#platform/common';
 import type { Inspector } from './catalog/inspector.js';
-import { type LocalWriteListener, reportLocalWrites, writeTargetsOf } from './catalog/local-writes.js';
+import { reportLocalWrites, writeTargetsOf } from './catalog/local-writes.js';
 import { hasChangedAnything } from './changes/change-recorder.js';
 import { narrowDroppedSchema } from './changes/dropped-schema.js';
 import { isDuplicateInUpsert, LostRaceForKey, retryingConflicts } from './conflicts.js';
 import type { ConnectionContext } from './connection-context.js';
+import { executeExpanded } from './expanded-statement.js';
 import { buildingIndexSafely, findIndexBuild } from './faults/index-over-deleted-rows.js';
 import { replayRiskOf } from './faults/log-replay.js';
 import { explainStreamFailure, unexplainedFailure } from './faults/lost-stream-error.js';
+import { asRowInsert } from './insert-batcher.js';
 import type { NativeConnection } from './native-connection.js';
 import { executeOnFreshPlan } from './faults/blocking-plan-destructor.js';
 import { NO_PARAMETERS, type Parameters } from './parameters.js';
 import {
   expandsToOthers,
-  extract,
   isSelfContained,
   noStatement,
   rejectSyntaxErrors,
   typeWithoutPreparing,
 } from './parsing.js';
+import type { RequestHooks, SqlRequest, StatementExecutor, StatementOptions } from './request.js';
 import { Result } from './result.js';
 import { rejectUnsendableSql } from './sendable.js';
 import { MATERIALIZED_ROWS_MAX } from './small-queries.js';
-import { type CommitMode, rejectHiddenTransaction, type Transaction } from './transaction.js';
-import type { TableName, Target } from './upload/target-table.js';
-
-export interface SqlRequest extends CommitMode {
-  readonly sql: string;
-  /** For the last statement. */
-  readonly parameters?: Parameters;
-  /** Narrows what the text may hold. */
-  readonly only?: 'one statement' | 'one query';
-}
-
-/** What the layers above add to one request. */
-export interface RequestHooks {
-  /** The request's text, if the caller has split it already. */
-  readonly statements?: readonly Statement[];
-  readonly interceptor?: RequestInterceptor;
-  readonly onLocalWrite?: LocalWriteListener;
-}
-
-/** Stands between one request and DuckDB, and may refuse or rewrite its statements. */
-export interface RequestInterceptor {
-  /** Called before the first of several statements runs, in place of the check of their syntax. */
-  precheck(statements: readonly Statement[], inspector: Inspector): Promise<void>;
-  /** Runs the statement, or another in its place, through `execution.execute`. */
-  run(statement: Statement, parameters: Parameters, execution: Execution): Promise<Result>;
-  /** The text to prepare when the statement is only described. */
-  rewrite(statement: Statement, inspector: Inspector): Promise<string>;
-  ingest(target: Target, inspector: Inspector, load: (table: TableName) => Promise<number>): Promise<number>;
-}
-
-export interface StatementOptions {
-  /** DuckDB's names for the types of statement that it may be. Without this, any will do. */
-  readonly allowedTypes?: readonly string[];
-  /** Keeps even a query from streaming. */
-  readonly isMaterialized?: boolean;
-  /** Whether the caller may hear the error of a second run. See `explainStreamFailure`. */
-  readonly mayExplainFailure?: () => boolean | Promise<boolean>;
-}
+import { rejectHiddenTransaction, type Transaction } from './transaction.js';
 
 /** One statement with all that decides how it runs. */
 interface Step {
@@ -85,7 +50,7 @@ const NEEDS_CHECKS = new Set(['COMMENT', 'FORCE']);
 const RETRIABLE_WHEN_EXPANDED = new Set(['CREATE', 'INSERT', 'UPDATE', 'DELETE', 'MERGE', 'WITH']);
 
 /** Runs the statements of one request on one connection. */
-export class Execution {
+export class Execution implements StatementExecutor {
   readonly transaction: Transaction;
   readonly inspector: Inspector;
   /** The last result handed out, which the connection cleans up after. */
@@ -94,7 +59,6 @@ export class Execution {
   isReading: boolean = false;
   /** Whether DuckDB may still be running a statement that no result stands for. */
   hasOrphanedStream: boolean = false;
-  /** Whether a transaction that we began, and not the caller, is still open. */
   hasOwnTransaction: boolean = false;
   /** False while every statement so far has certainly left no state on the connection. */
   mayHaveSideEffects: boolean = false;
@@ -144,7 +108,6 @@ export class Execution {
     );
   }
 
-  /** Runs one statement as it is. The request's interceptor calls this, and does not see it again. */
   execute(statement: Statement, parameters: Parameters, options: StatementOptions = {}): Promise<Result> {
     const step = { statement, parameters, options, changes: this.transaction.changes.changesOf(statement) };
     const isPlain = step.changes.every(({ kind }) => kind === 'rows') && !NEEDS_CHECKS.has(statement.keyword);
@@ -213,7 +176,7 @@ export class Execution {
         parameters === NO_PARAMETERS && changes[0]!.kind === 'rows'
           ? typeWithoutPreparing(statement)
           : undefined;
-      return type === undefined ? this.prepareAndRun(step, false) : this.runSimpleWrite(step, type);
+      return type === undefined ? this.prepareAndRun(step, false) : this.runSimpleWrite(step, type, isPure);
     }
     const mayRunTwice = isPure && this.transaction.seesSharedCatalog;
     const boundedText = mayRunTwice ? smallQueries.boundedText(statement) : undefined;
@@ -237,12 +200,20 @@ export class Execution {
       : this.prepareAndRun(step, true);
   }
 
-  /** One call. */
-  private async runSimpleWrite(step: Step, type: StatementType): Promise<Result> {
+  /** One call, which concurrent inserts may share. */
+  private async runSimpleWrite(step: Step, type: StatementType, isPure: boolean): Promise<Result> {
+    const { native, transaction, signal } = this;
+    const { statement } = step;
+    const { owner } = this.hooks;
+    const { changes, insertBatcher } = this.context.shared;
     this.requireAllowedType(step, type);
-    return this.wrap(
-      await this.runRecorded(step, type, () => this.native.query(step.statement.text, this.signal)),
-    );
+    // Only for DuckDB's own storage, of which we know which errors mean that nothing was written.
+    const mayBatch =
+      isPure && !transaction.isOpen && transaction.changes.ownStateVersion === 0 && !changes.hasAttached;
+    const insert = mayBatch && owner !== undefined ? asRowInsert(statement) : undefined;
+    const run = (): Promise<ResultHandle> =>
+      insert ? insertBatcher.run(insert, owner!, native, signal) : native.query(statement.text, signal);
+    return this.wrap(await this.runRecorded(step, type, run));
   }
 
   private async prepareAndRun(step: Step, mayBeMaterializedNextTime: boolean): Promise<Result> {
@@ -319,37 +290,16 @@ export class Execution {
     });
   }
 
-  /** DuckDB turns PIVOT, IMPORT DATABASE and some ALTERs into several statements, at times in a transaction. */
   private async runExpanded({ statement, parameters }: Step, isStreamed: boolean): Promise<ResultHandle> {
-    const { native, signal } = this;
     // An earlier try that lost a conflict may have left its transaction open.
     if (!this.transaction.isOpen && this.hasOwnTransaction) await this.endOwnTransaction();
-    const { extracted_statements: parts, statement_count: count } = await extract(
-      native,
-      statement.text,
-      signal,
-    );
-    let outcome: ResultHandle | undefined;
-    for (let at = 0; at < count; at++) {
-      const prepared = await native.call(
-        (handle) => duckdb.prepare_extracted_statement(handle, parts, at),
-        signal,
-      );
-      try {
-        const isLast = at === count - 1;
-        if (duckdb.prepared_statement_type(prepared) === TRANSACTION) {
-          this.hasOwnTransaction = true;
-          await native.execute(prepared, NO_PARAMETERS, signal);
-          this.hasOwnTransaction = !isLast;
-        } else {
-          const own = isLast || duckdb.nparams(prepared) > 0 ? parameters : NO_PARAMETERS;
-          outcome = await native.execute(prepared, own, signal, isLast && isStreamed);
-        }
-      } finally {
-        duckdb.destroy_prepare_sync(prepared);
-      }
-    }
-    return outcome ?? native.query('', signal);
+    const onTransaction = (isOpen: boolean): void => void (this.hasOwnTransaction = isOpen);
+    return executeExpanded(this.native, statement, {
+      parameters,
+      signal: this.signal,
+      isStreamed,
+      onTransaction,
+    });
   }
 
   private async endOwnTransaction(): Promise<void> {

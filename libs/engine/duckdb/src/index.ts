@@ -29,7 +29,6 @@ export type { Description } from './describe.js';
 export { toClientError } from './duckdb-errors.js';
 export { Engine } from './engine.js';
 export { EngineModule } from './engine.module.js';
-export type { Execution, RequestHooks, RequestInterceptor, SqlRequest } from './execution.js';
 export { keepReclaiming } from './memory/reclaim.js';
 export { trimHeap } from './memory/trim-heap.js';
 export type { NativeConnection } from './native-connection.js';
@@ -37,6 +36,7 @@ export { NO_PARAMETERS, type Parameters, type Placeholder, requireParameterCount
 export { expandsToOthers } from './parsing.js';
 export { isPreAggregate } from './pre-aggregates.js';
 export { readObjects } from './read-strings.js';
+export type { RequestHooks, RequestInterceptor, SqlRequest, StatementExecutor } from './request.js';
 export { byteLengthOf, type Result, type ResultKind, type RowSource, SMALL_RESULT_BYTES } from './result.js';
 export { readRows, SOURCES_SCHEMA, type SystemConnection } from './system-connection.js';
 export type { CommitMode } from './transaction.js';

@@ -28,7 +28,11 @@ async function startPipeline(flags: string[] = [], quota = {}) {
   const { engine, settings } = await openEngine('CREATE TABLE t AS FROM range(3) r(n)', ...flags);
   const logger = createLogger('none');
   const auditRows = [];
-  const audit = { isFull: false, enqueue: (row) => auditRows.push(row), requireRoom: vi.fn() };
+  const audit = {
+    isFull: false,
+    enqueue: (row) => auditRows.push(row),
+    requireRoom: vi.fn<() => Promise<void>>(),
+  };
   const pool = new ConnectionPool(engine);
   const cache = new ResultCache(engine, new DependencyFinder(engine), settings, logger);
   const sessions = new SessionsService(engine, audit, settings);
@@ -123,7 +127,7 @@ it('runs nothing that the audit log has no room for', async () => {
 describe('a cache hit', () => {
   it('needs no slot, sends the bytes of an earlier reply, and ends with the next write', async () => {
     const { pipeline, rows } = await startPipeline(ONE_AT_A_TIME);
-    const makeEncoder = vi.fn(jsonEncoder);
+    const makeEncoder = vi.fn<typeof jsonEncoder>(jsonEncoder);
     const read = () =>
       pipeline.run(ADMIN, { sql: 'SELECT sum(n)::INT FROM t' }, (result) => [
         result.isCached,

@@ -127,6 +127,11 @@ export class QueryPipeline {
     );
   }
 
+  /** Whether the SQL is certain to leave nothing on its connection, so that it would gain nothing from a session. */
+  isStateless(sql: string): boolean {
+    return this.engine.sideEffects.isOneStatementFreeOfSideEffects(sql);
+  }
+
   /** Tells `listener` of each table that a commit changes. Returns the function that ends this. */
   onTableChange(listener: TableListener): () => void {
     return this.engine.changes.onTableChange(listener);
@@ -223,6 +228,7 @@ export class QueryPipeline {
     const running = work(connection, {
       statements,
       interceptor,
+      owner,
       onLocalWrite: this.localWrites.listenerFor(query),
     });
     return await query.waitForDuckDb(running);

@@ -1,5 +1,5 @@
 import { foldCase } from '#engine/columnar';
-import { Statement } from '#engine/sql';
+import { splitStatements, Statement } from '#engine/sql';
 import { type ChangeLog, DEFINITIONS } from '../changes/change-log.js';
 import type { Objects, Routine, Routines } from './catalog.js';
 import type { CatalogCache } from './catalog-cache.js';
@@ -49,6 +49,11 @@ export class SideEffectAnalyzer {
     return names !== undefined && !names.anyHasEffects(statement);
   }
 
+  isOneStatementFreeOfSideEffects(sql: string): boolean {
+    const statements = sql.length > TEXT_LENGTH_MAX ? [] : splitStatements(sql);
+    return statements.length === 1 && this.isFreeOfSideEffects(statements[0]!);
+  }
+
   private currentNames(): NameAnalysis | undefined {
     const objects = this.catalog.objects.peek()?.value;
     const routines = this.catalog.routines.peek()?.value;
@@ -90,7 +95,7 @@ class NameAnalysis {
     const names: string[] = [];
     for (let at = 0; at < tokens.length; at++) {
       const { kind, text } = tokens[at]!;
-      if (kind === 'mark') continue;
+      if (kind === 'mark' || kind === 'number') continue;
       // DuckDB also takes a string for a table's name.
       const name = foldCase(kind === 'string' ? text.slice(1, -1) : text);
       const routines = this.routines.byName.get(name);

@@ -1,5 +1,5 @@
 import {
-  type Execution,
+  type StatementExecutor,
   type Inspector,
   NO_PARAMETERS,
   type Parameters,
@@ -17,7 +17,7 @@ import type { AuthorizationResult, Authorizer, Invariant } from '#query/authoriz
 interface Attempt {
   readonly statement: Statement;
   readonly parameters: Parameters;
-  readonly execution: Execution;
+  readonly executor: StatementExecutor;
 }
 
 /**
@@ -45,9 +45,9 @@ export class AuthorizedExecution implements RequestInterceptor {
     return preserving(invariant, inspector, () => load(table));
   }
 
-  async run(statement: Statement, parameters: Parameters, execution: Execution): Promise<Result> {
-    const { transaction, inspector, signal } = execution;
-    const attempt = { statement, parameters, execution };
+  async run(statement: Statement, parameters: Parameters, executor: StatementExecutor): Promise<Result> {
+    const { transaction, inspector, signal } = executor;
+    const attempt = { statement, parameters, executor };
     const authorization =
       this.authorizer.authorizeCached(statement, inspector) ??
       (await this.authorizer.authorize(statement, inspector));
@@ -69,7 +69,7 @@ export class AuthorizedExecution implements RequestInterceptor {
 
   /** Without `known`, the statement is authorized inside the transaction, against the catalog that it will see. */
   private runInTransaction(attempt: Attempt, known?: AuthorizationResult): Promise<Result> {
-    const { transaction, inspector } = attempt.execution;
+    const { transaction, inspector } = attempt.executor;
     const commitsAtOnce = !transaction.isOpen;
     return transaction.atomically({}, async (onWrite) => {
       const authorization = known ?? (await this.authorizer.authorize(attempt.statement, inspector));
@@ -84,10 +84,10 @@ export class AuthorizedExecution implements RequestInterceptor {
   }
 
   private async runQueryAgain(attempt: Attempt): Promise<Result> {
-    const { statement, execution } = attempt;
-    await execution.transaction.begin();
-    execution.hasOwnTransaction = true;
-    const authorization = await this.authorizer.authorize(statement, execution.inspector);
+    const { statement, executor } = attempt;
+    await executor.transaction.begin();
+    executor.hasOwnTransaction = true;
+    const authorization = await this.authorizer.authorize(statement, executor.inspector);
     if (authorization.mode === 'query') return execute(attempt, authorization);
     throw new DomainError(
       'transaction_conflict',
@@ -97,14 +97,14 @@ export class AuthorizedExecution implements RequestInterceptor {
 }
 
 async function execute(
-  { parameters, execution }: Attempt,
+  { parameters, executor }: Attempt,
   authorization: AuthorizationResult,
   isMaterialized: boolean = false,
 ): Promise<Result> {
   const { prelude, statement, kinds: allowedTypes, isStillValid: mayExplainFailure, onDone } = authorization;
   if (prelude !== undefined)
-    await execution.execute(new Statement(prelude), NO_PARAMETERS, { isMaterialized: true });
-  const result = await execution.execute(statement, parameters, {
+    await executor.execute(new Statement(prelude), NO_PARAMETERS, { isMaterialized: true });
+  const result = await executor.execute(statement, parameters, {
     allowedTypes,
     isMaterialized,
     mayExplainFailure,
