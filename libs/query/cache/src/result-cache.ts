@@ -83,7 +83,7 @@ export class ResultCache {
 
       const key = cacheKey(fingerprint, query.request, query.rights);
       const stored = this.store.get(key);
-      const rows = stored && (this.openAtOnce(stored) ?? (await this.open(stored, query)));
+      const rows = stored && (this.openAtOnce(stored, query) ?? (await this.open(stored, query)));
       if (rows) {
         this.counts.hits++;
         return rows;
@@ -110,7 +110,9 @@ export class ResultCache {
   }
 
   /** The usual hit, which waits for nothing. */
-  private openAtOnce(stored: CachedResult): CachedRows | undefined {
+  private openAtOnce(stored: CachedResult, { statements, rights }: CacheRequest): CachedRows | undefined {
+    if (stored.dependencies === undefined && !rights?.restrictions.length)
+      stored.dependencies = this.finder.findCached(statements[0]!);
     const { dependencies, isInMemory, startedAt } = stored;
     if (!isInMemory || !dependencies || dependencies.mayBeInLake) return undefined;
     return this.engine.changes.isUnchangedSince(startedAt, dependencies.names)
@@ -143,6 +145,7 @@ export class ResultCache {
       onEnd: (ended) => this.running.get(key) === ended && this.running.delete(key),
     });
     this.running.set(key, miss);
+    this.finder.prefetch(query.statements[0]!);
     return miss;
   }
 

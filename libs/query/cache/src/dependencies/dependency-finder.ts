@@ -36,6 +36,8 @@ interface Answer {
 const CACHED_SHAPES_MAX = 1000;
 const CACHED_SHAPE_LENGTH_MAX = 16_384;
 
+const SIGHTINGS_PER_PREFETCH = 10;
+
 /** Views and macros followed for one query. */
 const BODIES_MAX = 1000;
 
@@ -50,6 +52,7 @@ export class DependencyFinder {
   private readonly parsed: WeakMap<Definition, References | undefined> = new WeakMap();
   private readonly answers: WeakMap<Definition, Answer> = new WeakMap();
   private readonly byShape: LRUCache<string, Definition> = new LRUCache({ max: CACHED_SHAPES_MAX });
+  private readonly sightings: LRUCache<string, number> = new LRUCache({ max: CACHED_SHAPES_MAX });
 
   constructor(private readonly engine: Engine) {
     this.relations = new InvalidatingCache(engine.changes, [DEFINITIONS], () => engine.lookUp(readRelations));
@@ -66,6 +69,27 @@ export class DependencyFinder {
     } catch {
       return undefined;
     }
+  }
+
+  /** The same as `find` for an administrator, if the query's shape has been examined under the present catalog. */
+  findCached(statement: Statement): Dependencies | undefined {
+    const query = this.byShape.get(numericShapeOf(statement) ?? '');
+    const answer = query && this.answers.get(query);
+    const routines = this.engine.catalog.routines.peek()?.value;
+    const isCurrent =
+      routines &&
+      answer?.functions === functionsAmong(routines) &&
+      answer.relations === this.relations.peek()?.value;
+    return isCurrent ? answer.dependencies : undefined;
+  }
+
+  /** Examines a shape in the background once it has come several times, as each query of a dashboard does. */
+  prefetch(statement: Statement): void {
+    const shape = numericShapeOf(statement);
+    if (shape === undefined) return;
+    const count = (this.sightings.get(shape) ?? 0) + 1;
+    this.sightings.set(shape, count);
+    if (count % SIGHTINGS_PER_PREFETCH === 0) void this.find(statement);
   }
 
   /** Every name that can be found, even for a result that can change by itself. Undefined if the query has no syntax tree. */
@@ -150,21 +174,26 @@ export class DependencyFinder {
     return all;
   }
 
-  /** Queries that differ only in numbers, as a dashboard's do, mention the same names and so are parsed once. */
   private definitionOf(statement: Statement): Definition {
-    const { text } = statement;
-    const own = { isVolatile: false, body: text };
-    if (text.length > CACHED_SHAPE_LENGTH_MAX) return own;
-    const shape = shapeOf(
-      text,
-      statement.literals.filter((literal) => !isString(literal)),
-    );
+    const own = { isVolatile: false, body: statement.text };
+    const shape = numericShapeOf(statement);
+    if (shape === undefined) return own;
     const known = this.byShape.get(shape);
     // One number can be a syntax error where another is not.
     if (known && this.parsed.get(known)) return known;
     this.byShape.set(shape, own);
     return own;
   }
+}
+
+/** Queries that differ only in numbers mention the same names, and so are parsed once. Undefined for a long query. */
+function numericShapeOf(statement: Statement): string | undefined {
+  const { text } = statement;
+  if (text.length > CACHED_SHAPE_LENGTH_MAX) return undefined;
+  return shapeOf(
+    text,
+    statement.literals.filter((literal) => !isString(literal)),
+  );
 }
 
 const UNKNOWN: readonly Definition[] = [{ isVolatile: true }];
