@@ -22,6 +22,12 @@ const SPARE_THREADS = 12;
  */
 const DUCKDB_MALLOC_OPTIONS = 'tcache_nslots_large:2,tcache_nslots_small_min:4,tcache_nslots_small_max:20';
 
+/**
+ * Node 20 has no compiler between its baseline and its optimising one, and would run the first few thousand queries
+ * slowly. This makes it optimise sooner. Later releases of V8 have that compiler, and lack this option.
+ */
+const V8_OPTIONS = process.versions.v8.startsWith('11.') ? ['--interrupt-budget=15000'] : [];
+
 /** A count and not a deadline, so that a laptop that wakes from sleep does not look like a hung server. */
 const MISSED_HEARTBEATS_MAX = 60;
 
@@ -49,6 +55,7 @@ export class ServerChild {
   constructor(private readonly options: StartOptions) {
     this.process = fork(new URL('server-process.js', import.meta.url), {
       env: environmentFor(options.settings),
+      execArgv: [...process.execArgv, ...V8_OPTIONS],
       serialization: 'advanced',
     });
     this.process.on('message', (message: ToParent) => this.receive(message));
