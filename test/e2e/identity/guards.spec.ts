@@ -32,7 +32,7 @@ let server: TestServer;
 beforeAll(async () => void (server = await startSharedServer()));
 afterAll(() => server.stop());
 
-describe('strangers', () => {
+describe('clients that have not logged in', () => {
   it('refuses every RPC but health', async () => {
     const open = [];
     for (const headers of [{}, { 'airport-user-agent': 'airport' }]) {

@@ -34,5 +34,5 @@ export { Semaphore, type SemaphoreLimits } from './semaphore.js';
 export { connectionDropper } from './sockets.js';
 export { LOGGER, SETTINGS } from './tokens.js';
 export { type TrafficCounts, Traffic } from './traffic.js';
-export { eachUntilAborted, NEVER, onAbort, untilAborted } from './until-aborted.js';
+export { eachUntilAborted, NEVER, onAbort, onSharedAbort, untilAborted } from './until-aborted.js';
 export { validated } from './validated.js';

@@ -23,3 +23,21 @@ export function onAbort(signal: AbortSignal, listener: () => void): () => void {
   else signal.addEventListener('abort', listener);
   return () => signal.removeEventListener('abort', listener);
 }
+
+const sharedListeners = new WeakMap<AbortSignal, Set<() => void>>();
+
+/**
+ * As `onAbort`, for a signal that many listen to, such as a token's. Node walks a signal's whole list to add or
+ * remove a listener, so a thousand sessions on one token would slow each of its queries. Here they share one.
+ */
+export function onSharedAbort(signal: AbortSignal, listener: () => void): () => void {
+  let listeners = sharedListeners.get(signal);
+  if (!listeners) {
+    const created = (listeners = new Set());
+    sharedListeners.set(signal, created);
+    signal.addEventListener('abort', () => created.forEach((each) => each()));
+  }
+  if (signal.aborted) listener();
+  else listeners.add(listener);
+  return () => void listeners.delete(listener);
+}

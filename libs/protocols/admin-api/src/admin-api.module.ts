@@ -7,7 +7,7 @@ import { AuditModule } from '#identity/audit';
 import { AuthModule } from '#identity/auth';
 import { ReplicasModule } from '#platform/replicas';
 import { Site } from '#protocols/http';
-import { AccessModule } from '#query/authorizer';
+import { AuthorizerModule } from '#query/authorizer';
 import { QueryModule } from '#query/pipeline';
 import { AuditController } from './audit.controller.js';
 import { CredentialsController } from './credentials.controller.js';
@@ -31,7 +31,7 @@ import { UsersController } from './users.controller.js';
 /** The HTTP lib's guard keeps everything under `/api/admin` to administrators. */
 @Module({
   imports: [
-    AccessModule,
+    AuthorizerModule,
     AuditModule,
     AuthModule,
     LakeModule,

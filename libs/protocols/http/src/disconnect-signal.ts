@@ -1,4 +1,3 @@
-import { setMaxListeners } from 'node:events';
 import type { Socket } from 'node:net';
 import type { FastifyReply } from 'fastify';
 import { clientWentAway } from '#platform/common';
@@ -20,8 +19,6 @@ export function socketClosedSignal(socket: Socket): AbortSignal {
   const known = socketSignals.get(socket);
   if (known) return known;
   const controller = new AbortController();
-  // A client may pipeline any number of requests.
-  setMaxListeners(0, controller.signal);
   if (socket.destroyed) controller.abort(clientWentAway());
   else socket.once('close', () => controller.abort(clientWentAway()));
   socketSignals.set(socket, controller.signal);

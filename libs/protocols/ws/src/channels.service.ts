@@ -55,7 +55,7 @@ export class ChannelsService {
   /** Checks each subscriber again, since their rights may have changed since they subscribed. */
   private allowedSubscribers(channel: string, changed?: readonly string[]): WsConnection[] {
     return [...(this.subscribers.get(channel) ?? [])].filter(({ session }) =>
-      this.access.mayHear(session.caller, channel, changed),
+      this.access.mayReceive(session.caller, channel, changed),
     );
   }
 

@@ -1,7 +1,7 @@
 import { Module } from '@nestjs/common';
 import { AuthModule } from '#identity/auth';
 import { ReplicasModule } from '#platform/replicas';
-import { AccessModule } from '#query/authorizer';
+import { AuthorizerModule } from '#query/authorizer';
 import { CatalogModule } from '#query/catalog';
 import { SessionModule } from '#query/session';
 import { ChannelsService } from './channels.service.js';
@@ -9,7 +9,7 @@ import { MessageHandlers } from './message-handlers.js';
 import { WsServer } from './ws-server.js';
 
 @Module({
-  imports: [AccessModule, AuthModule, CatalogModule, ReplicasModule, SessionModule],
+  imports: [AuthorizerModule, AuthModule, CatalogModule, ReplicasModule, SessionModule],
   providers: [ChannelsService, MessageHandlers, WsServer],
 })
 export class WsModule {}

@@ -35,7 +35,7 @@ export class ChannelAccess {
   }
 
   /** `changed` is the table's name as the write gave it. It may be a table of the same name in a hidden schema. */
-  mayHear(caller: Caller, channel: string, changed?: Path): boolean {
+  mayReceive(caller: Caller, channel: string, changed?: Path): boolean {
     if (this.denialOf(caller, 'listen', channel)) return false;
     return changed === undefined || changed.length < 2 || this.maySelect(caller, changed);
   }

@@ -2,7 +2,7 @@ import { Module } from '@nestjs/common';
 import { EngineModule } from '#engine/duckdb';
 import { AuditModule } from '#identity/audit';
 import { ReplicasModule } from '#platform/replicas';
-import { AccessModule } from '#query/authorizer';
+import { AuthorizerModule } from '#query/authorizer';
 import { CacheModule } from '#query/cache';
 import { RecoveryModule } from '#query/recovery';
 import { EngineStats } from './engine-stats.js';
@@ -16,7 +16,7 @@ import { RunningQueriesService } from './running-queries.service.js';
 import { SessionsService } from './sessions/sessions.service.js';
 
 @Module({
-  imports: [AccessModule, AuditModule, CacheModule, EngineModule, RecoveryModule, ReplicasModule],
+  imports: [AuthorizerModule, AuditModule, CacheModule, EngineModule, RecoveryModule, ReplicasModule],
   providers: [
     EngineStats,
     LifecycleService,

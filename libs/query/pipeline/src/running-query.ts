@@ -2,7 +2,14 @@ import { v7 as newId } from 'uuid';
 import { type Connection, toClientError } from '#engine/duckdb';
 import { maskAndCut, splitStatements, type Statement } from '#engine/sql';
 import type { Quota, Rights } from '#identity/rules';
-import { type Caller, DomainError, newTag, onAbort, type Protocol, type RequestTag } from '#platform/common';
+import {
+  type Caller,
+  DomainError,
+  newTag,
+  onSharedAbort,
+  type Protocol,
+  type RequestTag,
+} from '#platform/common';
 import type { Authorizer } from '#query/authorizer';
 import type { CacheRequest } from '#query/cache';
 import type { ActiveStatement } from '#query/recovery';
@@ -106,7 +113,7 @@ export class RunningQuery implements ActiveStatement, CacheRequest {
       this.controller = new AbortController();
       // Unlike `AbortSignal.any`, this leaves nothing behind on a signal that outlives many queries.
       for (const source of this.isFinished ? [] : this.cancellationSources())
-        if (source) this.cleanUps.push(onAbort(source, () => this.cancel(reasonOf(source))));
+        if (source) this.cleanUps.push(onSharedAbort(source, () => this.cancel(reasonOf(source))));
     }
     return this.controller.signal;
   }

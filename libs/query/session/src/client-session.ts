@@ -1,5 +1,12 @@
 import type { Authenticator, RateLimits } from '#identity/auth';
-import { type Caller, type ClientInfo, DomainError, onAbort, type RequestTag } from '#platform/common';
+import {
+  type Caller,
+  type ClientInfo,
+  DomainError,
+  onAbort,
+  onSharedAbort,
+  type RequestTag,
+} from '#platform/common';
 import type { Settings } from '#platform/config';
 import type { AccessService } from '#query/authorizer';
 import type {
@@ -15,7 +22,6 @@ import type {
   SessionsService,
 } from '#query/pipeline';
 import { type Login, logIn, type LoginCredentials } from './login.js';
-import { onRevocation } from './revocation.js';
 
 export interface SessionDependencies {
   readonly authenticator: Authenticator;
@@ -155,6 +161,11 @@ export class ClientSession {
     return this.dependencies.pipeline.ingest(this.caller, this.admit(upload));
   }
 
+  /** See `ClientScope.isStateless`. */
+  isStateless(sql: string): boolean {
+    return this.dependencies.pipeline.isStateless(sql);
+  }
+
   /** For a result that is held after its query has ended. The function says whether the caller still has the rights that they have now. */
   watchRights(): () => boolean {
     return this.dependencies.access.watch(this.caller);
@@ -229,7 +240,7 @@ export class ClientSession {
     this.onClose(() => login.release());
     // The pipeline itself cancels the statements of a revoked caller, which is all that a request has.
     if (this.kind === 'request') return;
-    this.onClose(onRevocation(login.caller, () => this.disconnect({ cause: 'revoked' })));
+    this.onClose(onSharedAbort(login.caller.ended, () => this.disconnect({ cause: 'revoked' })));
     if (this.kind === 'connection') this.openDatabase();
     else this.limitIdleTime();
   }

@@ -35,6 +35,7 @@ export function toSqlFields(fields: readonly ArrowField[]): SqlField[] {
 
 /** DuckDB ignores the case of ASCII letters only. */
 export function foldCase(name: string): string {
+  if (!/[\u0080-\uffff]/.test(name)) return name.toLowerCase();
   return name.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
 }
 

@@ -14,7 +14,6 @@ import { resultSchema, schemaBytes } from '../results/schemas.js';
 import { SpillBuffer, SpillSpace } from '../results/spill-buffer.js';
 import { dataFrame } from '../wire/data-frame.js';
 import { boundTo, byPosition, eachByPosition, matchesTypes, ONE_RUN, type Row } from './parameters.js';
-import { isStateless } from './stateless.js';
 
 /** An error that comes within this time is reported by GetFlightInfo, and a later one by DoGet. */
 const ERROR_WAIT_MS = 500;
@@ -210,7 +209,7 @@ export class StatementsService {
     owner: PendingResult | GrpcCall,
     read: (result: QueryResult) => Promise<void>,
   ): Promise<void> {
-    const query = Object.assign(context.nextScope(owner, isStateless(sql)), {
+    const query = Object.assign(context.nextScope(owner, context.session.isStateless(sql)), {
       sql,
       skipsCache: skipsCache(call),
     });

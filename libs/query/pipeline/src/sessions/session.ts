@@ -1,4 +1,3 @@
-import { setMaxListeners } from 'node:events';
 import { v7 as newId } from 'uuid';
 import type { Connection, Engine, TemporaryTable } from '#engine/duckdb';
 import {
@@ -6,6 +5,7 @@ import {
   DomainError,
   NEVER,
   onAbort,
+  onSharedAbort,
   type Protocol,
   Semaphore,
   type SemaphoreLimits,
@@ -67,12 +67,10 @@ export class Session {
     private readonly limits: SessionLimits,
     private readonly listener: SessionListener,
   ) {
-    // Each waiting query listens to `ended`.
-    setMaxListeners(0, this.ending.signal);
     this.mutex = new Semaphore({ ...limits, capacity: 1 });
     this.ended.addEventListener(
       'abort',
-      onAbort(owner.ended, () => void this.close()),
+      onSharedAbort(owner.ended, () => void this.close()),
     );
   }
 
