@@ -225,6 +225,8 @@ export class RunningQuery implements ActiveStatement, CacheRequest {
   /** Stops its clock, its timers and its listening for cancellation. */
   finish(): void {
     this.isFinished = true;
+    // A finished query may sit in V8's old generation for long, and must not keep its result's memory.
+    this.workInDuckDb = undefined;
     this.ms = performance.now() - this.clockAtStart;
     for (const cleanUp of this.cleanUps) cleanUp();
   }
