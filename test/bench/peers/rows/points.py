@@ -3,7 +3,7 @@
 import pyarrow as pa
 
 from ..checks import check_rows, require, rows_of
-from ..clients.base import FLIGHT, HTTP, MOSAIC_HTTP, MOSAIC_SOCKET
+from ..clients.base import FLIGHT, HTTP, MOSAIC_HTTP, MOSAIC_SOCKET, ROOMS_SOCKET
 from ..crowd import run_crowd
 from ..results import RATE, Measure
 from ..targets import MOSAICS, PEERS, judge
@@ -36,7 +36,7 @@ def measure_crowd(bench, count, orders, start):
         judge(result, "1.5× the fastest peer's rate", PEERS, lambda ratio: ratio >= 1.5)
     else:
         judge(result, "Over HTTP, Mosaic's rate", MOSAICS, lambda ratio: ratio >= 1, [HTTP, MOSAIC_HTTP])
-        judge(result, "Over WebSocket, Mosaic's rate", MOSAICS, lambda ratio: ratio >= 1, [MOSAIC_SOCKET])
+        judge(result, "Over WebSocket, Mosaic's rate", MOSAICS, lambda ratio: ratio >= 1, [ROOMS_SOCKET, MOSAIC_SOCKET])
     judge(result, "Over Flight SQL, the baseline's rate", ["pyarrow-flight"], lambda ratio: ratio >= 1, [FLIGHT])
     return result
 
