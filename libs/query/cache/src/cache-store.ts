@@ -11,6 +11,8 @@ export interface StoreLimits {
 /** Smaller results are dropped rather than given a file. */
 const FILE_BYTES_MIN = 16 * 1024;
 const ENCODING_OVERHEAD_BYTES = 256;
+/** An encoding saves less time than a result does, so one may take only this share of the memory budget. */
+const ENCODING_SHARE_MAX = 1 / 16;
 
 /**
  * Keeps results within two budgets. The least recently used move from memory to disk, and are then dropped. A result on
@@ -57,7 +59,9 @@ export class CacheStore {
   /** Keeps a copy of a reply that was made from `result`, if that is still in memory and has room for it. */
   addEncoding(result: CachedResult, encoding: string, bytes: Buffer): void {
     const size = bytes.length + ENCODING_OVERHEAD_BYTES;
-    if (this.inMemory.get(result.key) !== result || result.bytes + size > this.limits.cacheEntrySize) return;
+    const { cacheSize, cacheEntrySize } = this.limits;
+    if (size > cacheSize * ENCODING_SHARE_MAX || result.bytes + size > cacheEntrySize) return;
+    if (this.inMemory.get(result.key) !== result) return;
     if ((result.encodings ??= new Map()).has(encoding)) return;
     // A slice of Node's pool would keep the whole pool alive.
     const copy = Buffer.allocUnsafeSlow(bytes.length);
