@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { status } from '@grpc/grpc-js';
 import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
+import { newUser } from '../../support/accounts.js';
 import { flight, FlightClient, pack, sql } from '../../support/flight-client.js';
 import { ENDLESS } from '../../support/queries.js';
 import { startSharedServer, startTestServer, type TestServer, TOKEN } from '../../support/server.js';
@@ -67,6 +68,8 @@ describe('contexts', () => {
     const own = await startTestServer('--init-sql=CREATE TABLE t (n INT)');
     const sessionCount = async () => (await own.call('GET /api/admin/sessions')).body.items.length;
     const client = withToken(own);
+    // The server knows that a statement is plain only once it has read its catalog, which a user's query makes it do.
+    await (await newUser(own, ['reader'])).rows('FROM t');
     await client.write(pack(sql.CommandStatementUpdate, { query: 'INSERT INTO t VALUES (1)' }));
     expect([await client.rows('FROM t'), await sessionCount()]).toEqual([[[1]], 0]);
     await client.announce('FROM t');

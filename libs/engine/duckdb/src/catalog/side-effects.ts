@@ -57,7 +57,10 @@ export class SideEffectAnalyzer {
   private currentNames(): NameAnalysis | undefined {
     const objects = this.catalog.objects.peek()?.value;
     const routines = this.catalog.routines.peek()?.value;
-    if (!objects || !routines) return void this.countMiss();
+    if (!objects || !routines) {
+      this.countMiss();
+      return undefined;
+    }
     if (this.names?.objects !== objects || this.names.routines !== routines)
       this.names = new NameAnalysis(objects, routines);
     return this.names;
