@@ -54,6 +54,7 @@ const STATEFUL = [
   'SELECT indirectly()',
   'FROM other."outer view"',
   "FROM 'seeding'",
+  'FROM $$seeding$$',
   "FROM query('SELECT set' || 'seed(0.5)')",
   "FROM query_table('seed' || 'ing')",
   'INSERT INTO notes FROM seeding',

@@ -4,7 +4,7 @@ import duckdb, {
   type StatementType,
 } from '@duckdb/node-bindings';
 import { type Change, splitStatements, type Statement } from '#engine/sql';
-import { DomainError } from '#platform/common';
+import { DomainError, messageOf } from '#platform/common';
 import type { Inspector } from './catalog/inspector.js';
 import { reportLocalWrites, writeTargetsOf } from './catalog/local-writes.js';
 import { hasChangedAnything } from './changes/change-recorder.js';
@@ -192,9 +192,16 @@ export class Execution implements StatementExecutor {
     this.requireAllowedType(step, SELECT);
     this.isReading = true;
     this.candidate = { statement, startedAt: performance.now() };
-    const handle = await (parameters === NO_PARAMETERS && isSelfContained(statement)
-      ? native.query(text, signal)
-      : native.withPrepared(text, signal, (prepared) => native.execute(prepared, parameters, signal)));
+    let handle: ResultHandle;
+    try {
+      handle = await (parameters === NO_PARAMETERS && isSelfContained(statement)
+        ? native.query(text, signal)
+        : native.withPrepared(text, signal, (prepared) => native.execute(prepared, parameters, signal)));
+    } catch (error) {
+      // Not every query can take a LIMIT: `WITH … (SELECT … LIMIT 1)` has one already, inside its brackets.
+      if (!messageOf(error).startsWith('Parser Error')) throw error;
+      return this.prepareAndRun(step, true);
+    }
     return duckdb.row_count(handle) <= MATERIALIZED_ROWS_MAX
       ? this.wrap(handle)
       : this.prepareAndRun(step, true);

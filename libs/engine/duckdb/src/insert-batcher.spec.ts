@@ -12,7 +12,9 @@ const COLUMNS =
   "(id INT PRIMARY KEY, amount DECIMAL(10, 2) CHECK (amount >= 0), note VARCHAR DEFAULT 'none', tag UNION(n INT, s VARCHAR))";
 
 async function open() {
-  const { engine } = await openEngine(`CREATE TABLE t ${COLUMNS}; CREATE TABLE alone ${COLUMNS}`);
+  const { engine } = await openEngine(
+    `CREATE TABLE t ${COLUMNS}; CREATE TABLE alone ${COLUMNS}; CREATE MACRO endless() AS (${ENDLESS})`,
+  );
   const connections = await Promise.all(Array.from({ length: 8 }, () => engine.connect()));
   const sent = vi.spyOn(NativeConnection.prototype, 'query');
   onTestFinished(async () => {
@@ -61,7 +63,17 @@ it('gives each insert the outcome and the values that it would have had alone', 
   const row = fc.tuple(
     fc.oneof(
       { arbitrary: fc.constantFrom('1', '2.345', "'7.5'", '1e2', 'NULL', '99999999.99'), weight: 12 },
-      { arbitrary: fc.constantFrom('-1', "'x'", '1e30', 'nowhere'), weight: 1 },
+      {
+        arbitrary: fc.constantFrom(
+          '-1',
+          "'x'",
+          '1e30',
+          'nowhere',
+          "year(now() AT TIME ZONE 'Nowhere')",
+          "(FROM 'missing.csv')",
+        ),
+        weight: 1,
+      },
     ),
     fc.constantFrom("'a'", '1', '1.50', 'true', 'DEFAULT', "DATE '2026-01-02'", '[1, 2]', "'), (' -- note\n"),
     fc.constantFrom('1', "'1'", 'NULL'),
@@ -80,7 +92,7 @@ it('gives each insert the outcome and the values that it would have had alone', 
     }),
     { seed: 19, numRuns: 60 },
   );
-  expect(inserts().filter((sql) => /\), \(\d/.test(sql)).length).toBeGreaterThanOrEqual(60);
+  expect(inserts().filter((sql) => /\), \(\d/.test(sql)).length).toBeGreaterThanOrEqual(50);
 });
 
 it('lets only one of two equal keys in', async () => {
@@ -97,7 +109,7 @@ it('cancels one insert of a batch, or one that waits, and still runs the others'
   const [inBatch, waiting] = [new AbortController(), new AbortController()];
   const insert = (at: number, value: string, signal?: AbortSignal) =>
     run(connections[at], `INSERT INTO t (id) VALUES (${value})`, 'ada', signal);
-  const outcomes = [insert(0, '0'), insert(1, '1'), insert(2, `(${ENDLESS})`, inBatch.signal)];
+  const outcomes = [insert(0, '0'), insert(1, '1'), insert(2, 'endless()', inBatch.signal)];
   await vi.waitUntil(() => inserts().length === 2);
   const late = insert(3, '3', waiting.signal);
   waiting.abort(new DomainError('cancelled', 'Stop waiting.'));

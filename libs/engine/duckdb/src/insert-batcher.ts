@@ -1,6 +1,6 @@
 import type { Result as ResultHandle } from '@duckdb/node-bindings';
 import type { Statement } from '#engine/sql';
-import { messageOf, onAbort } from '#platform/common';
+import { type DomainError, onAbort } from '#platform/common';
 import type { NativeConnection } from './native-connection.js';
 
 /** `INSERT INTO t [(columns)] VALUES (…)` with one row, and nothing after it. */
@@ -23,9 +23,11 @@ interface Waiter {
 
 const BATCH_ROWS_MAX = 256;
 
-/** Errors that leave nothing behind. Others, such as that of a checkpoint after the commit, may follow a write that took effect. */
-const ROLLED_BACK =
-  /^(?:Constraint|Conversion|Out of Range|Invalid Input|Parser|Binder|Catalog|INTERRUPT|TransactionContext) Error(?![^]*COMMIT succeeded)/;
+/** These can come after the commit, as from the checkpoint that follows it. Any other error has left nothing behind. */
+const MAY_FOLLOW_COMMIT = /^(?:IO|Out of Memory|INTERNAL) Error|COMMIT succeeded/;
+
+/** A subquery could read a file, and its IO error would then fail the whole batch. */
+const STARTS_SUBQUERY = /^(?:select|from)$/i;
 
 /**
  * Group commit, which DuckDB lacks. Planning and committing cost far more than a row does, so single-row inserts that
@@ -82,6 +84,7 @@ export function asRowInsert({ text, tokens }: Statement): RowInsert | undefined 
   if (isMark(at, '(')) at = closerOf(at) + 1;
   if (wordAt(at) !== 'VALUES' || !isMark(at + 1, '(') || closerOf(at + 1) !== tokens.length - 1)
     return undefined;
+  if (tokens.some((token) => token.kind === 'word' && STARTS_SUBQUERY.test(token.text))) return undefined;
   const { start } = tokens[at + 1]!;
   return { text, head: text.slice(0, start), row: text.slice(start, tokens.at(-1)!.end) };
 }
@@ -107,8 +110,9 @@ async function insertAll(head: string, batch: readonly Waiter[]): Promise<void> 
   try {
     await native.query(head + batch.map(({ row }) => row).join(', '));
   } catch (error) {
-    settle = ({ resolve, reject }): void =>
-      ROLLED_BACK.test(messageOf(error)) ? resolve(false) : reject(error);
+    const { code, message } = error as DomainError;
+    const isInDoubt = code === 'unavailable' || MAY_FOLLOW_COMMIT.test(message);
+    settle = ({ resolve, reject }): void => (isInDoubt ? reject(error) : resolve(false));
   }
   for (const stop of stops) stop();
   for (const waiter of batch) {

@@ -98,6 +98,9 @@ describe('a query that was small', () => {
     'SELECT n FROM t WHERE n < 10 ORDER BY n LIMIT 20%',
     'SELECT n FROM t ORDER BY n FETCH FIRST 2 ROWS ONLY',
     "SELECT ';' AS text, '?' AS mark",
+    'WITH x AS (SELECT 1) (FROM x LIMIT 1)',
+    'WITH x AS (SELECT 1) ((SELECT 1) UNION ALL (SELECT 2) ORDER BY 1 FETCH FIRST 1 ROW ONLY)',
+    'WITH x AS (FROM t WHERE n < 5) (SELECT n FROM x ORDER BY n OFFSET 3)',
     'VALUES (1), (2)',
     'FROM t WHERE false',
   ])('gives the same result the second time: %s', async (sql) => {

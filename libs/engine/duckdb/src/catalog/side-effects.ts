@@ -86,6 +86,8 @@ class NameAnalysis {
 
   anyHasEffects(statement: Statement): boolean {
     if (MAKES_TEMPORARY_OBJECTS.test(statement.text)) return true;
+    // A string with escapes or in dollar quotes could name a view, and we do not decode those.
+    if (statement.tokens.some(({ kind, text }) => kind === 'string' && !text.startsWith("'"))) return true;
     for (const name of this.namesIn(statement)) {
       if (!this.known.has(name)) this.known.set(name, this.leadsToEffect(name));
       if (this.known.get(name)) return true;
@@ -100,7 +102,7 @@ class NameAnalysis {
       const { kind, text } = tokens[at]!;
       if (kind === 'mark' || kind === 'number') continue;
       // DuckDB also takes a string for a table's name.
-      const name = foldCase(kind === 'string' ? text.slice(1, -1) : text);
+      const name = foldCase(kind === 'string' ? text.slice(1, -1).replaceAll("''", "'") : text);
       const routines = this.routines.byName.get(name);
       const isRoutine =
         routines && (tokens[at + 1]?.text === '(' || routines.some(({ catalog }) => catalog !== 'system'));
